@@ -1,0 +1,1 @@
+"""Population models, and the demography that they share."""

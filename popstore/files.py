@@ -1,0 +1,24 @@
+"""Files that are asked for, and files that have been had."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class FileRef:
+    """A path relative to the catalog, a URL or an fsspec location, and its checksum if that is known."""
+
+    location: str
+    sha256: str | None = None
+
+
+@dataclass(frozen=True)
+class LocalFile:
+    """Verified bytes on this machine. `name` is the file's own name: use it in messages, not `path`."""
+
+    path: Path
+    name: str
+    location: str
+    sha256: str

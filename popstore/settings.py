@@ -1,0 +1,87 @@
+"""What every source and run in a catalog can say. Each adapter and model adds its own keys."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from popstore.ages import AgeGroup, parse_age_range
+from popstore.files import FileRef
+
+
+def _age_range(value: Any) -> Any:
+    return parse_age_range(str(value)) if isinstance(value, str | int) else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+AgeRange = Annotated[AgeGroup, BeforeValidator(_age_range)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Sha256 = Annotated[str, Field(pattern="^[0-9a-fA-F]{64}$")]
+
+
+class Keys(BaseModel):
+    """A mapping in the catalog. A docstring under a field is that key's entry in the reference."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, coerce_numbers_to_str=True, allow_inf_nan=False
+    )
+
+
+class FileKeys(Keys):
+    path: str | None = None
+    """A file, relative to the catalog."""
+    url: str | None = None
+    """A URL or fsspec location, in place of `path`."""
+    sha256: Sha256 | None = None
+    """The file's checksum. With it, the mirror and the cache are searched before the network."""
+
+    @model_validator(mode="after")
+    def _one_location(self) -> Self:
+        if self.path and self.url:
+            raise ValueError("give `path` or `url`, not both")
+        return self
+
+    @property
+    def file(self) -> FileRef | None:
+        location = self.path or self.url
+        return FileRef(location, self.sha256.lower() if self.sha256 else None) if location else None
+
+
+class SourceSettings(Keys):
+    kind: str
+    """Which adapter reads the source."""
+    country: str | None = None
+    """ISO 3166 three-letter code, if not the catalog's."""
+    citation: str | None = None
+    """How to cite the source."""
+    licence: str | None = None
+    """The terms under which it may be used."""
+    simulated: bool = False
+    """Marks made-up data, and every run that uses it."""
+    partial: bool = False
+    """The counts leave out some areas, sexes or ages on purpose."""
+
+
+class RunSettings(Keys):
+    model: str
+    """Which model is fitted."""
+    country: str | None = None
+    """ISO 3166 three-letter code, if not the catalog's."""
+    national: str | None = None
+    """The `wpp` source or the `reconstruction` run that gives national figures."""
+    censuses: Names = ()
+    """The sources that hold counts of people or of migrants."""
+    level: str | None = None
+    """The level of the geography to estimate. By default, the finest areas that a census counts."""
+    until: Annotated[int, Field(ge=1900, le=2100)] | None = None
+    """The last year to estimate."""
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
+    """Seeds every random number of the run."""
+
+    def other_inputs(self) -> tuple[str, ...]:
+        """Sources and runs that the model's own keys name. They arrive in `Inputs.series` and `Inputs.runs`."""
+        return ()

@@ -1,0 +1,114 @@
+"""The tidy frames that pass between adapters, models and the store.
+
+Everywhere: counts are persons; `sex` is female, male or both; `age_end` is exclusive and null when open;
+all ages together is (0, null); unknown age is (null, null).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+_CELL = {"sex": pl.String(), "age_start": pl.Int32(), "age_end": pl.Int32()}
+_DATED = {"year": pl.Int32(), "date": pl.Date()}
+
+# No row is part of another. `variance` is the sampling variance, and null for a full count.
+COUNTS = pl.Schema({"area_id": pl.String(), **_DATED, **_CELL, "population": pl.Float64(), "variance": pl.Float64()})
+
+# Sums that a file states, to be checked against COUNTS and never added in. All ages includes unknown ages.
+# `place` is where the file says so, as in "census.csv, line 12".
+TOTALS = pl.Schema(
+    {"area_id": pl.String(), "year": pl.Int32(), **_CELL, "population": pl.Float64(), "place": pl.String()}
+)
+
+# People who lived elsewhere `period_years` before `date`, by their age on `date`.
+# `direction` is in or out (of the area, within the country), or from_abroad.
+MIGRANTS = pl.Schema(
+    {
+        "area_id": pl.String(),
+        **_DATED,
+        "period_years": pl.Int32(),
+        "direction": pl.String(),
+        **_CELL,
+        "migrants": pl.Float64(),
+        "variance": pl.Float64(),
+    }
+)
+
+# The same people by origin and destination, without stayers. A source that gives flows gives MIGRANTS too.
+FLOWS = pl.Schema(
+    {
+        "origin_id": pl.String(),
+        "destination_id": pl.String(),
+        **_DATED,
+        "period_years": pl.Int32(),
+        **_CELL,
+        "migrants": pl.Float64(),
+        "variance": pl.Float64(),
+    }
+)
+
+# Estimates and assumptions, from WPP or from the user. A stock is at 1 July of `year` and has no `year_end`;
+# a rate or flow runs from `year` to `year_end`. A measure without ages or sexes has all ages or both.
+SERIES = pl.Schema(
+    {
+        "measure": pl.String(),
+        "area_id": pl.String(),
+        "year": pl.Int32(),
+        "year_end": pl.Int32(),
+        **_CELL,
+        "value": pl.Float64(),
+    }
+)
+
+SERIES_MEASURES = {
+    "population": "persons",
+    "mortality": "deaths per person-year (mx)",
+    "person_years": "life-table person-years per birth (Lx over the radix)",
+    "survival": "share of a cohort that survives the period into this age group",
+    "e0": "life expectancy at birth, in years",
+    "fertility": "births per woman-year",
+    "tfr": "births per woman",
+    "srb": "boys born per girl",
+    "births": "births in the period",
+    "deaths": "deaths in the period",
+    "migration": "net migrants in the period, as a proportion of the age group at its start",
+    "net_migrants": "net international migrants in the period",
+    "net_internal_migrants": "net migrants from the rest of the country in the period",
+}
+
+# A held-out census scored. A null level, sex or age_start marks a score pooled over them.
+SCORES = pl.Schema(
+    {
+        "census_year": pl.Int32(),
+        "method": pl.String(),
+        "target": pl.String(),
+        "level": pl.String(),
+        **_CELL,
+        "metric": pl.String(),
+        "value": pl.Float64(),
+    }
+)
+
+# The cells behind SCORES. A method without intervals leaves the last four columns null.
+PREDICTIONS = pl.Schema(
+    {
+        "census_year": pl.Int32(),
+        "method": pl.String(),
+        "target": pl.String(),
+        "level": pl.String(),
+        "area_id": pl.String(),
+        **_CELL,
+        **dict.fromkeys(("observed", "predicted", "lower_90", "upper_90", "pit", "crps"), pl.Float64()),
+    }
+)
+
+
+def tidy(schema: pl.Schema, data: pl.DataFrame | Iterable[Mapping[str, Any]] = ()) -> pl.DataFrame:
+    """`data` with the schema's columns, order and types. A column that it lacks is null."""
+    if not isinstance(data, pl.DataFrame):
+        return pl.DataFrame(list(data), schema=schema)
+    absent = [pl.lit(None).alias(name) for name in schema if name not in data.columns]
+    return data.with_columns(absent).select(pl.col(name).cast(dtype) for name, dtype in schema.items())
