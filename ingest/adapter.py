@@ -24,6 +24,7 @@ ADAPTERS = {
     "table": "popstore.ingest.table",
     "knbs": "popstore.ingest.knbs",
     "ipums": "popstore.ingest.ipums",
+    "popreconstruct": "popstore.ingest.popreconstruct",
 }
 
 

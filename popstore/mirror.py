@@ -1,0 +1,58 @@
+"""A folder or fsspec location that is searched by checksum before the network."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from popstore.errors import FetchError
+
+
+class Mirror:
+    """Files may lie at any depth under any name. Those with the expected name are tried first."""
+
+    def __init__(self, location: str) -> None:
+        import fsspec
+
+        self.location = location
+        self._checksums: dict[str, str] = {}
+        with self._explained():
+            self._filesystem, self._root = fsspec.url_to_fs(location)
+            if not self._filesystem.isdir(self._root):
+                raise FileNotFoundError("it is not a folder")
+
+    def find(self, sha256: str, name: str) -> str | None:
+        """The path, for `open`, of a file with this checksum."""
+        with self._explained():
+            for path in sorted(self._paths, key=lambda path: path.rpartition("/")[2] not in (name, sha256)):
+                if self._checksum(path) == sha256:
+                    return path
+        return None
+
+    def open(self, path: str) -> Any:
+        return self._filesystem.open(path, "rb")
+
+    @cached_property
+    def _paths(self) -> list[str]:
+        return sorted(self._filesystem.find(self._root))
+
+    def _checksum(self, path: str) -> str:
+        if path not in self._checksums:
+            digest = hashlib.sha256()
+            with self.open(path) as file:
+                while chunk := file.read(1 << 20):
+                    digest.update(chunk)
+            self._checksums[path] = digest.hexdigest()
+        return self._checksums[path]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, ImportError) as error:
+            raise FetchError(
+                f"The mirror {self.location} cannot be read: {error}.", "Correct --mirror or POPSTORE_MIRROR."
+            ) from error
