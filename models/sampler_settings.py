@@ -1,0 +1,26 @@
+"""The catalog keys that sampled models share. Importing this loads no sampler."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from popstore.settings import RunSettings
+
+__all__ = ["SamplerSettings"]
+
+
+class SamplerSettings(RunSettings):
+    method: Literal["nuts", "laplace"] = "nuts"
+    """`nuts` samples the posterior. `laplace` is a fast approximation for exploring."""
+    draws: Annotated[int, Field(ge=20, le=10_000)] = 500
+    """Draws stored from each chain. Chains run longer than this, and are thinned."""
+    tune: Annotated[int, Field(ge=20, le=20_000)] = 400
+    """Iterations in which each chain adapts, before any draw is kept."""
+    chains: Annotated[int, Field(ge=2, le=16)] = 4
+    """Independent chains. The results do not depend on the number of cores."""
+    target_accept: Annotated[float, Field(ge=0.5, le=0.999)] = 0.9
+    """The acceptance rate that NUTS aims at. Nearer 1 is slower, and diverges less."""
+    retries: Annotated[int, Field(ge=0, le=4)] = 2
+    """How often to sample again if a run does not converge: for longer, or with smaller steps after divergences."""

@@ -1,0 +1,95 @@
+import contextlib
+import os
+
+import numpy as np
+import pytest
+
+from popstore.errors import ModelError
+from popstore.models import sampling
+from popstore.models.measures import Measure
+from popstore.models.sampler_settings import SamplerSettings
+from popstore.models.sampling import Draws, density_sampler, fit_by_nuts, pymc_sampler
+
+MEAN, SD = np.array([10.0, -3.0]), np.array([0.01, 2.0])
+
+
+def settings(**keys):
+    return SamplerSettings(model="any", **{"tune": 150, **keys})
+
+
+def normal(position):
+    z = (position - MEAN) / SD
+    return -z @ z / 2, -z / SD
+
+
+def as_population(draws):
+    return [Measure("population", "", draws["position"].reshape(-1, 2, 1, 1, 1), ("a", "b"))]
+
+
+def test_a_known_density_is_recovered_and_passes():
+    fit = fit_by_nuts(density_sampler(normal, MEAN), settings(), as_population)
+    z = (fit.measure("population").draws.reshape(-1, 2) - MEAN) / SD
+    assert z.shape == (2000, 2)
+    np.testing.assert_allclose([z.mean(axis=0), z.std(axis=0)], [[0, 0], [1, 1]], atol=0.08)
+    assert [finding.passed for finding in fit.findings] == [True]
+    assert (fit.method, fit.chains) == ("nuts", 4)
+    np.testing.assert_allclose(fit.sample_stats["lp"], -(z**2).sum(axis=1) / 2)
+
+
+def test_the_seed_alone_decides_the_draws(monkeypatch):
+    def draws(seed, cores):
+        monkeypatch.setattr(os, "cpu_count", lambda: cores)
+        monkeypatch.setattr(os, "process_cpu_count", lambda: cores, raising=False)
+        return density_sampler(normal, MEAN)(settings(draws=20, tune=30, seed=seed), 1)["position"]
+
+    np.testing.assert_array_equal(draws(0, cores=1), draws(0, cores=4))
+    assert not np.array_equal(draws(0, cores=1), draws(1, cores=1))
+
+
+def test_thinning_hides_no_divergence():
+    def walled(position):
+        return normal(position) if position[1] < MEAN[1] + 2 else (-np.inf, position)
+
+    sampler = density_sampler(walled, MEAN)
+    whole, thinned = sampler(settings(draws=90), 1), sampler(settings(draws=30), 3)
+    np.testing.assert_array_equal(thinned["position"], whole["position"][2::3])
+    assert thinned.sample_stats["diverging"].sum() == whole.sample_stats["diverging"].sum() > 0
+
+
+def test_a_run_is_repeated_for_longer_and_with_smaller_steps_until_it_converges():
+    def sampler(asked, thin):
+        position = np.random.default_rng(0).normal(size=(2000, 2))
+        position[:500] += thin < 6
+        return Draws({"position": position}, 4, {"diverging": np.full(2000, float(asked.target_accept < 0.99))})
+
+    fit = fit_by_nuts(sampler, settings(), as_population)
+    assert fit.findings[0].passed
+    assert (fit.diagnostics["attempts"], fit.diagnostics["thin"]) == (3, 6)
+    assert not fit_by_nuts(sampler, settings(retries=1), as_population).findings[0].passed
+
+
+def test_progress_reaches_the_total(monkeypatch):
+    done = []
+    monkeypatch.setattr(sampling, "progress", lambda label, total: contextlib.nullcontext(done.append))
+    density_sampler(normal, MEAN)(settings(draws=20, tune=30), 1)
+    assert done[-1] == 4 * 50
+
+
+def test_a_density_that_is_nowhere_finite_is_a_model_error():
+    with pytest.raises(ModelError, match="sampler stopped"):
+        density_sampler(lambda position: (np.nan, position), MEAN)(settings(), 1)
+
+
+@pytest.mark.slow
+def test_a_pymc_model_gives_its_variables_on_their_own_scales():
+    import pymc as pm
+
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", alpha=2, beta=1)
+        pm.Deterministic("table", rate * np.arange(6.0).reshape(2, 3))
+        pm.Poisson("count", rate, observed=[7, 9, 14])
+    draws = pymc_sampler(model)(settings(), 2)
+    # The posterior is Gamma(2 + 30, 1 + 3).
+    assert draws["rate"].mean() == pytest.approx(8, abs=0.12)
+    assert draws["rate"].std() == pytest.approx(32**0.5 / 4, rel=0.08)
+    np.testing.assert_allclose(draws["table"][:, 1, 0], 3 * draws["rate"])
