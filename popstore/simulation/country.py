@@ -1,0 +1,279 @@
+"""The simulated country: its truth, the evidence that a demographer would have of it, and that evidence as files."""
+
+from __future__ import annotations
+
+import datetime
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex, age_groups
+from popstore.areas import Geography
+from popstore.arrays import FloatArray
+from popstore.dates import decimal_year, mid_year
+from popstore.errors import ModelError
+from popstore.simulation import csv_files, enumeration, wpp
+from popstore.simulation.cells import FIVE_YEAR_AGES, age_axis, grouped, rows
+from popstore.simulation.history import History, run_history
+from popstore.simulation.places import invent_places
+from popstore.simulation.rates import AGEING, GROWING, Rates
+from popstore.tables import COUNTS, FLOWS, MIGRANTS, SERIES, tidy
+
+_LONGEST_RECALL = 10
+_MOST_COUNTIES = 20_000
+_MOST_FLOWS = 20_000_000
+
+
+def simulate_country(
+    *,
+    seed: int = 1,
+    provinces: int = 8,
+    districts: int = 35,
+    counties: int = 47,
+    first_year: int = 1979,
+    last_year: int = 2030,
+    population: float = 15_000_000,
+    ageing: bool = False,
+) -> SimulatedCountry:
+    """Invent a country that has `population` people on 1 July of `first_year`.
+
+    It is young and growing, with fertility that falls fastest around 2000; or, if `ageing`, old and shrinking.
+    """
+    if not 1 <= provinces <= districts <= counties <= _MOST_COUNTIES:
+        raise ModelError(
+            f"{provinces} provinces, {districts} districts and {counties} counties cannot be simulated.",
+            f"Each level needs at least as many areas as the one above it, and at most {_MOST_COUNTIES:,}.",
+        )
+    if not 1900 <= first_year <= last_year <= 2100:
+        raise ModelError(f"The years {first_year} to {last_year} cannot be simulated.", "Give a span within 1900-2100.")
+    if not 0 < population < 1e11 or seed < 0:
+        raise ModelError("`population` must be a positive number of people, and `seed` may not be negative.")
+    layout, parameters = np.random.SeedSequence(seed).spawn(2)
+    rng = np.random.default_rng(layout)
+    places = invent_places(rng, provinces, districts, counties)
+    start = min(1950, first_year // 5 * 5 - 20)
+    stop = max(last_year // 5 * 5 + 5, wpp.LAST_ESTIMATE + 5)
+    rates = Rates(parameters, places, AGEING if ageing else GROWING, start, stop)
+    kept = range(first_year - _LONGEST_RECALL, last_year + 2)
+    history = run_history(rng, places, rates, range(start, stop + 1), kept, (first_year, population))
+    return SimulatedCountry(seed, range(first_year, last_year + 1), history)
+
+
+@dataclass(frozen=True)
+class SimulatedCountry:
+    """Made by `simulate_country`. A `level` is county, district, province or national.
+
+    Arrays over areas follow `geography.at(level)`. The same call always gives the same numbers;
+    another `replicate` gives another census, or sample, of the same truth.
+    """
+
+    seed: int
+    years: range
+    _history: History = field(repr=False)
+
+    @property
+    def geography(self) -> Geography:
+        return self._history.places.geography
+
+    @property
+    def cities(self) -> tuple[str, ...]:
+        """The counties that draw young adults from the rest."""
+        return tuple(c for c, city in zip(self.geography.leaves, self._history.places.is_city, strict=True) if city)
+
+    def population(
+        self,
+        years: Iterable[int] | None = None,
+        *,
+        level: str = "county",
+        sexes: Sequence[Sex] = SEXES,
+        ages: Sequence[AgeGroup] = FIVE_YEAR_AGES,
+    ) -> FloatArray:
+        """The true population on 1 July, as [area, year, sex, age]."""
+        chosen = self._checked(years)
+        return np.stack([grouped(self._on(mid_year(year), level), sexes, ages) for year in chosen], axis=1)
+
+    def truth(
+        self,
+        years: Iterable[int] | None = None,
+        *,
+        level: str = "county",
+        sexes: Sequence[Sex] = SEXES,
+        ages: Sequence[AgeGroup] = FIVE_YEAR_AGES,
+    ) -> pl.DataFrame:
+        """`population` as rows of `tables.SERIES`."""
+        chosen = self._checked(years)
+        people = self.population(chosen, level=level, sexes=sexes, ages=ages)
+        frame = rows([self._areas(level), {"year": chosen}, {"sex": list(sexes)}, age_axis(ages)], value=people)
+        return tidy(SERIES, frame.with_columns(measure=pl.lit("population")))
+
+    def components(
+        self,
+        years: Iterable[int] | None = None,
+        *,
+        level: str = "county",
+        sexes: Sequence[Sex] = SEXES,
+        ages: Sequence[AgeGroup] = (ALL_AGES,),
+    ) -> dict[str, FloatArray]:
+        """The true events in the twelve months from 1 July, as [area, year, sex, age reached at their end].
+
+        The keys are births, deaths, in_migrants, out_migrants (both internal), immigrants and emigrants.
+        """
+        places = self._history.places
+        by_year = []
+        for year in self._checked(years):
+            events = self._history.year(year)
+            births = np.zeros_like(events.deaths)
+            births[..., 0] = events.births
+            counts = {
+                "births": places.summed(births, level),
+                "deaths": places.summed(events.deaths, level),
+                "in_migrants": events.moves.arrivals(level),
+                "out_migrants": events.moves.departures(level),
+                "immigrants": places.summed(events.immigrants, level),
+                "emigrants": places.summed(events.emigrants, level),
+            }
+            by_year.append({name: grouped(count, sexes, ages) for name, count in counts.items()})
+        return {name: np.stack([counts[name] for counts in by_year], axis=1) for name in by_year[0]}
+
+    def census(
+        self,
+        year: int,
+        *,
+        level: str = "county",
+        date: datetime.date | None = None,
+        fraction: float = 1.0,
+        undercount: float = 0.0,
+        coverage_sd: float = 0.0,
+        noise: float = 0.0,
+        heaping: float = 0.0,
+        unknown_age: float = 0.0,
+        age_width: int = 5,
+        open_age: int = 80,
+        replicate: int = 0,
+    ) -> pl.DataFrame:
+        """A census as `tables.COUNTS`. By default it is the truth on 1 July, rounded to whole people.
+
+        It misses a share `undercount` everywhere. `coverage_sd` is the relative error common to an area's cells,
+        and `noise` that of each cell. A share `heaping` of adults round their age to 0 or 5, and a share
+        `unknown_age` of people give none. With a `fraction` under 1 it is a sample of persons, and has variances.
+        """
+        date = self._census_date(year, date)
+        if not (0 <= heaping <= 1 and 0 <= unknown_age < 1 and undercount < 1 and min(coverage_sd, noise) >= 0):
+            raise ModelError("`heaping`, `unknown_age` and `undercount` are shares, and errors may not be negative.")
+        ages = _ages(age_width, open_age)
+        rng = self._rng("census", year, level, replicate)
+        people = (1 - undercount) * grouped(enumeration.heaped(self._on(date, level), heaping), SEXES, ages)
+        people *= enumeration.lognormal_error(rng, coverage_sd, (len(people), 1, 1))
+        people *= enumeration.lognormal_error(rng, noise, people.shape)
+        age_labels = age_axis(ages)
+        if unknown_age:
+            people = np.concatenate([(1 - unknown_age) * people, unknown_age * people.sum(-1, keepdims=True)], axis=-1)
+            age_labels = pl.concat([age_labels, age_labels.clear(1)])
+        frame = rows(
+            [self._areas(level), {"sex": list(SEXES)}, age_labels], **enumeration.counted(rng, people, fraction)
+        )
+        return tidy(COUNTS, frame.rename({"count": "population"}).with_columns(year=year, date=date))
+
+    def migrants(
+        self,
+        year: int,
+        *,
+        level: str = "county",
+        period_years: int = 1,
+        date: datetime.date | None = None,
+        fraction: float = 1.0,
+        sexes: Sequence[Sex] = SEXES,
+        ages: Sequence[AgeGroup] = FIVE_YEAR_AGES,
+        replicate: int = 0,
+    ) -> pl.DataFrame:
+        """Those who moved in the `period_years` up to 1 July of `year`, as `tables.MIGRANTS` labelled with `date`."""
+        labels = self._question(year, date, period_years)
+        movers = grouped(enumeration.recalled_migrants(self._history, year, level, period_years), sexes, ages)
+        counts = enumeration.counted(self._rng("migrants", year, level, replicate), movers, fraction)
+        axes = [{"direction": ["in", "out", "from_abroad"]}, self._areas(level), {"sex": list(sexes)}]
+        frame = rows([*axes, age_axis(ages)], **counts)
+        return tidy(MIGRANTS, frame.rename({"count": "migrants"}).with_columns(**labels))
+
+    def flows(
+        self,
+        year: int,
+        *,
+        level: str = "county",
+        period_years: int = 1,
+        date: datetime.date | None = None,
+        fraction: float = 1.0,
+        sexes: Sequence[Sex] = ("both",),
+        ages: Sequence[AgeGroup] = (ALL_AGES,),
+        replicate: int = 0,
+    ) -> pl.DataFrame:
+        """The internal `migrants` by origin and destination, as `tables.FLOWS`."""
+        labels = self._question(year, date, period_years)
+        ids = self._areas(level)["area_id"]
+        if len(ids) ** 2 * len(sexes) * len(ages) > _MOST_FLOWS:
+            raise ModelError(f"These flows would have over {_MOST_FLOWS:,} rows.", "Ask for fewer areas or ages.")
+        origins = enumeration.recalled_origins(self._history, year, level, period_years)
+        movers = np.stack([grouped(arrivals, sexes, ages) for arrivals in origins])
+        counts = enumeration.counted(self._rng("flows", year, level, replicate), movers, fraction)
+        frame = rows([{"destination_id": ids}, {"origin_id": ids}, {"sex": list(sexes)}, age_axis(ages)], **counts)
+        frame = frame.filter(pl.col("origin_id") != pl.col("destination_id"))
+        return tidy(FLOWS, frame.rename({"count": "migrants"}).with_columns(**labels))
+
+    def wpp_series(self, *, bias: float = 0.0) -> pl.DataFrame:
+        """The nation in five-year ages and periods, as `tables.SERIES`. Its people are too many by a share `bias`."""
+        return wpp.national_series(self._history, bias)
+
+    def write_wpp(self, folder: str | Path, *, bias: float = 0.0) -> None:
+        """Write `wpp_series` for a source `{kind: wpp, revision: 2019, path: folder}`."""
+        wpp.write_package(self.wpp_series(bias=bias), Path(folder))
+
+    def write_geography(self, path: str | Path) -> None:
+        csv_files.write_areas(self.geography, Path(path))
+
+    def write_census(self, path: str | Path, frames: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
+        """Write one or more results of `census` as a CSV file for a `table` source."""
+        csv_files.write_long_table(self.geography, frames, Path(path))
+
+    def write_migrants(self, path: str | Path, frames: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
+        """Write results of `migrants`, or else of `flows`, as a CSV file for a `table` source."""
+        csv_files.write_long_table(self.geography, frames, Path(path))
+
+    def _on(self, date: datetime.date, level: str) -> FloatArray:
+        return self._history.places.summed(self._history.population(decimal_year(date)), level)
+
+    def _areas(self, level: str) -> dict[str, list[str]]:
+        return {"area_id": list(self.geography.at(level))}
+
+    def _checked(self, years: Iterable[int] | None) -> list[int]:
+        chosen = list(self.years) if years is None else [int(year) for year in years]
+        if not chosen or any(year not in self.years for year in chosen):
+            raise ModelError(
+                f"This country was simulated from {self.years[0]} to {self.years[-1]}, and {chosen} was asked for.",
+                "Ask for years in that span, or change `first_year` or `last_year`.",
+            )
+        return chosen
+
+    def _census_date(self, year: int, date: datetime.date | None) -> datetime.date:
+        self._checked([year])
+        if date and date.year != year:
+            raise ModelError(f"The date {date} is not in the census year, {year}.")
+        return date or mid_year(year)
+
+    def _question(self, year: int, date: datetime.date | None, period_years: int) -> dict[str, object]:
+        if not 1 <= period_years <= _LONGEST_RECALL:
+            raise ModelError(f"`period_years` is from 1 to {_LONGEST_RECALL}, not {period_years}.")
+        return {"year": year, "date": self._census_date(year, date), "period_years": period_years}
+
+    def _rng(self, subject: str, year: int, level: str, replicate: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(f"{subject} {level}".encode()), year, replicate])
+
+
+def _ages(width: int, open_age: int) -> tuple[AgeGroup, ...]:
+    if width < 1 or open_age < 0 or open_age % width:
+        raise ModelError(
+            f"Age groups of {width} years do not end at {open_age}.", "Make `open_age` a multiple of `age_width`."
+        )
+    return age_groups(0, open_age, width, open_ended=True)
