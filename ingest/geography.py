@@ -1,0 +1,123 @@
+"""A country's areas from a file with the columns `id,name,level,parent,aliases`."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+
+from popstore.areas import NATIONAL, UNION, Area, Geography, name_key
+from popstore.countries import Country
+from popstore.errors import InputError, suggest
+from popstore.files import LocalFile
+from popstore.ingest.grids import Grid, read_grid
+
+__all__ = ["read_geography", "shipped_geographies"]
+
+_REQUIRED = ("id", "name", "level")
+_COLUMNS = (*_REQUIRED, "parent", "aliases")
+_MAX_DEPTH = 12
+
+
+def shipped_geographies() -> dict[str, LocalFile]:
+    """The geography files that come with popstore, by the name that a catalog gives them."""
+    return {
+        path.stem: LocalFile(path, path.name, path.stem, hashlib.sha256(path.read_bytes()).hexdigest())
+        for path in sorted((Path(__file__).parent / "geographies").glob("*.csv"))
+    }
+
+
+def read_geography(file: LocalFile, country: Country) -> Geography:
+    """The areas in the file's order, under the nation, which the file need not list."""
+    grid = read_grid(file)
+    nation = Area(country.code, country.name, NATIONAL, None)
+    areas: dict[str, Area] = {}
+    lines: dict[str, int] = {}
+    names: dict[tuple[str | None, str, str], int] = {}
+    for line, row in _rows(grid):
+        aliases = tuple(alias.strip() for alias in row["aliases"].split("|") if alias.strip())
+        area = Area(row["id"], row["name"], row["level"], row["parent"] or country.code, aliases)
+        _check_row(grid.place(line), area, country)
+        if area.id in lines:
+            raise InputError(
+                f'{grid.place(line)}: the id "{area.id}" is already on line {lines[area.id]}.',
+                "Give each area one row and an id of its own.",
+            )
+        lines[area.id] = line
+        if area.id == country.code:
+            nation = Area(area.id, area.name, NATIONAL, None, aliases)
+            continue
+        for name in (area.name, *aliases):
+            if (first := names.setdefault((area.parent, area.level, name_key(name)), line)) != line:
+                raise InputError(
+                    f'{grid.place(line)}: "{name}" also names the area on line {first}, which has the same parent.',
+                    "Remove one of the rows, or tell the two apart by name.",
+                )
+        areas[area.id] = area
+    if not areas:
+        raise InputError(f"{grid.name} lists no areas.", "Add a row for each area.")
+    _check_tree(grid, areas, lines, country)
+    return Geography(country.code, (nation, *areas.values()))
+
+
+def _rows(grid: Grid) -> list[tuple[int, dict[str, str]]]:
+    headers = ([name_key(cell) for cell in row] for row in grid.rows[:50])
+    start, header = next(((i, row) for i, row in enumerate(headers) if set(_REQUIRED) <= set(row)), (0, None))
+    if header is None:
+        raise InputError(
+            f"{grid.name} has no header with the columns id, name and level.",
+            f"Begin the file with the line {','.join(_COLUMNS)}.",
+        )
+    for column in _COLUMNS:
+        if header.count(column) > 1:
+            raise InputError(f"{grid.place(grid.lines[start])}: two columns are named {column}.", "Remove one.")
+        for written in header if column not in header else ():
+            if written.startswith(column[:5]) and written not in _COLUMNS:
+                raise InputError(f'{grid.name} has a column "{written}" but none named {column}.', "Rename it.")
+    rows = []
+    for line, cells in zip(grid.lines[start + 1 :], grid.rows[start + 1 :], strict=True):
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{grid.place(line)} has more cells than the header.",
+                "Put a name that holds a comma in quotation marks, and separate aliases with |.",
+            )
+        if any(cells) and not cells[0].startswith("#") and cells != grid.rows[start]:
+            rows.append((line, dict.fromkeys(_COLUMNS, "") | dict(zip(header, cells, strict=False))))
+    return rows
+
+
+def _check_row(place: str, area: Area, country: Country) -> None:
+    for column in _REQUIRED:
+        if not getattr(area, column):
+            raise InputError(f"{place}: the {column} is blank.", "Every area needs an id, a name and a level.")
+    if "+" in area.id:
+        raise InputError(
+            f'{place}: the id "{area.id}" holds a +, which joins the ids of a union.', "Choose another id."
+        )
+    if area.level == UNION or (area.level == NATIONAL) != (area.id == country.code):
+        raise InputError(
+            f'{place}: "{area.id}" cannot have the level "{area.level}".',
+            f'The id {country.code} and the level "{NATIONAL}" are for the nation alone, and "{UNION}" is reserved.',
+        )
+
+
+def _check_tree(grid: Grid, areas: dict[str, Area], lines: dict[str, int], country: Country) -> None:
+    for area in areas.values():
+        if area.parent != country.code and area.parent not in areas:
+            raise InputError(
+                f'{grid.place(lines[area.id])}: the parent "{area.parent}" is not an id in the file.',
+                f"{suggest(area.parent or '', areas)} Leave it blank for an area directly under the nation.",
+            )
+    for area in areas.values():
+        place, chain = grid.place(lines[area.id]), [area]
+        while (parent := areas.get(chain[-1].parent or "")) is not None:
+            if parent in chain:
+                cycle = " in ".join(link.id for link in (*chain, parent))
+                raise InputError(f"{place}: the parents form a cycle ({cycle}).", "Correct one of these parents.")
+            chain.append(parent)
+            if len(chain) > _MAX_DEPTH:
+                raise InputError(f"{place}: areas are nested over {_MAX_DEPTH} deep.", "Check the parent column.")
+        if outer := next((link for link in chain[1:] if link.level == area.level), None):
+            raise InputError(
+                f'{place}: "{area.id}" lies within "{outer.id}", and both have the level "{area.level}".',
+                "Areas of one level may not overlap. Give one of them another level.",
+            )

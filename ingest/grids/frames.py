@@ -1,0 +1,61 @@
+"""Formats with named, typed columns: Parquet and R data. Their rows are numbered from the first record."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import warnings
+from decimal import Decimal
+from typing import Any
+
+from popstore.errors import InputError, suggest
+from popstore.ingest.grids.grid import Grid, check_bytes, check_size, damaged, typed_rows
+
+
+def parquet_grid(name: str, data: bytes) -> Grid:
+    import pyarrow
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        check_size(name, file.metadata.num_rows, file.metadata.num_columns)
+        check_bytes(name, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
+        table = file.read()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise damaged(name, "Parquet", error) from error
+    columns = [[float(x) if isinstance(x, Decimal) else x for x in column.to_pylist()] for column in table.columns]
+    return _grid(name, table.column_names, columns)
+
+
+def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
+    """The named data frame of an .rda file, its only one, or the one in an .rds file."""
+    import pandas
+    import rdata
+
+    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _r_dates}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about classes such as tibble, which convert as data frames
+            parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
+            content = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")
+    except Exception as error:  # the parser has no error type of its own
+        raise damaged(name, "R data", error) from error
+    objects = content if isinstance(content, dict) else {wanted: content}
+    frames = {str(key): value for key, value in objects.items() if isinstance(value, pandas.DataFrame)}
+    if wanted is None and len(frames) != 1:
+        raise InputError(f"{name} holds {len(frames)} data frames.", f"Name one with `sheet:`. {suggest('', frames)}")
+    if wanted is not None and wanted not in frames:
+        raise InputError(f'{name} has no data frame "{wanted}".', suggest(wanted, frames))
+    frame = frames[wanted or next(iter(frames))]
+    check_size(name, *frame.shape)
+    columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
+    return _grid(name, list(frame.columns), columns)
+
+
+def _r_dates(days: Any, _attributes: Any) -> list[datetime.date | None]:
+    return [datetime.date(1970, 1, 1) + datetime.timedelta(int(day)) if day == day else None for day in days]
+
+
+def _grid(name: str, header: list[str], columns: list[list[Any]]) -> Grid:
+    rows = typed_rows([header, *zip(*columns, strict=True)])
+    return Grid(name, rows, range(len(rows)))

@@ -1,0 +1,92 @@
+"""A file's cells as text, and the limits on their number."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from popstore.errors import InputError
+from popstore.findings import Finding
+
+MAX_BYTES = 200 * 2**20
+MAX_CELLS = 20_000_000
+MAX_COLUMNS = 5_000
+
+TOO_LARGE = "Keep only the rows and columns that are needed, or split the file into one source a census."
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202c\x1a"))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of trimmed text, which may differ in length. `lines` numbers them as the user's editor does.
+
+    A date that the file stores as a date is written as ISO 8601. A fraction that it stores as a number is
+    written with an exponent (`1.234e0`), so that its point is never taken for a thousands separator.
+    """
+
+    name: str
+    rows: Sequence[list[str]]
+    lines: Sequence[int]
+    separator: str | None = None  # None unless the file is text
+    findings: tuple[Finding, ...] = ()
+
+    def place(self, line: int, column: str | None = None) -> str:
+        where = f"{self.name}, {'line' if self.separator else 'row'} {line}"
+        return f"{where}, column {column}" if column else where
+
+
+class Trimmed(dict[str, str]):
+    """Text without stray spaces or invisible marks. Remembering it makes repeated labels share their memory."""
+
+    def __missing__(self, text: str) -> str:
+        if text.isdigit():
+            return text
+        lines = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).splitlines()
+        self[text] = "\n".join(" ".join(line.split()) for line in lines if line.strip())
+        return self[text]
+
+
+def typed_rows(rows: Iterable[Iterable[object]]) -> list[list[str]]:
+    """The rows of a format whose cells have types, as a `Grid` writes them."""
+    trimmed = Trimmed()
+    return [[trimmed[_as_text(cell)] for cell in row] for row in rows]
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float) and math.isfinite(cell):
+        text = str(int(cell)) if cell.is_integer() else repr(cell)
+        return f"{text}e0" if "." in text and "e" not in text else text
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()[:10]
+    return "" if cell is None or cell != cell else str(cell)
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}.", TOO_LARGE)
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"{name} has more than {MAX_CELLS:,} cells, which is the limit.", TOO_LARGE)
+
+
+def check_bytes(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name} is over {MAX_BYTES // 2**20} MB uncompressed, which is the limit.", TOO_LARGE)
+
+
+def damaged(name: str, kind: str, error: BaseException | str) -> InputError:
+    return InputError(
+        f"{name} cannot be read as {kind} ({error}).", "It may be cut short or damaged. Download or save it again."
+    )
+
+
+def column_letters(index: int) -> str:
+    """A spreadsheet's name for the column at `index`: A for 0, AA for 26."""
+    return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+def column_index(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1

@@ -1,0 +1,59 @@
+"""Excel and OpenDocument workbooks."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+import zlib
+
+from popstore.errors import InputError, suggest
+from popstore.ingest.grids.grid import Grid, check_size, column_index, damaged, typed_rows
+from popstore.ingest.grids.unpacking import ZIP
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+
+
+def workbook_grid(name: str, data: bytes, sheet: str | None) -> Grid:
+    """The named sheet, or the only one that holds a table."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_extent(name, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if sheet is not None and sheet not in book.sheet_names:
+            raise InputError(f'{name} has no sheet "{sheet}".', suggest(sheet, book.sheet_names))
+        sheets = {}
+        for title in book.sheet_names if sheet is None else [sheet]:
+            cells = book.get_sheet_by_name(title)
+            last_row, last_column = cells.end or (0, 0)
+            check_size(name, last_row + 1, last_column + 1)
+            sheets[title] = typed_rows(cells.to_python(skip_empty_area=False))
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        raise damaged(name, "a workbook", error) from error
+
+    tables = [title for title, rows in sheets.items() if _holds_a_table(rows)] or list(sheets)[:1]
+    if len(tables) != 1:
+        raise InputError(
+            f"{name} has tables on {len(tables)} sheets.", f"Name one with `sheet:`. {suggest('', tables)}"
+        )
+    rows = sheets[tables[0]]
+    return Grid(f'{name}, sheet "{tables[0]}"' if len(book.sheet_names) > 1 else name, rows, range(1, len(rows) + 1))
+
+
+def _holds_a_table(rows: list[list[str]]) -> bool:
+    return sum(len(row) - row.count("") > 1 and any(cell[:1].isdigit() for cell in row) for row in rows[:500]) > 1
+
+
+def _check_extent(name: str, data: bytes) -> None:
+    """The reader allocates the whole rectangle, so one stray cell in a far corner would exhaust memory."""
+    if not data.startswith(ZIP):
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for entry in archive.namelist():
+            if entry.startswith("xl/worksheets/") and entry.endswith(".xml"):
+                columns, last_row = {b"A"}, 0
+                for cell in _FILLED_CELL.finditer(archive.read(entry)):
+                    columns.add(cell[1])
+                    last_row = max(last_row, int(cell[2]))
+                check_size(name, last_row, max(column_index(letters.decode()) for letters in columns) + 1)
