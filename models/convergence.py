@@ -126,7 +126,7 @@ def _worst(measures: Sequence[Measure], chains: int, *, tail: bool) -> _Worst | 
         values = [np.where(np.isnan(found[statistic]), np.inf, found[statistic]) for found in searched]
         block = int(np.argmin([value.min() for value in values]))
         cell = np.unravel_index(values[block].argmin(), values[block].shape)
-        by_chain = measures[block].draws[:, *cell].reshape(chains, -1)
+        by_chain = np.moveaxis(measures[block].draws, 0, -1)[cell].reshape(chains, -1)
         return arviz_diagnostics(by_chain)[statistic], _cell_name(measures[block], *map(int, cell))
 
     return _Worst(*lowest(0), *lowest(1), lowest(2)[0])
