@@ -1,0 +1,39 @@
+"""Tables as offices publish them and people save them: census counts, migrants and estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from popstore.areas import Geography
+from popstore.countries import Country
+from popstore.files import FileRef, LocalFile
+from popstore.ingest.adapter import SourceData
+from popstore.ingest.grids import read_grid
+from popstore.ingest.table.reading import read_table
+from popstore.ingest.table.settings import Settings
+
+if TYPE_CHECKING:
+    from popstore.fetch import Fetcher
+
+__all__ = ["VERSION", "Settings", "files", "read"]
+
+VERSION = 1
+
+
+def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:
+    assert settings.file
+    return {"table": settings.file}
+
+
+def read(
+    settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
+) -> SourceData:
+    grid = read_grid(
+        files["table"],
+        member=settings.member,
+        sheet=settings.sheet,
+        encoding=settings.encoding,
+        separator=settings.separator,
+    )
+    return read_table(grid, settings, country, geography)

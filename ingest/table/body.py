@@ -1,0 +1,224 @@
+"""Telling a table's data from the headings, repeated headers and footnotes among them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from popstore.errors import InputError
+from popstore.ingest.grids import Grid
+from popstore.ingest.table import words
+from popstore.ingest.table.ages import parse_age
+from popstore.ingest.table.headers import is_figure, is_year
+from popstore.ingest.table.layout import Layout
+from popstore.ingest.table.settings import Settings
+from popstore.ingest.table.words import fold
+
+
+@dataclass
+class Body:
+    """Rows at least as long as the header. `headings` has, for each role that headings give, the label of every row."""
+
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    headings: dict[str, list[str]] = field(default_factory=dict)
+    skipped: list[int] = field(default_factory=list)
+
+
+def read_body(grid: Grid, layout: Layout, settings: Settings) -> Body:
+    columns = [column for block in layout.blocks for column in block]
+    figures = [column.index for column in columns if column.labels is not None]
+    width = max(column.index for column in columns) + 1
+    body, alone = _data_rows(grid, layout, figures, width)
+    if not body.rows:
+        raise InputError(f"{grid.name} has a header but no rows of figures.", "Check that it was saved whole.")
+    _refuse_spilled_cells(grid, body, layout)
+    body.rows = [row if len(row) >= width else row + [""] * (width - len(row)) for row in body.rows]
+
+    roles = {column.role for column in columns} | {kind for column in columns for kind in column.labels or ()}
+    has_area = bool(roles & {"area", "area_code", "origin"})
+    ages = [column.index for column in columns if column.role == "age"]
+    headings = _label_or_heading(body, alone, [column.index for column in columns if column.role])
+    if len(ages) == 1:
+        headings = sorted([*headings, *_among_the_ages(body, ages[0], has_area, "sex" in roles)])
+    _apply_headings(grid, layout, body, headings, {*roles, *(["area"] if has_area else [])}, settings)
+    return body
+
+
+def _data_rows(grid: Grid, layout: Layout, figures: list[int], width: int) -> tuple[Body, list[tuple[int, int, str]]]:
+    """The rows of data, and the line, column and text of each cell that stands alone between them."""
+    body, alone = Body(), []
+    above = {_content(row) for row in grid.rows[: layout.header.stop]}
+    header = {_content(grid.rows[i]) for i in layout.header}
+    first, after_gap = figures[0], False
+    rows, lines = grid.rows[layout.header.stop :], grid.lines[layout.header.stop :]
+    starts = {cell for i in layout.header for cell in grid.rows[i][first : first + 1]}
+    last_data = max(
+        (i for i in range(max(len(rows) - 1000, 0), len(rows)) if _has_figures(rows[i], figures)), default=len(rows)
+    )
+    for i, (line, row) in enumerate(zip(lines, rows, strict=True)):
+        plain = len(row) > first and row[first].isdigit() and row[first] not in starts and row[0][:1] != "#"
+        if not plain or i > last_data:
+            cells = _content(row)
+            if not cells or cells in header:
+                after_gap = after_gap or (not cells and i > last_data)
+                continue
+            is_note = cells[0].startswith("#") or (words.FOOTNOTE.match(cells[0]) and not _has_figures(row, figures))
+            if is_note or (i > last_data and (after_gap or _is_prose(cells))):
+                body.skipped.append(line)
+                after_gap = after_gap or i > last_data
+                continue
+            if len(cells) == 1 and i < last_data and not _has_figures(row, figures):
+                alone.append((line, row.index(cells[0]), cells[0]))
+                continue
+            if cells in above:
+                continue
+        body.rows.append(row)
+        body.lines.append(line)
+    if grid.separator and body.rows and body.lines[-1] == lines[-1] and len(body.rows[-1]) <= max(figures):
+        raise InputError(
+            f"{grid.place(lines[-1])}: the last line has {len(body.rows[-1])} of {width} cells.",
+            "The file seems to be cut short. Download or save it again. If the line is a note, begin it with #.",
+        )
+    return body, alone
+
+
+def _content(row: list[str]) -> tuple[str, ...]:
+    return tuple(filter(None, row))
+
+
+def _has_figures(row: list[str], figures: list[int]) -> bool:
+    if words.FOOTNOTE.match(row[0] if row else "") and len(_content(row)) < 3:
+        return False
+    return any(is_figure(row[index]) for index in figures if index < len(row))
+
+
+def _is_prose(cells: tuple[str, ...]) -> bool:
+    return any(cell.count(" ") > 3 for cell in cells) or cells[0].endswith((":", "."))
+
+
+def _refuse_spilled_cells(grid: Grid, body: Body, layout: Layout) -> None:
+    """A number with an unquoted comma becomes two cells, and its first digits would pass for the figure."""
+    if not grid.separator:
+        return
+    named = max(i + 1 for row in layout.header for i, cell in enumerate(grid.rows[row]) if cell)
+    width = max(len(grid.rows[row]) for row in layout.header)
+    shortest = min(map(len, body.rows))
+    for line, row in zip(body.lines, body.rows, strict=True):
+        if (
+            len(row) > named
+            and (is_figure(row[named]) or len(row) > max(width, shortest))
+            and (any(row[named:]) or _splits_a_number(row))
+        ):
+            raise InputError(
+                f"{grid.place(line)} has more cells than the header.",
+                f'A number or a name may hold a "{grid.separator}". Put it in quotation marks. '
+                "If the extra cells are not part of the table, leave them out with `cells:`.",
+            )
+
+
+def _splits_a_number(row: list[str]) -> bool:
+    return any(a.isdigit() and len(a) <= 3 and b.isdigit() for a, b in pairwise(row))
+
+
+def _label_or_heading(body: Body, alone: list[tuple[int, int, str]], labels: list[int]) -> list[tuple[int, str]]:
+    """Move a lone cell down to the next row if that leaves its column blank. The others are headings."""
+    headings, position = [], 0
+    for line, index, text in alone:
+        while position < len(body.lines) - 1 and body.lines[position] < line:
+            position += 1
+        if index in labels and not body.rows[position][index]:
+            body.rows[position][index] = text
+        else:
+            headings.append((line, text))
+    return headings
+
+
+def _among_the_ages(body: Body, index: int, has_area: bool, has_sex: bool) -> list[tuple[int, str]]:
+    """Rows that name an area or a sex in the age column, give its total, and are followed by its ages."""
+    is_age = {label: parse_age(label) is not None for label in {row[index] for row in body.rows}}
+    if all(is_age[label] or not label for label in is_age):
+        return []
+    youngest = next((row[index] for row in body.rows if is_age[row[index]] and fold(row[index]) not in words.TOTAL), "")
+    headings, ages_follow = [], False
+    for line, row in zip(reversed(body.lines), reversed(body.rows), strict=True):
+        label = row[index]
+        if ages_follow and label and not is_age[label] and not (has_sex if _is_sex(label) else has_area):
+            headings.append((line, label))
+            row[index] = "Total"
+        else:
+            ages_follow = label == youngest
+    return headings
+
+
+def _is_sex(text: str) -> bool:
+    return fold(text) in words.MALE or fold(text) in words.FEMALE or fold(text) in words.BOTH
+
+
+def _apply_headings(
+    grid: Grid, layout: Layout, body: Body, headings: list[tuple[int, str]], given: set[str | None], settings: Settings
+) -> None:
+    titles = [
+        (grid.lines[i], cells[0]) for i in range(layout.header.start) if len(cells := _content(grid.rows[i])) == 1
+    ]
+    by_sex = any(_is_sex(text) for _, text in headings)
+
+    def role_of(text: str) -> str:
+        if _is_sex(text) or (by_sex and fold(text) in words.TOTAL):
+            return "sex"
+        return "year" if is_year(text) else settings.headings or "area"
+
+    def label_of(text: str) -> str:
+        return text.rsplit("\n", 1)[-1]  # a printed table puts its title and the area in one cell
+
+    # The last title may be the first heading. The others come again at the top of each page.
+    page_titles = {text for _, text in titles[:-1]}
+    if titles and not any(text not in page_titles and text != titles[-1][1] for _, text in headings):
+        page_titles.add(titles[-1][1])
+    elif (
+        titles
+        and sum(text == titles[-1][1] for _, text in headings) > 1
+        and role_of(titles[-1][1]) not in ("sex", "year")
+    ):
+        page_titles.add(titles[-1][1])
+
+    marks: dict[str, dict[int, str]] = {}
+    for line, text in headings:
+        role = role_of(label_of(text))
+        if settings.headings == "ignore" or (text in page_titles and role not in ("sex", "year")):
+            body.skipped.append(line)
+        elif role in given:
+            raise InputError(
+                f'{grid.place(line)}: "{text[:80]}" stands alone among the rows of figures.',
+                "If its figures are missing, fill them in. If such rows name the parent of the areas below, set "
+                "`headings: parent`; if they are remarks, `headings: ignore`.",
+            )
+        else:
+            marks.setdefault(role, {})[line] = label_of(text)
+    for line, text in reversed(titles):
+        role = role_of(label_of(text))
+        is_stated = getattr(settings, role, None) is not None
+        if role in marks and min(marks[role]) > body.lines[0]:
+            marks[role][line] = label_of(text)
+        elif role not in marks and role not in given and not is_stated and role in ("sex", "year", settings.headings):
+            marks[role] = {line: label_of(text)}
+    marks.pop("ignore", None)
+    for role, labels in marks.items():
+        body.headings[role] = _carried_down(labels, body.lines)
+    if "sex" in marks and "area" in marks:
+        _restart_sexes(body, marks)
+
+
+def _carried_down(labels: dict[int, str], lines: list[int]) -> list[str]:
+    pending, current, carried = sorted(labels.items(), reverse=True), "", []
+    for line in lines:
+        while pending and pending[-1][0] <= line:
+            current = pending.pop()[1]
+        carried.append(current)
+    return carried
+
+
+def _restart_sexes(body: Body, marks: dict[str, dict[int, str]]) -> None:
+    """Where sexes are headed within areas, an area's first rows are of both sexes, not of the last one named."""
+    if len(marks["sex"]) > len(marks["area"]):
+        body.headings["sex"] = _carried_down(dict.fromkeys(marks["area"], "Total") | marks["sex"], body.lines)

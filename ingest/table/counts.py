@@ -1,0 +1,174 @@
+"""Counts of people, and the totals that a table states beside them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import polars as pl
+
+from popstore.areas import Geography
+from popstore.countries import Country
+from popstore.errors import InputError
+from popstore.ingest.adapter import SourceData
+from popstore.ingest.table.cells import CELL, is_subtotal, one_record_each, summed, with_ages, with_people, with_sexes
+from popstore.ingest.table.periods import with_census_dates
+from popstore.ingest.table.places import with_area_ids
+from popstore.ingest.table.records import Records, listing
+from popstore.ingest.table.settings import Remainder, Settings, Union
+from popstore.tables import COUNTS, TOTALS, tidy
+
+_CENSUS = ("area_id", "year")
+_KEYS = (*_CENSUS, *CELL)
+
+
+def read_counts(records: Records, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
+    records = with_ages(with_sexes(with_census_dates(records, settings)), settings)
+    written = [role for role in ("area_code", "area", "parent") if role in records]
+    records = with_people(records, settings, [*written, "year"] if written else [])
+    records, geography = with_area_ids(records, settings, country, geography)
+    records = one_record_each(records, _KEYS, settings)
+    _refuse_several_dates(records)
+    if settings.empty_cells == "zero":
+        records = _with_absent_cells(records)
+    for remainder in settings.remainders:
+        records = _with_remainder(records, geography, remainder)
+    for union in settings.unions:
+        records, geography = _with_union(records, geography, union)
+
+    frame = records.frame.rename({"number": "population"})
+    is_total = is_subtotal(frame, _CENSUS) | holds_other_areas(frame, geography)
+    where = pl.format("{} {}, column {}", pl.lit(records.grid.place(0).removesuffix(" 0")), "line", "column")
+    totals = frame.filter(is_total).with_columns(place=where.fill_null(f"{records.grid.name}, in a correction"))
+    counts = tidy(COUNTS, frame.filter(~is_total)).sort("year", "area_id", "sex", "age_start", nulls_last=True)
+    for year, areas, people in (
+        counts.group_by("year", maintain_order=True).agg(pl.col("area_id").n_unique(), pl.sum("population")).rows()
+    ):
+        stated = (totals["year"] == year).sum()
+        message = f"{people:,.0f} people in {areas:,} area{'s' * (areas > 1)} in {year}"
+        records.note(
+            "layout", message + (f", and {stated:,} stated totals that are not added in." if stated else "."), year=year
+        )
+    return SourceData(geography, counts, tidy(TOTALS, totals), findings=tuple(records.findings))
+
+
+def holds_other_areas(frame: pl.DataFrame, geography: Geography, column: str = "area_id") -> pl.Series:
+    """Which records are for an area that has a part of it listed in the same year."""
+    listed = frame.select(column, "year").unique().rows()
+    leaves = {area: frozenset(geography.leaves_of(area)) for area, _ in listed}
+
+    def size(area: str) -> tuple[int, int]:
+        return len(leaves[area]), -1000 if geography[area].members else -len(geography.ancestors(area))
+
+    covering = defaultdict(list)
+    for area, year in listed:
+        for leaf in leaves[area]:
+            covering[leaf, year].append(area)
+    outer = {
+        f"{year} {area}"
+        for (_, year), areas in covering.items()
+        for area in areas
+        if any(size(other) < size(area) and leaves[other] <= leaves[area] for other in areas)
+    }
+    return frame.select(pl.format("{} {}", "year", column).is_in(list(outer))).to_series()
+
+
+def _refuse_several_dates(records: Records) -> None:
+    differing = records.frame.filter(pl.col("date") != pl.col("date").first().over(_CENSUS))
+    if differing.height:
+        record = differing.row(0, named=True)
+        raise InputError(
+            f"{records.place(record, 'date')}: {record['date']} is not the date of the earlier rows for "
+            f"{record['area_id']} in {record['year']}.",
+            "Give each area one date a census. A spreadsheet counts upwards when a date is dragged down.",
+        )
+
+
+def _with_absent_cells(records: Records) -> Records:
+    """Give every area the sexes and ages that the others have in that year, where it has nothing overlapping."""
+    frame = records.frame
+    parts = frame.filter(~is_subtotal(frame, _CENSUS)).drop_nulls("age_start")
+    stop = pl.col("age_end").fill_null(1000)
+    cells = parts.select("year", *CELL).unique().with_columns(stop=stop).sort("age_start", "stop")
+    overlaps = (pl.col("stop") > pl.col("age_start").shift(-1)).any().over("year", "sex")
+    mixes_sexes = (pl.col("sex") == "both").any().over("year") & (pl.col("sex") != "both").any().over("year")
+    cells = cells.filter(~overlaps & ~mixes_sexes).drop("stop")
+    absent = (
+        parts.select(*_CENSUS, "date")
+        .unique()
+        .join(cells, on="year")
+        .join(frame, on=_KEYS, how="anti", nulls_equal=True)
+    )
+    if absent.height:
+        shown = listing([f"{area} in {year}" for area, year in sorted(set(absent.select(_CENSUS).rows()))])
+        records.note("correction", f"{absent.height:,} cells that have no row were taken as zero ({shown}).")
+    return records.with_frame(pl.concat([frame, absent.with_columns(number=0.0)], how="diagonal"))
+
+
+def _require_years(records: Records, years: tuple[int, ...], key: str) -> None:
+    if absent := sorted(set(years) - set(records.frame["year"])):
+        raise InputError(
+            f"{records.grid.name} has no figures for {listing(absent)}, which `{key}` names.", "Correct its `years`."
+        )
+
+
+def _with_remainder(records: Records, geography: Geography, remainder: Remainder) -> Records:
+    _require_years(records, remainder.years, "remainders")
+    area = geography.find(remainder.area)
+    for year in remainder.years:
+        frame = records.frame.filter(year=year)
+        listed = set(frame["area_id"])
+        whole = next((above for above in geography.ancestors(area.id) if above in listed), None)
+        if whole is None or area.id in listed:
+            fault = "has figures of its own" if area.id in listed else "has no total above it"
+            raise InputError(
+                f"{records.grid.name}: {area.name} {fault} in {year}.", "Correct the entry in `remainders`."
+            )
+        inside = [other for other in listed if set(geography.leaves_of(other)) < set(geography.leaves_of(whole))]
+        parts = frame.filter(pl.col("area_id").is_in(inside))
+        parts = (
+            parts.filter(~holds_other_areas(parts, geography))
+            .group_by(CELL)
+            .agg(_n=pl.sum("number"), _v=pl.sum("variance"))
+        )
+        rest = frame.filter(area_id=whole).join(parts, on=CELL, nulls_equal=True, maintain_order="left")
+        rest = rest.with_columns(
+            area_id=pl.lit(area.id),
+            number=(pl.col("number") - pl.col("_n")).round(6),
+            variance=(pl.col("variance") - pl.col("_v")).clip(0),
+        ).drop("_n", "_v")
+        if (negative := rest.filter(pl.col("number") < 0)).height:
+            records.refuse(negative, "value", "is less than its parts.", f"So it leaves no remainder for {area.name}.")
+        people = rest.filter(~is_subtotal(rest, _CENSUS))["number"].sum()
+        message = f"{area.name} in {year} is {geography[whole].name} less the areas listed: {people:,.0f} people."
+        records.note("correction", f"{message} Reason: {remainder.reason}", area_id=area.id, year=year)
+        records = records.with_frame(pl.concat([records.frame, rest]))
+    return records
+
+
+def _with_union(records: Records, geography: Geography, union: Union) -> tuple[Records, Geography]:
+    _require_years(records, union.years, "unions")
+    try:
+        ids = [geography.find(name).id for name in union.areas]
+    except InputError as error:
+        raise InputError(f"{records.grid.name}, `unions`: {error.message}", error.fix) from error
+    area = geography.union(ids)
+    concerned = pl.col("area_id").is_in(ids) & (pl.col("year").is_in(union.years) if union.years else True)
+    parts = records.frame.filter(concerned)
+    years = sorted(parts["year"].unique())
+    if not years or set(union.years) - set(years):
+        raise InputError(
+            f"{records.grid.name} has no figures for {area.name} in some year of its union.", "Correct `unions`."
+        )
+
+    # A cell can be added up only if every part has it. Unknown ages and subtotals may well be missing from one.
+    in_all = pl.len().over("year", *CELL) == pl.col("area_id").n_unique().over("year")
+    uneven = parts.filter(~in_all & ~is_subtotal(parts, _CENSUS) & pl.col("age_start").is_not_null())
+    if uneven.height:
+        records.refuse(
+            uneven, "age", f"is not given for every part of {area.name}.", "The parts need the same ages and sexes."
+        )
+    together = summed(parts.filter(in_all | pl.col("age_start").is_null()).with_columns(area_id=pl.lit(area.id)), _KEYS)
+    reason = f" Reason: {union.reason}" if union.reason else ""
+    records.note("correction", f"{area.name} are one area in {listing(years)}.{reason}", area_id=area.id)
+    frame = pl.concat([records.frame.filter(~concerned), together], how="diagonal")
+    return records.with_frame(frame), geography.with_areas([area])

@@ -1,0 +1,93 @@
+"""Area names as a table writes them: with their parents, with the word "total", or for the whole nation."""
+
+from __future__ import annotations
+
+import gettext
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pycountry
+
+from popstore.areas import NATIONAL, Geography, name_key
+from popstore.countries import Country
+from popstore.errors import InputError
+from popstore.ingest.table import words
+from popstore.ingest.table.words import fold, unmarked
+
+_TOTAL_OF = re.compile(
+    r"(?i)^(?:sub-? ?|sous-)?total\b[ :-]*(?:(?:for|of|de|du|do) )?(.+)|(.+?)[ :,(-]+(?:sub-? ?)?total\)?$"
+)
+
+
+class Name(NamedTuple):
+    text: str
+    code: str = ""
+
+    @property
+    def key(self) -> str:
+        return name_key(self.code or self.text)
+
+
+Path = tuple[Name, ...]  # from the top down; empty for the nation
+Sizes = Mapping[Path, Counter[int]]  # the sum of each path's figures, by year
+
+
+def path_of(names: list[Name], place: str) -> Path:
+    names = [Name(" ".join(unmarked(name.text).split()), name.code.removesuffix(".0")) for name in names]
+    if not any(name.key for name in names):
+        raise InputError(f"{place}: the area is blank.", "Fill it in. For the whole country, write Total.")
+    path: list[Name] = []
+    for name in names:
+        if fold(name.text) in words.UNKNOWN and len(name.text) > 3:
+            raise InputError(
+                f'{place}: people in an area that is "{name.text}" cannot be placed.',
+                "Drop these rows, and any totals that include them, under `corrections:`.",
+            )
+        if total_of := _TOTAL_OF.match(name.text) if fold(name.text) not in words.NATION else None:
+            name = Name(total_of[1] or total_of[2])
+            if path and name.key == name_key(path[-1].text):
+                continue
+        if name.key and (fold(name.text) not in words.NATION or (len(name.text) < 3 and name.text)):
+            path.append(Name(name.text or name.code, name.code))
+    return tuple(path)
+
+
+def _country_keys(country: Country, geography: Geography | None) -> set[str]:
+    names = {country.name, country.code}
+    if listed := pycountry.countries.get(alpha_3=country.code):
+        english = {getattr(listed, field, country.name) for field in ("name", "official_name")}
+        for language in ("fr", "es", "pt", "pt_BR"):
+            catalogue = gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [language], fallback=True)
+            names |= english | set(map(catalogue.gettext, english))
+    if geography:
+        names |= {geography[country.code].name, *geography[country.code].aliases}
+    return set(map(name_key, names))
+
+
+def nation_keys(country: Country, geography: Geography | None, sizes: Sizes) -> set[str]:
+    """The names that mean the nation here. México, Panamá and Djibouti also name parts of their countries."""
+    keys = _country_keys(country, geography)
+    if geography:
+        parts = [text for area in geography.areas if area.level != NATIONAL for text in (area.name, *area.aliases)]
+    else:
+        listed = pycountry.countries.get(alpha_3=country.code)
+        parts = [part.name for part in (listed and pycountry.subdivisions.get(country_code=listed.alpha_2)) or ()]
+    totals = {path: sum(by_year.values()) for path, by_year in sizes.items()}
+    parents = {path[0].key for path in totals if len(path) > 1}
+    for key in keys & set(map(name_key, parts)):
+        named = [path for path in totals if path and name_key(path[0].text) == key]
+        others = [path for path in totals if path and name_key(path[0].text) not in keys]
+        own = sum(totals[path] for path in named if len(path) == 1)
+        rest = sum(totals[path] for path in others if len(path) > 1 or path[0].key not in parents)
+        is_the_sum = own > 0 and abs(own - rest) <= 0.02 * rest and () not in totals
+        if others and not is_the_sum:
+            keys.remove(key)
+    return keys
+
+
+def below_the_nation(path: Path, nation: set[str], country: Country) -> Path:
+    if len(path) == 2 and name_key(path[0].text) == name_key(path[1].text) in nation and not path[1].code:
+        return ()
+    return path[1:] if path and (name_key(path[0].text) in nation or path[0].code == country.code) else path

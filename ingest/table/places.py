@@ -1,0 +1,71 @@
+"""Giving each record the id of its area, in the catalog's geography or in one made from the table."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import polars as pl
+
+from popstore.areas import Geography
+from popstore.countries import Country
+from popstore.ingest.table.matching import match_areas
+from popstore.ingest.table.names import Name, Path, below_the_nation, nation_keys, path_of
+from popstore.ingest.table.own_areas import make_areas
+from popstore.ingest.table.records import Records
+from popstore.ingest.table.settings import Settings
+
+
+def with_area_ids(
+    records: Records, settings: Settings, country: Country, geography: Geography | None, ends: Sequence[str] = ("area",)
+) -> tuple[Records, Geography]:
+    """Add `area_id`, or an id for each of `ends`, and return the geography that holds them."""
+    ranks = sorted({c.removesuffix("_code") for c in records.frame.columns if c.startswith("parent")}, reverse=True)
+    sizes: dict[Path, Counter[int]] = defaultdict(Counter)
+    first: dict[Path, str] = {}
+    written = {}
+    for end in ends:
+        roles = [*ranks, end] if end == "area" else [end]
+        columns = [name for role in roles for name in (role, f"{role}_code") if name in records]
+        if not columns:
+            records = records.with_columns(pl.lit("Total").alias(end))
+            columns = [end]
+        size = pl.col("number").sum() if "number" in records else pl.lit(0)
+        groups = records.frame.group_by(*columns, "year", maintain_order=True).agg(
+            pl.first("line", "column"), size=size
+        )
+        paths = {}
+        for record in groups.iter_rows(named=True):
+            place = records.place(record, end)
+            path = path_of([Name(record.get(role, ""), record.get(f"{role}_code", "")) for role in roles], place)
+            paths[tuple(record[name] for name in columns)] = path
+            sizes[path][record["year"]] += record["size"]
+            first.setdefault(path, place)
+        written[end] = columns, paths
+
+    nation = nation_keys(country, geography, sizes)
+    members = {path: _members(below_the_nation(path, nation, country), geography) for path in sizes}
+    single: dict[Path, Counter[int]] = {member: Counter() for path in sizes for member in members[path]}
+    places = {member: first[path] for path in reversed(sizes) for member in members[path]}
+    for path, by_year in sizes.items():
+        single[members[path][0]].update(by_year)
+    if geography is None:
+        geography, ids = make_areas(records, settings, country, single, places)
+    else:
+        geography, ids = match_areas(records, settings, geography, places)
+    areas = {path: geography.union([ids[member] for member in members[path]]) for path in sizes}
+
+    for end, (columns, paths) in written.items():
+        rows = [(*labels, areas[path].id) for labels, path in paths.items()]
+        table = pl.DataFrame(rows, schema=dict.fromkeys([*columns, f"{end}_id"], pl.String), orient="row")
+        records = records.with_frame(records.frame.join(table, on=columns, how="left", maintain_order="left"))
+    return records, geography.with_areas(areas.values())
+
+
+def _members(path: Path, geography: Geography | None) -> list[Path]:
+    """The areas that "A + B" stands for."""
+    if not path or "+" not in path[-1].text:
+        return [path]
+    if geography and any(path[-1].text in (area.name, *area.aliases) for area in geography.areas if not area.members):
+        return [path]
+    return [(*path[:-1], Name(text.strip())) for text in path[-1].text.split("+") if text.strip()] or [path]

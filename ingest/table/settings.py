@@ -1,0 +1,217 @@
+"""The catalog keys of a `table` source."""
+
+from __future__ import annotations
+
+import codecs
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from popstore.ages import Sex
+from popstore.errors import suggest
+from popstore.settings import FileKeys, Keys, SourceSettings
+from popstore.tables import SERIES_MEASURES
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_written(value: Any) -> Any:
+    """YAML turns some text into dates and nulls."""
+    if isinstance(value, bool):
+        raise ValueError("YAML reads yes, no, on and off as true or false: put the word in quotation marks")
+    return "" if value is None else value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def _keeping_fractions(value: Any) -> Any:
+    """A fraction in the catalog has a decimal point, whatever the file's numbers have."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else repr(value) + ("" if "e" in repr(value) else "e0")
+    return _as_written(value)
+
+
+Text = Annotated[str, BeforeValidator(_as_written)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Cell = Annotated[str, BeforeValidator(_keeping_fractions)]
+Year = Annotated[int, Field(ge=1800, le=2200)]
+Years = Annotated[tuple[Year, ...], BeforeValidator(_listed)]
+Reason = Annotated[str, Field(min_length=3)]
+Fraction = Annotated[float, Field(gt=0, le=1)]
+Level = Annotated[str, Field(min_length=1, max_length=60)]
+
+Role = Literal[
+    "area",
+    "area_code",
+    "parent",
+    "parent_code",
+    "year",
+    "year_end",
+    "date",
+    "sex",
+    "age",
+    "age_start",
+    "age_end",
+    "variance",
+    "origin",
+    "destination",
+    "direction",
+    "period_years",
+    "measure",
+    "value",
+]
+
+
+class Correction(Keys):
+    """A change to the table as it is read. The file is left alone."""
+
+    where: dict[str, Texts] = Field(default_factory=dict)
+    """The figures to change: by `line`, `column`, a label such as `area` or `age`, or a column's header."""
+    set: dict[str, Cell] = Field(default_factory=dict)
+    """Their new `value`, or new labels."""
+    drop: bool = False
+    """Leave these figures out."""
+    add: dict[str, Cell] = Field(default_factory=dict)
+    """A figure that the file lacks: its labels and its `value`."""
+    reason: Reason
+    """Why the file is wrong. It is kept in the store."""
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        if bool(self.set) + self.drop + bool(self.add) != 1:
+            raise ValueError("a correction needs exactly one of `set`, `drop` and `add`")
+        if bool(self.where) == bool(self.add):
+            raise ValueError("`set` and `drop` need `where`, and `add` takes none")
+        return self
+
+
+class Union(Keys):
+    """Areas that are known only together."""
+
+    areas: Annotated[Texts, Field(min_length=2)]
+    """The areas. Whatever the table gives for any of them is added up, and stands for them all."""
+    years: Years = ()
+    """The censuses concerned. By default, all."""
+    reason: Reason | None = None
+    """Why. It is kept in the store."""
+
+
+class Remainder(Keys):
+    """An area that the table leaves out, though its totals include it."""
+
+    area: Text
+    """The area. It gets the nearest stated total above it, less the areas that are listed."""
+    years: Years
+    """The censuses that lack it."""
+    reason: Reason
+    """Why. It is kept in the store."""
+
+
+class Settings(SourceSettings, FileKeys):
+    """A table of census counts, migrants or estimates."""
+
+    member: str | None = None
+    """The file within a zip archive that holds several."""
+    sheet: str | None = None
+    """The sheet of a workbook, or the data frame of an R file, if several hold tables."""
+    cells: Annotated[str, Field(pattern=r"^[A-Z]{1,3}\d{0,7}:[A-Z]{1,3}\d{0,7}$")] | None = None
+    """The part of the sheet to read, as in `A4:H120` or `A:H`."""
+    header_rows: Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(_listed), Field(max_length=6)] = ()
+    """The lines that hold the header, if they are not found."""
+    encoding: str | None = None
+    """The encoding of a text file that is not UTF-8, such as `cp1250`."""
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    """The character between cells, if not a comma, semicolon, tab or bar."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, if the numbers do not show it."""
+    unit: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    """How many people a 1 stands for: 1000 for a table in thousands. Rates are not scaled."""
+    empty_cells: Literal["error", "zero"] = "error"
+    """With `zero`, blank cells and the rows that a tabulation leaves out of an area mean nobody."""
+
+    holds: Literal["counts", "migrants", "flows", "estimates"] | None = None
+    """What the figures are. By default, `flows` with an origin, `migrants` with a direction, `estimates`
+    with a measure, and otherwise `counts`."""
+    columns: dict[Role, Texts] = Field(default_factory=dict)
+    """The header of the column that plays each role, if it is not recognised. `population` and `migrants` may
+    be written for `value`. `parent` may list several, nearest first."""
+    across: Literal["area", "origin", "destination"] | None = None
+    """What the columns are, when their headers are the names of areas."""
+    headings: Literal["area", "parent", "ignore"] | None = None
+    """What a name that stands alone on a row gives for the rows below it."""
+    ignore: Texts = ()
+    """Headers of columns to leave out."""
+    where: dict[str, Texts] = Field(default_factory=dict)
+    """Keeps only the figures with these labels, as in `{residence: Total}` or `{year: [2010, 2020]}`."""
+    sum_over: Texts = ()
+    """Columns whose categories are added together, such as urban and rural."""
+    labels: dict[Role, dict[Text, Text]] = Field(default_factory=dict)
+    """The meaning of the table's own codes and words, as in `{sex: {1: male, 2: female}}`."""
+    open_age: Annotated[int, Field(ge=1, le=130)] | None = None
+    """The last age, if its label does not say that it means that age and over."""
+
+    area: Text | None = None
+    """The area of a table that names none. By default, the nation."""
+    year: Year | None = None
+    """The year of a table that names none."""
+    sex: Sex | None = None
+    """The sex of a table that names none. By default, both."""
+    date: datetime.date | dict[Year, datetime.date] | None = None
+    """Census day, or one for each year. It replaces a `date` column. Without either, 1 July."""
+    period_years: Annotated[int, Field(ge=1, le=50)] | None = None
+    """How many years before the census migrants lived elsewhere, or the length of each estimate's period."""
+    measure: str | None = None
+    """The measure of a table of estimates that names none."""
+    sample_fraction: Fraction | dict[Year, Fraction] | None = None
+    """The share of people sampled, or one for each year, if the figures are a weighted sample."""
+    design_effect: Annotated[float, Field(ge=0.1, le=1000)] = 1
+    """Multiplies the variance that `sample_fraction` gives."""
+
+    level: Level | None = None
+    """The level of the table's areas. By default `area` or, with a geography, wherever each name is found.
+    A level that the geography lacks is added to it, under the table's parents."""
+    parent_level: Annotated[tuple[Level, ...], BeforeValidator(_listed)] = ("region",)
+    """Without a geography, the level of the parents, and then of theirs."""
+    unions: tuple[Union, ...] = ()
+    """Areas that were counted together, or that had not yet split."""
+    remainders: tuple[Remainder, ...] = ()
+    """Areas to work out from a total."""
+    corrections: tuple[Correction, ...] = ()
+    """Changes to the table, applied in order. One that matches nothing is an error."""
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _value_by_its_usual_names(cls, columns: Any) -> Any:
+        if not isinstance(columns, dict):
+            return columns
+        return {"value" if role in ("population", "migrants") else role: name for role, name in columns.items()}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError(f'"{encoding}" is not an encoding: try utf-8, cp1252 or cp850') from None
+        return encoding
+
+    @field_validator("measure")
+    @classmethod
+    def _known_measure(cls, measure: str | None) -> str | None:
+        if measure is not None and measure not in SERIES_MEASURES:
+            raise ValueError(f'"{measure}" is not a measure. {suggest(measure, SERIES_MEASURES)}')
+        return measure
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.file is None:
+            raise ValueError("a table needs `path` or `url`")
+        if self.design_effect != 1 and self.sample_fraction is None:
+            raise ValueError("`design_effect` needs `sample_fraction`")
+        if {"national", "union"} & {self.level, *self.parent_level} or self.level in self.parent_level[1:]:
+            raise ValueError("levels need names of their own, other than national and union")
+        for role, headers in self.columns.items():
+            if len(headers) != 1 and role != "parent":
+                raise ValueError(f"`columns` needs one header for {role}")
+        return self
