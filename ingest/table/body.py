@@ -173,9 +173,7 @@ def _apply_headings(
 
     # The last title may be the first heading. The others come again at the top of each page.
     page_titles = {text for _, text in titles[:-1]}
-    if titles and not any(text not in page_titles and text != titles[-1][1] for _, text in headings):
-        page_titles.add(titles[-1][1])
-    elif (
+    if (titles and not any(text not in page_titles and text != titles[-1][1] for _, text in headings)) or (
         titles
         and sum(text == titles[-1][1] for _, text in headings) > 1
         and role_of(titles[-1][1]) not in ("sex", "year")

@@ -14,7 +14,7 @@ from popstore.ingest.table.cells import CELL, is_subtotal, one_record_each, summ
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing
-from popstore.ingest.table.settings import Remainder, Settings, Union
+from popstore.ingest.table.settings import Settings, Union
 from popstore.tables import COUNTS, TOTALS, tidy
 
 _CENSUS = ("area_id", "year")
@@ -30,8 +30,6 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     _refuse_several_dates(records)
     if settings.empty_cells == "zero":
         records = _with_absent_cells(records)
-    for remainder in settings.remainders:
-        records = _with_remainder(records, geography, remainder)
     for union in settings.unions:
         records, geography = _with_union(records, geography, union)
 
@@ -104,49 +102,7 @@ def _with_absent_cells(records: Records) -> Records:
     return records.with_frame(pl.concat([frame, absent.with_columns(number=0.0)], how="diagonal"))
 
 
-def _require_years(records: Records, years: tuple[int, ...], key: str) -> None:
-    if absent := sorted(set(years) - set(records.frame["year"])):
-        raise InputError(
-            f"{records.grid.name} has no figures for {listing(absent)}, which `{key}` names.", "Correct its `years`."
-        )
-
-
-def _with_remainder(records: Records, geography: Geography, remainder: Remainder) -> Records:
-    _require_years(records, remainder.years, "remainders")
-    area = geography.find(remainder.area)
-    for year in remainder.years:
-        frame = records.frame.filter(year=year)
-        listed = set(frame["area_id"])
-        whole = next((above for above in geography.ancestors(area.id) if above in listed), None)
-        if whole is None or area.id in listed:
-            fault = "has figures of its own" if area.id in listed else "has no total above it"
-            raise InputError(
-                f"{records.grid.name}: {area.name} {fault} in {year}.", "Correct the entry in `remainders`."
-            )
-        inside = [other for other in listed if set(geography.leaves_of(other)) < set(geography.leaves_of(whole))]
-        parts = frame.filter(pl.col("area_id").is_in(inside))
-        parts = (
-            parts.filter(~holds_other_areas(parts, geography))
-            .group_by(CELL)
-            .agg(_n=pl.sum("number"), _v=pl.sum("variance"))
-        )
-        rest = frame.filter(area_id=whole).join(parts, on=CELL, nulls_equal=True, maintain_order="left")
-        rest = rest.with_columns(
-            area_id=pl.lit(area.id),
-            number=(pl.col("number") - pl.col("_n")).round(6),
-            variance=(pl.col("variance") - pl.col("_v")).clip(0),
-        ).drop("_n", "_v")
-        if (negative := rest.filter(pl.col("number") < 0)).height:
-            records.refuse(negative, "value", "is less than its parts.", f"So it leaves no remainder for {area.name}.")
-        people = rest.filter(~is_subtotal(rest, _CENSUS))["number"].sum()
-        message = f"{area.name} in {year} is {geography[whole].name} less the areas listed: {people:,.0f} people."
-        records.note("correction", f"{message} Reason: {remainder.reason}", area_id=area.id, year=year)
-        records = records.with_frame(pl.concat([records.frame, rest]))
-    return records
-
-
 def _with_union(records: Records, geography: Geography, union: Union) -> tuple[Records, Geography]:
-    _require_years(records, union.years, "unions")
     try:
         ids = [geography.find(name).id for name in union.areas]
     except InputError as error:

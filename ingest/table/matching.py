@@ -18,7 +18,7 @@ def match_areas(
     records: Records, settings: Settings, geography: Geography, places: Mapping[Path, str]
 ) -> tuple[Geography, dict[Path, str]]:
     """The id of each path, and the geography with the table's areas added if their level is new to it."""
-    paths = list(reversed(places))
+    paths = list(places)
     depth = max(map(len, paths))
     new_level = settings.level if settings.level not in geography.levels else None
     if new_level and depth < 2:

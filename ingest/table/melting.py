@@ -59,7 +59,7 @@ def _refuse_unstated_unit(grid: Grid, layout: Layout, settings: Settings) -> Non
 
 
 def _rank_areas(grid: Grid, layout: Layout, block: list[Column]) -> None:
-    """Of several columns of areas, the one that divides the others most finely is the area, and the rest its parents."""
+    """Of several columns of areas, the one with the most names is the area, and the rest are its parents."""
     names = [column for column in block if column.role == SOME_AREA]
     codes = [column for column in block if column.role == SOME_CODE]
     admin = {column.index: re.match(r"adm(?:in)? (\d)", fold(column.own)) for column in names + codes}

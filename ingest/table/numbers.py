@@ -94,9 +94,7 @@ def _decimal_mark(records: Records, frame: pl.DataFrame, role: str, of_people: b
         # Semicolons go with decimal commas. People are whole, and a file that groups digits does so throughout.
         usual = "," if records.grid.separator == ";" else "."
         ungrouped = frame["_text"].str.contains(r"^-?\d{4,}$").any()
-        if not of_people and written == usual:
-            mark = usual
-        elif of_people and written != usual and not ungrouped:
+        if (not of_people and written == usual) or (of_people and written != usual and not ungrouped):
             mark = usual
     if mark is None:
         records.refuse(

@@ -34,10 +34,10 @@ def parse_date(label: str, order: str, year: int | None) -> datetime.date | None
         return datetime.date(1899, 12, 30) + datetime.timedelta(int(label))
     tokens = fold(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", label)).split()
     numbers = [token for token in tokens if token.isdigit()]
-    months = [month for token in tokens if (month := words.month_number(token))]
+    months = [str(number) for token in tokens if (number := words.month_number(token))]
     if months and len(numbers) == 2:
         day, written = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        month = str(months[-1])
+        month = months[-1]
     elif len(numbers) == 3 and len(numbers[0]) == 4:
         written, month, day = numbers
     elif len(numbers) == 3:

@@ -46,8 +46,10 @@ def with_area_ids(
     nation = nation_keys(country, geography, sizes)
     members = {path: _members(below_the_nation(path, nation, country), geography) for path in sizes}
     single: dict[Path, Counter[int]] = {member: Counter() for path in sizes for member in members[path]}
-    places = {member: first[path] for path in reversed(sizes) for member in members[path]}
+    places: dict[Path, str] = {}
     for path, by_year in sizes.items():
+        for member in members[path]:
+            places.setdefault(member, first[path])
         single[members[path][0]].update(by_year)
     if geography is None:
         geography, ids = make_areas(records, settings, country, single, places)

@@ -27,10 +27,8 @@ def records_of(grid: Grid, settings: Settings) -> Records:
 def read_table(grid: Grid, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
     records = records_of(grid, settings)
     holds = settings.holds or _holds(records)
-    if holds != "counts" and (settings.unions or settings.remainders):
-        raise InputError(
-            f"{grid.name} holds {holds}, and `unions` and `remainders` are for counts.", 'Write a union as "A + B".'
-        )
+    if holds != "counts" and settings.unions:
+        raise InputError(f"{grid.name} holds {holds}, and `unions` is for counts.", 'Write a union as "A + B".')
     if holds == "counts" and "measure" in records and set(map(fold, records.labels("measure"))) != {"population"}:
         raise InputError(
             f"{grid.name} has measures other than population.", "Keep it alone with `where: {measure: population}`."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn, TypeVar
 
@@ -36,7 +36,7 @@ class Records:
     def with_frame(self, frame: pl.DataFrame) -> Records:
         return replace(self, frame=frame)
 
-    def with_columns(self, *columns: pl.Expr, **named: pl.Expr) -> Records:
+    def with_columns(self, *columns: pl.Expr | Iterable[pl.Expr], **named: pl.Expr | str) -> Records:
         return self.with_frame(self.frame.with_columns(*columns, **named))
 
     def note(self, check: str, message: str, severity: Severity = "note", **about: Any) -> None:

@@ -97,17 +97,6 @@ class Union(Keys):
     """Why. It is kept in the store."""
 
 
-class Remainder(Keys):
-    """An area that the table leaves out, though its totals include it."""
-
-    area: Text
-    """The area. It gets the nearest stated total above it, less the areas that are listed."""
-    years: Years
-    """The censuses that lack it."""
-    reason: Reason
-    """Why. It is kept in the store."""
-
-
 class Settings(SourceSettings, FileKeys):
     """A table of census counts, migrants or estimates."""
 
@@ -175,8 +164,6 @@ class Settings(SourceSettings, FileKeys):
     """Without a geography, the level of the parents, and then of theirs."""
     unions: tuple[Union, ...] = ()
     """Areas that were counted together, or that had not yet split."""
-    remainders: tuple[Remainder, ...] = ()
-    """Areas to work out from a total."""
     corrections: tuple[Correction, ...] = ()
     """Changes to the table, applied in order. One that matches nothing is an error."""
 

@@ -105,8 +105,9 @@ ROLES = {
 # A header is that of ages, or of areas, if it has one of these words and otherwise only words that go with them.
 AGE = _set("age, ages, agegroup, agegrp, edad, edades, idade, idades, etaria, etario, etarios")
 WITH_AGE = _set(
-    """group, groups, grp, band, range, class, label, in, completed, single, five, year, years, groupe, groupes, tranche,
-    classe, quinquennal, d, grupo, grupos, quinquenal, quinquenales, rango, simple, simples, faixa, de, en, anos, 5, -"""
+    """group, groups, grp, band, range, class, label, in, completed, single, five, year, years, groupe, groupes,
+    tranche, classe, quinquennal, d, grupo, grupos, quinquenal, quinquenales, rango, simple, simples, faixa,
+    de, en, anos, 5, -"""
 )
 AREA = _set(
     """area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
