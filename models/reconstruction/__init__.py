@@ -1,0 +1,47 @@
+"""Bayesian reconstruction of a nation's population and vital rates from its censuses (Wheldon 2013)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from popstore.errors import ModelError
+from popstore.models.reconstruction.settings import Settings
+
+if TYPE_CHECKING:
+    from popstore.models.interface import Inputs
+    from popstore.models.measures import Fit, Validation
+
+__all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model", "validate"]
+
+VERSION = 1
+CITATION = (
+    "Wheldon, M. C. (2013). Bayesian Population Reconstruction: A Method for Estimating Age- and Sex-specific Vital "
+    "Rates and Population Counts with Uncertainty from Fragmentary Data. PhD dissertation, University of Washington."
+)
+
+
+def fit(inputs: Inputs, settings: Settings) -> Fit:
+    """Draws of the population, its rates and their indicators, and the same before the censuses as `prior_...`."""
+    from popstore.models.reconstruction.assembly import assemble
+    from popstore.models.reconstruction.posterior import posterior, with_prior
+
+    problem, country = assemble(inputs, settings), inputs.geography.country
+    return with_prior(posterior(problem, settings, country), problem, settings, country)
+
+
+def pymc_model(inputs: Inputs, settings: Settings) -> Any:
+    """The `pymc.Model` whose posterior `fit` samples, from the baseline to the last census."""
+    from popstore.models.reconstruction.assembly import assemble
+    from popstore.models.reconstruction.definition import define
+
+    problem = assemble(inputs, settings)
+    if not len(problem.counts):
+        raise ModelError("There is no census after the baseline, so there is no posterior.", "Add one to `censuses`.")
+    return define(problem.observed())
+
+
+def validate(inputs: Inputs, settings: Settings, census_year: int | None = None) -> Validation:
+    """Fit again without one census, or without each after the baseline in turn, and score the predictions of it."""
+    from popstore.models.reconstruction.leave_out import leave_out
+
+    return leave_out(inputs, settings, census_year)

@@ -1,0 +1,196 @@
+"""A run's inputs and settings, checked and put together as a `Problem`."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from popstore.ages import SEXES, Sex, age_groups
+from popstore.dates import mid_year
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models.census import Census
+from popstore.models.interface import Inputs
+from popstore.models.national import National
+from popstore.models.reconstruction.baseline import baseline_from
+from popstore.models.reconstruction.cohorts import Components, Grid, project
+from popstore.models.reconstruction.counts import Counts, cells_of, one_census_a_year
+from popstore.models.reconstruction.estimates import RATES, Table, initial_rates, tables_from
+from popstore.models.reconstruction.priors import variance_prior
+from popstore.models.reconstruction.problem import Problem
+from popstore.models.reconstruction.settings import Settings
+
+_OPEN_AGE = 80
+_START_WITHOUT_CENSUS = 1990
+# Each keeps a fit within about 4 GB.
+_MAX_DRAWS_TIMES_ERRORS = 60_000_000
+_MAX_COUNTS_TIMES_ERRORS = 40_000_000
+
+
+def assemble(inputs: Inputs, settings: Settings) -> Problem:
+    country, national = inputs.geography.country, inputs.national
+    tables = tables_from(inputs.series, settings.initial_estimates, country)
+    step, open_age = _step_and_open_age(tables, settings)
+    censuses, findings = one_census_a_year(inputs.censuses, country)
+    if not censuses:
+        censuses = _in_place_of_censuses(national, settings, country, step, open_age, findings)
+    grid = _grid(censuses, tables, settings, step, open_age)
+
+    if early := [str(year) for year in censuses if year < grid.start]:
+        findings.append(Finding("census_unused", "note", f"Censuses before `start` are left out: {', '.join(early)}."))
+    counted = [cells_of(blocks, grid) for year, blocks in censuses.items() if year >= grid.start]
+    informed_steps = math.ceil((max(censuses) - grid.start) / step)
+    rates, notes = initial_rates(tables, national, grid, informed_steps)
+    findings += notes
+
+    first = counted[0][0].year
+    if first > grid.start and "population" in tables and grid.start in tables["population"].rows["year"]:
+        baseline = tables["population"].on([grid.start], None, grid.sexes, grid.ages)[0]
+    elif first < grid.start + step:
+        baseline, notes = baseline_from(counted.pop(0), counted[0] if counted else [], rates, national, grid)
+        findings += notes
+    elif national:
+        baseline = np.maximum(np.median(national.population(grid.start + 0.5, grid.sexes, grid.ages), axis=0), 1)
+        message = f'No census is near {grid.start}, so the baseline\'s initial estimate comes from "{national.name}".'
+        findings.append(Finding("baseline_borrowed", "note", message))
+    else:
+        raise ModelError(
+            f"There is no baseline population for {grid.start}: the first census is of {first}.",
+            "Set a later `start`, give that year's population in `initial_estimates`, or name a `national` source.",
+        )
+
+    initial = Components(baseline, **rates)
+    _refuse_empty_cohorts(initial, grid)
+    counts = Counts.on(grid, [cell for cells in counted for cell in cells])
+    problem = Problem(
+        grid,
+        initial,
+        counts,
+        {name: variance_prior(name, stated, step, initial.survival) for name, stated in settings.errors},
+        settings.degrees_of_freedom if settings.likelihood == "student_t" else None,
+        settings.correlated,
+        (*findings, *_what_censuses_cannot_say(counts, grid, max(censuses))),
+    )
+    _refuse_too_large(problem, settings)
+    return problem
+
+
+def _step_and_open_age(tables: Mapping[str, Table], settings: Settings) -> tuple[int, int]:
+    by_age = [tables[rate] for rate in ("survival", "migration", "fertility") if rate in tables]
+    by_age = [table for table in by_age if table.measure in RATES]
+    step: int | None = settings.step
+    if step is None and by_age:
+        widths = Counter((by_age[0].rows["age_end"] - by_age[0].rows["age_start"]).drop_nulls())
+        step = 1 if widths[1] > widths[5] else 5
+    step = step or 5
+
+    open_age = settings.open_age
+    if open_age is None and by_age and by_age[0].measure != "fertility":
+        oldest = max(by_age[0].rows["age_start"].fill_null(0))
+        open_age = min(max((oldest // step - (by_age[0].measure == "survival")) * step, 15), 120)
+    open_age = open_age or _OPEN_AGE
+    if open_age % step:
+        raise ModelError(f"`open_age` is {open_age}, which is not a multiple of the step, {step}.", "Try 80.")
+    return step, open_age
+
+
+def _grid(
+    censuses: Mapping[int, Sequence[Census]], tables: Mapping[str, Table], settings: Settings, step: int, open_age: int
+) -> Grid:
+    periods = [year for table in tables.values() if table.measure in RATES for year in table.rows["year"]]
+    start = settings.start
+    if start is None:
+        # The commonest alignment, so that a stray period is the one that gets the blame.
+        alignment = Counter(year % step for year in periods or [min(censuses)]).most_common(1)[0][0]
+        start = min(censuses) - (min(censuses) - alignment) % step
+    if start > max(censuses):
+        raise ModelError(f"`start` is {start}, after the last census ({max(censuses)}).", "Set an earlier `start`.")
+    if settings.until is not None and settings.until < start:
+        raise ModelError(f"`until` is {settings.until}, before the baseline ({start}).", "Set a later `until`.")
+    end = max(*censuses, settings.until or max(periods, default=0) + step, start + 1)
+
+    sexes: tuple[Sex, ...] = SEXES
+    labels = [{sex for blocks in censuses.values() for block in blocks for sex in block.sexes}]
+    labels += [set(tables[rate].rows["sex"]) for rate in ("survival", "migration") if rate in tables]
+    if settings.sex == "female" or (settings.sex is None and {"female"} in labels):
+        sexes = ("female",)
+    return Grid(start, step, math.ceil((end - start) / step), open_age, sexes)
+
+
+def _in_place_of_censuses(
+    national: National | None, settings: Settings, country: str, step: int, open_age: int, findings: list[Finding]
+) -> dict[int, list[Census]]:
+    """The national figures of every tenth year that is an estimate and not a projection."""
+    if national is None:
+        raise ModelError(
+            "A reconstruction needs censuses.",
+            "Name their sources under `censuses` or, to explore without any, a WPP source under `national`.",
+        )
+    start = settings.start or max(_START_WITHOUT_CENSUS, int(national.dates[0]))
+    last = min(int(national.dates[-1]), (national.revision or 2100) + 1, settings.until or 2100)
+    years = range(start, max(last, start) + 1, 10)
+    ages, sexes = age_groups(0, open_age, step, open_ended=True), national.sexes
+    message = (
+        f'There is no census, so the population in "{national.name}" stands in for one in '
+        f"{', '.join(map(str, years))}. The intervals show how well that source agrees with itself, not how far it "
+        "may be from the truth: do not plan with them."
+    )
+    findings.append(Finding("no_census", "warning", message))
+
+    def census(year: int) -> Census:
+        people = np.maximum(np.median(national.population(year + 0.5, sexes, ages), axis=0, keepdims=True), 1)
+        return Census(
+            national.name, mid_year(year), year, (country,), sexes, ages, people, None, np.zeros((1, len(sexes)))
+        )
+
+    return {year: [census(year)] for year in years}
+
+
+def _refuse_empty_cohorts(initial: Components, grid: Grid) -> None:
+    population, _ = project(initial, grid)
+    for year, sex, age in np.argwhere(~(population > 0)):
+        # Half of a cohort's migrants leave at the age that it had at the start, and half at its age at the end.
+        moving = initial.migration[year - 1, sex]
+        worst = min({max(age - 1, 0), age}, key=lambda a: moving[a])
+        raise ModelError(
+            f"The initial estimates empty a cohort: they leave {population[year, sex, age]:,.0f} people in "
+            f"{grid.years[year]}, {grid.sexes[sex]}, ages {grid.ages[age].label}.",
+            f"Check migration in {grid.period(year - 1)} at ages {grid.ages[worst].label}, which is "
+            f"{moving[worst]:g} of the age group.",
+        )
+    for year, sex, age in np.argwhere(population >= 1e11):
+        raise ModelError(
+            f"The initial estimates give {population[year, sex, age]:.3g} people in {grid.years[year]}, "
+            f"{grid.sexes[sex]}, ages {grid.ages[age].label}.",
+            "Check that migration is a proportion of the age group, and not a count.",
+        )
+
+
+def _refuse_too_large(problem: Problem, settings: Settings) -> None:
+    draws, counts = settings.chains * settings.draws, len(problem.counts)
+    if problem.size * draws > _MAX_DRAWS_TIMES_ERRORS or problem.observed().size * counts > _MAX_COUNTS_TIMES_ERRORS:
+        raise ModelError(
+            f"The reconstruction is too large: {problem.size:,} unknowns, {draws:,} draws and {counts:,} census "
+            f"counts. Unknowns times draws may be {_MAX_DRAWS_TIMES_ERRORS:,} at most, and unknowns times counts "
+            f"{_MAX_COUNTS_TIMES_ERRORS:,}.",
+            "Use `step: 5`, fewer years or fewer `draws`.",
+        )
+
+
+def _what_censuses_cannot_say(counts: Counts, grid: Grid, last_census: int) -> list[Finding]:
+    if not len(counts):
+        message = (
+            f"The only census, of {last_census}, is the baseline, so nothing checks the initial estimates. "
+            "The draws are the prior, and their intervals come from `errors` alone."
+        )
+        return [Finding("one_census", "warning", message)]
+    if counts.steps < grid.steps:
+        message = (
+            f"After {grid.years[counts.steps]} no census informs the draws. They take the initial estimates to be as "
+            "accurate as before, so if those are forecasts the intervals are too narrow."
+        )
+        return [Finding("beyond_last_census", "note", message)]
+    return []

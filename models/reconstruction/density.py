@@ -1,0 +1,99 @@
+"""The posterior in coordinates where it is nearly a standard normal, so that NUTS needs few steps and no tuning.
+
+Censuses pin down some sums of errors, tightly if census error is small, and say nothing of the rest. So neither
+the errors nor their standardised values suit a sampler. Under the linear model each block of innovations is normal,
+given the variances and the blocks before it and with those after it integrated out. The sampler's coordinates are
+standard scores under those distributions. This is a change of variables, with its Jacobian: where the linear model
+is poor, sampling is slower but no less exact.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import eigh
+
+from popstore.arrays import FloatArray
+from popstore.models.reconstruction import kernel
+from popstore.models.reconstruction.linear import Linear, layout_of, most_probable
+from popstore.models.reconstruction.problem import Problem
+
+# Derivatives this far below the largest of their row are left out of the change of variables, to keep it sparse.
+_NEGLIGIBLE_EFFECT = 3e-3
+# So are directions in which a block adds less than this share of the variance that later blocks do.
+_NEGLIGIBLE_SIGNAL = 0.03
+# Migration touches every count, so it goes last, where the change of variables is exact for any variances.
+_ORDER = (kernel.POPULATION, kernel.SRB, kernel.FERTILITY, kernel.SURVIVAL, kernel.MIGRATION)
+
+
+class Density:
+    """Called with a position, returns the log posterior and its gradient.
+
+    If not `whitened`, the coordinates are those of the PyMC model.
+    """
+
+    def __init__(self, problem: Problem, *, whitened: bool = True) -> None:
+        linear, hyper, innovations = most_probable(problem)
+        self._size = problem.size
+        self._layout = layout_of(problem)
+        self._whitening = _whitening(linear, hyper, innovations, _NEGLIGIBLE_SIGNAL if whitened else np.inf)
+        longest = max(len(problem.centre), len(problem.counts), len(self._whitening.eigenvalues))
+        self._work = (kernel.WORK_ROWS, longest)
+        self.start = np.concatenate([np.zeros(problem.size), hyper])
+
+    def __call__(self, position: FloatArray) -> tuple[float, FloatArray]:
+        gradient = np.zeros(len(position))
+        return kernel.log_density(self._layout, self._whitening, position, gradient, np.empty(self._work)), gradient
+
+    def unknowns(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The innovations and `hyper` of each position."""
+        innovations = np.empty((len(positions), self._size))
+        gradient, work = np.empty(positions.shape[1]), np.empty(self._work)
+        for row, position in zip(innovations, positions, strict=True):
+            kernel.log_density(self._layout, self._whitening, position, gradient, work)
+            row[:] = work[-1, : self._size]
+        return innovations, positions[:, self._size :]
+
+
+def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, least_signal: float) -> kernel.Whitening:
+    problem = linear.problem
+    full = linear.over_innovations(hyper)
+    effects = np.abs(full) * problem.scales(hyper)
+    jacobian = np.where(effects > _NEGLIGIBLE_EFFECT * effects.max(axis=1, keepdims=True), full, 0)
+
+    order = [number for number in _ORDER if number < len(problem.blocks)]
+    later = {kernel.POPULATION: np.diag(linear.count_variance(hyper))}
+    stages = []
+    for number in reversed(order):
+        part = jacobian[:, problem.blocks[number].cells]
+        product, variance = part @ part.T, np.exp(hyper[number])
+        eigenvalues, vectors = eigh(product, sum(later.values()))
+        kept = eigenvalues * variance > least_signal
+        eigenvalues, directions = eigenvalues[kept], vectors.T[kept]
+
+        # What comes later is taken to grow with each variance, in the share that it has of these directions.
+        weights = eigenvalues * variance / (1 + eigenvalues * variance)
+        noise = np.zeros(len(order))
+        for other, covariance in later.items():
+            noise[other] = np.sum(weights / weights.sum() * np.sum(directions @ covariance * directions, axis=1))
+        unit = np.exp(noise @ hyper[: len(order)])
+        stages.append((directions * np.sqrt(unit), eigenvalues * unit, noise))
+        later[number] = product * variance
+
+    by_stage, eigenvalues_by_stage, noises = zip(*reversed(stages), strict=True)
+    masks = np.zeros((len(order), problem.size), dtype=bool)
+    for mask, number in zip(masks, order, strict=True):
+        mask[problem.blocks[number].cells] = True
+    stage, rows, columns = np.nonzero((jacobian != 0) & masks[:, None])
+    edges = len(jacobian) * np.arange(len(order))[:, None] + np.arange(len(jacobian) + 1)
+    return kernel.Whitening(
+        np.array(order),
+        linear.target - (full - jacobian) @ innovations,
+        np.searchsorted(stage * len(jacobian) + rows, edges).astype(np.uint64),
+        columns.astype(np.uint32),
+        jacobian[rows, columns],
+        np.cumsum([0, *map(len, by_stage)]),
+        np.ascontiguousarray(np.concatenate(by_stage)),
+        np.ascontiguousarray(np.concatenate(by_stage).T),
+        np.concatenate(eigenvalues_by_stage),
+        np.array(noises),
+    )

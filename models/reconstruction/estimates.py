@@ -1,0 +1,192 @@
+"""Initial estimates of the rates on a grid, from the user's tables or from national figures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from popstore.ages import ALL_AGES, AgeGroup, Sex
+from popstore.arrays import FloatArray
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models.national import National
+from popstore.models.reconstruction.cohorts import Grid
+
+RATES = ("fertility", "survival", "migration", "srb")
+_USUAL_SRB = 1.05
+
+# The open interval in which each must lie, and what to say if it does not.
+_RULES = {
+    "population": (0, np.inf, "The model takes its logarithm: give a count above 0."),
+    "fertility": (-np.finfo(float).tiny, 1, "Give births per woman-year, from 0 to under 1, and not per 1,000 women."),
+    "survival": (0, 1, "The model takes its logit: give a proportion above 0 and under 1, such as 0.9999."),
+    "migration": (-2, np.inf, "That empties the cohort. Give net migrants as a proportion of it, not as a count."),
+    "srb": (0.5, 2, "Give boys born per girl, such as 1.05."),
+}
+_MISMATCH = (
+    "Every measure needs the same periods and age groups. Survival is by age at the end of the period, so it has "
+    "one more group."
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One measure of one source, as rows of `tables.SERIES`."""
+
+    source: str
+    measure: str
+    rows: pl.DataFrame
+
+    def place(self, year: int, end: int | None, sex: str, age: AgeGroup) -> str:
+        labels = [f'Source "{self.source}"', self.measure, f"{year}-{end}" if end else str(year)]
+        return ", ".join(labels + [sex] * (sex != "both") + [f"ages {age.label}"] * (age != ALL_AGES))
+
+    def on(self, years: Sequence[int], step: int | None, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:
+        """Values [year, sex, age]. Rows may run on to other years and sexes, but must otherwise match one for one."""
+        values, known_ages = {}, set(ages)
+        columns = ("year", "year_end", "sex", "age_start", "age_end", "value")
+        for year, end, sex, age_start, age_end, value in self.rows.select(columns).iter_rows():
+            age = AgeGroup(age_start, age_end)
+            place = self.place(year, end, sex, age)
+            if step and (end not in (None, year + step) or (year - years[0]) % step):
+                raise ModelError(f"{place}: this is not one of the {step}-year periods from {years[0]}.", _MISMATCH)
+            if year not in years:
+                continue
+            if age not in known_ages:
+                if self.measure == "fertility" and value == 0:
+                    continue
+                groups = f"{ages[0].label} ... {ages[-1].label}" if len(ages) > 1 else "one, for all ages"
+                raise ModelError(f"{place}: this is not one of the age groups ({groups}).", _MISMATCH)
+            if (year, sex, age) in values:
+                raise ModelError(f"{place}: this cell is given twice.", "Keep one of the rows.")
+            low, high, fix = _RULES[self.measure]
+            if value is None or not low < value < high:
+                raise ModelError(f"{place}: the initial estimate is {value}.", fix)
+            values[year, sex, age] = value
+
+        def cell(year: int, sex: Sex, age: AgeGroup) -> float:
+            # A rate that is given for both sexes holds for each.
+            for label in (sex, "both") if step else (sex,):
+                if (year, label, age) in values:
+                    return float(values[year, label, age])
+            place = self.place(year, year + step if step else None, "both" if age == ALL_AGES else sex, age)
+            raise ModelError(f"{place}: there is no initial estimate.", _MISMATCH)
+
+        return np.array([[[cell(year, sex, age) for age in ages] for sex in sexes] for year in years])
+
+
+def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], country: str) -> dict[str, Table]:
+    """For each rate and for the population, the rows of the first source that has it."""
+    tables: dict[str, Table] = {}
+    for source in sources:
+        rows = series[source].filter(pl.col("area_id") == country)
+        held = set(rows["measure"])
+        usable = {measure: measure for measure in (*RATES, "population") if measure in held}
+        if "mortality" in held:
+            usable.setdefault("survival", "mortality")
+        if not usable:
+            raise ModelError(
+                f'Source "{source}" has no initial estimates for the whole of {country}.',
+                "It needs the measures fertility, survival (or mortality), migration or srb.",
+            )
+        for rate, measure in usable.items():
+            tables.setdefault(rate, Table(source, measure, rows.filter(pl.col("measure") == measure)))
+    for source in sources:
+        held = set(series[source]["measure"])
+        for rate, others in {"fertility": "tfr", "survival": "e0 person_years", "migration": "net_migrants"}.items():
+            if rate not in tables and (given := held.intersection(others.split())):
+                raise ModelError(
+                    f'Source "{source}" gives {min(given)}, but a reconstruction needs {rate} by age.',
+                    f"Give the measure {rate} in its place. A WPP source belongs under `national`.",
+                )
+    return tables
+
+
+def initial_rates(
+    tables: Mapping[str, Table], national: National | None, grid: Grid, informed_steps: int
+) -> tuple[dict[str, FloatArray], list[Finding]]:
+    """The fields of `Components` but for the baseline. Censuses inform the first `informed_steps`."""
+    findings = []
+    given = [tables[rate] for rate in RATES if rate in tables and tables[rate].measure == rate]
+    years = grid.years[:-1]
+    if given:
+        last = max(max(table.rows["year"]) for table in given)
+        years = tuple(year for i, year in enumerate(years) if year <= last or i < max(informed_steps, 1))
+        if len(years) < grid.steps:
+            message = (
+                f"The initial estimates end in {years[-1] + grid.step}, so their last rates are kept until "
+                f"{grid.years[-1]}. The intervals do not allow for any trend in them."
+            )
+            findings.append(Finding("rates_kept", "warning", message))
+
+    rates = {}
+    for rate in RATES:
+        if rate in tables and tables[rate].measure == rate:
+            values = _from_table(tables[rate], grid, years)
+        elif rate in tables:
+            table = tables[rate]
+            values = _from_national(National.from_series(table.rows, name=table.source), rate, grid)
+        elif national:
+            values = _from_national(national, rate, grid)
+        elif rate == "srb":
+            values = np.full(grid.steps, _USUAL_SRB)
+            message = f"No sex ratio at birth is given, so its initial estimate is {_USUAL_SRB}."
+            findings.append(Finding("assumed_srb", "note", message))
+        elif rate == "migration":
+            values = np.zeros((grid.steps, len(grid.sexes), len(grid.ages)))
+            findings.append(
+                Finding("assumed_migration", "note", "No migration is given, so its initial estimate is 0.")
+            )
+        else:
+            raise ModelError(
+                f"There are no initial estimates of {rate}.",
+                "Name a source that has them under `initial_estimates`, or a WPP source under `national`.",
+            )
+        rates[rate] = values[np.minimum(np.arange(grid.steps), len(values) - 1)]
+
+    if national and (borrowed := [rate for rate in RATES if rate not in tables]):
+        message = (
+            f'The initial estimates of {", ".join(borrowed)} come from "{national.name}", which was itself fitted to '
+            "censuses. Using the same censuses here uses the data twice, and makes the intervals too narrow."
+        )
+        findings.append(Finding("data_used_twice", "note", message))
+    return rates, findings
+
+
+def _from_table(table: Table, grid: Grid, years: Sequence[int]) -> FloatArray:
+    if table.measure == "srb":
+        return table.on(years, grid.step, ["female"], [ALL_AGES])[:, 0, 0]
+    if table.measure != "fertility":
+        return table.on(years, grid.step, grid.sexes, grid.survival_ages if table.measure == "survival" else grid.ages)
+
+    births = table.rows.filter(pl.col("value").ne_missing(0), pl.col("year").is_between(years[0], years[-1]))
+    starts = births["age_start"].drop_nulls().to_list() or table.rows["age_start"].drop_nulls().to_list() or [0]
+    # Mothers are neither in the first age group nor in the open one.
+    fertile = [age for age in grid.ages[1:-1] if min(starts) < age.stop and age.start <= max(starts)]
+    values = np.zeros((len(years), len(grid.ages)))
+    given = table.on(years, grid.step, ["female"], fertile or grid.ages[1:-1])[:, 0]
+    if not given.any():
+        raise ModelError(f'Source "{table.source}": fertility is 0 in every cell.', _RULES["fertility"][2])
+    values[:, [grid.ages.index(age) for age in fertile]] = given
+    return values
+
+
+def _from_national(national: National, rate: str, grid: Grid) -> FloatArray:
+    def during(start: float) -> FloatArray:
+        if rate == "srb":
+            return national.srb(start, grid.step)
+        if rate == "fertility":
+            return national.fertility(start, grid.step, grid.ages)
+        if rate == "survival":
+            # Small countries have age groups in which nobody dies.
+            return np.clip(national.survival(start, grid.step, grid.sexes, grid.survival_ages), 1e-6, 1 - 1e-6)
+        people = np.maximum(national.population(start, grid.sexes, grid.ages), 1)
+        if national.has_migrants_by_age(start, grid.step):
+            return national.net_migrants_by_age(start, grid.step, grid.sexes, grid.ages) / people
+        share = national.net_migrants(start, grid.step) / national.population(start, national.sexes).sum(axis=(1, 2))
+        return share[:, None, None] * np.ones_like(people)
+
+    return np.array([np.median(during(year + 0.5), axis=0) for year in grid.years[:-1]])

@@ -1,0 +1,75 @@
+"""Draws of the errors, turned into the measures that a run stores."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from popstore.ages import AgeGroup
+from popstore.arrays import FloatArray
+from popstore.models.life_tables import e0_from_survival, under_five_from_survival
+from popstore.models.measures import Measure
+from popstore.models.reconstruction.cohorts import project
+from popstore.models.reconstruction.problem import AXES, Problem
+
+_ERRORS_IN = {
+    "population": "log census counts",
+    "fertility": "log fertility rates",
+    "survival": "logit survival proportions",
+    "migration": "migration proportions",
+    "srb": "the log sex ratio at birth",
+}
+
+
+def measures_of(
+    problem: Problem, errors: FloatArray, hyper: FloatArray, country: str, *, prior: bool = False
+) -> list[Measure]:
+    grid, true = problem.grid, problem.components(errors)
+    population, births = project(true, grid)
+    both_sexes, measures = len(grid.sexes) == 2, []
+
+    def add(name: str, description: str, draws: FloatArray, **labels: Any) -> None:
+        shape = [len(labels.get(axis, [None])) for axis in ("years", "sexes", "ages")]
+        if prior:
+            name, description = f"prior_{name}", f"Before the censuses are used: {description}"
+        description = description[0].upper() + description[1:]
+        measures.append(Measure(name, description, draws.reshape(len(draws), 1, *shape), (country,), **labels))
+
+    periods = {"years": grid.years[:-1], "period": grid.step}
+    by_sex = {**periods, "sexes": grid.sexes}
+    add("population", "persons on 1 July", population, years=grid.years, sexes=grid.sexes, ages=grid.ages)
+
+    fertile = {**periods, "sexes": ("female",), "ages": grid.ages[problem.fertile]}
+    add("fertility", "births per woman-year", true.fertility[..., problem.fertile], **fertile)
+    add("tfr", "total fertility, in births per woman", grid.step * true.fertility.sum(axis=-1), **periods)
+    add("births", "births of both sexes in the period", births, **periods)
+    add("srb", "boys born per girl", true.srb if both_sexes else true.srb[:1], **periods)
+
+    e0, u5mr = e0_from_survival(true.survival, grid.step), under_five_from_survival(true.survival, grid.step)
+    surviving = "share of a cohort that survives the period into this age group"
+    add("survival", surviving, true.survival, **by_sex, ages=grid.survival_ages)
+    add("e0", "life expectancy at birth, in years", e0, **by_sex)
+    add("u5mr", "probability of dying before age five", u5mr, **by_sex)
+
+    moving = "net migrants in the period, as a proportion of the age group at its start"
+    add("migration", moving, true.migration, **by_sex, ages=grid.ages)
+    migrants = np.einsum("dtsa,dtsa->dts", true.migration, population[:, :-1])
+    add("net_migrants", "net international migrants in the period", migrants, **by_sex)
+
+    if both_sexes:
+        everyone, children = population.sum(axis=-1), population[..., : 5 // grid.step].sum(axis=-1)
+        ratio = "males per female in the population"
+        add("sex_ratio", ratio, everyone[..., 1] / everyone[..., 0], years=grid.years)
+        under_five = {"years": grid.years, "ages": (AgeGroup(0, 5),)}
+        add("child_sex_ratio", "boys per girl under five", children[..., 1] / children[..., 0], **under_five)
+        add("u5mr_sex_ratio", "boys' under-five mortality over girls'", u5mr[..., 1] / u5mr[..., 0], **periods)
+        add("e0_sex_gap", "women's life expectancy less men's, in years", e0[..., 0] - e0[..., 1], **periods)
+
+    for block, log_variance in zip(problem.blocks, hyper.T, strict=False):
+        errors_in = f"errors in {_ERRORS_IN[block.name]}"
+        add(f"sigma_{block.name}", f"square root of the variance of {errors_in}", np.exp(log_variance / 2))
+        for axis, place in block.correlations:
+            description = f"correlation of {errors_in} between neighbours in {AXES[axis]}"
+            add(f"correlation_{block.name}_{AXES[axis]}", description, np.tanh(hyper[:, place] / 2))
+    return measures

@@ -1,0 +1,69 @@
+"""Fitting: the posterior by NUTS or by the fast approximation, carried on past the last census."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from popstore.arrays import FloatArray
+from popstore.findings import Finding
+from popstore.models.measures import Fit, Measure
+from popstore.models.reconstruction.outputs import measures_of
+from popstore.models.reconstruction.prior import carried_on, prior_draws
+from popstore.models.reconstruction.problem import Problem
+from popstore.models.reconstruction.settings import Settings
+from popstore.models.sampling import Draws, density_sampler, fit_by_nuts
+
+_POSTERIOR, _FUTURE, _PRIOR = range(3)
+_APPROXIMATE = (
+    "These draws come from a fast approximation, which takes the projection as linear in the errors. "
+    "Use `method: nuts` for figures that will be published."
+)
+
+
+def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
+    def measures(innovations: FloatArray, hyper: FloatArray) -> list[Measure]:
+        errors = carried_on(problem, innovations, hyper, _stream(settings, _FUTURE))
+        return measures_of(problem, errors, hyper, country)
+
+    draws = settings.chains * settings.draws
+    # One BLAS thread, or sums would be ordered by the number of cores.
+    with threadpool_limits(1):
+        if not len(problem.counts):
+            errors, hyper = prior_draws(problem, draws, _stream(settings, _POSTERIOR))
+            return Fit(tuple(measures_of(problem, errors, hyper, country)), "prior")
+
+        if settings.method == "laplace":
+            from popstore.models.reconstruction.laplace import laplace_draws
+
+            innovations, hyper, effective = laplace_draws(problem.observed(), draws, _stream(settings, _POSTERIOR))
+            return Fit(
+                tuple(measures(innovations, hyper)),
+                "laplace",
+                diagnostics={"importance_ess": effective},
+                findings=(Finding("approximate", "note", _APPROXIMATE),),
+            )
+
+        from popstore.models.reconstruction.density import Density
+
+        density = Density(problem.observed())
+
+        def from_draws(sampled: Draws) -> list[Measure]:
+            return measures(*density.unknowns(sampled["position"]))
+
+        sampler = density_sampler(density, density.start, jitter=0.3, label="Reconstructing")
+        required = [name for block in problem.blocks for name in (block.name, f"sigma_{block.name}")]
+        return fit_by_nuts(sampler, settings, from_draws, thin=3, required=required)
+
+
+def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> Fit:
+    """`fit` with the prior's measures, and with what was found in putting the problem together."""
+    errors, hyper = prior_draws(problem, settings.chains * settings.draws, _stream(settings, _PRIOR))
+    prior = measures_of(problem, errors, hyper, country, prior=True)
+    return replace(fit, measures=(*fit.measures, *prior), findings=(*fit.findings, *problem.findings))
+
+
+def _stream(settings: Settings, purpose: int) -> np.random.Generator:
+    return np.random.default_rng([settings.seed, purpose])

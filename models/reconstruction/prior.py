@@ -1,0 +1,60 @@
+"""Draws of what no census informs: the whole prior, and the years after the last census."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from popstore.arrays import BoolArray, FloatArray
+from popstore.errors import ModelError
+from popstore.models.reconstruction.cohorts import is_possible
+from popstore.models.reconstruction.problem import Problem
+
+_ATTEMPTS = 200
+# With errors beyond this, a rate is zero or infinite as far as stored numbers can tell.
+_MAX_ERROR = 15
+
+
+def prior_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """Errors and `hyper` from the prior, which excludes a projection that empties a cohort (equation 2.14)."""
+    errors, hyper = np.empty((draws, problem.size)), np.empty((draws, problem.hyper_size))
+    alpha, beta = np.array([block.prior for block in problem.blocks]).T
+    baseline, wanted = problem.blocks[0], np.arange(draws)
+    for _ in range(_ATTEMPTS):
+        log_variances = np.log(beta / rng.gamma(alpha, size=(len(wanted), len(alpha))))
+        correlations = rng.logistic(size=(len(wanted), problem.hyper_size - len(alpha)))
+        hyper[wanted] = np.concatenate([log_variances, correlations], axis=1)
+        standard = rng.standard_normal((len(wanted), problem.size))
+        standard[:, baseline.cells] = problem.count_noise(rng, (len(wanted), baseline.size))
+        errors[wanted] = problem.errors(standard * problem.scales(hyper[wanted]), hyper[wanted])
+        wanted = wanted[~_allowed(problem, errors[wanted])]
+        if not len(wanted):
+            return errors, hyper
+    raise ModelError(
+        "The priors are so wide that nearly all of their draws empty a cohort.",
+        "State smaller `errors`, above all for `migration`.",
+    )
+
+
+def carried_on(problem: Problem, observed: FloatArray, hyper: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Errors for every step, from draws of the innovations up to the last census and of `hyper`."""
+    known = problem.observed()
+    if known.size == problem.size:
+        return problem.errors(observed, hyper)
+    errors, wanted = np.empty((len(hyper), problem.size)), np.arange(len(hyper))
+    for _ in range(_ATTEMPTS):
+        innovations = rng.standard_normal((len(wanted), problem.size)) * problem.scales(hyper[wanted])
+        for block, part in zip(problem.blocks, known.blocks, strict=True):
+            innovations[:, block.offset : block.offset + part.size] = observed[wanted, part.cells]
+        errors[wanted] = problem.errors(innovations, hyper[wanted])
+        wanted = wanted[~is_possible(problem.population(errors[wanted]))]
+        if not len(wanted):
+            return errors
+    raise ModelError(
+        f"The errors are so large that some draws empty a cohort between {known.grid.years[-1]} and "
+        f"{problem.grid.years[-1]}.",
+        "Set an earlier `until`, or state smaller `errors` for `migration` with a larger `alpha`.",
+    )
+
+
+def _allowed(problem: Problem, errors: FloatArray) -> BoolArray:
+    return is_possible(problem.population(errors)) & (np.abs(errors).max(axis=1) < _MAX_ERROR)

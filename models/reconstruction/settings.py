@@ -1,0 +1,85 @@
+"""The catalog keys of a `reconstruction` run."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from popstore.models.sampler_settings import SamplerSettings
+from popstore.settings import Keys, Names
+
+_Size = Annotated[float, Field(ge=1e-4, le=10)]
+
+
+class ErrorPrior(Keys):
+    """How wrong one kind of initial estimate may be. Give one of `beta`, `mean_absolute` and `relative`."""
+
+    alpha: Annotated[float, Field(ge=0.3, le=1000)] | None = None
+    """Shape of the variance's inverse-gamma prior: half the number of observations that the prior is worth.
+    By default 0.5 with `relative`, and otherwise 1."""
+    beta: Annotated[float, Field(ge=1e-10, le=1000)] | None = None
+    """Scale of the variance's inverse-gamma prior."""
+    mean_absolute: _Size | None = None
+    """The likely mean absolute error: of the logarithm for counts, fertility and the sex ratio at birth, of the
+    logit for survival, and of the proportion itself for migration."""
+    mean_absolute_upper: _Size | None = None
+    """How high the mean absolute error could be (its 97.5th percentile), in place of `alpha`."""
+    relative: Annotated[float, Field(ge=1e-4, lt=1)] | None = None
+    """With 90% probability the truth is within this proportion of the initial estimate: 0.1 for 10%.
+    For migration it is a proportion of the population, over one step."""
+
+    @model_validator(mode="after")
+    def _one_statement(self) -> Self:
+        if [self.beta, self.mean_absolute, self.relative].count(None) != 2:
+            raise ValueError("give exactly one of `beta`, `mean_absolute` and `relative`")
+        if self.mean_absolute_upper is not None:
+            if self.mean_absolute is None or self.alpha is not None:
+                raise ValueError("`mean_absolute_upper` goes with `mean_absolute`, and takes the place of `alpha`")
+            if not 1.1 <= self.mean_absolute_upper / self.mean_absolute <= 100:
+                raise ValueError("`mean_absolute_upper` must be from 1.1 to 100 times `mean_absolute`")
+        return self
+
+
+class ErrorPriors(Keys):
+    population: ErrorPrior | None = None
+    """Census counts, the baseline included. By default `mean_absolute: 0.1`."""
+    fertility: ErrorPrior | None = None
+    """Age-specific fertility rates. By default `mean_absolute: 0.1`."""
+    survival: ErrorPrior | None = None
+    """Survival proportions. By default `mean_absolute: 0.1`."""
+    migration: ErrorPrior | None = None
+    """Migration proportions. By default `mean_absolute: 0.2` on five-year steps, and a fifth of that variance on
+    one-year steps."""
+    srb: ErrorPrior | None = None
+    """The sex ratio at birth, which is estimated only with both sexes. By default `mean_absolute: 0.02`."""
+
+
+class Settings(SamplerSettings):
+    level: Literal["national"] = "national"
+    """A reconstruction is of the whole nation. Counts of smaller areas are summed."""
+    initial_estimates: Names = ()
+    """The sources that hold initial estimates of `fertility`, `survival` (or `mortality`), `migration` and `srb`.
+    Each is taken from the first source that has it, and from `national` if none does."""
+    sex: Literal["female", "both"] | None = None
+    """Women only, or both sexes. By default both, unless the censuses or the initial estimates have no men."""
+    step: Literal[1, 5] | None = None
+    """Years in a step and in an age group. By default that of `initial_estimates`, or else 5."""
+    open_age: Annotated[int, Field(ge=15, le=100)] | None = None
+    """Where the last age group starts. By default that of `initial_estimates`, or else 80."""
+    start: Annotated[int, Field(ge=1700, le=2100)] | None = None
+    """The baseline year. By default the first census's, or the start of the period of `initial_estimates` in which
+    it falls; 1990 if there is no census."""
+    errors: ErrorPriors = ErrorPriors()
+    """How wrong the counts and each kind of initial estimate may be."""
+    likelihood: Literal["normal", "student_t"] = "normal"
+    """The distribution of errors in log census counts. `student_t` lets a few cells be far out."""
+    degrees_of_freedom: Annotated[float, Field(ge=1, le=100)] = 2
+    """Of the `student_t` likelihood."""
+    correlated: tuple[Literal["fertility", "survival", "migration"], ...] = ()
+    """The initial estimates whose errors are correlated over age, time and sex. The correlations are estimated."""
+    tune: Annotated[int, Field(ge=20, le=20_000)] = 250
+    """Iterations in which each chain adapts, before any draw is kept."""
+
+    def other_inputs(self) -> tuple[str, ...]:
+        return self.initial_estimates
