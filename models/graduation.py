@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def graduate(
     if guide is not None and guide.shape[-1] != len(singles):
         raise ValueError(f"the guide has {guide.shape[-1]} ages, but the groups hold {len(singles)} single ages")
 
-    dtype = np.float32 if counts.dtype == np.float32 else np.float64
+    dtype: Any = np.float32 if counts.dtype == np.float32 else np.float64
     widths = [1 if age.end is None else age.end - age.start for age in ages]
     group = np.repeat(np.arange(len(ages)), widths)
     summing = np.eye(len(ages), dtype=dtype)[group]

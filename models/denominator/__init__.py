@@ -1,0 +1,28 @@
+"""Every age, sex, area and year, from whatever censuses there are: a Bayesian cohort model of areas' shares."""
+
+from __future__ import annotations
+
+import datetime
+
+from popstore.models.denominator.settings import Settings
+from popstore.models.interface import Inputs
+from popstore.models.measures import Fit
+
+__all__ = ["CITATION", "VERSION", "Settings", "fit", "predict_census"]
+
+VERSION = 1
+CITATION = "popstore's denominator model: a Bayesian cohort model of subnational shares (docs/models/denominator.md)."
+
+
+def fit(inputs: Inputs, settings: Settings) -> Fit:
+    """Draws of the true population on 1 July of each year, and of its births, deaths and net migrants."""
+    from popstore.models.denominator.fitting import estimate
+
+    return estimate(inputs, settings)
+
+
+def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
+    """Draws of what a census on a later `date` would count, with its errors of coverage and of age."""
+    from popstore.models.denominator.fitting import predict
+
+    return predict(inputs, settings, date)

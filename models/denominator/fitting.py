@@ -1,0 +1,233 @@
+"""From a run's inputs to its measures."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from popstore.ages import SEXES
+from popstore.arrays import FloatArray
+from popstore.dates import decimal_year
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models.denominator import coverage, notes
+from popstore.models.denominator.accounts import VitalRates
+from popstore.models.denominator.evidence import Evidence, evidence_from
+from popstore.models.denominator.grid import AGES, CELLS
+from popstore.models.denominator.hierarchy import Count, Hierarchy, counts_of, hierarchy_of
+from popstore.models.denominator.nation import Nation, interpolation, national_cells
+from popstore.models.denominator.settings import Settings
+from popstore.models.denominator.shares import Posterior, leaf_shares
+from popstore.models.graduation import graduate, single_ages
+from popstore.models.interface import Inputs
+from popstore.models.measures import Fit, Measure
+from popstore.progress import progress
+
+_MOST_CENSUSES = 25
+_USUAL_VALUES, _MOST_VALUES = 60_000_000, 1_500_000_000
+_YEARS_BETWEEN_KNOTS = 5.25
+_COMPONENTS = {
+    "births": "Births in the twelve months from 1 July.",
+    "deaths": "Deaths in the twelve months from 1 July.",
+    "net_migrants": "Arrivals less departures, from home or abroad, in the twelve months from 1 July.",
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A run's inputs, as the model sees them."""
+
+    counts: tuple[Count, ...]
+    hierarchy: Hierarchy
+    evidence: Evidence
+    nation: Nation
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> Problem:
+        national = inputs.national
+        if national is None:
+            raise ModelError(
+                "The denominator model needs national figures, to carry the censuses to other years.",
+                "Add a source such as `wpp: {kind: wpp}`, and name it under `national:`.",
+            )
+        counts = counts_of(inputs.geography, inputs.censuses)
+        if not counts:
+            raise ModelError(
+                "The denominator model needs at least one census, to divide the nation among areas.",
+                "Add a `table` source with columns area, year, sex, age and population, and name it under `censuses:`.",
+            )
+        if (n_years := len({count.year for count in counts})) > _MOST_CENSUSES:
+            raise ModelError(
+                f"There are counts for {n_years} years, and the denominator model takes at most {_MOST_CENSUSES}.",
+                "Of a yearly register, give every fifth year and the latest.",
+            )
+        hierarchy = hierarchy_of(len(inputs.geography.leaves), counts)
+        evidence = evidence_from(
+            inputs.geography,
+            hierarchy,
+            counts,
+            inputs.migrants,
+            lambda t: national_cells(national, [t]).mean(axis=(0, 1)),
+        )
+        return cls(counts, hierarchy, evidence, Nation.of(national, counts))
+
+    def posterior(self, times: Sequence[float], *, counted: bool = False) -> Posterior | None:
+        """None if the nation is the only area."""
+        return Posterior.given(self.evidence, times, counted=counted) if self.evidence.units else None
+
+    def shares(
+        self, posterior: Posterior | None, times: Sequence[float], draws: int, rng: np.random.Generator
+    ) -> Iterator[tuple[slice, FloatArray]]:
+        """Blocks of draws, each with the leaves' shares of the nation as [leaf, draw, time, cell or births]."""
+        if posterior is None:
+            yield slice(0, draws), np.ones((1, draws, len(times), CELLS + 1), np.float32)
+            return
+        weights = interpolation(times, posterior.times).astype(np.float32)
+        start = 0
+        with progress("Drawing populations", draws) as done:
+            for block in posterior.log_shares(rng, draws):
+                stop = start + block.shape[1]
+                yield slice(start, stop), leaf_shares(weights @ block, self.hierarchy)
+                start = stop
+                done(stop)
+
+
+# One thread gives the same numbers on any machine's cores, and matrices this small gain nothing from more.
+@threadpool_limits.wrap(limits=1)
+def estimate(inputs: Inputs, settings: Settings) -> Fit:
+    problem, geography = Problem.of(inputs), inputs.geography
+    nation, census_times, leaves = problem.nation, problem.evidence.times, geography.leaves
+    years = _years(problem, settings)
+    midyears = [year + 0.5 for year in years]
+    draws = _draws(settings, len(leaves) * len(years) * CELLS)
+    of_shares, of_nation, of_deaths = np.random.default_rng(settings.seed).spawn(3)
+    anchor = nation.anchor(midyears, settings, draws, census_times[-1], of_nation)
+    rates, on_components = _vital_rates(nation, years[:-1])
+    comparisons = [
+        coverage.Comparison.of(count, nation.census_level([count.time]).mean(axis=(0, 1)))
+        for count in coverage.one_a_year(problem.counts)
+    ]
+    posterior = problem.posterior(_knots(census_times, midyears[0], midyears[-1]))
+
+    population = np.empty((draws, len(leaves), len(years), CELLS), np.float32)
+    components = np.empty((len(_COMPONENTS), draws, len(leaves), len(years) - 1), np.float32)
+    errors = [np.empty((draws, len(comparison.counted))) for comparison in comparisons]
+    for block, shares in problem.shares(posterior, [*midyears, *census_times], draws, of_shares):
+        yearly = shares[:, :, : len(years)].swapaxes(0, 1)
+        np.multiply(yearly[..., :CELLS], anchor[block, None], out=population[block], casting="same_kind")
+        if rates:
+            # Those under one on 1 July are the births of the twelve months before.
+            born = yearly[:, :, 1:, CELLS]
+            components[:, block] = rates.components(
+                population[block], born, nation.chosen_draws(draws)[block], of_deaths
+            )
+        for c, comparison in enumerate(comparisons):
+            errors[c][block] = comparison.errors(shares[:, :, len(years) + c, :CELLS])
+
+    measures = [_population(population, leaves, years), *_national_measures(nation, anchor, years, geography.country)]
+    findings = [
+        *notes.on_the_nation(nation, settings),
+        *notes.on_the_evidence(problem.counts, years[-1]),
+        *on_components,
+    ]
+    if rates:
+        measures += [
+            Measure(name, description, values[..., None, None], leaves, years[:-1], period=1)
+            for (name, description), values in zip(_COMPONENTS.items(), components, strict=True)
+        ]
+    for comparison, values in zip(comparisons, errors, strict=True):
+        measures.append(coverage.coverage_measure(comparison.count, values))
+        findings += coverage.coverage_findings(geography, comparison.count, values)
+    return _fit(measures, posterior, findings)
+
+
+@threadpool_limits.wrap(limits=1)
+def predict(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
+    problem, leaves, time = Problem.of(inputs), inputs.geography.leaves, decimal_year(date)
+    if date.year <= problem.counts[-1].year:
+        raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
+    draws = _draws(settings, len(leaves) * CELLS)
+    of_shares, of_nation = np.random.default_rng(settings.seed).spawn(2)
+    anchor = problem.nation.anchor([time], settings, draws, problem.evidence.times[-1], of_nation)
+    posterior = problem.posterior([time], counted=True)
+    population = np.empty((draws, len(leaves), 1, CELLS), np.float32)
+    for block, shares in problem.shares(posterior, [time], draws, of_shares):
+        population[block] = shares[..., :CELLS].swapaxes(0, 1) * anchor[block, None]
+    return _fit([_population(population, leaves, (date.year,))], posterior, [])
+
+
+def _years(problem: Problem, settings: Settings) -> tuple[int, ...]:
+    national, first = problem.nation.national, problem.counts[0].year
+    usual = min(max(problem.counts[-1].year, national.revision or 0) + 10, int(national.dates[-1]))
+    until = usual if settings.until is None else settings.until
+    if until < first:
+        raise ModelError(f"`until` is {until}, before the first census in {first}.", f"Make it {first} or later.")
+    return tuple(range(first, until + 1))
+
+
+def _draws(settings: Settings, cells: int) -> int:
+    draws = settings.draws or int(np.clip(_USUAL_VALUES // cells // 50 * 50, 100, 1000))
+    if draws * cells > _MOST_VALUES:
+        raise ModelError(
+            f"{draws:,} draws of {cells:,} cells are more than the {_MOST_VALUES:,} values that a run may hold.",
+            "Lower `draws`, bring `until` nearer, or estimate a coarser `level`.",
+        )
+    return draws
+
+
+def _knots(census_times: Sequence[float], start: float, end: float) -> list[float]:
+    """The times, besides the censuses', at which shares are drawn. Their logs are linear in between."""
+    ends = [time for time in (start, end) if not census_times[0] <= time <= census_times[-1]]
+    knots = set(ends)
+    for earlier, later in pairwise(sorted({*ends, *census_times})):
+        knots.update(np.linspace(earlier, later, int(np.ceil((later - earlier) / _YEARS_BETWEEN_KNOTS)) + 1)[1:-1])
+    return sorted(knots)
+
+
+def _vital_rates(nation: Nation, years: Sequence[int]) -> tuple[VitalRates | None, list[Finding]]:
+    if not years:
+        return None, []
+    try:
+        return VitalRates.of(nation.national, years), [notes.COMPONENTS]
+    except ModelError as error:
+        return None, [Finding("components", "note", f"Births, deaths and net migrants are left out: {error.message}")]
+
+
+def _population(values: FloatArray, leaves: tuple[str, ...], years: tuple[int, ...]) -> Measure:
+    return Measure("population", "Persons.", _by_sex(values), leaves, years, SEXES, AGES)
+
+
+def _by_sex(cells: FloatArray) -> FloatArray:
+    return cells.reshape(*cells.shape[:-1], len(SEXES), len(AGES))
+
+
+def _national_measures(nation: Nation, anchor: FloatArray, years: tuple[int, ...], country: str) -> Iterator[Measure]:
+    midyears = [year + 0.5 for year in years]
+    guide = nation.national.population(midyears, SEXES, single_ages(AGES)).mean(axis=0)
+    profile, ages = graduate(_by_sex(anchor.mean(axis=0)), AGES, guide)
+    description = "The nation's persons by single age, which guide the splitting of every area's age groups."
+    yield Measure("single_age_profile", description, profile[None, None], (country,), years, SEXES, ages)
+
+    if nation.whole_counts:
+        counted, given = nation.census_level(midyears), national_cells(nation.national, midyears)
+        counted, given = (_by_sex(people.mean(axis=0))[None, None] + 1e-9 for people in (counted, given))
+        description = "The nation at the level of its censuses over the run's `national` figures, less one."
+        yield Measure("census_gap", description, counted / given - 1, (country,), years, SEXES, AGES)
+        counted, given = (people.sum(axis=(-2, -1), keepdims=True) for people in (counted, given))
+        yield Measure("census_gap", description, counted / given - 1, (country,), years)
+
+
+def _fit(measures: Sequence[Measure], posterior: Posterior | None, findings: Sequence[Finding]) -> Fit:
+    if posterior is None:
+        return Fit(tuple(measures), "laplace", findings=tuple(findings))
+    return Fit(
+        tuple(measures),
+        "laplace",
+        diagnostics={"distance_to_mode": posterior.variances.distance, "newton_steps": posterior.steps},
+        findings=(notes.convergence(posterior.variances), *findings),
+    )

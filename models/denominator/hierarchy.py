@@ -1,0 +1,128 @@
+"""The tree of shares that the censuses imply.
+
+The nation divides into the finest areas that all censuses have in common, and each of those into what the other
+censuses can tell apart, down to the leaves. Every node is a *unit*, whose share of its parent is modelled; the units
+of one parent are a *family*. Splits, mergers and changes of level then need no special treatment.
+"""
+
+from __future__ import annotations
+
+import datetime
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from popstore.areas import Geography
+from popstore.arrays import IntArray
+from popstore.dates import decimal_year
+from popstore.models.census import Census
+from popstore.models.denominator.grid import Table, added, tables_of
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Areas that do not overlap. `owner` gives each leaf's place in `areas`, or -1 if it is in none."""
+
+    areas: tuple[str, ...]
+    owner: IntArray
+    sizes: IntArray
+
+    @classmethod
+    def of(cls, geography: Geography, areas: Sequence[str]) -> Partition:
+        position = {leaf: i for i, leaf in enumerate(geography.leaves)}
+        owner = np.full(len(position), -1)
+        for i, area in enumerate(areas):
+            owner[[position[leaf] for leaf in geography.leaves_of(area)]] = i
+        return cls(tuple(areas), owner, np.bincount(owner[owner >= 0], minlength=len(areas)))
+
+    def tiling(self, leaves: IntArray) -> list[str]:
+        """The areas that make up exactly these leaves; none if that cannot be done."""
+        owners = np.unique(self.owner[leaves])
+        if owners[0] < 0 or self.sizes[owners].sum() != len(leaves):
+            return []
+        return [self.areas[i] for i in owners]
+
+
+@dataclass(frozen=True)
+class Count:
+    """All that one source says of one year."""
+
+    source: str
+    year: int
+    date: datetime.date
+    partition: Partition
+    tables: dict[str, Table]
+
+    @property
+    def time(self) -> float:
+        return decimal_year(self.date)
+
+    def table(self, leaves: IntArray) -> Table | None:
+        areas = self.partition.tiling(leaves)
+        return added([self.tables[area] for area in areas]) if areas else None
+
+
+@dataclass(frozen=True)
+class Family:
+    parent: int | None  # The unit that it divides, or None for the nation.
+    units: range
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    units: tuple[IntArray, ...]  # The leaves of each.
+    families: tuple[Family, ...]  # Parents come before their children.
+    leaf_units: IntArray  # The unit that is each leaf.
+
+
+def counts_of(geography: Geography, censuses: Sequence[Census]) -> tuple[Count, ...]:
+    """In order of date. A count whose areas were visited on different days takes the day of most people."""
+    blocks = defaultdict(list)
+    for census in censuses:
+        blocks[census.source, census.year].append(census)
+    counts = []
+    for (source, year), parts in blocks.items():
+        tables = {area: table for part in parts for area, table in tables_of(part).items()}
+        date = max(parts, key=lambda part: part.population.sum()).date
+        if tables:
+            counts.append(Count(source, year, date, Partition.of(geography, list(tables)), tables))
+    return tuple(sorted(counts, key=lambda count: (count.date, count.source)))
+
+
+def hierarchy_of(n_leaves: int, counts: Sequence[Count]) -> Hierarchy:
+    units: list[IntArray] = []
+    families = []
+    pending: list[tuple[int | None, IntArray]] = [(None, np.arange(n_leaves))]
+    for parent, leaves in pending:
+        if len(leaves) > 1:
+            parts = _divided(leaves, [count.partition for count in counts])
+            families.append(Family(parent, range(len(units), len(units) + len(parts))))
+            pending.extend(zip(families[-1].units, parts, strict=True))
+            units.extend(parts)
+    leaf_units = np.zeros(n_leaves, int)
+    for unit, leaves in enumerate(units):
+        leaf_units[leaves] = unit
+    return Hierarchy(tuple(units), tuple(families), leaf_units)
+
+
+def _divided(leaves: IntArray, partitions: Sequence[Partition]) -> list[IntArray]:
+    """The finest parts of `leaves` that cut no area inside them. Where boundaries cross, the later ones win."""
+    links = []
+    for partition in partitions:
+        owners, first, place, within = np.unique(
+            partition.owner[leaves], return_index=True, return_inverse=True, return_counts=True
+        )
+        inside = (owners >= 0) & (within == partition.sizes[owners]) & (within < len(leaves))
+        links.append(np.where(inside[place], first[place], np.arange(len(leaves))))
+    for oldest in range(len(links)):
+        ends = np.concatenate(links[oldest:])
+        starts = np.resize(np.arange(len(leaves)), len(ends))
+        graph = coo_array((np.ones(len(ends)), (starts, ends)), shape=(len(leaves), len(leaves)))
+        n_parts, part = connected_components(graph, directed=False)
+        if n_parts > 1:
+            break
+    return np.split(leaves[np.argsort(part, kind="stable")], np.cumsum(np.bincount(part))[:-1])

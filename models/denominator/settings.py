@@ -1,0 +1,20 @@
+"""The catalog keys of a `denominator` run."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from popstore.settings import RunSettings
+
+
+class Settings(RunSettings):
+    until: Annotated[int, Field(ge=1900, le=2100)] | None = None
+    """The last year to estimate. By default, ten years after the later of the last census and the WPP revision."""
+    anchor: Literal["wpp", "census"] = "wpp"
+    """What areas add up to: the figures of `national`, or those figures moved to the level of the censuses."""
+    national_uncertainty: bool = False
+    """Let the nation vary too, by about as much as the censuses and `national` disagree, and more as years pass."""
+    draws: Annotated[int, Field(ge=20, le=20_000)] | None = None
+    """How many draws to keep. By default 1,000, or as few as 100 where that would store over 60 million values."""
