@@ -32,10 +32,12 @@ def read_geography(file: LocalFile, country: Country) -> Geography:
     nation = Area(country.code, country.name, NATIONAL, None)
     areas: dict[str, Area] = {}
     lines: dict[str, int] = {}
+    levels = {NATIONAL: NATIONAL, UNION: UNION}
     names: dict[tuple[str | None, str, str], int] = {}
     for line, row in _rows(grid):
         aliases = tuple(alias.strip() for alias in row["aliases"].split("|") if alias.strip())
-        area = Area(row["id"], row["name"], row["level"], row["parent"] or country.code, aliases)
+        level = levels.setdefault(name_key(row["level"]), row["level"])
+        area = Area(row["id"], " ".join(row["name"].split()), level, row["parent"] or country.code, aliases)
         _check_row(grid.place(line), area, country)
         if area.id in lines:
             raise InputError(

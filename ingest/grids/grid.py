@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ MAX_COLUMNS = 5_000
 
 TOO_LARGE = "Keep only the rows and columns that are needed, or split the file into one source a census."
 
+_OTHER_DIGIT = re.compile(r"[^\D0-9]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202c\x1a"))
 
 
@@ -40,12 +42,13 @@ class Grid:
 
 
 class Trimmed(dict[str, str]):
-    """Text without stray spaces or invisible marks. Remembering it makes repeated labels share their memory."""
+    """Text with Western digits, and no stray spaces or invisible marks. Repeated labels share their memory."""
 
     def __missing__(self, text: str) -> str:
-        if text.isdigit():
+        if text.isascii() and text.isdigit():
             return text
-        lines = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).splitlines()
+        visible = _OTHER_DIGIT.sub(lambda digit: str(int(digit[0])), text.translate(_INVISIBLE))
+        lines = unicodedata.normalize("NFC", visible).splitlines()
         self[text] = "\n".join(" ".join(line.split()) for line in lines if line.strip())
         return self[text]
 

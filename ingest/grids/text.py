@@ -24,7 +24,8 @@ _CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _LOWER = "áàâãäçéèêëíîïñóôõöúùûüœ"
 _USUAL = _LOWER + _LOWER.upper() + "\u00a0\u2013\u2014\u2019\u201c\u201d«»°ºª¹²³©…"
 _IMPLAUSIBLE = re.compile(
-    rf"[^\x00-\x7f{_USUAL}]|[{_LOWER}{_LOWER.upper()}]{{3}}|[a-z][{_LOWER.upper()}]|[a-z][\u2013\u2014…][a-z]"
+    rf"[^\x00-\x7f{_USUAL}]|[{_LOWER}{_LOWER.upper()}]{{3}}|[a-z][{_LOWER.upper()}]"
+    rf"|[A-Z][{_LOWER.upper()}][a-z]|[a-z][\u2013\u2014…][a-z]"
 )
 _SEPARATORS = "\t;|,"
 

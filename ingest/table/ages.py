@@ -33,7 +33,7 @@ def parse_age(label: str) -> Bounds | None:
         return UNKNOWN_AGE
     if dated := age_from_date(label):
         return dated
-    if re.fullmatch(r"\d+[.,/]\d+", label) and not folded.isdigit():
+    if re.fullmatch(r"\d+[.,/]\d+", label) and not folded.isdecimal():
         return None
     text = re.sub(r"\b(one|un|um)\b", "1", folded)
     text = " ".join(_FILLERS.sub("", text).split())
@@ -61,8 +61,8 @@ def age_from_date(label: str) -> AgeGroup | None:
     if re.fullmatch(r"[34]\d{4}", label):
         label = str(datetime.date(1899, 12, 30) + datetime.timedelta(int(label)))
     tokens = [token for token in fold(re.sub(r"[ T]\d\d?:\d\d.*", "", label)).split() if token not in ("-", "de")]
-    parts = [int(token) if token.isdigit() else words.month_number(token) for token in tokens]
-    if None in parts or len(parts) not in (2, 3) or (len(parts) == 2 and all(map(str.isdigit, tokens))):
+    parts = [int(token) if token.isdecimal() else words.month_number(token) for token in tokens]
+    if None in parts or len(parts) not in (2, 3) or (len(parts) == 2 and all(map(str.isdecimal, tokens))):
         return None
     if len(parts) == 3:
         year = parts.pop(0 if len(tokens[0]) == 4 else 2)

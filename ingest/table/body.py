@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -13,6 +14,8 @@ from popstore.ingest.table.headers import is_figure, is_year
 from popstore.ingest.table.layout import Layout
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
+
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's #REF!
 
 
 @dataclass
@@ -57,13 +60,15 @@ def _data_rows(grid: Grid, layout: Layout, figures: list[int], width: int) -> tu
         (i for i in range(max(len(rows) - 1000, 0), len(rows)) if _has_figures(rows[i], figures)), default=len(rows)
     )
     for i, (line, row) in enumerate(zip(lines, rows, strict=True)):
-        plain = len(row) > first and row[first].isdigit() and row[first] not in starts and row[0][:1] != "#"
+        plain = len(row) > first and row[first].isdecimal() and row[first] not in starts and row[0][:1] != "#"
         if not plain or i > last_data:
             cells = _content(row)
-            if not cells or cells in header:
+            if not any(c.isalnum() for cell in cells for c in cell) or cells in header:
                 after_gap = after_gap or (not cells and i > last_data)
                 continue
-            is_note = cells[0].startswith("#") or (words.FOOTNOTE.match(cells[0]) and not _has_figures(row, figures))
+            is_units = i == 0 and all(cell[0] in "([" and cell[-1] in ")]" for cell in cells)
+            is_footnote = words.FOOTNOTE.match(cells[0]) and not _has_figures(row, figures)
+            is_note = is_units or is_footnote or _COMMENT.match(cells[0])
             if is_note or (i > last_data and (after_gap or _is_prose(cells))):
                 body.skipped.append(line)
                 after_gap = after_gap or i > last_data
@@ -88,7 +93,7 @@ def _content(row: list[str]) -> tuple[str, ...]:
 
 
 def _has_figures(row: list[str], figures: list[int]) -> bool:
-    if words.FOOTNOTE.match(row[0] if row else "") and len(_content(row)) < 3:
+    if row and len(_content(row)) < 3 and (row[0].endswith(":") or words.FOOTNOTE.fullmatch(row[0])):
         return False
     return any(is_figure(row[index]) for index in figures if index < len(row))
 
@@ -118,7 +123,7 @@ def _refuse_spilled_cells(grid: Grid, body: Body, layout: Layout) -> None:
 
 
 def _splits_a_number(row: list[str]) -> bool:
-    return any(a.isdigit() and len(a) <= 3 and b.isdigit() for a, b in pairwise(row))
+    return any(a.isdecimal() and len(a) <= 3 and b.isdecimal() for a, b in pairwise(row))
 
 
 def _label_or_heading(body: Body, alone: list[tuple[int, int, str]], labels: list[int]) -> list[tuple[int, str]]:
@@ -128,7 +133,7 @@ def _label_or_heading(body: Body, alone: list[tuple[int, int, str]], labels: lis
         while position < len(body.lines) - 1 and body.lines[position] < line:
             position += 1
         if index in labels and not body.rows[position][index]:
-            body.rows[position][index] = text
+            body.rows[position] = _with_cell(body.rows[position], index, text)
         else:
             headings.append((line, text))
     return headings
@@ -141,14 +146,18 @@ def _among_the_ages(body: Body, index: int, has_area: bool, has_sex: bool) -> li
         return []
     youngest = next((row[index] for row in body.rows if is_age[row[index]] and fold(row[index]) not in words.TOTAL), "")
     headings, ages_follow = [], False
-    for line, row in zip(reversed(body.lines), reversed(body.rows), strict=True):
-        label = row[index]
+    for position in reversed(range(len(body.rows))):
+        label = body.rows[position][index]
         if ages_follow and label and not is_age[label] and not (has_sex if _is_sex(label) else has_area):
-            headings.append((line, label))
-            row[index] = "Total"
+            headings.append((body.lines[position], label))
+            body.rows[position] = _with_cell(body.rows[position], index, "Total")
         else:
             ages_follow = label == youngest
     return headings
+
+
+def _with_cell(row: list[str], index: int, text: str) -> list[str]:
+    return [*row[:index], text, *row[index + 1 :]]
 
 
 def _is_sex(text: str) -> bool:

@@ -31,6 +31,8 @@ def with_total_rows_labelled(records: Records) -> Records:
         for role in roles
         if role != "parent"
     )
+    if "period_years" in records and len(lengths := set(records.labels("period_years")) - {""}) == 1:
+        records = records.with_columns(period_years=pl.lit(lengths.pop()))
     years = [label for label in records.labels("year") if fold(label) not in words.TOTAL] if "year" in roles else []
     if len(years) == 1:
         return records.with_columns(year=pl.lit(years[0]))
@@ -166,7 +168,7 @@ def one_record_each(records: Records, keys: Sequence[str], settings: Settings) -
             .to_dicts()
         )
         differing = [n.removeprefix(OTHER) for n in first if n.startswith(OTHER) and first[n] != second[n]]
-        differing = [name for name in differing if not first[OTHER + name].isdigit()]
+        differing = [name for name in differing if not first[OTHER + name].isdecimal()]
         fix = "Remove one, or drop it under `corrections:`. Areas that share a name need a parent column."
         if first["line"] == second["line"]:
             fix = "Leave one of the columns out with `ignore:`, which also takes a header that spans several."

@@ -44,6 +44,8 @@ def field_named(records: Records, key: str) -> str:
     fields = {name.removeprefix(OTHER): name for name in records.frame.columns if name.startswith(OTHER)}
     fields |= {header: role for role, header in records.headers.items() if header}
     fields |= {name: name for name in records.frame.columns if not name.startswith(OTHER)}
+    if key in fields:
+        return fields[key]
     columns = records.labels("column")
     aliases = ["population", "migrants", *(columns if len(columns) == 1 else [])]
     by_fold = {fold(name): "value" for name in aliases} | {fold(name): field for name, field in fields.items()}

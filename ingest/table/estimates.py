@@ -98,12 +98,8 @@ def _with_periods(records: Records, settings: Settings) -> Records:
     """Type `year` and `year_end` for the records of one measure."""
     measure = records.frame["measure"][0]
     if "year_end" in records:
-        end = pl.col("year_end").str.strip_suffix(".0").replace("NA", "")
-        records = records.with_columns(
-            year=pl.when(end != "")
-            .then(pl.format("{}-{}", pl.col("year").str.strip_suffix(".0"), end))
-            .otherwise("year")
-        )
+        start, end = (pl.col(name).str.replace_all(r"[.,]0$|[., ]|^NA$", "") for name in ("year", "year_end"))
+        records = records.with_columns(year=pl.when(end != "").then(pl.format("{}-{}", start, end)).otherwise("year"))
     periods = records.parse("year", parse_period, "is not a year or a period.", "Write 2015, or 2015-2020.")
     spans = sorted({(start, end) for start, end in periods.values() if end})
     years = sorted({start for start, end in periods.values() if not end})

@@ -85,4 +85,4 @@ def is_year(text: str) -> bool:
 
 
 def is_figure(text: str) -> bool:
-    return text.isdigit() or bool(re.fullmatch(r"[-+\u2212']?[.,]?\d[\d.,'\u2019 ]*(e[-+]?\d+)?\**", text, re.I))
+    return text.isdecimal() or bool(re.fullmatch(r"[-+\u2212']?[.,]?\d[\d.,'\u2019 ]*(e[-+]?\d+)?\**", text, re.I))

@@ -64,6 +64,10 @@ def find_layout(grid: Grid, settings: Settings) -> Layout:
     columns = _columns(grid, header)
     _assign_roles(grid, columns, settings)
     _assign_labels(columns, settings)
+    if settings.holds == "estimates" and any("measure" in (column.labels or ()) for column in columns):
+        for column in columns:
+            if column.labels and column.labels.get(PEOPLE) == "population":
+                column.labels["measure"] = "population"
     _guess_from_content(columns, settings)
     blocks = _side_by_side(columns)
     for block in blocks:
@@ -98,14 +102,13 @@ def _find_header(grid: Grid, settings: Settings) -> range:
         )
     top = bottom = scores.index(max(scores))
 
+    first = next((i for i, cell in enumerate(rows[top]) if role_of(cell) or fold(cell) in stated), 0)
+
     def continues(row: list[str]) -> bool:
-        above = grid.rows[bottom]
-        return (
-            bool(row)
-            and (row[0] in ("", *above[:1]) or bool(role_of(row[0])))
-            and _labels_columns(row[1:])
-            and row != above
-        )
+        if len(row) <= first or row == grid.rows[bottom]:
+            return False
+        has_no_label = row[first] in ("", *grid.rows[bottom][first : first + 1]) or bool(role_of(row[first]))
+        return has_no_label and _labels_columns(row[:first] + row[first + 1 :])
 
     while bottom + 1 < len(grid.rows) and continues(grid.rows[bottom + 1]):
         bottom += 1
@@ -118,7 +121,7 @@ def _labels_columns(row: list[str]) -> bool:
     """Whether these cells are sexes, ages or years for the columns, and not a row of data."""
     cells = [cell for cell in row if cell and not role_of(cell)]
     numbers = [cell.removesuffix(".0") for cell in cells if is_figure(cell)]
-    if len(numbers) > 2 and all(map(str.isdigit, numbers)) and not all(map(is_year, numbers)):
+    if len(numbers) > 2 and all(map(str.isdecimal, numbers)) and not all(map(is_year, numbers)):
         ages = list(map(int, numbers))
         return all(b - a in (1, 4, 5, 10) or b == ages[0] for a, b in pairwise(ages)) and ages[0] in (0, 1, 15)
     if not all(map(is_year, numbers)):
@@ -184,11 +187,19 @@ def _assign_roles(grid: Grid, columns: list[Column], settings: Settings) -> None
     for column in columns:
         if not (column.role or column.ignored or fold(column.own) in kept_apart):
             guess = role_of(column.own)
-            column.role = None if guess in stated else guess
+            is_residence = guess == SOME_AREA and _is_urban_and_rural(column)
+            column.role = None if guess in stated or is_residence else guess
+
+
+def _is_urban_and_rural(column: Column) -> bool:
+    """In Latin America a column of these is headed "Área" or "Zona"."""
+    labels = set(map(fold, column.cells)) - words.TOTAL
+    return len(labels) > 1 and labels <= words.RESIDENCE
 
 
 def _assign_labels(columns: list[Column], settings: Settings) -> None:
     translations = {fold(a): (role, b) for role, pairs in settings.labels.items() for a, b in pairs.items()}
+    lowest = [column.own for column in columns]
     last_label = max((column.index for column in columns if column.role not in (None, "value")), default=0)
     for column in columns:
         if column.role == "value":
@@ -196,9 +207,11 @@ def _assign_labels(columns: list[Column], settings: Settings) -> None:
         elif column.role or column.ignored or not column.texts or "value" in settings.columns:
             continue
         elif settings.across and column.index > last_label:
-            area = next((text for text in reversed(column.texts) if not _sex_age_or_year(text)), None)
-            if area:
-                column.labels = _merged([t for t in column.texts if _sex_age_or_year(t)]) | {settings.across: area}
+            areas = [text for text in column.texts if not _sex_age_or_year(text)]
+            if areas:
+                # Under an area, a label that comes again is a sex or a total of that area.
+                area = areas[-2] if len(areas) > 1 and lowest.count(areas[-1]) > 1 else areas[-1]
+                column.labels = _merged([text for text in column.texts if text != area]) | {settings.across: area}
         elif not any(map(is_not_people, column.texts[-1:])) and (
             labels_of(column.own) or fold(column.own) in translations
         ):
@@ -212,12 +225,10 @@ def _assign_labels(columns: list[Column], settings: Settings) -> None:
 
 
 def _sex_age_or_year(text: str) -> bool:
-    labels = labels_of(text) or {}
-    return (
-        bool({"sex", "age", "year"} & set(labels))
-        and fold(text) not in words.UNKNOWN
-        and not (text.isdigit() and not is_year(text))
-    )
+    """Where columns are areas, a letter, a number or "not stated" is one of them."""
+    if len(text) == 1 or fold(text) in words.UNKNOWN or (text.isdecimal() and not is_year(text)):
+        return False
+    return bool({"sex", "age", "year"} & set(labels_of(text) or ()))
 
 
 def _merged(texts: list[str]) -> dict[str, str]:
@@ -226,7 +237,7 @@ def _merged(texts: list[str]) -> dict[str, str]:
 
 def _guess_from_content(columns: list[Column], settings: Settings) -> None:
     """Give a role to a column whose header says nothing known, if its cells leave no doubt."""
-    spoken_for = {fold(name) for name in (*settings.sum_over, *settings.where)}
+    spoken_for = {fold(name) for name in settings.sum_over} | words.COUNTRY
     taken = {column.role for column in columns} | {name for column in columns for name in column.labels or ()}
     unknown = []
     for column in columns:
@@ -236,10 +247,10 @@ def _guess_from_content(columns: list[Column], settings: Settings) -> None:
         folded = set(map(fold, cells)) - words.TOTAL
         if not column.own and cells and all(map(is_year, cells)):
             role = "year"
-        elif len(folded) < 2 or all(map(is_figure, cells)):
-            continue
-        elif folded <= {"m", *words.MALE, *words.FEMALE, *words.BOTH}:
+        elif folded <= {"m", *words.MALE, *words.FEMALE, *words.BOTH} and len("".join(folded)) > 1:
             role = "sex"
+        elif len(folded) < 2 or all(map(is_figure, cells)) or folded <= words.RESIDENCE:
+            continue
         elif sum(parse_age(cell) is not None for cell in cells) > 0.7 * len(cells):
             role = "age"
         else:

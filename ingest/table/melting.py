@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,6 +12,7 @@ import polars as pl
 
 from popstore.errors import InputError
 from popstore.ingest.grids import Grid, column_index
+from popstore.ingest.grids.grid import MAX_COLUMNS
 from popstore.ingest.table import words
 from popstore.ingest.table.body import Body, read_body
 from popstore.ingest.table.headers import SOME_AREA, SOME_CODE, is_not_people
@@ -24,7 +27,6 @@ _NEVER_CARRIED_DOWN = ("variance", "age_start", "age_end", "year_end")
 def melt(grid: Grid, settings: Settings) -> Records:
     grid = _cropped(grid, settings.cells)
     layout = find_layout(grid, settings)
-    _refuse_unstated_unit(grid, layout, settings)
     for block in layout.blocks:
         _rank_areas(grid, layout, block)
         _refuse_repeated_roles(grid, layout, block)
@@ -34,6 +36,7 @@ def melt(grid: Grid, settings: Settings) -> Records:
     headers = {column.role: column.name for column in layout.blocks[0] if column.role}
     headers |= dict.fromkeys(body.headings, "")
     records = Records(grid, frame, headers, list(grid.findings))
+    _refuse_unstated_unit(records, layout, body, settings)
     _describe(records, layout, body, settings)
     return records
 
@@ -48,14 +51,20 @@ def _cropped(grid: Grid, cells: str | None) -> Grid:
     return replace(grid, rows=[grid.rows[i][start:stop] for i in kept], lines=[grid.lines[i] for i in kept])
 
 
-def _refuse_unstated_unit(grid: Grid, layout: Layout, settings: Settings) -> None:
-    for line, row in zip(grid.lines, grid.rows[: layout.header.stop], strict=False):
-        for cell in row:
-            if settings.unit is None and (scale := words.SCALED.search(cell.casefold().replace("\u2019", "'"))):
-                raise InputError(
-                    f'{grid.place(line)} says "{scale[0]}", so the figures may not be single persons.',
-                    "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
-                )
+def _refuse_unstated_unit(records: Records, layout: Layout, body: Body, settings: Settings) -> None:
+    """Look for "thousands" in the titles, the header, the notes and a column of units."""
+    grid = records.grid
+    rows = [*range(layout.header.stop), *(bisect_left(grid.lines, line) for line in body.skipped)]
+    texts = [(grid.lines[i], cell) for i in rows for cell in grid.rows[i]]
+    for name in records.frame.columns:
+        if fold(name.removeprefix(OTHER)) in words.UNIT:
+            texts += records.frame.unique(name, maintain_order=True).select("line", name).rows()
+    for line, text in texts:
+        if settings.unit is None and (scale := words.SCALED.search(text.casefold().replace("\u2019", "'"))):
+            raise InputError(
+                f'{grid.place(line)} says "{scale[0]}", so the figures may not be single persons.',
+                "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
+            )
 
 
 def _rank_areas(grid: Grid, layout: Layout, block: list[Column]) -> None:
@@ -65,10 +74,12 @@ def _rank_areas(grid: Grid, layout: Layout, block: list[Column]) -> None:
     admin = {column.index: re.match(r"adm(?:in)? (\d)", fold(column.own)) for column in names + codes}
     ranks = {index: int(match[1]) for index, match in admin.items() if match}
     if len(ranks) < len(admin):
-        rows = grid.rows[layout.header.stop :]
-        for column in names:
-            labels = {fold(cell) for cell in {row[column.index] for row in rows if len(row) > column.index}}
-            ranks[column.index] = 10_000 * len(labels - words.NATION - {""}) + column.index if len(names) > 1 else 0
+        rows = grid.rows[layout.header.stop :] if len(names) > 1 else []
+        counts = {column.index: _distinct_names(rows, column.index) for column in names}
+        worded = {counts[column.index] for column in names if not column.holds_numbers}
+        # Numbers that go one to one with names are their codes, or their square kilometres.
+        ranked = [column for column in names if not (column.holds_numbers and counts[column.index] in worded)]
+        ranks = {column.index: MAX_COLUMNS * counts[column.index] + column.index for column in ranked}
     order = sorted({ranks[column.index] for column in names + codes if column.index in ranks}, reverse=True)
     roles = ["area", "parent", *(f"parent_{rank}" for rank in range(2, len(order) + 2))]
     if any(column.role == "parent" for column in block):
@@ -79,6 +90,11 @@ def _rank_areas(grid: Grid, layout: Layout, block: list[Column]) -> None:
         role = f"{role}_code" if role and column.role == SOME_CODE else role
         column.role = None if role in taken else role  # the same areas in a second language
         taken.add(role)
+
+
+def _distinct_names(rows: Sequence[list[str]], index: int) -> int:
+    written = {row[index] for row in rows if len(row) > index and len(row) - row.count("") > 1}
+    return len(set(map(fold, written)) - words.NATION - {""})
 
 
 def _refuse_repeated_roles(grid: Grid, layout: Layout, block: list[Column]) -> None:
@@ -124,6 +140,9 @@ def _carry_down(frame: pl.DataFrame, roles: list[str]) -> pl.DataFrame:
         return frame
     group = pl.Series([0] * frame.height, dtype=pl.UInt32)
     for role in roles:
+        if role in ("age", "sex") and group.max():  # the row that opens a group may give its total
+            opens = pl.lit(group != group.shift(fill_value=0)) & (pl.col(role) == "")
+            frame = frame.with_columns(pl.when(opens).then(pl.lit("Total")).otherwise(role).alias(role))
         labels = frame[role]
         repeats = ((labels == labels.shift()) & (labels != "")).any()
         if not repeats and 3 * (labels == "").sum() >= frame.height:
@@ -149,7 +168,10 @@ def _describe(records: Records, layout: Layout, body: Body, settings: Settings) 
     unread = [c for c in block if not c.role and c.labels is None and c.cells and not c.ignored]
     unread = [column for column in unread if fold(column.name) not in used]
     if unread:
-        doubtful = [c for c in unread if across and c.holds_numbers and c.index > figures[0].index]
+        last_label = max(
+            (column.index for column in block if column.role and column.index < figures[0].index), default=-1
+        )
+        doubtful = [column for column in unread if across and column.holds_numbers and column.index > last_label]
         doubtful = [column for column in doubtful if not any(map(is_not_people, column.texts))]
         message = f"These columns were not read: {listing([column.name for column in doubtful or unread])}."
         fix = " If they hold people, give their meaning under `labels:`; if not, list them under `ignore:`."

@@ -33,7 +33,7 @@ def parse_date(label: str, order: str, year: int | None) -> datetime.date | None
     if re.fullmatch(r"\d{5}", label):
         return datetime.date(1899, 12, 30) + datetime.timedelta(int(label))
     tokens = fold(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", label)).split()
-    numbers = [token for token in tokens if token.isdigit()]
+    numbers = [token for token in tokens if token.isdecimal()]
     months = [str(number) for token in tokens if (number := words.month_number(token))]
     if months and len(numbers) == 2:
         day, written = numbers[::-1] if len(numbers[0]) == 4 else numbers

@@ -75,7 +75,7 @@ class Records:
 
 
 def quoted(text: object) -> str:
-    shown = str(text).removesuffix("e0") if str(text)[-3:-2].isdigit() else str(text)
+    shown = str(text).removesuffix("e0") if str(text)[-3:-2].isdecimal() else str(text)
     return f'"{shown[:80]}"' if shown else "a blank cell"
 
 

@@ -48,6 +48,10 @@ ABROAD = _set(
     autre pays, extranjero, en el extranjero, otro pais, en otro pais, exterior, estrangeiro, outro pais"""
 )
 
+RESIDENCE = _set("urban, rural, urbain, urbaine, rurale, urbano, urbana")
+UNIT = _set("unit, units, unit of measure, unite, unidad, unidade")
+COUNTRY = _set("country, country code, country name, iso 3, pays, pais")
+
 # "m" is in neither list: it is male beside "f", and mujer or mulher beside "h".
 MALE = _set(
     """male, males, man, men, boy, boys, h, homme, hommes, masculin, masculine, masc, garcons, hombre, hombres,
@@ -138,7 +142,7 @@ def month_number(word: str) -> int | None:
 
 
 FOOTNOTE = re.compile(
-    r"[#*†‡¹²³]|[(\[]\w[)\]]|\w/ |(notes?|notas?|sources?|fuentes?|fontes?|n\.?b\.?|generated|exported|printed)\b",
+    r"[*†‡¹²³]|[(\[]\w[)\]]|\w/ |(notes?|notas?|sources?|fuentes?|fontes?|n\.?b\.?|generated|exported|printed)\b",
     re.IGNORECASE,
 )
 SCALED = re.compile(

@@ -1,0 +1,135 @@
+import datetime
+import gzip
+import io
+import lzma
+import zipfile
+
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+import rdata
+from table_files import local, with_file, workbook
+
+from popstore.errors import InputError
+from popstore.ingest.grids import grid, read_grid
+
+ROWS = [["area", "n"], ["Côte São, Ñ", "12"]]
+TEXT = 'area,n\n"Côte São, Ñ",12\n'
+
+
+def rows_of(content, **options):
+    return with_file(content, lambda file: read_grid(file, **options).rows)
+
+
+def zipped(**members):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return saved.getvalue()
+
+
+def parquet(frame):
+    frame.write_parquet(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+SAVED = {
+    **{
+        code: TEXT.encode(code)
+        for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850", "mac_roman")
+    },
+    "encoded twice": TEXT.encode().decode("cp1252").encode(),
+    "spaces and invisible marks": " area ;\u200bn\r\nCôte\u00a0 São, Ñ ; 12\r\n".encode(),
+    "gzip": gzip.compress(TEXT.encode()),
+    "xz": lzma.compress(TEXT.encode()),
+    "zip": zipped(a=TEXT),
+    "xlsx": workbook(S=[ROWS[0], [ROWS[1][0], 12.0]]),
+    "parquet": parquet(pl.DataFrame({"area": [ROWS[1][0]], "n": [12.0]})),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_every_form_gives_the_same_cells_whatever_the_file_is_called(form):
+    assert rows_of(SAVED[form]) == ROWS
+
+
+def test_r_data(tmp_path):
+    frame = pd.DataFrame({"area": pd.Categorical([ROWS[1][0]]), "n": [12.0]})
+    rdata.write_rds(tmp_path / "one.rds", frame)
+    rdata.write_rda(tmp_path / "two.rda", {"first": frame, "second": frame})
+    assert read_grid(local(tmp_path / "one.rds")).rows == ROWS
+    assert read_grid(local(tmp_path / "two.rda"), sheet="second").rows == ROWS
+    with pytest.raises(InputError, match="holds 2 data frames"):
+        read_grid(local(tmp_path / "two.rda"))
+
+
+def test_typed_cells_keep_their_meaning():
+    assert rows_of(workbook(S=[[1.234, datetime.date(2019, 8, 24), None, "007"]])) == [
+        ["1.234e0", "2019-08-24", "", "007"]
+    ]
+
+
+def test_lines_are_numbered_as_an_editor_numbers_them():
+    found = with_file('sep=;\n"two\nlines";b\n\n1;2\n', read_grid)
+    assert dict(zip(found.lines, found.rows, strict=True)) == {1: [], 2: ["two\nlines", "b"], 4: [], 5: ["1", "2"]}
+
+
+def test_a_guessed_encoding_and_a_missing_last_line_break_are_warnings():
+    findings = with_file(TEXT.rstrip().encode("cp1252"), read_grid).findings
+    assert [(finding.check, finding.severity) for finding in findings] == [
+        ("encoding", "warning"),
+        ("file_end", "warning"),
+    ]
+
+
+def test_the_catalog_settles_what_cannot_be_guessed():
+    russian = "area,n\nМосква,12\n".encode("cp1251")
+    with pytest.raises(InputError, match=r"line 2: .* encoding cannot be told"):
+        rows_of(russian)
+    assert rows_of(russian, encoding="cp1251")[1][0] == "Москва"
+    assert rows_of(zipped(a="x", b=TEXT), member="b") == ROWS
+    assert rows_of(workbook(A=[["a", 1]] * 2, B=[["b", 2]] * 2), sheet="B")[0] == ["b", "2"]
+
+
+REFUSED = [
+    (b"", "is empty"),
+    (b"\n<!DOCTYPE html><html>Not found</html>", "is a web page"),
+    (b"%PDF-1.7", "is a PDF"),
+    (b"\x89PNG\r\n\x1a\n\0\0\0\r", "is not text"),
+    (b'a,n\n"b,1\nc,2\nd,3\n', "line 2: a quotation mark is not closed"),
+    (SAVED["gzip"][:-9], "cut short"),
+    (SAVED["xlsx"][:-90], "cut short"),
+    (SAVED["parquet"][:-9], "cut short"),
+    (b"RDX3\nX\n\0\0", "cut short"),
+    (zipped(a="x", b="y"), "holds 2 files"),
+    (workbook(A=[["a", 1]] * 2, B=[["b", 2]] * 2), "tables on 2 sheets"),
+    (b"a," * 6000, "6,001 columns"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), REFUSED, ids=range(len(REFUSED)))
+def test_what_is_not_a_whole_table_is_refused(content, message):
+    with pytest.raises(InputError, match=message):
+        rows_of(content)
+
+
+@pytest.mark.parametrize(
+    "pack", [bytes, gzip.compress, lambda data: zipped(a=data), lambda data: zipped(**{"xl/workbook.xml": data})]
+)
+def test_the_size_limit_holds_after_decompression(pack, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_BYTES", 2**20)
+    with pytest.raises(InputError, match="over 1 MB uncompressed"):
+        rows_of(pack(b"1,2\n" * 2**19))
+
+
+def test_the_cell_limit_holds_before_cells_are_made(monkeypatch):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["ZZ1000000"] = 1
+    book.save(saved := io.BytesIO())
+    with pytest.raises(InputError, match="more than 20,000,000 cells"):
+        rows_of(saved.getvalue())
+    monkeypatch.setattr(grid, "MAX_CELLS", 100)
+    for content in (b"1,2\n" * 60, parquet(pl.DataFrame({"n": range(101)}))):
+        with pytest.raises(InputError, match="more than 100 cells"):
+            rows_of(content)

@@ -1,0 +1,134 @@
+"""Generated tables: however one is saved it reads the same, and however it is damaged it never crashes."""
+
+import contextlib
+import csv
+import io
+from itertools import product
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from table_files import cells, read, workbook
+
+from popstore.errors import InputError
+from popstore.ingest.table.ages import parse_age
+
+AREAS = ["Côte Nord", "São Tomé", "Ñuble, Alto", "Murang'a", 'The "Lakes"']
+YEARS = [2009, 2019]
+SEXES = ["female", "male"]
+AGES = ["0-4", "5-9", "10-14", "15+"]
+LANGUAGES = [
+    {},
+    {
+        "area": "Région",
+        "year": "Année",
+        "sex": "Sexe",
+        "age": "Groupe d'âge",
+        "population": "Effectif",
+        "female": "Femmes",
+        "male": "Hommes",
+        "15+": "15 ans et plus",
+    },
+    {
+        "area": "Provincia",
+        "year": "Año",
+        "sex": "Sexo",
+        "age": "Edad",
+        "population": "Población",
+        "female": "Mujeres",
+        "male": "Hombres",
+        "5-9": "05-sep",
+        "10-14": "oct-14",
+    },
+    {
+        "area": "Município",
+        "year": "Ano",
+        "sex": "Sexo",
+        "age": "Idade",
+        "population": "População",
+        "female": "Feminino",
+        "male": "Masculino",
+        "0-4": "0 a 4 anos",
+    },
+]
+DIMENSIONS = ["area", "year", "sex", "age"]
+
+
+@st.composite
+def censuses(draw):
+    areas = draw(st.lists(st.sampled_from(AREAS), min_size=2, max_size=3, unique=True))
+    random = draw(st.randoms(use_true_random=True))
+    return {key: random.randrange(10 ** random.randint(1, 7)) for key in product(areas, YEARS, SEXES, AGES)}
+
+
+@st.composite
+def laid_out(draw, census):
+    """Rows with any of year, sex and age across the columns, and the labels written once or on every row."""
+    words = draw(st.sampled_from(LANGUAGES))
+    order = draw(st.permutations([1, 2, 3]))
+    count = draw(st.integers(0, 2))
+    across, down = order[:count], [0, *order[count:]]
+    merged = draw(st.booleans())
+
+    def shown(keys):
+        written = []
+        for before, key in zip([(), *keys], keys, strict=False):
+            same = [merged and before[: i + 1] == key[: i + 1] for i in range(len(key))]
+            written.append([None if repeat else words.get(x, x) for x, repeat in zip(key, same, strict=True)])
+        return written
+
+    def keys(dimensions):
+        return list(product(*(dict.fromkeys(cell[d] for cell in census) for d in dimensions)))
+
+    names = [words.get(DIMENSIONS[d], DIMENSIONS[d]) for d in down]
+    tops = list(zip(*shown(keys(across)), strict=True)) or [[words.get("population", "population")]]
+    header = [[*(names if i == 0 else [None] * len(names)), *top] for i, top in enumerate(tops)]
+    body = []
+    for labels, row in zip(shown(keys(down)), keys(down), strict=True):
+        at = [dict(zip([*down, *across], [*row, *column], strict=True)) for column in keys(across)]
+        body.append((labels, [census[tuple(cell[d] for d in range(4))] for cell in at]))
+    return header, body
+
+
+@st.composite
+def saved(draw, header, body):
+    title = draw(st.sampled_from([[], [["Table 1: population by age and sex, 2009 and 2019"], []]]))
+    notes = draw(st.sampled_from([[], [[], ["Source: census office, 2020"]]]))
+    if draw(st.integers(0, 4)) == 0:
+        return workbook(Sheet=[*title, *header, *(labels + figures for labels, figures in body), *notes])
+    separator, group = draw(
+        st.sampled_from([(",", ""), (",", ","), (";", "."), (";", "\u00a0"), ("\t", ","), ("|", "")])
+    )
+    rows = [labels + [f"{n:,}".replace(",", group) for n in figures] for labels, figures in body]
+    text = io.StringIO()
+    ending, quoting = (
+        draw(st.sampled_from(["\n", "\r\n", "\r"])),
+        draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])),
+    )
+    csv.writer(text, delimiter=separator, lineterminator=ending, quoting=quoting).writerows(
+        [*title, *header, *rows, *notes]
+    )
+    return text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])))
+
+
+@settings(max_examples=80)
+@given(st.data(), censuses())
+def test_a_census_reads_the_same_however_it_is_laid_out_and_saved(data, census):
+    assert cells(read(data.draw(saved(*data.draw(laid_out(census))))).counts) == census
+
+
+@settings(max_examples=80)
+@given(st.data(), censuses())
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(data, census):
+    content = data.draw(saved(*data.draw(laid_out(census))))
+    start = data.draw(st.integers(0, len(content)))
+    patch = data.draw(st.binary(max_size=3) | st.sampled_from([b'"', b"\n", b",,", b"Total", b"-", b"+"]))
+    with contextlib.suppress(InputError):
+        counts = read(content[:start] + patch + content[start + data.draw(st.sampled_from([0, 1, 9, 10**6])) :]).counts
+        assert counts["population"].null_count() == 0
+        assert (counts["population"] >= 0).all()
+
+
+@given(st.text(max_size=12) | st.text("0123456789-+<> /.aOct", max_size=10))
+def test_any_label_is_a_sound_age_or_none(label):
+    start, end = parse_age(label) or (0, None)
+    assert start is None or end is None or 0 <= start < end
