@@ -5,7 +5,7 @@ Age is the last axis of every array. Any axes before it, such as draws or period
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -141,9 +141,10 @@ def under_five_from_survival(survival: FloatArray, step: int) -> FloatArray:
         return 1 - np.sqrt(years[..., 4] * years[..., 5])
     if step != 5:
         raise ValueError(f"under-five mortality needs steps of 1 or 5 years, not {step}")
-    # 5L0 = 5 - 5q0 (5 - 5a0). The mean age of those who die, 5a0, rises with mortality as it does in WPP.
-    lost = 1 - survival[..., 0]
-    return np.minimum(5 * lost / (5 - np.minimum(0.55 + 2.5 * lost, 1.0)), 1)
+    # Mortality is low and slow to change after five, so l(5) is carried back from the next two groups' person-years.
+    # A straight line would go back by 0.5 of their difference; deaths come a little earlier than that.
+    first, second, third = np.moveaxis(np.cumprod(survival[..., :3], axis=-1), -1, 0)
+    return 1 - np.minimum(second + 0.6 * (second - third), first)
 
 
 def single_age_mortality(
@@ -198,7 +199,7 @@ def typical_mortality(open_age: int) -> FloatArray:
     """A Siler curve by single age, with a life expectancy near 70: a shape to start from, never an estimate."""
     age = np.arange(open_age + 1.0)
     senescent = 4e-5 * np.exp(0.095 * age)
-    rates = 0.0045 * np.exp(-0.55 * age) + 0.0005 + senescent / (1 + senescent)
+    rates = 0.006 * np.maximum(age, 1) ** -1.2 + 0.0001 + senescent / (1 + senescent)
     rates[0] = 0.03
     rates[-1] += 0.08
     return rates
@@ -246,7 +247,7 @@ _INFANT_AX = {
 _CHILD_AX = {"female": ((0, 0.107), (1.522, 1.361)), "male": ((0, 0.107), (1.651, 1.352))}
 
 
-def _by_sex(infant: FloatArray, sex: Sex, lines: dict[str, tuple[tuple[float, ...], ...]]) -> FloatArray:
+def _by_sex(infant: FloatArray, sex: Sex, lines: Mapping[str, tuple[tuple[float, ...], ...]]) -> FloatArray:
     chosen = list(lines.values()) if sex == "both" else [lines[sex]]
     return np.mean([np.interp(infant, rates, ax) for rates, ax in chosen], axis=0)
 
@@ -259,4 +260,6 @@ def _spreading(ages: tuple[AgeGroup, ...]) -> FloatArray:
     matrix[-1, -1] = 1
     for row, unit in enumerate(np.eye(len(starts))):
         matrix[row, :-1] = np.interp(np.arange(ages[-1].start) + 0.5, (starts + stops) / 2, unit)
+    if ages[1] == (1, 5):  # Infant mortality says little about the slope after it.
+        matrix[:, 1:3] = matrix[:, 3:4]
     return matrix

@@ -61,7 +61,7 @@ class National:
             schedules |= {key: held for key, held in rates._schedules.items() if key[0] != "population"}
         national = cls(name, rates.revision if rates else None, schedules)
         for sex in SEXES:
-            if ("migration", sex) in schedules and ("net_migrants", sex) not in schedules:
+            if ("migration", sex) in schedules:
                 schedules["net_migrants", sex] = tuple(
                     replace(held, values=held.values * national.population(held.start, [sex], held.ages)[:, 0])
                     for held in schedules["migration", sex]
@@ -121,8 +121,8 @@ class National:
             for held, years in self._during(self._deaths(sex), sex, start, length)
         ]
         top = max(mx.shape[-1] for mx, _ in parts)
-        mx = sum(weight * mx[:, np.minimum(np.arange(top), mx.shape[-1] - 1)] for mx, weight in parts)
-        return life_tables.life_table(np.asarray(mx), age_groups(0, top - 1, 1, open_ended=True), sex)
+        weighted = [weight * rates[:, np.minimum(np.arange(top), rates.shape[-1] - 1)] for rates, weight in parts]
+        return life_tables.life_table(np.sum(weighted, axis=0), age_groups(0, top - 1, 1, open_ended=True), sex)
 
     def mortality(self, start: float, length: float, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:
         """Deaths per person-year, as [draw, sex, age]."""
@@ -165,7 +165,7 @@ class National:
         return np.sum([held.values[:, 0] * years / length for held, years in during], axis=0)
 
     def net_migrants(self, start: float, length: float) -> FloatArray:
-        """Net international migrants of all ages in the whole period, as [draw]. Of women, if only they are known."""
+        """Net international migrants of all ages in the whole period, as [draw]. From a women-only fit, of women."""
         end = start + length
         totals = overlaps(self._schedules.get(("net_migrants", "both"), ()), start, end)
         by_sex = [
@@ -174,7 +174,7 @@ class National:
                 for held, years in overlaps(self._schedules.get(("net_migrants", sex), ()), start, end)
                 if not overlaps([total for total, _ in totals], held.start, held.end)
             ]
-            for sex in self.sexes
+            for sex in [sex for sex in SEXES if ("net_migrants", sex) in self._schedules] or SEXES
         ]
         for parts in by_sex:
             self._require_cover("net migrants", [*totals, *parts], start, length)
@@ -236,7 +236,8 @@ class National:
         """Person-years by single age from the mortality nearest in time, or from a typical curve if there is none."""
         if held := self._schedules.get((self._deaths(sex), sex)):
             during = [s for s, _ in overlaps(held, start, end)] or [min(held, key=lambda s: abs(s.start - start))]
-            rates = [self._single_age_mortality(one, sex).mean(axis=0) for one in during]
+            means = [replace(one, values=one.values.mean(axis=0, keepdims=True)) for one in during]
+            rates = [self._single_age_mortality(one, sex)[0] for one in means]
         else:
             rates = [life_tables.typical_mortality(100)]
         ages = np.arange(len(SINGLE_AGES) + 1)
@@ -245,13 +246,16 @@ class National:
         return table.Lx[:-1]
 
     def _single_age_mortality(self, held: Schedule, sex: Sex) -> FloatArray:
-        key = ("mortality", sex, held.start)
+        key = (f"mortality in {len(held.values)} draws", sex, held.start)
         if key not in self._singles:
             try:
                 if self._deaths(sex) == "mortality":
                     mx, _ = life_tables.single_age_mortality(held.values, held.ages, sex)
                 else:
-                    mx, _ = life_tables.mortality_from_survival(held.values, round(held.end - held.start), sex)
+                    step = round(held.end - held.start)
+                    if held.ages != age_groups(0, held.ages[-1].start, step, open_ended=True):
+                        raise ValueError("survival ratios need age groups from 0 that are as wide as their period")
+                    mx, _ = life_tables.mortality_from_survival(held.values, step, sex)
             except ValueError as error:
                 raise ModelError(f'"{self.name}" has unusable {sex} mortality from {held.start:g}: {error}.') from error
             self._singles[key] = mx

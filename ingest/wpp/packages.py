@@ -15,7 +15,7 @@ from popstore.errors import InputError
 from popstore.files import FileRef, LocalFile
 from popstore.ingest.wpp.limits import MAX_PACKAGE_BYTES, refuse_web_page, too_large
 from popstore.ingest.wpp.r_frames import read_r_frame
-from popstore.ingest.wpp.series import finish, numbers, persons, rows
+from popstore.ingest.wpp.series import finish, numbers, persons, rows, with_ages
 
 _SEXES = {"F": "female", "M": "male"}
 _AGAIN = "Download it again from the WPP package."
@@ -92,7 +92,7 @@ def _read_wide(file: LocalFile, country: Country) -> pl.DataFrame:
         raise _absent(file, country)
     schema = dict.fromkeys(("place", "column", "year", "year_end", "age", "value"), pl.String)
     frame = pl.DataFrame(cells, schema=schema, orient="row").cast({"year": pl.Int32, "year_end": pl.Int32})
-    return _with_ages(frame.with_columns(numbers(frame, "value", missing=("NA",))))
+    return with_ages(frame.with_columns(numbers(frame, "value", missing=("NA",))))
 
 
 def _lines(file: LocalFile) -> tuple[list[str], list[str]]:
@@ -116,7 +116,7 @@ def _read_long(file: LocalFile, country: Country) -> pl.DataFrame:
         raise _absent(file, country)
     frame = frame.with_columns(place=pl.lit(file.name), female="popF", male="popM")
     frame = frame.with_columns(numbers(frame, "year").cast(pl.Int32))
-    return _with_ages(frame.unpivot(["female", "male"], index=["place", "year", "age"], variable_name="sex"))
+    return with_ages(frame.unpivot(["female", "male"], index=["place", "year", "age"], variable_name="sex"))
 
 
 def _absent(file: LocalFile, country: Country) -> InputError:
@@ -127,15 +127,8 @@ def _absent(file: LocalFile, country: Country) -> InputError:
     )
 
 
-def _with_ages(frame: pl.DataFrame) -> pl.DataFrame:
-    """Read labels like `5-9` and `100+`. A bare start, as mortality has, is left open."""
-    parts = frame["age"].str.extract_groups(r"^(\d{1,3})(?:-(\d{1,3})|\+)?$").struct.unnest().cast(pl.Int32)
-    for row in frame.filter(parts["1"].is_null()).head(1).to_dicts():
-        raise InputError(f'{row["place"]}: "{row["age"]}" is not an age group.', _AGAIN)
-    return frame.with_columns(age_start=parts["1"], age_end=parts["2"] + 1)
-
-
 def _abridged(mortality: pl.DataFrame) -> pl.DataFrame:
+    """Death rates are labelled by the start of their group alone."""
     start = pl.col("age_start")
     end = pl.when(start == 0).then(1).when(start == 1).then(5).when(start < 100).then(start + 5)
     return mortality.with_columns(age_end=end)
@@ -152,7 +145,7 @@ def _open_last_known_age(population: pl.DataFrame) -> pl.DataFrame:
 def _fertility(tfr: pl.DataFrame, percentages: pl.DataFrame) -> pl.DataFrame:
     joined = percentages.join(tfr.select("year", tfr="value").unique(), on="year", how="left")
     width = pl.col("age_end") - pl.col("age_start")
-    return joined.with_columns(value=pl.col("tfr") * pl.col("value") / 100 / width)
+    return joined.with_columns(value=pl.col("tfr") * pl.col("value") / 100 / width, sex=pl.lit("female"))
 
 
 def _five_year_migrants(annual: pl.DataFrame, by_age: list[pl.DataFrame]) -> list[pl.DataFrame]:

@@ -62,7 +62,7 @@ def _column(name: str, column: _Object) -> pl.Series:
     if values.dtype.is_integer():
         values = values.replace(_MISSING_INTEGER, None)
     if "levels" in column.attributes:
-        return pl.Series(name, column.attributes["levels"].value).gather(values - 1)
+        raise ValueError(f"its column {name} is a factor")
     return values.fill_nan(None) if values.dtype.is_float() else values
 
 

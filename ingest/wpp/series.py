@@ -13,7 +13,17 @@ from popstore.errors import InputError
 from popstore.tables import SERIES, tidy
 
 KEY = ["measure", "year", "year_end", "sex", "age_start"]
-THOUSAND = 1000
+STATED_TOTAL = "stated_total"  # A measure that is only checked against, and never stored.
+
+# Wide enough for every country and year, and narrow enough to catch a change of units.
+_POSSIBLE = {
+    **dict.fromkeys(("population", "january_population", "deaths"), (0, 2e9)),
+    "mortality": (0, 10),
+    "fertility": (0, 1),
+    "tfr": (0, 15),
+    "srb": (0.5, 2),
+    "e0": (0, 120),
+}
 
 
 def numbers(frame: pl.DataFrame, column: str, *, missing: tuple[str, ...] = ()) -> pl.Series:
@@ -33,7 +43,16 @@ def numbers(frame: pl.DataFrame, column: str, *, missing: tuple[str, ...] = ()) 
 
 def persons(thousands: pl.Expr) -> pl.Expr:
     # Rounding removes only the binary noise of the product.
-    return (thousands * THOUSAND).round(6)
+    return (thousands * 1000).round(6)
+
+
+def with_ages(frame: pl.DataFrame) -> pl.DataFrame:
+    """Read labels like `7`, `5-9` and `100+` from the column `age`."""
+    parts = frame["age"].cast(pl.String).str.extract_groups(r"^(\d{1,3})(?:-(\d{1,3})|(\+))?$").struct.unnest()
+    for row in frame.filter(parts["1"].is_null()).head(1).to_dicts():
+        raise InputError(f'{row["place"]}: "{row["age"]}" is not an age group.', "Use the file as it was published.")
+    end = pl.when(pl.col("3").is_null()).then(pl.coalesce("2", "1").cast(pl.Int32) + 1)
+    return frame.with_columns(parts.select(age_start=pl.col("1").cast(pl.Int32), age_end=end))
 
 
 def rows(frame: pl.DataFrame, measure: str, value: pl.Expr | None = None) -> pl.DataFrame:
@@ -47,8 +66,9 @@ def finish(parts: Iterable[pl.DataFrame], country: Country) -> pl.DataFrame:
     """The parts as `tables.SERIES` in one order, once no cell is repeated, impossible or missing."""
     series = pl.concat(parts).unique([*KEY, "age_end", "value"], keep="first", maintain_order=True).sort(KEY)
     _refuse_repeats(series)
-    _refuse_negatives(series)
+    _refuse_impossible_values(series)
     _refuse_missing_ages(series)
+    _refuse_missing_sex(series)
     return tidy(SERIES, series.with_columns(area_id=pl.lit(country.code)))
 
 
@@ -63,11 +83,22 @@ def _refuse_repeats(series: pl.DataFrame) -> None:
         )
 
 
-def _refuse_negatives(series: pl.DataFrame) -> None:
-    for row in series.filter(pl.col("value") < 0, pl.col("measure") != "net_migrants").head(1).to_dicts():
+def _refuse_impossible_values(series: pl.DataFrame) -> None:
+    for measure, (low, high) in _POSSIBLE.items():
+        for row in series.filter(~pl.col("value").is_between(low, high), measure=measure).head(1).to_dicts():
+            fault = "negative" if row["value"] < 0 else f"outside {low:g} to {high:g}"
+            raise InputError(
+                f"{row['place']}: {measure} in {row['year']} is {fault} ({row['value']:g}).",
+                "Use the file as it was published. If the UN has changed its units, upgrade popstore.",
+            )
+
+
+def _refuse_missing_sex(series: pl.DataFrame) -> None:
+    by_sex = series.filter(pl.col("measure").is_in(["population", "january_population"]))
+    for row in by_sex.filter(pl.col("sex").n_unique().over("measure", "year") == 1).head(1).to_dicts():
         raise InputError(
-            f"{row['place']}: {row['measure']} in {row['year']} is negative ({row['value']:g}).",
-            "Use the file as it was published.",
+            f"{row['place']}: the population in {row['year']} is given only for the {row['sex']} sex.",
+            "The file may be cut short or filtered. Download it again.",
         )
 
 

@@ -1,0 +1,151 @@
+"""The UN's Data Portal API. Its pages are saved as one table in the layout of its CSV replies."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+
+from popstore.countries import Country
+from popstore.errors import FetchError
+from popstore.fetch import Fetcher, without_secrets
+from popstore.files import FileRef
+from popstore.ingest.wpp import limits, remote
+from popstore.ingest.wpp.layouts import PORTAL_COLUMNS, PORTAL_INDICATORS, portal_revision
+from popstore.ingest.wpp.roles import Role
+from popstore.ingest.wpp.settings import Settings
+from popstore.progress import log, progress
+
+TOKEN_VARIABLE = "POPSTORE_WPP_TOKEN"
+# The address is not a catalog key, so that someone else's catalog cannot send the token elsewhere.
+ADDRESS_VARIABLE = "POPSTORE_WPP_API"
+_ADDRESS = "https://population.un.org/dataportalapi/api/v1"
+_GET_A_TOKEN = (
+    f"Ask for a free one at https://population.un.org/dataportalapi/token/index.html and set {TOKEN_VARIABLE}."
+)
+_USUAL_PAGE, _LARGE_PAGE = 100, 1000
+_MOST_ROWS = 1_000_000
+
+
+def portal_files(settings: Settings, country: Country, fetcher: Fetcher) -> dict[str, FileRef]:
+    address = (os.environ.get(ADDRESS_VARIABLE) or _ADDRESS).rstrip("/")
+    key = ("portal", address, country.number, settings.revision, settings.single_ages)
+    if not fetcher.refresh and (held := remote.still_held(fetcher, remote.last_found(fetcher, *key))):
+        return held
+    client = _Client(fetcher, _token(address))
+    files = {}
+    for measure, ids in PORTAL_INDICATORS.items():
+        if measure != "deaths":
+            url = (
+                f"{address}/data/indicators/{ids[settings.single_ages]}/locations/{country.number}/start/1950/end/2100"
+            )
+            log.info("Asking the Data Portal for %s", measure)
+            rows = client.rows(url)
+            revision = _revision(settings, {row[PORTAL_COLUMNS.index("SourceId")] for row in rows})
+            files[str(Role("data", revision, measure))] = _saved(fetcher, f"{url}/{measure}.csv", rows)
+    return remote.remember(fetcher, files, *key)
+
+
+def _token(address: str) -> str:
+    parts = urlsplit(address)
+    if parts.scheme != "https" and parts.hostname not in ("127.0.0.1", "::1", "localhost"):
+        raise FetchError(f"{ADDRESS_VARIABLE} must begin with https://, or the token would travel unprotected.")
+    # The UN's mail puts "Bearer " before the token.
+    token = re.sub(r"^(bearer\s+)+", "", os.environ.get(TOKEN_VARIABLE, "").strip(), flags=re.IGNORECASE)
+    if not token:
+        raise FetchError("The UN's Data Portal API needs a token.", _GET_A_TOKEN)
+    if not re.fullmatch(r"[!-~]+", token):
+        raise FetchError(f"{TOKEN_VARIABLE} holds a space, a line break or an unusual character.", "Copy it again.")
+    return token
+
+
+def _revision(settings: Settings, source_ids: set[str]) -> int:
+    served = portal_revision(min(source_ids)) if len(source_ids) == 1 else None
+    if settings.revision != "latest":
+        if served not in (None, settings.revision):
+            raise FetchError(
+                f"The Data Portal serves WPP {served}, but the source says {settings.revision}.",
+                "Use `route: csv` for an earlier revision.",
+            )
+        return settings.revision
+    if served is None:
+        raise FetchError(
+            f"The Data Portal serves a revision that popstore does not know (source {', '.join(sorted(source_ids))}).",
+            "Write its year under `revision`, or use `route: csv`.",
+        )
+    return served
+
+
+def _saved(fetcher: Fetcher, location: str, rows: list[tuple[str, ...]]) -> FileRef:
+    def write(path: Path) -> None:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file, delimiter="|").writerows([PORTAL_COLUMNS, *sorted(rows)])
+
+    return remote.keep(fetcher, without_secrets(location), write)
+
+
+@dataclass
+class _Client:
+    fetcher: Fetcher
+    token: str = field(repr=False)
+    page_size: int = _LARGE_PAGE
+
+    def rows(self, url: str) -> list[tuple[str, ...]]:
+        """Every page, asked for by number. Neither the reply's own links nor redirects are followed."""
+        rows, total = self._page(url, 1)
+        page = 1
+        with progress(without_secrets(url), total) as advance:
+            while len(rows) < total:
+                page += 1
+                more, total_now = self._page(url, page)
+                if not more or total_now != total:
+                    break
+                rows += more
+                advance(len(rows))
+        if not total:
+            raise FetchError(f"{without_secrets(url)}: the Data Portal has no figures.", "Check the country.")
+        if len(rows) != total or len(set(rows)) != total:
+            raise FetchError(
+                f"{without_secrets(url)}: pages held {len(set(rows)):,} different rows, not the {total:,} promised.",
+                "The data may have changed meanwhile. Try again, or use `route: csv`.",
+            )
+        return rows
+
+    def _page(self, url: str, page: int) -> tuple[list[tuple[str, ...]], int]:
+        query = {"pageNumber": page, "pageSize": self.page_size, "pagingInHeader": "false", "format": "json"}
+        response, body = remote.get(self.fetcher, url, 200, params=query, auth=self._signed, allow_redirects=False)
+        status, shown = response.status_code, without_secrets(url)
+        if status == 400 and page == 1 and self.page_size != _USUAL_PAGE:  # The largest size is not documented.
+            self.page_size = _USUAL_PAGE
+            return self._page(url, page)
+        if status in (401, 403):
+            raise FetchError(f"The Data Portal refused the token ({status}). Tokens last a year.", _GET_A_TOKEN)
+        if status != 200:
+            raise FetchError(f"{shown}: the server answered {status}.", "Try again later, or use `route: csv`.")
+        if limits.is_web_page(body[:512]):
+            raise FetchError(f"{shown} answered with a web page, not data.", "Try again later, or use `route: csv`.")
+        try:
+            reply = json.loads(body)
+            rows, total = [_row(record) for record in reply["data"]], int(reply["total"])
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            # The reply is not quoted: a server may repeat the request's headers in it.
+            raise FetchError(f"{shown} answered in an unknown layout.", "Use `route: csv`.") from None
+        if total > _MOST_ROWS:
+            raise FetchError(f"{shown} promises {total:,} rows, over the limit of {_MOST_ROWS:,}.")
+        return rows, total
+
+    def _signed(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers["Authorization"] = f"Bearer {self.token}"
+        return request
+
+
+def _row(record: dict[str, Any]) -> tuple[str, ...]:
+    folded = {name.lower(): "" if value is None else str(value) for name, value in record.items()}
+    return tuple(folded[column.lower()] for column in PORTAL_COLUMNS)

@@ -1,0 +1,167 @@
+import json
+import logging
+import re
+import traceback
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+from loopback import serving
+from un_site import WEB_PAGE, read_wpp
+
+from popstore.ages import AgeGroup
+from popstore.errors import FetchError, InputError
+from popstore.ingest.wpp import limits
+
+TOKEN = "made.up-token"
+MEASURES = {46: "population", 79: "mortality", 17: "fertility", 19: "tfr", 58: "srb", 61: "e0", 65: "net_migrants"}
+
+
+class Portal:
+    """The API as third parties describe it. Each of `faults` answers one request in its place."""
+
+    def __init__(self, series):
+        self.series, self.faults, self.requests = series, [], []
+        self.source_id, self.largest_page, self.edit = 27, 200, lambda reply: reply
+
+    def records(self, indicator):
+        measure = MEASURES[indicator]
+        for row in self.series.filter(area_id="KEN", measure=measure).to_dicts():
+            age = AgeGroup(row["age_start"], row["age_end"])
+            record = {
+                "locationId": 404,
+                "indicatorId": indicator,
+                "sourceId": self.source_id,
+                "variantId": 4,
+                "timeLabel": str(row["year"]),
+                "sexId": 3 if measure == "fertility" else {"male": 1, "female": 2, "both": 3}[row["sex"]],
+                "ageLabel": "Total" if age == (0, None) else age.label,
+                "value": row["value"] * (1000 if measure == "fertility" else 1),
+            }
+            yield record
+            if record["sexId"] == 1:
+                yield record | {"sexId": 3}
+                yield record | {"variantId": 9, "value": 1}
+
+    def answer(self, request):
+        self.requests.append(request.path)
+        if self.faults:
+            return self.faults.pop()(request)
+        if request.headers.get("Authorization") != f"Bearer {TOKEN}":
+            return request.reply(status=401, headers={"www-authenticate": "Bearer"})
+        url = urlsplit(request.path)
+        query = dict(parse_qsl(url.query))
+        indicator = int(re.fullmatch(r"/data/indicators/(\d+)/locations/404/start/1950/end/2100", url.path)[1])
+        records = list(self.records(indicator))
+        page, size = int(query["pageNumber"]), min(int(query["pageSize"]), self.largest_page)
+        reply = {"pageNumber": page, "pageSize": size, "pages": -(-len(records) // size), "total": len(records)}
+        request.reply(json.dumps(self.edit(reply | {"data": records[(page - 1) * size : page * size]})).encode())
+
+
+@pytest.fixture
+def portal(yearly, monkeypatch):
+    portal = Portal(yearly)
+    with serving(portal.answer) as url:
+        monkeypatch.setenv("POPSTORE_WPP_API", url)
+        monkeypatch.setenv("POPSTORE_WPP_TOKEN", f"Bearer {TOKEN}\n")
+        yield portal
+
+
+def read(fetcher, revision=2024):
+    return read_wpp(fetcher, revision=revision, route="api")
+
+
+def test_pages_give_the_same_table_as_the_files(portal, fetcher, yearly, assert_same):
+    data = read(fetcher, "latest")
+    assert data.revision == 2024
+    assert_same(data.series, yearly)
+    assert any("pageNumber=5" in path for path in portal.requests)
+
+
+def test_only_update_asks_again(portal, fetcher, updater, monkeypatch):
+    first = read(fetcher)
+    portal.requests.clear()
+    monkeypatch.delenv("POPSTORE_WPP_TOKEN")
+    assert read(fetcher).series.equals(first.series)
+    with pytest.raises(FetchError, match=r"(?s)needs a token.*POPSTORE_WPP_TOKEN"):
+        read(updater)
+    assert portal.requests == []
+
+
+def test_passing_faults_are_survived_and_the_token_is_never_kept(portal, fetcher, yearly, assert_same, caplog):
+    portal.faults = [
+        lambda request: request.reply(status=400),
+        lambda request: request.reply(b'{"data": []}', cut_after=4),
+        lambda request: request.reply(WEB_PAGE, 503),
+        lambda request: request.reply(status=429, headers={"Retry-After": 0}),
+    ]
+    with caplog.at_level(logging.DEBUG):
+        assert_same(read(fetcher).series, yearly)
+    assert "pageSize=100&" in portal.requests[-1]
+    assert "429" in caplog.text
+    assert TOKEN not in caplog.text + "".join(portal.requests)
+    assert not any(TOKEN.encode() in path.read_bytes() for path in fetcher.cache.rglob("*") if path.is_file())
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda request: request.reply(status=401), "refused the token"),
+        (lambda request: request.reply(status=429), "429"),
+        (lambda request: request.reply(status=503), "503"),
+        (lambda request: request.reply(WEB_PAGE, 404), "404"),
+        (lambda request: request.reply(WEB_PAGE), "web page"),
+        (lambda request: request.reply(b'{"data": []}', cut_after=4), "cut short"),
+        (lambda request: request.reply(request.headers["Authorization"].encode()), "unknown layout"),
+        (lambda request: request.reply(b'{"data": [{"id": 1}], "total": 1}'), "unknown layout"),
+        (lambda request: request.reply(b'{"data": [], "total": 0}'), "no figures"),
+        (lambda request: request.reply(b'{"data": [], "total": 99999999}'), "limit"),
+        (lambda request: request.reply(bytes(200_000)), "limit"),
+    ],
+)
+def test_a_lasting_fault_is_explained_and_leaves_nothing(portal, fetcher, monkeypatch, fault, message):
+    monkeypatch.setattr(limits, "MAX_REPLY_BYTES", 100_000)
+    portal.faults = [fault] * 10
+    with pytest.raises((FetchError, InputError), match=message) as error:
+        read(fetcher)
+    assert TOKEN not in "".join(traceback.format_exception(error.value))
+    assert not list(fetcher.cache.rglob("*"))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [lambda reply: reply | {"data": reply["data"][1:]}, lambda reply: reply | {"data": reply["data"][:1] * 200}],
+    ids=["rows lost", "rows repeated"],
+)
+def test_pages_that_do_not_add_up_are_refused(portal, fetcher, edit):
+    portal.edit = edit
+    with pytest.raises(FetchError, match="promised"):
+        read(fetcher)
+
+
+def test_the_token_follows_neither_a_link_nor_a_redirect(portal, fetcher, updater):
+    heard = []
+    with serving(lambda request: (heard.append(request.path), request.reply())) as elsewhere:
+        portal.edit = lambda reply: reply | {"nextPage": elsewhere}
+        read(fetcher)
+        portal.faults = [lambda request: request.reply(status=302, headers={"Location": elsewhere})]
+        with pytest.raises(FetchError, match="302"):
+            read(updater)
+    assert heard == []
+
+
+def test_a_token_that_cannot_be_sent_is_not_shown(portal, fetcher, monkeypatch):
+    monkeypatch.setenv("POPSTORE_WPP_TOKEN", f"{TOKEN}\nmore")
+    with pytest.raises(FetchError, match="line break") as error:
+        read(fetcher)
+    assert TOKEN not in str(error.value)
+
+
+def test_another_revision_is_not_passed_off_as_the_one_asked_for(portal, fetcher):
+    with pytest.raises(FetchError, match="serves WPP 2024, but the source says 2022"):
+        read(fetcher, 2022)
+    portal.source_id = 99
+    with pytest.raises(FetchError, match="does not know"):
+        read(fetcher, "latest")
+    with pytest.raises(InputError, match="source 99"):
+        read(fetcher, 2024)
+    assert read(fetcher, 2027).revision == 2027
