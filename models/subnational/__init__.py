@@ -1,0 +1,35 @@
+"""Adult populations of small areas by the Bayesian cohort component model of Alexander and Alkema (2021)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from popstore.models.subnational.settings import Settings
+
+if TYPE_CHECKING:
+    from popstore.models.interface import Inputs
+    from popstore.models.measures import Fit
+
+__all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model"]
+
+VERSION = 1
+CITATION = (
+    "Alexander, M. and Alkema, L. (2021). A Bayesian cohort component projection model to estimate adult "
+    "populations at the subnational level in data-sparse settings."
+)
+
+
+def fit(inputs: Inputs, settings: Settings) -> Fit:
+    """Draws of the population and its components, from the first census to `until`."""
+    from popstore.models.subnational.fitting import fit_problem
+    from popstore.models.subnational.problem import pose
+
+    return fit_problem(pose(inputs, settings))
+
+
+def pymc_model(inputs: Inputs, settings: Settings) -> Any:
+    """The model up to the last census, as a `pymc.Model`. `fit` samples this same density."""
+    from popstore.models.subnational.definition import define
+    from popstore.models.subnational.problem import pose
+
+    return define(pose(inputs, settings))

@@ -1,0 +1,186 @@
+"""From draws of the parameters to populations and their components, and on past the last census.
+
+Arrays are [draw, area, ...]. The fit stops at the last census, because later years have no data but the two weak
+constraints; each draw is carried forward from there by the model's own random walks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from popstore.arrays import FloatArray
+from popstore.models.national_bounds import log_within_bounds
+from popstore.models.subnational import priors
+from popstore.models.subnational.observations import DIRECTIONS
+from popstore.models.subnational.problem import Problem
+
+Arrays = dict[str, FloatArray]
+
+# Of this many proposals for a projected step, one is kept, with a chance in proportion to the constraints' density.
+_PROPOSALS = 6
+
+
+@dataclass(frozen=True)
+class Components:
+    """Years and steps run to the end of the projection. Migrants have their ages at the end of the step."""
+
+    log_population: FloatArray  # [draw, area, year, age]
+    mortality_intercept: FloatArray  # [draw, area]
+    mortality_coefficients: FloatArray  # [draw, area, step, component]
+    dying: FloatArray  # [draw, area, step, cohort]
+    migration: FloatArray  # [draw, area, step, cohort]: net migrants over the cohort at the start
+    migrants: Mapping[str, FloatArray]  # in and out, if they were counted: [draw, area, step, age]
+
+
+def log_migration_factor(rate: FloatArray) -> FloatArray:
+    """log(1 + rate), but finite where out-migration would empty a cohort."""
+    loss = priors.HEAVIEST_LOSS
+    factor = np.log1p(np.maximum(rate, -loss))
+    beyond = rate < -loss
+    factor[beyond] += np.arcsinh((rate[beyond] + loss) / (1 - loss))
+    return factor
+
+
+def components(problem: Problem, parameters: Arrays, deviations: Arrays, rng: np.random.Generator) -> Components:
+    """`parameters` are [draw, area, ...] as in `Problem.shapes`; `deviations` are [draw]."""
+    grid = problem.grid
+    sd = {name: value[:, None] for name, value in deviations.items()}
+    steps = len(grid.years) - 1
+
+    deviation = parameters["mortality_deviation"]
+    changes = rng.standard_normal((*deviation.shape[:2], len(grid.years) - grid.fitted, 2))
+    later = deviation[:, :, -1:] + sd["mortality_change"][..., None, None] * changes.cumsum(axis=2)
+    coefficients = problem.national_coefficients + np.concatenate([deviation, later], axis=2)[:, :, :steps]
+    logit = problem.mortality.mean + coefficients @ problem.mortality.components
+    dying = special.expit(parameters["mortality_intercept"][..., None, None] + logit)
+
+    history = [_fitted_year(problem, parameters, year) for year in range(grid.fitted)]
+    if grid.fitted == 1 and "youngest_age" in sd:
+        history[0]["drift"] = sd["youngest_age"] * rng.standard_normal(deviation.shape[:2])
+    for year in range(grid.fitted, len(grid.years)):
+        step = _Step(problem, parameters, sd, year, history[-1], np.log1p(-dying[:, :, year - 1]), rng)
+        history.append(step.constrained())
+
+    def by_year(name: str) -> FloatArray:
+        return np.stack([state[name] for state in history], axis=2)
+
+    migrants = {way: by_year(way)[:, :, 1:] for way in DIRECTIONS if problem.migrants}
+    return Components(
+        by_year("log_population"),
+        parameters["mortality_intercept"],
+        coefficients,
+        dying,
+        by_year("rate")[:, :, 1:],
+        migrants,
+    )
+
+
+def _fitted_year(problem: Problem, parameters: Arrays, year: int) -> Arrays:
+    """A year's population, and the step that ends in it. The first year stands in for the one before it."""
+    previous = max(year - 1, 0)
+    before, after = parameters["log_population"][:, :, previous], parameters["log_population"][:, :, year]
+    national_growth = problem.log_youngest[year] - problem.log_youngest[previous]
+    state = {"log_population": after, "drift": after[..., 0] - before[..., 0] - national_growth}
+    if not problem.migrants:
+        state["net_level"] = parameters["net_level"][:, :, year]
+        return state | {"rate": np.expm1(state["net_level"][..., None] * problem.mobility + parameters["net_pattern"])}
+    for way in DIRECTIONS:
+        level = parameters[f"{way}_level"]
+        state[f"{way}_level"], state[f"{way}_slope"] = level[:, :, year], level[:, :, year] - level[:, :, previous]
+        state[way] = np.exp(level[:, :, year, None] + parameters[f"{way}_pattern"])
+    return state | {"rate": (state["in"] - state["out"])[..., 1:] / np.exp(before[..., :-1])}
+
+
+class _Step:
+    """The projected step from the state `last` to `year`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        parameters: Arrays,
+        sd: Arrays,
+        year: int,
+        last: Arrays,
+        log_survival: FloatArray,
+        rng: np.random.Generator,
+    ) -> None:
+        self._problem, self._parameters, self._sd, self._year, self._last, self._rng = (
+            problem,
+            parameters,
+            sd,
+            year,
+            last,
+            rng,
+        )
+        self._cohorts = np.exp(last["log_population"][..., :-1])
+        self._log_survivors = last["log_population"][..., :-1] + log_survival
+        self._to_multipliers = np.linalg.inv(priors.age_differences(len(problem.grid.ages))).T
+
+    def constrained(self) -> Arrays:
+        kept, best = self._proposal()
+        for _ in range(_PROPOSALS - 1):
+            state, score = self._proposal()
+            better = score > best
+            best = np.maximum(best, score)
+            for name, values in state.items():
+                kept[name][better] = values[better]
+        return kept
+
+    def _proposal(self) -> tuple[Arrays, FloatArray]:
+        """A draw from the random walks, and its log weight plus Gumbel noise, so that the highest is a fair pick."""
+        state, imbalance = self._migrants() if self._problem.migrants else self._net_migration()
+        noise = self._rng.standard_normal(self._cohorts.shape) @ self._to_multipliers
+        older = self._log_survivors + log_migration_factor(state["rate"]) + self._sd["multiplier"][..., None] * noise
+        youngest, state["drift"] = self._youngest()
+        state["log_population"] = np.concatenate([youngest[..., None], older], axis=-1)
+        log_ratio = np.log(np.exp(state["log_population"]).sum(axis=1)) - self._problem.grid.log_national[self._year]
+        log_weight = log_within_bounds(log_ratio).sum(axis=1) - (imbalance**2).sum(axis=1) / 2
+        return state, log_weight + self._rng.gumbel(size=len(log_weight))
+
+    def _youngest(self) -> tuple[FloatArray, FloatArray]:
+        problem, last = self._problem, self._last["log_population"][..., 0]
+        if problem.settings.youngest_age_prior == "paper":
+            youngest = problem.log_expected[:, self._year, 0] + priors.PAPER_SD * self._rng.standard_normal(last.shape)
+            return youngest, np.zeros_like(last)
+        drift = self._persisting(self._last["drift"], self._sd["youngest_age"])
+        # Shares drift; their total grows as the national figure does.
+        growth = np.diff(problem.log_youngest)[self._year - 1] + self._national_error()
+        total, drifted = (np.exp(one).sum(axis=1, keepdims=True) for one in (last, last + drift))
+        return last + drift + np.log(total / drifted) + growth, drift
+
+    def _migrants(self) -> tuple[Arrays, FloatArray]:
+        """Migrants, and by how many of its standard deviations their balance broke the constraint."""
+        state = {}
+        for way in DIRECTIONS:
+            slope = self._last[f"{way}_slope"]
+            state[f"{way}_slope"] = slope + self._sd[f"{way}_migration"] * self._rng.standard_normal(slope.shape)
+            state[f"{way}_level"] = self._last[f"{way}_level"] + state[f"{way}_slope"]
+            state[way] = np.exp(state[f"{way}_level"][..., None] + self._parameters[f"{way}_pattern"])
+        # A second-order walk runs away in the end. Whichever proposal is kept must empty no cohort, and must balance.
+        arriving, leaving = state["in"][..., 1:], state["out"][..., 1:]
+        np.minimum(leaving, arriving + priors.HEAVIEST_LOSS * self._cohorts, out=leaving)
+        people, net = np.exp(self._log_survivors).sum(axis=1), (arriving - leaving).sum(axis=1)
+        excess = net - np.clip(net, -priors.BALANCE_LIMIT * people, priors.BALANCE_LIMIT * people)
+        arriving *= (1 - np.maximum(excess, 0) / arriving.sum(axis=1))[:, None]
+        leaving *= (1 + np.minimum(excess, 0) / leaving.sum(axis=1))[:, None]
+        state["rate"] = (arriving - leaving) / self._cohorts
+        return state, excess / people / priors.BALANCE_SOFTNESS
+
+    def _net_migration(self) -> tuple[Arrays, FloatArray]:
+        """Net rates that sum to about zero. What they summed to in the past is census error as much as migration."""
+        level = self._persisting(self._last["net_level"], self._sd["net_level"])
+        factor = np.exp(level[..., None] * self._problem.mobility + self._parameters["net_pattern"])
+        national = (factor * self._cohorts).sum(axis=1) / self._cohorts.sum(axis=1)
+        rate = factor * (np.exp(self._national_error()) / national)[:, None] - 1
+        return {"net_level": level, "rate": rate}, np.zeros_like(national)
+
+    def _persisting(self, last: FloatArray, sd: FloatArray) -> FloatArray:
+        fresh = sd * np.sqrt(1 - priors.PERSISTENCE**2) * self._rng.standard_normal(last.shape)
+        return priors.PERSISTENCE * last + fresh
+
+    def _national_error(self) -> FloatArray:
+        return priors.NATIONAL_STEP_SD * self._rng.standard_normal((len(self._cohorts), 1))

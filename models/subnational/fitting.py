@@ -1,0 +1,56 @@
+"""Fitting the model, exactly or approximately."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from popstore.arrays import FloatArray
+from popstore.findings import Finding
+from popstore.models.measures import Fit, Measure
+from popstore.models.sampling import density_sampler, fit_by_nuts
+from popstore.models.subnational import kernels, outputs
+from popstore.models.subnational.approximation import Approximation, approximate
+from popstore.models.subnational.components import components
+from popstore.models.subnational.problem import Problem
+from popstore.models.subnational.system import System
+
+
+def fit_problem(problem: Problem) -> Fit:
+    settings = problem.settings
+    # More BLAS threads would order sums differently, and so change the draws with the number of cores.
+    with threadpool_limits(1):
+        system = System(problem)
+        rng = np.random.default_rng([settings.seed, 0])
+        approximation = approximate(system, rng)
+        measures_at = partial(_measures, system, approximation)
+        if settings.method == "laplace":
+            positions = rng.standard_normal((settings.chains * settings.draws, approximation.size))
+            fit = Fit(measures_at(positions), "laplace", findings=(_approximate(approximation),))
+        else:
+            density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)
+            sampler = density_sampler(density, np.zeros(approximation.size), jitter=1.0)
+            fit = fit_by_nuts(sampler, settings, lambda draws: measures_at(draws["position"]))
+    return replace(fit, findings=(*fit.findings, *problem.findings, *outputs.notes(problem, fit.measure("population"))))
+
+
+def _measures(system: System, approximation: Approximation, positions: FloatArray) -> tuple[Measure, ...]:
+    problem = system.problem
+    unwhitened = [kernels.unwhiten(approximation.whitening, position)[:2] for position in positions]
+    log_deviations, parameters = (np.array(part) for part in zip(*unwhitened, strict=True))
+    deviations = dict(zip(problem.deviations, np.exp(log_deviations).T, strict=True))
+    forward, national = np.random.default_rng([problem.settings.seed, 1]).spawn(2)
+    parts = components(problem, system.layout.unpack(parameters), deviations, forward)
+    return outputs.measures(problem, parts, deviations, national)
+
+
+def _approximate(approximation: Approximation) -> Finding:
+    if not approximation.settled:
+        return Finding(
+            "convergence", "error", "The approximation did not find the posterior's mode. Use `method: nuts`."
+        )
+    message = "These draws come from a normal approximation, for exploring. Use `method: nuts` for figures to publish."
+    return Finding("approximation", "note", message)

@@ -1,0 +1,123 @@
+"""A fit's measures, and the notes that say how to read them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from popstore.ages import ALL_AGES, AgeGroup
+from popstore.arrays import FloatArray
+from popstore.findings import Finding
+from popstore.models.measures import Measure
+from popstore.models.subnational import priors
+from popstore.models.subnational.components import Components, log_migration_factor
+from popstore.models.subnational.grid import STEP, Grid
+from popstore.models.subnational.problem import Problem
+
+# A census this far from the national figure is outside the model's own bounds on their ratio.
+_FAR_FROM_NATIONAL = 0.2
+
+
+def measures(
+    problem: Problem, parts: Components, deviations: Mapping[str, FloatArray], rng: np.random.Generator
+) -> tuple[Measure, ...]:
+    grid = problem.grid
+    national = _national_departures(grid, len(parts.log_population), rng)[:, None]
+    log_population = parts.log_population + national
+    before, after = log_population[:, :, :-1, :-1], log_population[:, :, 1:, 1:]
+    log_multiplier = after - before - np.log1p(-parts.dying) - log_migration_factor(parts.migration)
+    log_multiplier = np.concatenate([log_multiplier, -log_multiplier.sum(axis=-1, keepdims=True)], axis=-1)
+    # Migrants scale with the cohort that they come from, which leaves its rate as it was.
+    migrant_scale = np.exp(np.concatenate([national[:, :, 1:, :1], national[:, :, :-1, :-1]], axis=-1))
+
+    def flow(name: str, description: str, draws: FloatArray, ages: tuple[AgeGroup, ...]) -> Measure:
+        return Measure(name, description, draws[:, :, :, None], grid.areas, grid.years[:-1], (grid.sex,), ages, STEP)
+
+    def flows() -> Iterator[Measure]:
+        start, end = "by age at its start", "by age at its end"
+        cohorts, whole = grid.ages[:-1], (AgeGroup(grid.ages[0].start, grid.ages[-1].end),)
+        yield flow("mortality_probability", f"Probability of dying in the period, {start}", parts.dying, cohorts)
+        for k in range(2):
+            description = f"Coefficient on principal component {k + 1} of logit mortality"
+            yield flow(f"mortality_coefficient_{k + 1}", description, parts.mortality_coefficients[..., k, None], whole)
+        for way, migrants in parts.migrants.items():
+            description = f"Internal {way}-migrants in the period, {end}, in persons"
+            yield flow(f"{way}_migrants", description, migrants * migrant_scale, grid.ages)
+        net = parts.migration * np.exp(before)
+        yield flow("net_migrants", f"Net migrants in the period, {end}, in persons", net, grid.ages[1:])
+        description = "Net migrants in the period, as a proportion of the age group at its start"
+        yield flow("migration", description, parts.migration, cohorts)
+        description = f"Factor for a cohort's change in the period that mortality and migration leave over, {start}"
+        yield flow("multiplier", description, np.exp(log_multiplier), grid.ages)
+
+    def constant(name: str, description: str, draws: FloatArray, areas: tuple[str, ...]) -> Measure:
+        return Measure(
+            name, description, draws.reshape(-1, len(areas), 1, 1, 1), areas, (None,), (grid.sex,), (ALL_AGES,)
+        )
+
+    people = np.exp(log_population)[:, :, :, None]
+    return (
+        Measure("population", "Persons on 1 July", people, grid.areas, grid.years, (grid.sex,), grid.ages),
+        *(flows() if len(grid.years) > 1 else ()),
+        constant("mortality_intercept", "Logit mortality above the nation's", parts.mortality_intercept, grid.areas),
+        *(
+            constant(
+                f"sd_{name}", f"Standard deviation of {priors.DEVIATIONS[name].of}", draws, (grid.geography.country,)
+            )
+            for name, draws in deviations.items()
+        ),
+    )
+
+
+def _national_departures(grid: Grid, draws: int, rng: np.random.Generator) -> FloatArray:
+    """[draw, year, age]: log national draws less their mean. With as many of them as of ours, draw i takes draw i."""
+    departures = grid.log_national_draws - grid.log_national
+    if len(departures) in (1, draws):
+        return departures
+    return departures[rng.permutation(max(draws, len(departures)))[:draws] % len(departures)]
+
+
+def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
+    grid, settings = problem.grid, problem.settings
+    last = grid.years[grid.fitted - 1]
+    totals = np.median(population.draws[:, :, : grid.fitted].sum(axis=(1, 3, 4)), axis=0)
+    gaps = totals / np.exp(grid.log_national[: grid.fitted]).sum(axis=1) - 1
+    gap = f'{abs(gaps[-1]):.1%} {"above" if gaps[-1] > 0 else "below"} "{grid.national.name}"'
+    if settings.youngest_age_prior == "paper":
+        level = (
+            f"The youngest age and the first year follow the national figures, and the rest the censuses: in {last} "
+            f"the areas add up to {gap}. Projections pass to the national figures' level as cohorts enter, and "
+            "their intervals are far too narrow at the younger ages."
+        )
+    else:
+        level = (
+            f"The estimates follow the level of the censuses: in {last} the areas add up to {gap}, and projections "
+            "keep about that gap. An undercount common to the whole country is neither corrected nor in the intervals."
+        )
+    yield Finding("national_level", "note", level, year=last, value=float(gaps[-1]))
+
+    worst = int(np.abs(gaps).argmax())
+    if abs(gaps[worst]) > _FAR_FROM_NATIONAL:
+        message = (
+            f'In {grid.years[worst]} the areas add up to {1 + gaps[worst]:.0%} of "{grid.national.name}". Check that '
+            "the censuses count persons, cover the whole country, and are of the same country."
+        )
+        yield Finding("national_bounds", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
+    if grid.national.draws > 1:
+        message = (
+            f'Each draw is scaled, by year and age, as one draw of "{grid.national.name}" departs from the mean of '
+            "them all. The multipliers take up the difference."
+        )
+        yield Finding("national_draws", "note", message)
+    if not problem.migrants:
+        message = (
+            "No counts of migrants were used, so only net migration is estimated. It is what the censuses leave "
+            "after mortality, and includes changes in their coverage."
+        )
+        yield Finding("migration_uncounted", "note", message)
+    if grid.fitted == 1:
+        message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
+        yield Finding("single_census", "note", message)
+    message = "No deaths are observed by area: areas' mortality is the nation's, with a spread that is mostly prior."
+    yield Finding("mortality_unobserved", "note", message)

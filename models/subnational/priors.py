@@ -1,0 +1,65 @@
+"""The fixed numbers of the priors. All are on the log or logit scale, and per five-year step."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from popstore.arrays import FloatArray
+
+
+class Deviation(NamedTuple):
+    """A standard deviation that is estimated."""
+
+    median: float  # of its calibrated prior
+    of: str
+
+
+DEVIATIONS = {
+    "mortality_intercept": Deviation(0.2, "areas' levels of logit mortality"),
+    "mortality_change": Deviation(0.1, "a step in an area's mortality coefficients"),
+    "multiplier": Deviation(0.03, "differences between neighbouring ages' log multipliers"),
+    "youngest_age": Deviation(0.05, "a step in an area's log share of the youngest age group"),
+    "in_migration": Deviation(0.1, "second differences of log in-migrants"),
+    "out_migration": Deviation(0.1, "second differences of log out-migrants"),
+    "net_level": Deviation(0.05, "an area's level of net migration in a step"),
+    "net_pattern": Deviation(0.04, "an area's lasting net migration at each age"),
+}
+SD_OF_LOG_DEVIATIONS = 0.5
+
+# Eq. 23 and 24.
+PAPER_SD = 0.01
+# In their place: how far an area's first year may be from what its censuses' shares suggest, as a whole and by age.
+FIRST_LEVEL_SD = 0.3
+FIRST_AGE_SD = 0.1
+UNDIVIDED_LEVEL_SD = 0.7  # for areas that no census tells apart
+
+# The correlation of one step with the next, for net migration and for drift in the youngest age's share.
+PERSISTENCE = 0.5
+# The correlation of neighbouring ages in an area's pattern of migration.
+AGE_CORRELATION = 0.7
+PATTERN_SD = 0.4
+FIRST_MIGRANTS_SHARE = 0.1
+FIRST_MIGRANTS_SD = 1.5
+
+# Eq. 43, with a steep slope for its wall.
+BALANCE_LIMIT = 0.1
+BALANCE_SOFTNESS = 0.005
+# Where net out-migration takes more of a cohort than this, log(1 + rate) gives way to a curve that stays finite.
+HEAVIEST_LOSS = 0.5
+# In a projected step, the error of the national growth of the youngest age and of uncounted net migration.
+NATIONAL_STEP_SD = 0.02
+
+
+def autoregressive(size: int, correlation: float) -> FloatArray:
+    """The correlation matrix of a first-order autoregression."""
+    return correlation ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+
+
+def age_differences(ages: int) -> FloatArray:
+    """The matrix that takes the log multipliers of all ages but the last to the differences between all (eq. 44).
+
+    The last age's multiplier moves its cohort out of the model, and is whatever makes them sum to zero.
+    """
+    return np.diff(np.vstack([np.eye(ages - 1), -np.ones(ages - 1)]), axis=0)

@@ -1,0 +1,188 @@
+"""A run's inputs as the arrays that the model is written in."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from popstore.arrays import BoolArray, FloatArray
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models.interface import Inputs
+from popstore.models.migration_ages import standard_migration_rate
+from popstore.models.principal_components import PrincipalComponents
+from popstore.models.subnational import priors
+from popstore.models.subnational.grid import STEP, Grid
+from popstore.models.subnational.observations import DIRECTIONS, Observed, observe_migrants, observe_people
+from popstore.models.subnational.settings import Settings
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Arrays over years cover the projection too. Those over `cohort` have every age but the last."""
+
+    settings: Settings
+    grid: Grid
+    people: tuple[Observed, ...]
+    migrants: tuple[Observed, ...]
+    mortality: PrincipalComponents  # of logit probabilities of dying in a step, over cohorts
+    national_coefficients: FloatArray  # [step, component]
+    log_expected: FloatArray  # [area, year, age]: the national figure times the area's interpolated share
+    first_covariance: FloatArray  # [area, age, age], of the first year about `log_expected`
+    log_standard_pattern: FloatArray  # [age]: the share of migrants who are of each age, at standard rates
+    mobility: FloatArray  # [cohort]: the relative size of net migration
+    findings: tuple[Finding, ...]
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """One area's parameters."""
+        years, ages = self.grid.fitted, len(self.grid.ages)
+        shapes = {"mortality_intercept": (), "mortality_deviation": (years, 2), "log_population": (years, ages)}
+        if not self.migrants:
+            return {**shapes, "net_level": (years,), "net_pattern": (ages - 1,)}
+        return {**shapes, **{f"{d}_{p}": (n,) for d in DIRECTIONS for p, n in (("level", years), ("pattern", ages))}}
+
+    @property
+    def deviations(self) -> tuple[str, ...]:
+        """The standard deviations that are estimated."""
+        youngest = ("youngest_age",) if self.settings.youngest_age_prior == "calibrated" else ()
+        migration = ("in_migration", "out_migration") if self.migrants else ("net_level", "net_pattern")
+        return ("mortality_intercept", "mortality_change", "multiplier", *youngest, *migration)
+
+    @property
+    def log_youngest(self) -> FloatArray:
+        """[year]: the nation's youngest age group, at the level that the estimates follow."""
+        return special.logsumexp(self.log_expected[:, :, 0], axis=0)
+
+    @property
+    def log_first_migrants(self) -> FloatArray:
+        """[area]: the centre of the prior on migrants in the step that ends in the first year."""
+        return special.logsumexp(self.log_expected[:, 0], axis=1) + np.log(priors.FIRST_MIGRANTS_SHARE)
+
+    @property
+    def net_pattern_covariance(self) -> FloatArray:
+        return priors.autoregressive(len(self.mobility), priors.AGE_CORRELATION) * np.outer(*[self.mobility] * 2)
+
+    @property
+    def pattern_covariance(self) -> FloatArray:
+        return priors.autoregressive(len(self.grid.ages), priors.AGE_CORRELATION) * priors.PATTERN_SD**2
+
+    def starting_values(self) -> dict[str, FloatArray]:
+        """[area, ...] for each parameter: the censuses' shares, national mortality and no net migration."""
+        start = {name: np.zeros((len(self.grid.areas), *shape)) for name, shape in self.shapes.items()}
+        start["log_population"] += self.log_expected[:, : self.grid.fitted]
+        for direction in DIRECTIONS if self.migrants else ():
+            people = special.logsumexp(start["log_population"], axis=2)
+            start[f"{direction}_level"] += people + np.log(priors.FIRST_MIGRANTS_SHARE)
+            start[f"{direction}_pattern"] += self.log_standard_pattern
+        return start
+
+
+def pose(inputs: Inputs, settings: Settings) -> Problem:
+    grid = Grid.of(inputs, settings)
+    people, about_people = observe_people(inputs.censuses, grid, settings)
+    migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
+    undivided, about_areas = _undivided(people, grid)
+
+    log_shares = _log_shares(people, grid)
+    identity = np.eye(len(grid.ages))
+    if settings.youngest_age_prior == "paper":
+        log_shares -= special.logsumexp(log_shares, axis=0)
+        first_covariance = np.tile(priors.PAPER_SD**2 * identity, (len(grid.areas), 1, 1))
+    else:
+        # The prior is centred on the first census, so it must be much wider than that census's own error.
+        by_age = priors.FIRST_AGE_SD**2 + 9 * _first_variance(people)
+        level = np.where(undivided, priors.UNDIVIDED_LEVEL_SD, priors.FIRST_LEVEL_SD) ** 2
+        first_covariance = by_age[:, :, None] * identity + level[:, None, None]
+
+    steps = [_logit_deaths(time, grid) for time in grid.times[:-1]]
+    mortality = _mortality_components(grid)
+    # A cohort passes through ten ages in a step, centred on the start of the group in which it ends.
+    rates = np.array([standard_migration_rate(age.start + np.linspace(-4, 4, 9)).mean() for age in grid.ages])
+    movers = np.log(rates) + grid.log_national[grid.fitted - 1]
+    return Problem(
+        settings,
+        grid,
+        people,
+        migrants,
+        mortality,
+        mortality.coefficients(np.reshape(steps, (len(steps), len(grid.ages) - 1))),
+        log_shares + grid.log_national,
+        first_covariance,
+        movers - special.logsumexp(movers),
+        np.sqrt(rates[1:] / standard_migration_rate(np.array(30.0))),
+        (*about_people, *about_migrants, *about_areas),
+    )
+
+
+def _logit_deaths(start: float, grid: Grid) -> FloatArray:
+    """[cohort]: the national probability of dying in the step from `start`."""
+    survival = grid.national.survival(start, STEP, [grid.sex], grid.ages[1:])[:, 0]
+    return special.logit(np.clip(1 - survival, 1e-6, 1 - 1e-6)).mean(axis=0)
+
+
+def _mortality_components(grid: Grid) -> PrincipalComponents:
+    """From every five years of national mortality, from its beginning to the last census.
+
+    Later years are left out so that the fit does not change with `until`.
+    """
+    periods = grid.national.periods
+    first, last = periods[0].start, min(periods[-1].start + periods[-1].length - STEP, grid.times[grid.fitted - 1])
+    starts = np.arange(first, max(first, last) + 1e-6, STEP)
+    return PrincipalComponents.of(np.array([_logit_deaths(float(start), grid) for start in starts]))
+
+
+def _undivided(people: Sequence[Observed], grid: Grid) -> tuple[BoolArray, list[Finding]]:
+    """Which areas are only ever counted together with another."""
+    together = defaultdict(list)
+    for area, counted_in in zip(grid.areas, np.vstack([counts.members for counts in people]).T, strict=True):
+        if not counted_in.any():
+            raise ModelError(
+                f"No census counts {grid.sex} ages {grid.ages[0].start}-{grid.ages[-1].stop - 1} in "
+                f"{grid.geography[area].name}, so the areas cannot add up to the nation.",
+                "Add its counts, or take it out of the geography if it is part of another area.",
+            )
+        together[np.flatnonzero(counted_in).tobytes()].append(area)
+    sets = [areas for areas in together.values() if len(areas) > 1]
+    findings = [
+        Finding(
+            "areas_not_told_apart",
+            "warning",
+            f"No census tells {' and '.join(grid.geography[area].name for area in areas)} apart. Their sum is "
+            "estimated, but its division between them is a guess centred on equal parts.",
+            area_id=areas[0],
+        )
+        for areas in sets
+    ]
+    return np.isin(grid.areas, [area for areas in sets for area in areas]), findings
+
+
+def _log_shares(people: Sequence[Observed], grid: Grid) -> FloatArray:
+    """[area, year, age]: each area's count over the national figure, interpolated between censuses (eq. 23-24).
+
+    Areas that a census counts together are divided as the nearest census in time divides them.
+    """
+    times = sorted({counts.time for counts in people})
+    at_censuses = []
+    for time in times:
+        share = np.full((len(grid.areas), len(grid.ages)), 1 / len(grid.areas))
+        for counts in sorted(people, key=lambda one: (-abs(one.time - time), len(one.areas))):
+            national = np.exp(counts.weights @ grid.log_national[: grid.fitted])
+            excess = counts.log_count - np.log(counts.members @ (share * national) @ counts.groups.T)
+            share *= np.exp(counts.members.T @ excess @ counts.groups)
+        at_censuses.append(np.log(share))
+    weights = np.array([np.interp(grid.times, times, one) for one in np.eye(len(times))])
+    return np.einsum("ct,cra->rta", weights, np.array(at_censuses))
+
+
+def _first_variance(people: Sequence[Observed]) -> FloatArray:
+    """[area, age]: the variance of the earliest log count that takes in each cell."""
+    variance = np.array(0.0)
+    for counts in sorted(people, key=lambda one: -one.time):
+        own = counts.members.T @ counts.variance @ counts.groups
+        variance = np.where(own > 0, own, variance)
+    return variance

@@ -1,0 +1,37 @@
+"""The catalog keys of a `subnational` run."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from popstore.ages import AgeGroup
+from popstore.models.sampler_settings import SamplerSettings
+from popstore.settings import AgeRange
+
+
+class Settings(SamplerSettings):
+    sex: Literal["female", "male"] = "female"
+    """The sex to estimate."""
+    ages: AgeRange = AgeGroup(15, 50)
+    """The ages to estimate: three or more five-year groups within 10-79."""
+    census_error: Annotated[float, Field(ge=0.001, le=0.5)] = 0.02
+    """Relative standard deviation of each age group's count, apart from sampling: age misreporting, mostly."""
+    coverage_error: Annotated[float, Field(ge=0, le=0.5)] = 0.02
+    """Relative standard deviation of an error that all ages of one area share in one census."""
+    migration_error: Annotated[float, Field(ge=0.01, le=1)] = 0.15
+    """Relative standard deviation of each count of migrants, apart from sampling."""
+    youngest_age_prior: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` holds the youngest age and the first year within 1% of a share of the national figure.
+    `calibrated` lets them follow the censuses, and learns how fast shares drift."""
+    sd_priors: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` gives every standard deviation a half-normal prior of scale 1, which needs several censuses.
+    `calibrated` gives each a log-normal prior of a demographically plausible size."""
+
+    @field_validator("ages")
+    @classmethod
+    def _five_year_groups(cls, ages: AgeGroup) -> AgeGroup:
+        if ages.start % 5 or ages.stop % 5 or not 10 <= ages.start <= ages.stop - 15 <= 65:
+            raise ValueError(f"ages must be three or more five-year groups within 10-79, like 15-49, not {ages.label}")
+        return ages
