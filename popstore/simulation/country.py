@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import datetime
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from popstore.areas import Geography
 from popstore.arrays import FloatArray
 from popstore.dates import decimal_year, mid_year
 from popstore.errors import ModelError
-from popstore.simulation import csv_files, enumeration, wpp
+from popstore.simulation import csv_files, ddi, enumeration, households, ipums, wpp
 from popstore.simulation.cells import FIVE_YEAR_AGES, age_axis, grouped, rows
 from popstore.simulation.history import History, run_history
 from popstore.simulation.places import invent_places
@@ -194,8 +195,8 @@ class SimulatedCountry:
         labels = self._question(year, date, period_years)
         movers = grouped(enumeration.recalled_migrants(self._history, year, level, period_years), sexes, ages)
         counts = enumeration.counted(self._rng("migrants", year, level, replicate), movers, fraction)
-        axes = [{"direction": ["in", "out", "from_abroad"]}, self._areas(level), {"sex": list(sexes)}]
-        frame = rows([*axes, age_axis(ages)], **counts)
+        directions = {"direction": ["in", "out", "from_abroad"]}
+        frame = rows([directions, self._areas(level), {"sex": list(sexes)}, age_axis(ages)], **counts)
         return tidy(MIGRANTS, frame.rename({"count": "migrants"}).with_columns(**labels))
 
     def flows(
@@ -241,6 +242,39 @@ class SimulatedCountry:
         """Write results of `migrants`, or else of `flows`, as a CSV file for a `table` source."""
         csv_files.write_long_table(self.geography, frames, Path(path))
 
+    def write_ipums(
+        self,
+        path: str | Path,
+        years: Iterable[int],
+        *,
+        fraction: float = 0.1,
+        county_years: Iterable[int] = (),
+        period_years: int = 1,
+        unknown: float = 0.0,
+        data_format: Literal["dat.gz", "dat", "csv.gz", "csv"] = "dat.gz",
+        hierarchical: bool = False,
+        replicate: int = 0,
+    ) -> None:
+        """Write a codebook at `path`, and beside it a sample of households from a census on each 1 July of `years`.
+
+        Districts are GEO2_XS, and MIG2_1_XS (or MIG2_5_XS) before. In `county_years`, such as 2009, counties are
+        GEO2_XS2009, and XS2009A_MIGCOUNTY before. A share `unknown` leave each of age, sex and origin unanswered.
+        """
+        chosen, history = self._checked(years), self._history
+        self._question(chosen[0], None, period_years)
+        if not (1e-5 <= fraction <= 1 and 0 <= unknown <= 1):
+            raise ModelError("`fraction` is from 0.00001 to 1, and `unknown` from 0 to 1.")
+        variables = ipums.Variables(history.places, chosen, sorted(county_years), period_years)
+        weight = round(1 / fraction, 2)
+
+        def records() -> Iterator[pl.DataFrame]:
+            for year in chosen:
+                people, sample = self._rng("households", year, "", 0), self._rng("sample", year, "", replicate)
+                for persons in households.sampled_persons(history, year, period_years, 1 / weight, people, sample):
+                    yield variables.coded(persons, year, weight, unknown, sample)
+
+        ddi.write_extract(Path(path), variables.columns(), chosen, records(), data_format, hierarchical)
+
     def _on(self, date: datetime.date, level: str) -> FloatArray:
         return self._history.places.summed(self._history.population(decimal_year(date)), level)
 
@@ -262,7 +296,7 @@ class SimulatedCountry:
             raise ModelError(f"The date {date} is not in the census year, {year}.")
         return date or mid_year(year)
 
-    def _question(self, year: int, date: datetime.date | None, period_years: int) -> dict[str, object]:
+    def _question(self, year: int, date: datetime.date | None, period_years: int) -> dict[str, Any]:
         if not 1 <= period_years <= _LONGEST_RECALL:
             raise ModelError(f"`period_years` is from 1 to {_LONGEST_RECALL}, not {period_years}.")
         return {"year": year, "date": self._census_date(year, date), "period_years": period_years}

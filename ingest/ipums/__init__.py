@@ -1,0 +1,38 @@
+"""IPUMS microdata, from the extract API or from an extract on disk, as weighted counts of people and migrants."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from popstore.ingest.ipums.settings import Settings
+
+if TYPE_CHECKING:
+    from popstore.areas import Geography
+    from popstore.countries import Country
+    from popstore.fetch import Fetcher
+    from popstore.files import FileRef, LocalFile
+    from popstore.ingest.adapter import SourceData
+
+__all__ = ["VERSION", "Settings", "files", "read"]
+
+VERSION = 1
+
+
+def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:
+    """The `codebook` and the `data`. An extract that is named by its samples is ordered, if the cache lacks it."""
+    if settings.file:
+        from popstore.ingest.ipums.locating import data_file
+
+        return {"codebook": settings.file, "data": data_file(settings, settings.file, fetcher)}
+    from popstore.ingest.ipums.ordering import ordered_extract
+
+    return ordered_extract(settings, fetcher)
+
+
+def read(
+    settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
+) -> SourceData:
+    from popstore.ingest.ipums.extract import tabulate_extract
+
+    return tabulate_extract(settings, country, files["codebook"], files["data"], geography)

@@ -1,0 +1,180 @@
+"""One census of an extract, tabulated as its records stream past."""
+
+from __future__ import annotations
+
+import datetime
+
+import numpy as np
+import polars as pl
+
+from popstore.areas import Area
+from popstore.arrays import FloatArray
+from popstore.dates import mid_year
+from popstore.errors import InputError
+from popstore.findings import Finding, Severity
+from popstore.ingest.ipums.batch import Batch, changes
+from popstore.ingest.ipums.cells import cell_rows, prorated, without_unknown_sex
+from popstore.ingest.ipums.codebook import Codebook, Variable
+from popstore.ingest.ipums.matching import Matcher
+from popstore.ingest.ipums.migration import Migration
+from popstore.ingest.ipums.persons import UNKNOWN_SEX, Layout, age_coding, layout_of, sex_coding
+from popstore.ingest.ipums.settings import Settings
+from popstore.ingest.ipums.tally import PEOPLE, RECORDS, Tally, stratified_variance
+from popstore.ingest.ipums.units import Units
+from popstore.ingest.ipums.variables import area_candidates, question_candidates
+from popstore.tables import COUNTS, FLOWS, MIGRANTS, tidy
+
+# Unknown sex or area in a greater share of the population is a warning, and in a smaller one a note.
+_MUCH_UNKNOWN = 0.01
+
+
+class Census:
+    """IPUMS leaves a variable blank in the samples that lack it, so the `first` records show which can be used."""
+
+    def __init__(self, year: int, first: Batch, codebook: Codebook, settings: Settings, matcher: Matcher) -> None:
+        def if_filled(variable: Variable | None) -> Variable | None:
+            return variable if variable and not np.isnan(first[variable.name]).all() else None
+
+        self.year, self._codebook, self._settings, self._file = year, codebook, settings, first.file
+        self._nation = matcher.geography[matcher.geography.country]
+        keys = settings.of_census(year)
+        self.area = next(filter(if_filled, area_candidates(codebook, keys)), None)
+        if keys.area and not self.area:
+            raise InputError(
+                f"{first.file}, line {first.lines[0]}: {keys.area} is blank in the census of {year}.",
+                f"Name a variable that this census has, as `censuses: {{{year}: {{area: ...}}}}`, or set `years`.",
+            )
+        self._units = Units(codebook, matcher, year, keys.level)
+        self._area_of = self._units.lookup(self.area) if self.area else None
+        self._sex = sex_coding(if_filled(codebook.first_of("SEX")))
+        self._age = age_coding(if_filled(codebook.first_of("AGE")), settings.age_width, settings.open_age)
+        self._shape = (UNKNOWN_SEX + 1, settings.open_age // settings.age_width + 2)
+        self._people = Tally(*self._shape)  # Its first area is the unknown one.
+        self._households = np.zeros(0)
+        self._repeats = self._negative_weights = 0
+        self._sampled = False
+
+        questions = question_candidates(codebook, keys, self.area) if self.area else []
+        question = next((q for q in questions if if_filled(q.origin) and if_filled(q.destination)), None)
+        self._unasked = keys.origin if keys.migration and not question else None
+        self.migration = None
+        if question:
+            units = Units(codebook, matcher, year, keys.level if question.destination is self.area else None)
+            self.migration = Migration(question, units, self._shape, settings)
+
+    def add(self, batch: Batch) -> None:
+        """`batch` holds whole households."""
+        weight = batch.filled(self._settings.weight)
+        starts = changes(batch["SERIAL"]) if "SERIAL" in batch.columns else np.ones(len(batch), dtype=bool)
+        household = np.cumsum(starts, dtype=np.intp)
+        sex, age = self._sex(batch), self._age(batch)
+        cell = sex * self._shape[1] + age
+        area = np.ones(len(batch), dtype=np.intp)
+        if self.area and self._area_of:
+            area = np.maximum(self._area_of(batch.filled(self.area.name)), -1) + 1
+        self._people.add(household, area * (self._shape[0] * self._shape[1]) + cell, weight)
+
+        households = np.bincount(area[starts | changes(area)], minlength=len(self._households)).astype(float)
+        households[: len(self._households)] += self._households
+        self._households = households
+        self._negative_weights += int(np.count_nonzero(weight < 0))
+        self._sampled = self._sampled or bool((weight > 1).any())
+        if "PERNUM" in batch.columns:
+            self._repeats += int(np.count_nonzero(~(starts | changes(batch["PERNUM"]))))
+        if self.migration:
+            self.migration.add(batch, household, cell, age, weight)
+
+    @property
+    def date(self) -> datetime.date:
+        return self._settings.dates.get(self.year, mid_year(self.year))
+
+    def result(self) -> tuple[list[Area], dict[str, pl.DataFrame], list[Finding]]:
+        """The areas, the frames `counts`, `migrants` and `flows`, and what the user should know of them."""
+        self._units.check("Set `level`, or put the two together under `recode`.")
+        areas = self._units.areas if self.area else [self._nation]
+        if not areas:
+            raise InputError(f"{self._file}, {self.year}: no one's area is known.", "Name another variable as `area`.")
+        sums = self._people.sums(len(areas) + 1)
+        layout = layout_of(sums[RECORDS].sum(axis=0), self._sex.variable, self._age.variable, self._settings.age_width)
+        findings = self._findings(sums, layout)
+        frames = {"counts": self._counts(areas, sums, layout), "migrants": pl.DataFrame(), "flows": pl.DataFrame()}
+        if self.migration:
+            everyone = not any(
+                v.selection for name, v in self._codebook.variables.items() if name not in ("SEX", "AGE")
+            )
+            moves, notes = self.migration.result(self.year, layout, everyone)
+            areas, frames, findings = [*areas, *self.migration.units.areas], frames | moves, findings + notes
+        labels = {"year": pl.lit(self.year), "date": pl.lit(self.date)}
+        if not self._sampled:
+            labels["variance"] = pl.lit(None)
+        for name, schema in {"counts": COUNTS, "migrants": MIGRANTS, "flows": FLOWS}.items():
+            frames[name] = tidy(schema, frames[name].with_columns(**labels)) if len(frames[name]) else tidy(schema)
+        return areas, frames, findings
+
+    def _counts(self, areas: list[Area], sums: FloatArray, layout: Layout) -> pl.DataFrame:
+        households = np.pad(self._households, (0, sums.shape[1] - len(self._households)))
+        households[0] = 0
+        if any(v.selection for v in self._codebook.variables.values() if v is not self.area):
+            households[:] = 0  # Those with no one selected are not in the file, so the number taken is not known.
+        prorate = self._settings.unknown == "prorate"
+        people, variance = without_unknown_sex(sums[PEOPLE], stratified_variance(sums, households), layout, prorate)
+        if prorate:
+            people, variance = prorated(people[1:], variance[1:], people[:1], variance[:1], axis=0)
+        else:
+            people, variance = people[1:], variance[1:]
+        return cell_rows([area.id for area in areas], layout, population=people, variance=variance)
+
+    def _findings(self, sums: FloatArray, layout: Layout) -> list[Finding]:
+        found: list[Finding] = []
+
+        def say(check: str, severity: Severity, message: str, value: float | None = None) -> None:
+            found.append(Finding(check, severity, f"{self.year}: {message}", year=self.year, value=value))
+
+        records, people = int(sums[RECORDS].sum()), float(sums[PEOPLE].sum())
+        used = [variable.name for variable in (self.area, self._sex.variable, self._age.variable) if variable]
+        say(
+            "layout",
+            "note",
+            f"{records:,} records weighted by {self._settings.weight} stand for {people:,.0f} people, counted "
+            + (f"by {', '.join(used)}" if used else "as one total")
+            + ("." if self.area else ", for the whole country. Set `area` to count them by area."),
+            people,
+        )
+        if self.year not in self._settings.dates:
+            say("census_date", "note", "the census is taken to be on 1 July. Give its date under `dates`.")
+        unknown = {
+            "area": sums[PEOPLE, 0].sum(),
+            "sex": sums[PEOPLE, :, UNKNOWN_SEX].sum() * ("both" not in layout.sexes),
+        }
+        fate = "shared out in proportion to the rest" if self._settings.unknown == "prorate" else "left out"
+        for subject, count in unknown.items():
+            if count:
+                share = count / (people or count)
+                message = f"{count:,.0f} people ({share:.2%}) are of unknown {subject}, and are {fate}."
+                say(f"unknown_{subject}", "warning" if share > _MUCH_UNKNOWN else "note", message, float(count))
+        if layout.grouped:
+            ages = ", ".join(age.label for age in layout.grouped)
+            say("grouped_ages", "note", f"ages {ages} have one code each, and are kept as groups.")
+        if layout.empty:
+            say(
+                "empty_ages",
+                "warning",
+                f"no one is aged {', '.join(age.label for age in layout.empty[:10])}, beside ages that many have. "
+                "If the census grouped its ages, raise `age_width` or lower `open_age`.",
+            )
+        if self._repeats:
+            say(
+                "repeated_persons",
+                "warning",
+                f"{self._repeats:,} of {records:,} records repeat the person before them. Every record is counted, so "
+                "the counts are too high as numbers of people. Use an extract that has one record a person.",
+                self._repeats,
+            )
+        if self._negative_weights:
+            message = f"{self._negative_weights:,} records have a negative weight, which is used as it is."
+            say("negative_weights", "warning", message, self._negative_weights)
+        if self._sampled and "SERIAL" not in self._codebook.variables:
+            say("clustering", "warning", "without SERIAL, variances take no account of households and are too small.")
+        if self._unasked:
+            say("migration", "note", f"{self._unasked} cannot be used in this census, which gives no migrants.")
+        return found

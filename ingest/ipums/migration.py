@@ -1,0 +1,144 @@
+"""One census's question on earlier residence, as migrants by area, sex and age, and flows between areas."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from popstore.arrays import FloatArray, IntArray
+from popstore.errors import InputError
+from popstore.findings import Finding, Severity
+from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
+from popstore.ingest.ipums.cells import cell_rows, without_unknown_sex
+from popstore.ingest.ipums.labels import Answer, status_answer
+from popstore.ingest.ipums.persons import Layout
+from popstore.ingest.ipums.settings import Settings
+from popstore.ingest.ipums.tally import PEOPLE, SQUARES, Lookup, Tally
+from popstore.ingest.ipums.units import Units
+from popstore.ingest.ipums.variables import Question
+
+MAX_FLOWS = 5_000_000
+_PAIR = 1 << 20  # More than there can be areas, so that an origin and a destination make one number.
+_MANY_UNANSWERED = 0.05
+
+
+class Migration:
+    """Flows are kept for all sexes and ages together: by both, most would describe a single person."""
+
+    def __init__(self, question: Question, units: Units, shape: tuple[int, int], settings: Settings) -> None:
+        self.question, self.units, self._cells, self._settings = question, units, shape[0] * shape[1], settings
+        self._names_origins = question.minor_units is None
+        self._destination_of = units.lookup(question.destination)
+        self._origin_of = (
+            units.lookup(question.origin, question.destination) if self._names_origins else Lookup(self._status)
+        )
+        self._migrants = {direction: Tally(*shape) for direction in ("in", "out", "from_abroad")}
+        self._pairs: list[tuple[int, int]] = []
+        self._pair_of, self._flows = Lookup(self._new_pair), Tally()
+        self._first_asked = -(-question.period_years // settings.age_width)
+        self._old_enough = self._unanswered = self._answered = 0.0
+
+    def add(self, batch: Batch, household: IntArray, cell: IntArray, age: IntArray, weight: FloatArray) -> None:
+        here = self._destination_of(batch.filled(self.question.destination.name))
+        before = self._origin_of(batch[self.question.origin.name])
+        self._old_enough += float(weight @ (age >= self._first_asked))
+
+        rows = np.flatnonzero((here != before) | (here < 0))
+        here, before, household, cell, age = (column[rows] for column in (here, before, household, cell, age))
+        weight = weight[rows]
+        unanswered = (here < 0) | (before == Answer.UNKNOWN) | (before == Answer.NIU)
+        self._unanswered += float(weight @ (unanswered & (age >= self._first_asked)))
+        self._answered += len(batch) - np.count_nonzero(unanswered)
+        moved = ~unanswered & (before >= 0)
+        for direction, chosen, area in (
+            ("in", moved | (~unanswered & (before == Answer.MOVED)), here),
+            ("out", moved, before),
+            ("from_abroad", ~unanswered & (before == Answer.ABROAD), here),
+        ):
+            self._migrants[direction].add(household[chosen], area[chosen] * self._cells + cell[chosen], weight[chosen])
+        pairs = self._pair_of((before[moved] * _PAIR + here[moved]).astype(float))
+        self._flows.add(household[moved], pairs, weight[moved])
+
+    def result(self, year: int, layout: Layout, everyone: bool) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
+        """Out-migrants are counted where they went, so they are given only if the extract has `everyone`."""
+        origin, destination = self.question.origin.name, self.question.destination.name
+        self.units.check(
+            f"{origin} and {destination} must have the same units. Set `destination` to the variable for present "
+            f"residence that goes with {origin}, or set `migration: false`."
+        )
+        if not self._answered:
+            return {}, [Finding("migration", "note", f"{year}: no one answered {origin}.", year=year)]
+        ids = [area.id for area in self.units.areas]
+        lived_in = sorted(self.units.inhabited)
+        everyone = everyone and not (self._settings.partial and len(lived_in) < len(ids))
+        if everyone and (unlived := [area for i, area in enumerate(ids) if i not in self.units.inhabited]):
+            raise InputError(
+                f"{year}: {origin} has people come from {', '.join(sorted(unlived)[:10])}, where {destination} has "
+                "no one living.",
+                "If these codes mean abroad or unknown, say so under `recode`. If the extract leaves out some areas, "
+                "set `partial: true`. Or set `migration: false`.",
+            )
+        frames = []
+        for direction, tally in self._migrants.items():
+            if direction != "out" or (everyone and self._names_origins):
+                sums = tally.sums(len(ids))[:, lived_in]
+                prorate = self._settings.unknown == "prorate"
+                people, variance = without_unknown_sex(sums[PEOPLE], sums[SQUARES], layout, prorate)
+                rows = cell_rows([ids[i] for i in lived_in], layout, migrants=people, variance=variance)
+                frames.append(rows.with_columns(direction=pl.lit(direction)))
+        period = pl.lit(self.question.period_years).alias("period_years")
+        tables = {"migrants": pl.concat(frames).with_columns(period)}
+        if self._pairs:
+            tables["flows"] = self._flow_rows(ids, layout).with_columns(period)
+        return tables, self._findings(year, with_out=len(frames) == len(self._migrants))
+
+    def _flow_rows(self, ids: list[str], layout: Layout) -> pl.DataFrame:
+        sums, ages = self._flows.sums(len(self._pairs)), [age for age in layout.ages if age]
+        flows = {
+            "origin_id": [ids[origin] for origin, _ in self._pairs],
+            "destination_id": [ids[destination] for _, destination in self._pairs],
+            "sex": layout.sexes[0] if len(layout.sexes) == 1 else "both",
+            "age_start": ages[0].start,
+            "age_end": ages[-1].end,
+            "migrants": sums[PEOPLE],
+            "variance": sums[SQUARES],
+        }
+        return pl.DataFrame(flows).sort("origin_id", "destination_id")
+
+    def _findings(self, year: int, with_out: bool) -> list[Finding]:
+        question = self.question
+        message = (
+            f"{year}: migrants are those whose {question.origin.name}, {question.period_years} "
+            f"year{'s' * (question.period_years > 1)} before, lies outside their {question.destination.name}."
+        )
+        if not with_out:
+            cause = "leaves some people out" if self._names_origins else "does not name origins"
+            message += f" There are no out-migrants, because the extract {cause}."
+        findings = [Finding("migration", "note", message, year=year)]
+        if self._unanswered:
+            share = self._unanswered / (self._old_enough or self._unanswered)
+            message = (
+                f"{year}: {share:.1%} of those old enough have no known place in {question.origin.name} or "
+                f"{question.destination.name}. None of them is counted as a migrant, so migrants are too few by "
+                "about that share."
+            )
+            severity: Severity = "warning" if share > _MANY_UNANSWERED else "note"
+            findings.append(Finding("unknown_origin", severity, message, year=year, value=share))
+        return findings
+
+    def _status(self, code: float) -> int:
+        origin = self.question.origin
+        if code < 0:
+            return Answer.UNKNOWN
+        if int(code) not in origin.labels:
+            raise InputError(f"The data have a code of {origin.name} that the codebook lacks.", WRONG_CODEBOOK)
+        return status_answer(origin.labels[int(code)], bool(self.question.minor_units))
+
+    def _new_pair(self, pair: float) -> int:
+        if len(self._pairs) == MAX_FLOWS:
+            raise InputError(
+                f"{self.question.origin.name} gives over {MAX_FLOWS:,} pairs of origin and destination.",
+                "Use coarser areas as `origin` and `destination`, or set `migration: false`.",
+            )
+        self._pairs.append(divmod(int(pair), _PAIR))
+        return len(self._pairs) - 1

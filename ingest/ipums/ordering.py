@@ -1,0 +1,207 @@
+"""Ordering an extract, waiting for it and downloading it, in steps that survive an interruption."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from filelock import FileLock
+
+from popstore.errors import FetchError
+from popstore.fetch import Fetcher
+from popstore.files import FileRef, sha256_of
+from popstore.ingest.ipums.settings import Settings
+from popstore.progress import log
+
+if TYPE_CHECKING:
+    from popstore.ingest.ipums.client import Client
+
+_LINKS = {"codebook": "ddiCodebook", "data": "data"}
+_LONGEST_PAUSE = 60
+
+
+@dataclass(frozen=True)
+class Order:
+    """Not every country has the `optional` variables, and only the API can say which it has."""
+
+    samples: tuple[str, ...]
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+    @property
+    def id(self) -> str:
+        return hashlib.sha256(json.dumps(asdict(self)).encode()).hexdigest()[:16]
+
+    @property
+    def description(self) -> str:
+        return f"popstore {self.id}"
+
+
+def order_for(settings: Settings) -> Order:
+    letters = settings.samples[0][:2].upper()
+    required = {"COUNTRY", "YEAR", "SAMPLE", "SERIAL", "PERNUM", "AGE", "SEX", settings.weight, *settings.recode}
+    optional = {f"GEO1_{letters}"}  # Its labels tell apart second-level units that share a name.
+    for keys in (settings, *map(settings.of_census, settings.censuses)):
+        required |= {name for name in (keys.area, keys.origin, keys.destination) if name}
+        home = keys.destination or keys.area
+        named = re.fullmatch(r"GEO(?:LEV([12])|([12])_[A-Z]{2})", home or "")
+        tiers = [named[1] or named[2]] if named else [] if home else ["1", "2"]
+        optional |= {f"GEO{tier}_{letters}" for tier in (tiers if keys.area else ["1", "2"])}
+        if keys.migration and not keys.origin:
+            periods = [keys.period_years] if keys.period_years else [1, 5]
+            optional |= {f"MIG{tier}_{period}_{letters}" for tier in tiers for period in periods}
+    return Order(tuple(sorted(settings.samples)), tuple(sorted(required)), tuple(sorted(optional - required)))
+
+
+def ordered_extract(settings: Settings, fetcher: Fetcher) -> dict[str, FileRef]:
+    """The extract's files, in the cache. If they are there already, neither a key nor the network is needed."""
+    order = order_for(settings)
+    path = fetcher.cache / "ipums" / f"{order.id}.json"
+    if held := _held(_recall(path), fetcher):
+        return held
+    from popstore.ingest.ipums.client import Client
+
+    client = Client(fetcher)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            if held := _held(_recall(path), fetcher):
+                return held
+            number = _earlier_order(client, order, _recall(path).get("number")) or _submit(client, order)
+            _note(path, {"number": number})
+            links = _wait(client, number, settings.wait_minutes, fetcher.pause)
+            files = {role: _download(client, fetcher, links[name]) for role, name in _LINKS.items()}
+            _note(path, {"number": number, "files": files})
+    except OSError as error:
+        raise FetchError(f"The cache ({fetcher.cache}) cannot be written: {error}.", "Set POPSTORE_CACHE.") from error
+    return {role: FileRef(file["location"], file["sha256"]) for role, file in files.items()}
+
+
+def _held(record: dict[str, Any], fetcher: Fetcher) -> dict[str, FileRef] | None:
+    try:
+        files = {role: record["files"][role] for role in _LINKS}
+        for file in files.values():
+            path = fetcher.cache / file["path"]
+            if _stamp(path) != file["stamp"] and sha256_of(path) != file["sha256"]:
+                return None
+        return {role: FileRef(file["location"], file["sha256"]) for role, file in files.items()}
+    except (KeyError, TypeError, OSError):
+        return None
+
+
+def _earlier_order(client: Client, order: Order, noted: int | None) -> int | None:
+    """The number of an extract that is this order, and is still being made or can still be had.
+
+    The account's list also has an order whose reply was lost, or that another machine placed.
+    """
+
+    def is_ours(entry: dict[str, Any], default: str | None) -> bool:
+        definition = entry.get("extractDefinition")
+        return (definition if isinstance(definition, dict) else {}).get("description", default) == order.description
+
+    if noted and (entry := client.describe(noted)) and is_ours(entry, order.description):
+        if not (fate := _fate(entry)):
+            return noted
+        log.info("IPUMS extract %s %s; ordering it again", noted, fate)
+    for listed in client.recent():
+        number = listed.get("number")
+        if is_ours(listed, None) and isinstance(number, int) and number != noted and not _fate(client.describe(number)):
+            return number
+    return None
+
+
+def _submit(client: Client, order: Order) -> int:
+    from popstore.ingest.ipums.client import Refused
+
+    optional = list(order.optional)
+    while True:
+        try:
+            number = client.submit(order.samples, [*order.required, *optional], order.description)
+        except Refused as refusal:
+            unavailable = set(re.findall(r"\w+", refusal.message.upper())).intersection(optional)
+            if not unavailable:
+                raise
+            log.info("IPUMS does not have %s for these samples", ", ".join(sorted(unavailable)))
+            optional = [name for name in optional if name not in unavailable]
+        else:
+            log.info("Ordered IPUMS extract %s, of %s", number, ", ".join(order.samples))
+            return number
+
+
+def _wait(client: Client, number: int, minutes: float, pause: float) -> dict[str, Any]:
+    """The download links. ipumspy's own wait takes a cancelled extract for one that is still running."""
+    deadline, wait, last_status = time.monotonic() + 60 * minutes, pause, ""
+    while True:
+        entry = client.describe(number)
+        if entry is None or _fate(entry):
+            raise FetchError(f"IPUMS extract {number} {_fate(entry)}.", "Build again, to order a new one.")
+        status = _status(entry)
+        if status == "completed":
+            return dict(entry["downloadLinks"])
+        if status != last_status:
+            log.info("IPUMS extract %s is %s. It is safe to interrupt: the next build takes it up", number, status)
+        if (left := deadline - time.monotonic()) <= 0:
+            raise FetchError(
+                f"IPUMS extract {number} is still {status} after {minutes:g} minutes.",
+                "Build again later: the same order is taken up. IPUMS keeps a finished extract for 72 hours.",
+            )
+        time.sleep(min(wait, left))
+        wait, last_status = min(2 * wait, _LONGEST_PAUSE * pause), status
+
+
+def _status(entry: dict[str, Any]) -> str:
+    status = str(entry.get("status")).lower()
+    return (
+        status
+        if status in ("queued", "started", "produced", "completed", "failed", "canceled", "cancelled")
+        else "pending"
+    )
+
+
+def _fate(entry: dict[str, Any] | None) -> str:
+    """Why an extract will never be downloaded, or nothing if it may be."""
+    if entry is None:
+        return "is not known to this account"
+    status, links = _status(entry), entry.get("downloadLinks")
+    if status == "failed":
+        return "failed"
+    if status.startswith("cancel"):
+        return "was cancelled"
+    linked = isinstance(links, dict) and all(isinstance(links.get(name), dict) for name in _LINKS.values())
+    return "has expired" if status == "completed" and not linked else ""
+
+
+def _download(client: Client, fetcher: Fetcher, link: dict[str, Any]) -> dict[str, Any]:
+    url, sha256 = str(link.get("url")), str(link.get("sha256")).lower()
+    if not url.startswith(("https://", "http://")) or not re.fullmatch("[0-9a-f]{64}", sha256):
+        raise FetchError("IPUMS gave a download link without a web address or a checksum.", "Build again later.")
+    try:
+        file = fetcher.fetch(FileRef(url, sha256), headers=client.headers_for(url))
+    except FetchError as error:
+        raise FetchError(error.message, "Build again: the same extract is downloaded afresh.") from error
+    file.path.chmod(0o600)  # The licence asks that others cannot get at the records.
+    path = str(file.path.relative_to(fetcher.cache))
+    return {"location": file.location, "sha256": file.sha256, "path": path, "stamp": _stamp(file.path)}
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _recall(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _note(path: Path, record: dict[str, Any]) -> None:
+    partial = path.with_suffix(".partial")
+    partial.write_text(json.dumps(record))
+    partial.replace(path)

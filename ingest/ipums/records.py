@@ -1,0 +1,74 @@
+"""An extract's data file as batches of persons, whatever its format and structure."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from popstore.errors import InputError
+from popstore.files import LocalFile
+from popstore.ingest.ipums.batch import Batch, joined
+from popstore.ingest.ipums.codebook import Codebook, Variable
+from popstore.ingest.ipums.delimited import delimited_batches, header_of
+from popstore.ingest.ipums.fixed_width import fixed_width_batches
+from popstore.ingest.ipums.streams import line_blocks
+
+
+def person_batches(file: LocalFile, codebook: Codebook, variables: Sequence[Variable]) -> Iterator[Batch]:
+    """Persons in the file's order, each with the variables of their household."""
+    _check_names(file, codebook)
+    rest = line_blocks(file)
+    first = next(rest, None)
+    if first is None:
+        raise InputError(f"{file.name} is empty.", "Download it again.")
+    if first.lstrip().startswith(b"<"):
+        raise InputError(f"{file.name} is a web page or XML, not an extract's data.", "Download it again, logged in.")
+    blocks = itertools.chain([first], rest)
+    if header := header_of(first, codebook):
+        batches = delimited_batches(file.name, blocks, header, codebook, variables)
+    else:
+        batches = fixed_width_batches(file.name, blocks, codebook, variables)
+    if codebook.record_types:
+        batches = _flattened(batches, codebook, variables)
+    return (batch for batch in batches if len(batch))
+
+
+def _check_names(file: LocalFile, codebook: Codebook) -> None:
+    """Two extracts can share a layout and differ in their labels, but IPUMS numbers each of them."""
+    data, described, own = (
+        match[0] if (match := re.match(r"[a-z]+_\d{5}", name)) else None
+        for name in (file.name, codebook.data_name, codebook.name)
+    )
+    if data and described and data not in (described, own):
+        raise InputError(
+            f"{codebook.name} is the codebook of {codebook.data_name}, not of {file.name}.",
+            "Download the codebook that belongs to this extract.",
+        )
+
+
+def _flattened(batches: Iterable[Batch], codebook: Codebook, variables: Sequence[Variable]) -> Iterator[Batch]:
+    """Person records, given the values of the household record before them. IPUMS lists that type first."""
+    types, person = codebook.record_types, codebook.person_type
+    household = "H" if "H" in types else min(types)
+    inherited = [v.name for v in variables if v.record_types and person not in v.record_types]
+    for variable in variables:
+        if variable.name in inherited and household not in variable.record_types:
+            raise InputError(f"{codebook.name}: {variable.name} describes neither persons nor households.")
+    last_household: list[Batch] = []
+    for batch in batches:
+        records = joined([*last_household, batch])
+        is_household = records["RECTYPE"] == types.index(household)
+        rows = np.flatnonzero(records["RECTYPE"] == types.index(person))
+        persons, households = records.take(rows), np.flatnonzero(is_household)
+        if household != person:
+            number = np.cumsum(is_household)[rows] - 1
+            persons.refuse(number < 0, "a person comes before any household")
+            own = households[number]
+            if "SERIAL" in records.columns and "SERIAL" not in inherited:
+                persons.refuse(persons.filled("SERIAL") != records["SERIAL"][own], "a person's household is missing")
+            persons.columns.update({name: records[name][own] for name in inherited})
+            last_household = [records.take(households[-1:])]
+        yield persons

@@ -1,0 +1,81 @@
+"""Weighted sums by cell, and their sampling variances when whole households are sampled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from popstore.arrays import FloatArray, IntArray
+from popstore.ingest.ipums.batch import changes
+
+RECORDS, PEOPLE, SQUARES = range(3)
+
+
+class Tally:
+    """Sums by [area, ...], for as many areas as turn up.
+
+    A household that has r records with weights adding to y in a cell was sampled with a chance of r / y.
+    It adds (1 - r / y) y^2 to SQUARES, which is then the Horvitz-Thompson estimate of the variance.
+    """
+
+    def __init__(self, *shape: int) -> None:
+        self._shape, self._cells = shape, math.prod(shape)
+        self._sums = np.zeros((3, 0))
+
+    def add(self, household: IntArray, cell: IntArray, weight: FloatArray) -> None:
+        """`cell` is a flat index. Each household's members must all come in one call."""
+        if not len(cell):
+            return
+        self._make_room(int(cell.max()) // self._cells + 1)
+        key = household * self._sums.shape[1] + cell
+        order = np.argsort(key, kind="stable")
+        starts = changes(key[order])
+        group = np.cumsum(starts) - 1
+        records, people = np.bincount(group).astype(float), np.bincount(group, weight[order])
+        cells = cell[order[starts]]
+        np.add.at(self._sums[RECORDS], cells, records)
+        np.add.at(self._sums[PEOPLE], cells, people)
+        np.add.at(self._sums[SQUARES], cells, np.maximum(people * (people - records), 0))
+
+    def sums(self, areas: int) -> FloatArray:
+        """[RECORDS, PEOPLE or SQUARES, area, ...]."""
+        self._make_room(areas)
+        return self._sums[:, : areas * self._cells].reshape(3, areas, *self._shape)
+
+    def _make_room(self, areas: int) -> None:
+        held = self._sums.shape[1] // self._cells
+        if areas > held:
+            self._sums = np.pad(self._sums, ((0, 0), (0, max(areas - held, held // 2) * self._cells)))
+
+
+def stratified_variance(sums: FloatArray, households: FloatArray) -> FloatArray:
+    """[area, sex, age], when the number of households that are taken from each area is fixed.
+
+    That is so in a systematic sample, and it removes the part of SQUARES that stands for chance in their number.
+    """
+    n = households[:, None, None]
+    about_mean = sums[SQUARES] - sums[PEOPLE] * (sums[PEOPLE] - sums[RECORDS]) / np.maximum(n, 1)
+    return np.where(n > 1, np.maximum(about_mean, 0) * n / np.maximum(n - 1, 1), sums[SQUARES])
+
+
+class Lookup:
+    """Turns a column of codes into integers, asking `meaning` once for each code that occurs. A blank is -1."""
+
+    def __init__(self, meaning: Callable[[float], int]) -> None:
+        self._meaning = meaning
+        self._codes, self._values = np.array([np.inf]), np.zeros(1, dtype=np.intp)
+
+    def __call__(self, column: FloatArray) -> IntArray:
+        column = np.fmax(column, -1)
+        starts = np.flatnonzero(changes(column))
+        codes = column[starts]
+        found = np.searchsorted(self._codes, codes)
+        if (unseen := self._codes[found] != codes).any():
+            new = np.unique(codes[unseen])
+            places = np.searchsorted(self._codes, new)
+            self._values = np.insert(self._values, places, [self._meaning(float(code)) for code in new])
+            self._codes = np.insert(self._codes, places, new)
+            found = np.searchsorted(self._codes, codes)
+        return np.repeat(self._values[found], np.diff(starts, append=len(column)))
