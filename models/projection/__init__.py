@@ -1,0 +1,13 @@
+"""Consistent subnational cohort-component projection (Feeney 2017)."""
+
+from popstore.models.projection.model import fit
+from popstore.models.projection.settings import Settings
+from popstore.models.projection.workbook import frames
+
+__all__ = ["CITATION", "VERSION", "Settings", "fit", "frames"]
+
+VERSION = 1
+CITATION = (
+    "Feeney, G. (2017). Consistent subnational population projection. "
+    "XXVIII International Population Conference, Cape Town."
+)

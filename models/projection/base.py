@@ -1,0 +1,233 @@
+"""The years, ages and base population of a projection: from a run's draws, the user's table, a census or WPP."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from popstore.ages import SEXES, AgeGroup, age_groups
+from popstore.areas import Geography
+from popstore.arrays import FloatArray
+from popstore.census import Census
+from popstore.errors import ModelError
+from popstore.models.graduation import graduate, single_ages
+from popstore.models.interface import Inputs
+from popstore.models.measures import Measure
+from popstore.models.national import National
+from popstore.models.projection.layout import Layout
+from popstore.models.projection.settings import Settings
+from popstore.models.projection.sheets import Entries, Entry
+from popstore.models.schedules import shares
+
+_USUAL_OPEN_AGE = 80
+_USUAL_SPAN = 25
+_FURTHEST_MOVE = 10
+
+
+@dataclass(frozen=True)
+class Base:
+    origin: Literal["run", "table", "census", "national"]
+    layout: Layout
+    population: FloatArray  # [draw, leaf, sex, age]
+    time: float  # Only a census is not yet at 1 July of the first year.
+
+
+def base_of(inputs: Inputs, settings: Settings, entries: Entries) -> Base:
+    geography = inputs.geography
+    if settings.start_from:
+        return _from_run(inputs, settings)
+    if any(("population", leaf) in entries for leaf in geography.leaves):
+        return _from_table(geography, settings, entries)
+    if inputs.censuses:
+        return _from_census(inputs, settings)
+    if inputs.national is None or geography.leaves != (geography.country,):
+        raise ModelError(
+            "The projection has no base population.",
+            "Name a census under `censuses`, a table with `population` under `assumptions`, or a run in `start_from`.",
+        )
+    if settings.start is None:
+        raise ModelError("A projection from national figures alone needs a base year.", "Give it as `start`.")
+    layout = _layout(geography, settings, settings.start, inputs.national.open_age(settings.start + 0.5))
+    population = inputs.national.population(settings.start + 0.5, SEXES, layout.ages).mean(axis=0)
+    return Base("national", layout, population[None, None], settings.start + 0.5)
+
+
+def run_population(inputs: Inputs, settings: Settings, year: int, ages: Sequence[AgeGroup]) -> FloatArray:
+    """The draws of `start_from` in one year, summed to the leaves, as [draw, leaf, sex, age]."""
+    measure = run_measure(inputs, settings)
+    draws = measure.draws[: settings.draws, :, measure.years.index(year)].astype(float)
+    draws = draws[:, :, [measure.sexes.index(sex) for sex in SEXES]]
+    if missing := set(inputs.geography.leaves) ^ set(measure.areas):
+        raise ModelError(
+            f'Run "{settings.start_from}" and this run do not have the same areas: only one has "{min(missing)}".',
+            "Give both runs the same `level` and `censuses`.",
+        )
+    draws = draws[:, [measure.areas.index(leaf) for leaf in inputs.geography.leaves]]
+    return on_ages(draws, measure.ages, ages, inputs.national, year + 0.5)
+
+
+def run_measure(inputs: Inputs, settings: Settings) -> Measure:
+    run = inputs.runs.get(settings.start_from or "")
+    if run is None:
+        raise ModelError(f'`start_from`: "{settings.start_from}" is not a run.', "Name a `denominator` run.")
+    measure = run.measure("population")
+    if set(measure.sexes) != set(SEXES) or measure.ages[0].start or measure.ages[-1].end is not None:
+        raise ModelError(
+            f'Run "{settings.start_from}" does not estimate every age of both sexes.', "Name a `denominator` run."
+        )
+    return measure
+
+
+def two_sex_counts(census: Census, ages: Sequence[AgeGroup], national: National | None) -> FloatArray:
+    """[area, sex, age], by way of five-year groups, in which heaping on single ages is lost."""
+    fives = age_groups(0, -(-ages[-1].start // 5) * 5, open_ended=True)
+    census = census.prorated()
+    if census.has_ages(fives):
+        census = census.regrouped(fives)
+    counts = census.population[:, [census.sexes.index(sex) for sex in SEXES]]
+    return on_ages(counts, census.ages, ages, national, census.time)
+
+
+def is_complete(census: Census) -> bool:
+    """Whether it counts each sex by age, from birth to an open group."""
+    ages = census.ages
+    return set(census.sexes) == set(SEXES) and len(ages) > 2 and ages[0].start == 0 and ages[-1].end is None
+
+
+def national_table(entries: Entries, layout: Layout) -> FloatArray | None:
+    """The nation's base population as [sex, age], if the user gave one."""
+    for entry in entries.get(("population", layout.geography.country), ()):
+        if entry.years.start == layout.years[0]:
+            return _table_counts(entry, layout)
+    return None
+
+
+def _from_run(inputs: Inputs, settings: Settings) -> Base:
+    measure = run_measure(inputs, settings)
+    start = _start_among([year for year in measure.years if year], settings, f'Run "{settings.start_from}"')
+    layout = _layout(inputs.geography, settings, start, measure.ages[-1].start)
+    return Base("run", layout, run_population(inputs, settings, start, layout.ages), start + 0.5)
+
+
+def _from_table(geography: Geography, settings: Settings, entries: Entries) -> Base:
+    years = {entry.years.start for leaf in geography.leaves for entry in entries.get(("population", leaf), ())}
+    start = _start_among(sorted(years), settings, "The table of assumptions")
+    given = {
+        area: entry
+        for (measure, area), listed in entries.items()
+        for entry in listed
+        if measure == "population" and entry.years.start == start
+    }
+    for leaf in geography.leaves:
+        if leaf not in given:
+            raise ModelError(
+                f"{geography[leaf].name} has no population for {start} in the table of assumptions.",
+                "Give the base population of every area.",
+            )
+    oldest = min(max(row.age.start for row in given[leaf].rows) for leaf in geography.leaves)
+    layout = _layout(geography, settings, start, oldest, usual=oldest)
+    population = np.array([_table_counts(given[leaf], layout) for leaf in geography.leaves])
+    for area, entry in given.items():
+        if geography.children(area):
+            _require_sum(entry, population[geography.membership([area])[0] > 0], layout)
+    return Base("table", layout, population[None], start + 0.5)
+
+
+def _table_counts(entry: Entry, layout: Layout) -> FloatArray:
+    fix = f"Give {layout.step}-year groups, or finer ones, to {layout.ages[-1].label}; or change `step` or `open_age`."
+    return np.array([entry.summed(sex, layout.ages, fix, or_both=False) for sex in SEXES])
+
+
+def _require_sum(entry: Entry, parts: FloatArray, layout: Layout) -> None:
+    """Each row of a parent's population must be the sum of `parts`, to within the rounding of each to a person."""
+    for sex, age, stated in entry.rows:
+        inside = [age.contains(group) for group in layout.ages]
+        if inside != [age.overlaps(group) for group in layout.ages]:
+            # Finer rows than the projection's are compared as a whole group.
+            age = next(group for group in layout.ages if group.overlaps(age))
+            inside = [group == age for group in layout.ages]
+            stated = sum(row.value for row in entry.rows if row.sex == sex and age.contains(row.age))
+        cells = parts[:, np.outer([sex in (one, "both") for one in SEXES], inside)]
+        if abs(cells.sum() - stated) > (cells.size + 1) / 2 + 1e-9 * stated:
+            problem = f"the areas add to {cells.sum():,.0f}, not to the {stated:,.0f} given"
+            raise entry.fault(sex, age, problem, "Correct the cell, or leave out the total and it will be their sum.")
+
+
+def _from_census(inputs: Inputs, settings: Settings) -> Base:
+    geography = inputs.geography
+    earlier = [census for census in inputs.censuses if census.year < (settings.until or np.inf)] or inputs.censuses
+    candidates = [census for census in earlier if is_complete(census)] or earlier
+    wanted = candidates[-1].time if settings.start is None else settings.start + 0.5
+    chosen = min(candidates, key=lambda census: abs(census.time - wanted))
+    blocks = [c for c in inputs.censuses if (c.source, c.year) == (chosen.source, chosen.year) and is_complete(c)]
+    counted = {area for block in blocks for area in block.areas}
+    for leaf in geography.leaves:
+        if leaf not in counted:
+            raise ModelError(
+                f'Source "{chosen.source}", {chosen.year} does not count {geography[leaf].name} on its own by sex and '
+                "age, so it cannot be the base population.",
+                "Set `level` to one that it counts, set `start` near another census, or use `start_from`.",
+            )
+
+    start = settings.start or chosen.year
+    if settings.start is None and settings.until is not None:
+        start = settings.until - settings.step * max(round((settings.until + 0.5 - chosen.time) / settings.step), 1)
+    if abs(start - chosen.year) > _FURTHEST_MOVE:
+        raise ModelError(
+            f"The census nearest to the base year, {start}, is that of {chosen.year}.",
+            f"Choose a `start` within {_FURTHEST_MOVE} years of a census, or use `start_from`.",
+        )
+    layout = _layout(geography, settings, start, min(block.ages[-1].start for block in blocks))
+    counts = {
+        area: people
+        for block in blocks
+        for area, people in zip(block.areas, two_sex_counts(block, layout.ages, inputs.national), strict=True)
+    }
+    return Base("census", layout, np.array([[counts[leaf] for leaf in geography.leaves]]), chosen.time)
+
+
+def _start_among(years: Sequence[int], settings: Settings, holder: str) -> int:
+    until, step = settings.until, settings.step
+    if settings.start is None:
+        usable = [year for year in years if until is None or (year < until and (until - year) % step == 0)]
+        if usable:
+            return max(usable)
+        need = f"from which steps of {step} years reach {until}"
+    elif settings.start in years:
+        return settings.start
+    else:
+        need = f"for {settings.start}"
+    span = str(years[0]) if len(years) == 1 else f"{years[0]} to {years[-1]}"
+    raise ModelError(f"{holder} has no population {need}: it has {span}.", "Change `start`, `until` or `step`.")
+
+
+def _layout(geography: Geography, settings: Settings, start: int, oldest: int, usual: int = _USUAL_OPEN_AGE) -> Layout:
+    step = settings.step
+    until = settings.until or start + -(-_USUAL_SPAN // step) * step
+    if until <= start or (until - start) % step:
+        raise ModelError(
+            f"Steps of {step} years from {start} do not reach {until}.",
+            f"Set `until` to a year such as {start + step * max(round((until - start) / step), 1)}, "
+            "or change `start` or `step`.",
+        )
+    open_age = settings.open_age or min(oldest, usual) // step * step
+    if not step < open_age <= oldest:
+        raise ModelError(
+            f"The base population ends at age {oldest}, too soon for {step}-year groups to {max(open_age, 2 * step)}+.",
+            "Lower `open_age` or `step`, or give older age groups.",
+        )
+    return Layout(geography, range(start, until + 1, step), open_age)
+
+
+def on_ages(
+    counts: FloatArray, own: Sequence[AgeGroup], ages: Sequence[AgeGroup], national: National | None, time: float
+) -> FloatArray:
+    """Summed into `ages`, after splitting into single years along the nation's curve if the groups do not nest."""
+    if not {age.start for age in ages} <= {age.start for age in own}:
+        guided = national is not None and own[-1].start <= national.open_age(time)
+        guide = national.population(time, SEXES, single_ages(own)).mean(axis=0) if national and guided else None
+        counts, own = graduate(counts, own, guide)
+    return counts @ shares(own, ages)

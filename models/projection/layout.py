@@ -1,0 +1,63 @@
+"""The labels of a projection's arrays: its years, ages, and the areas of each stage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from popstore.ages import SEXES, AgeGroup, age_groups
+from popstore.areas import Geography
+from popstore.errors import ModelError, suggest
+from popstore.models.life_tables import survival_ages
+from popstore.models.projection.adjustment import Families
+
+
+@dataclass(frozen=True)
+class Layout:
+    geography: Geography
+    years: range  # of the populations; each but the last begins a cycle
+    open_age: int
+
+    @property
+    def step(self) -> int:
+        return self.years.step
+
+    @property
+    def cycles(self) -> range:
+        return self.years[:-1]
+
+    @property
+    def ages(self) -> tuple[AgeGroup, ...]:
+        return age_groups(0, self.open_age, self.step, open_ended=True)
+
+    @property
+    def cohorts(self) -> tuple[AgeGroup, ...]:
+        """The life table's ages, which are also each cohort's ages at the end of a cycle."""
+        return survival_ages(self.step, self.open_age)
+
+    def period(self, year: int) -> str:
+        return f"{year}-{year + self.step}"
+
+    def cell(self, area: str, sex: int, age: int) -> str:
+        return f"{self.geography[area].name}, {SEXES[sex]}, ages {self.ages[age].label}"
+
+
+def stages_of(geography: Geography, levels: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """The nation, the areas at each of `levels`, and the leaves. A branch that skips a level keeps its own area."""
+    for level in levels:
+        if level not in geography.levels:
+            raise ModelError(f'`stages` names "{level}", which is not a level here.', suggest(level, geography.levels))
+    stages = [geography.leaves]
+    for level in reversed([level for level in geography.levels if level in levels]):
+        above = (next((a for a in geography.ancestors(b) if geography[a].level == level), b) for b in stages[-1])
+        stages.append(tuple(dict.fromkeys(above)))
+    return tuple(dict.fromkeys([(geography.country,), *reversed(stages)]))
+
+
+def families_of(geography: Geography, areas: Sequence[str], parents: Sequence[str]) -> Families:
+    """Each of `areas` under the nearest of `parents` that contains it, which may be itself."""
+    position = {parent: i for i, parent in enumerate(parents)}
+    lineages = ((area, *geography.ancestors(area)) for area in areas)
+    return Families(np.array([next(position[a] for a in lineage if a in position) for lineage in lineages]))

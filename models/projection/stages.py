@@ -1,0 +1,156 @@
+"""A cycle of the whole country: the nation first, then each stage of areas within the one above."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from popstore.arrays import BoolArray, FloatArray
+from popstore.errors import ModelError
+from popstore.models.projection.adjustment import Families, quotient
+from popstore.models.projection.cycle import Factors, Frame, Migration, Rates, implied_rates, project, project_within
+from popstore.models.projection.layout import Layout, families_of
+from popstore.models.projection.migration import Migrations
+from popstore.models.projection.vital_rates import Kind, VitalRates
+
+_KINDS: tuple[Kind, ...] = ("mortality", "fertility", "srb")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One stage in one cycle. `factors` are those that made it add to the stage above, and None for the nation."""
+
+    frame: Frame
+    rates: Rates  # recomputed from the frame
+    factors: Factors | None
+
+
+@dataclass(frozen=True)
+class Projector:
+    layout: Layout
+    stages: Sequence[tuple[str, ...]]  # from the nation to the leaves
+    vital: VitalRates
+    migrations: Migrations
+    bottom_up: bool
+    fertility_levels: FloatArray | float = 1.0  # [draw, leaf, 1]
+
+    def cycles(self, population: FloatArray) -> Iterator[list[Stage]]:
+        for start in self.layout.cycles:
+            stages = self.cycle(population, start)
+            population = np.maximum(stages[-1].frame.population_out, 0)
+            yield stages
+
+    def cycle(self, population: FloatArray, start: int) -> list[Stage]:
+        step, leaves = self.layout.step, self.stages[-1]
+        leaf_rates = self._leaf_rates(start)
+        apart = project(population, leaf_rates, step)
+        done: list[Stage] = []
+        for i, areas in enumerate(self.stages):
+            if areas == leaves:
+                rates, people = leaf_rates, population
+            else:
+                summed = apart.summed(self._leaves_in[i])
+                rates, people = self._parent_rates(i, start, summed, leaf_rates), summed.population_in
+            if done:
+                frame, factors = project_within(done[-1].frame, self._in_stage_above[i], people, rates, step)
+            else:
+                frame, factors = project(people, rates, step), None
+            self._require_people(frame, areas, start)
+            done.append(Stage(frame, implied_rates(frame, step, rates), factors))
+        return done
+
+    def keeping_child_woman_ratios(self, population: FloatArray) -> Projector:
+        """With each leaf's fertility scaled so that the first cycle keeps its child-woman ratio, relative to others'.
+
+        The others are those that inherit their rates from the same area. A leaf with its own rates has none.
+        """
+        layout, geography = self.layout, self.layout.geography
+        lineages = ((leaf, *geography.ancestors(leaf)) for leaf in geography.leaves)
+        donors = [next(a for a in lineage if self.vital.has_own("fertility", a)) for lineage in lineages]
+        peers = Families(np.unique(donors, return_inverse=True)[1])
+        rates = self._leaf_rates(layout.years[0])
+
+        def relative(people: FloatArray, groups: int) -> FloatArray:
+            children = people[..., :groups].sum(axis=(-1, -2))
+            mothers = (people[..., 0, :] * rates.fertility).sum(axis=-1)
+            expected = peers.share(peers.total(children), mothers)
+            # The added child draws the ratio of a tiny area towards 1.
+            return (children + 1) / (expected + 1)
+
+        frame = project(population, rates, layout.step)
+        levels = relative(population, max(5 // layout.step, 1)) / relative(np.maximum(frame.population_out, 0), 1)
+        births = frame.births.sum(axis=-1)
+        levels *= quotient(peers.total(births), peers.total(births * levels), 1.0)[:, peers.parent]
+        return replace(self, fertility_levels=levels[..., None])
+
+    def _leaf_rates(self, start: int) -> Rates:
+        leaves = self.stages[-1]
+        dying, fertility, srb = (np.array([[self.vital.in_cycle(kind, a, start) for a in leaves]]) for kind in _KINDS)
+        return Rates(
+            1 - dying,
+            fertility * self.fertility_levels,
+            srb,
+            self.migrations.internal(leaves, start),
+            self.migrations.international(leaves, start),
+        )
+
+    def _parent_rates(self, stage: int, start: int, summed: Frame, leaf_rates: Rates) -> Rates:
+        """An area's own rates where it has them, and otherwise those of its leaves taken together."""
+        areas, families = self.stages[stage], self._leaves_in[stage]
+        first_leaf = np.unique(families.parent, return_index=True)[1]
+        if_empty = replace(
+            leaf_rates,
+            survival=leaf_rates.survival[:, first_leaf],
+            fertility=leaf_rates.fertility[:, first_leaf],
+            srb=leaf_rates.srb[:, first_leaf],
+        )
+        pooled = implied_rates(summed, self.layout.step, if_empty)
+        dying, fertility, srb = 1 - pooled.survival, pooled.fertility, pooled.srb
+        for kind, values in zip(_KINDS, (dying, fertility, srb), strict=True):
+            for i, area in enumerate(areas):
+                if not self.bottom_up and self.vital.has_own(kind, area) and self.layout.geography.children(area):
+                    values[:, i] = self.vital.in_cycle(kind, area, start)
+
+        def any_stated(leaves: Migration) -> BoolArray:
+            return families.total(leaves.stated[None].astype(float))[0] > 0
+
+        internal = _or_else(self.migrations.internal(areas, start), pooled.internal, any_stated(leaf_rates.internal))
+        abroad, from_leaves = self.migrations.international(areas, start), any_stated(leaf_rates.international)
+        if self.bottom_up:
+            abroad = replace(abroad, stated=abroad.stated & ~from_leaves)
+        if stage == 0:
+            internal = Migration(np.zeros(1), np.zeros(1), np.array([True]))
+        return Rates(1 - dying, fertility, srb, internal, _or_else(abroad, pooled.international, from_leaves))
+
+    def _require_people(self, frame: Frame, areas: Sequence[str], start: int) -> None:
+        survivors, left = frame.survivors, frame.population_out
+        for draw, area, sex, age in np.argwhere(~(left >= -1e-9 * (survivors + 1)))[:1]:
+            cell = draw, area, sex, age
+            raise ModelError(
+                f"{self.layout.cell(areas[area], sex, age)}, {self.layout.period(start)}"
+                f"{f', draw {draw}' if len(left) > 1 else ''}: migration would take more people than there are. "
+                f"{survivors[cell]:,.1f} survive; net migrants are {frame.internal[cell]:,.1f} within the country and "
+                f"{frame.international[cell]:,.1f} from abroad, once adjusted to add up.",
+                "Give less out-migration for this cell under `assumptions`.",
+            )
+
+    @cached_property
+    def _leaves_in(self) -> list[Families]:
+        return [families_of(self.layout.geography, self.stages[-1], areas) for areas in self.stages]
+
+    @cached_property
+    def _in_stage_above(self) -> dict[int, Families]:
+        geography, stages = self.layout.geography, self.stages
+        return {i: families_of(geography, stages[i], stages[i - 1]) for i in range(1, len(stages))}
+
+
+def _or_else(own: Migration, pooled: Migration, pooled_is_stated: BoolArray) -> Migration:
+    stated = own.stated[:, None, None]
+    return Migration(
+        np.where(stated, own.ratio, pooled.ratio),
+        np.where(stated, own.count, pooled.count),
+        own.stated | pooled_is_stated,
+    )

@@ -1,0 +1,150 @@
+"""Mortality, fertility and the sex ratio at birth of any area in any cycle.
+
+An area without values of its own has those of the area above it, and the nation has those of `national`. Outside
+the periods for which an area has values, its ratio to the area above is held: the trends of Feeney's section 9.3.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from popstore.ages import SEXES, AgeGroup
+from popstore.arrays import FloatArray
+from popstore.errors import ModelError
+from popstore.models.life_tables import e0_from_survival
+from popstore.models.national import National
+from popstore.models.projection import sheets
+from popstore.models.projection.adjustment import quotient
+from popstore.models.projection.layout import Layout
+from popstore.models.projection.sheets import Entries, Entry
+
+Kind = Literal["mortality", "fertility", "srb"]
+
+# The measures that give each kind of rate in full, the preferred one first, and those that give only its level.
+_SCHEDULES = {"mortality": ("person_years", "survival", "mortality"), "fertility": ("fertility",), "srb": ("srb",)}
+_LEVELS = {"mortality": ("e0",), "fertility": ("tfr",), "srb": ()}
+
+
+@dataclass(frozen=True)
+class VitalRates:
+    """Mortality is each cohort's probability of dying as [sex, cohort]; fertility is [age]; the sex ratio a number."""
+
+    layout: Layout
+    entries: Entries
+    national: National | None
+    _known: dict[tuple[Kind, str | None, int], FloatArray | None] = field(default_factory=dict, init=False)
+
+    def has_own(self, kind: Kind, area: str) -> bool:
+        nation = area == self.layout.geography.country and self.national is not None
+        return nation or bool(self._entries(area, (*_SCHEDULES[kind], *_LEVELS[kind])))
+
+    def in_cycle(self, kind: Kind, area: str, start: int) -> FloatArray:
+        years = range(start, start + self.layout.step)
+        values = [value for year in years if (value := self._value(kind, area, year)) is not None]
+        if len(values) < len(years):
+            measures = " or ".join(f"`{name}`" for name in _SCHEDULES[kind])
+            raise ModelError(
+                f"{self.layout.geography[area].name} has no {kind} for some or all of {self.layout.period(start)}.",
+                f"Give {measures} for that period under `assumptions`, for the area or one above it, "
+                "or name a WPP source under `national`.",
+            )
+        return np.mean(values, axis=0)
+
+    def _entries(self, area: str, measures: Sequence[str]) -> list[Entry]:
+        return [entry for measure in measures for entry in self.entries.get((measure, area), ())]
+
+    def _value(self, kind: Kind, area: str | None, year: int) -> FloatArray | None:
+        """The rates that hold in one year. The area None is the source under `national`."""
+        if area is None:
+            year -= (year - self.layout.years.start) % self.layout.step
+        if (kind, area, year) not in self._known:
+            value = self._from_national(kind, year) if area is None else self._of_area(kind, area, year)
+            self._known[kind, area, year] = value
+        return self._known[kind, area, year]
+
+    def _of_area(self, kind: Kind, area: str, year: int) -> FloatArray | None:
+        schedules, levels = self._entries(area, _SCHEDULES[kind]), self._entries(area, _LEVELS[kind])
+        for entry in schedules:
+            if year in entry.years:
+                return self._read(kind, entry)
+        for entry in levels:
+            if year in entry.years:
+                pattern = self._carried(kind, area, year, schedules)
+                return None if pattern is None else self._at_level(pattern, entry)
+        return self._carried(kind, area, year, [*schedules, *levels])
+
+    def _carried(self, kind: Kind, area: str, year: int, entries: Sequence[Entry]) -> FloatArray | None:
+        """The nearest of `entries`, changed in proportion as the rates of the area above change."""
+        now = self._above(kind, area, year)
+        if not entries:
+            return now
+        nearest = min(entries, key=lambda entry: max(entry.years.start - year, year - entry.years[-1]))
+        step = self.layout.step
+        anchor = nearest.years[-step:] if year > nearest.years.start else nearest.years[:step]
+        own = _mean(lambda then: self._value(kind, area, then), anchor)
+        before = _mean(lambda then: self._above(kind, area, then), anchor)
+        if own is None or now is None or before is None:
+            return own if kind == "srb" else None
+        carried = own * quotient(now, before, 1.0)
+        return np.minimum(carried, 1) if kind == "mortality" else carried
+
+    def _above(self, kind: Kind, area: str, year: int) -> FloatArray | None:
+        """Where the area above has nothing for a year outside the projection, the nearest year inside stands in."""
+        parent, years = self.layout.geography[area].parent, self.layout.years
+        value = self._value(kind, parent, year)
+        return self._value(kind, parent, min(max(year, years[0]), years[-1] - 1)) if value is None else value
+
+    def _read(self, kind: Kind, entry: Entry) -> FloatArray:
+        if kind == "mortality":
+            return 1 - sheets.survival(entry, self.layout)
+        return sheets.fertility(entry, self.layout) if kind == "fertility" else np.array(sheets.single(entry, "both"))
+
+    def _at_level(self, pattern: FloatArray, entry: Entry) -> FloatArray:
+        step = self.layout.step
+        if entry.measure == "tfr":
+            if not pattern.any():
+                raise ModelError(f"{entry.place}: the rates to be scaled to it are all zero.", "Give `fertility`.")
+            return pattern * sheets.single(entry, "female") / (step * pattern.sum())
+        # One power of survival at all ages is a proportional change in the force of mortality.
+        by_sex = any(row.sex != "both" for row in entry.rows)
+        target = np.array([[sheets.single(entry, sex)] for sex in SEXES])
+        low, high = np.full((2, 1), -8.0), np.full((2, 1), 5.0)
+        for _ in range(45):
+            middle = (low + high) / 2
+            survival = (1 - pattern) ** np.exp(middle)
+            e0 = e0_from_survival(survival, step)[:, None]
+            too_long = (e0 if by_sex else e0.mean()) > target
+            low, high = np.where(too_long, middle, low), np.where(too_long, high, middle)
+        return 1 - survival
+
+    def _from_national(self, kind: Kind, start: int) -> FloatArray | None:
+        if self.national is None:
+            return None
+        layout, national, period = self.layout, self.national, (start + 0.5, self.layout.step)
+        try:
+            if kind == "mortality":
+                return 1 - national.survival(*period, SEXES, layout.cohorts).mean(axis=0)
+            if kind == "srb":
+                return national.srb(*period).mean(axis=0)
+            ages = [*layout.ages[:-1], AgeGroup(layout.open_age, layout.open_age + layout.step)]
+            rates = national.fertility(*period, ages).mean(axis=0)
+        except ModelError:
+            if start in layout.cycles:
+                raise
+            return None
+        if layout.open_age < (end := national.fertile_ages.stop):
+            raise ModelError(
+                f'"{national.name}" has births to women up to age {end:g}, but the ages end at {layout.open_age}+.',
+                "Raise `open_age`, or give a base population with older age groups.",
+            )
+        # Only a step of over ten years puts mothers in the first age group.
+        return np.concatenate([[0, rates[0] + rates[1]], rates[2:]])
+
+
+def _mean(value: Callable[[int], FloatArray | None], years: range) -> FloatArray | None:
+    values = [one for year in years if (one := value(year)) is not None]
+    return np.mean(values, axis=0) if values else None

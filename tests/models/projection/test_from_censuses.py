@@ -1,0 +1,158 @@
+"""Projections from WPP, from censuses and from another run's draws."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from projection_tables import assert_demographic_equation
+from real_kenya import kenya_inputs
+from un_site import package_series
+
+from popstore.ages import SEXES, age_groups
+from popstore.areas import Geography
+from popstore.census import censuses_from
+from popstore.errors import ModelError
+from popstore.models import projection
+from popstore.models.interface import Inputs
+from popstore.models.measures import Fit, Measure
+from popstore.models.national import National
+from popstore.simulation import simulate_country
+
+AGES = age_groups(0, 80, open_ended=True)
+
+
+def project(inputs, **keys):
+    return projection.fit(inputs, projection.Settings(model="projection", **keys))
+
+
+@pytest.fixture(scope="module")
+def land():
+    return simulate_country(seed=4, provinces=3, districts=8, counties=14, first_year=2000, last_year=2030)
+
+
+def inputs_of(land, *counts, **more):
+    censuses = tuple(census for frame in counts for census in censuses_from("census", frame))
+    return Inputs(land.geography, censuses, National.from_series(land.wpp_series(), name="wpp"), **more)
+
+
+def error_in_2020(land, fit):
+    population = fit.measure("population")
+    return np.abs(population.draws[0, :, population.years.index(2020)] / land.population([2020])[:, 0] - 1).mean()
+
+
+@pytest.mark.parametrize("code", ["KEN", "MEX", "IDN"])
+@pytest.mark.parametrize(("revision", "step"), [(2024, 5), (2024, 1), (2019, 5)])
+def test_wpps_own_inputs_stay_within_two_percent_of_its_total_for_25_years(mirror, code, revision, step):
+    series = package_series(mirror, revision, code)
+    inputs = Inputs(Geography.nation(code, code), national=National.from_series(series, name="wpp"))
+    population = project(inputs, start=2020, until=2045, step=step).measure("population")
+    for year in range(2020, 2046, 5):
+        published = series.filter(measure="population", year=year)["value"].sum()
+        assert population.draws[0, 0, population.years.index(year)].sum() == pytest.approx(published, rel=0.02)
+
+
+def test_kenyas_counties_reach_2045(mirror):
+    inputs = kenya_inputs(mirror)
+    fit = project(inputs, until=2045)
+    population = fit.measure("population")
+    assert (len(population.areas), population.years) == (47, tuple(range(2020, 2046, 5)))
+    np.testing.assert_allclose(population.draws[:, :, 0].sum(axis=1), inputs.national.population(2020.5, SEXES, AGES))
+    assert_demographic_equation(fit)
+    nairobi = population.areas.index(inputs.geography.find("Nairobi", level="county").id)
+    assert (fit.measure("net_internal_migrants").draws[0, nairobi, :, :, 4] > 0).all()
+    assert all(finding.passed or finding.severity == "note" for finding in fit.findings)
+
+
+def test_evidence_of_migration_brings_the_projection_nearer_the_truth(land):
+    earlier, later = land.census(2000), land.census(2010)
+    without = project(inputs_of(land, later), until=2020)
+    assert any(f.check == "internal_migration" and f.severity == "warning" for f in without.findings)
+    for inputs in (
+        inputs_of(land, earlier, later),
+        inputs_of(land, later, migrants=land.migrants(2010)),
+        inputs_of(land, later, migrants=land.migrants(2010, period_years=5)),
+    ):
+        assert error_in_2020(land, project(inputs, until=2020)) < 0.7 * error_in_2020(land, without)
+
+
+def test_counties_counted_together_before_still_get_migration(land):
+    later = land.census(2010)
+    fit = project(inputs_of(land, land.census(2000, level="district"), later), until=2020)
+    assert error_in_2020(land, fit) < error_in_2020(land, project(inputs_of(land, later), until=2020))
+    assert any("grow alike" in finding.message for finding in fit.findings)
+
+
+def test_child_woman_ratios_find_where_fertility_is_high(land):
+    fit = project(inputs_of(land, land.census(2000), land.census(2010)), until=2015)
+    true = land.components(range(2010, 2015))["births"].sum(axis=(1, 2, 3))
+    plain = project(inputs_of(land, land.census(2000), land.census(2010)), until=2015, area_fertility="inherited")
+    errors = [np.abs(one.measure("births").draws.sum(axis=(0, 2, 3, 4)) / true - 1).mean() for one in (fit, plain)]
+    assert errors[0] < errors[1] / 2
+
+
+def test_a_census_is_moved_to_1_july(land):
+    census = land.census(2010, date=datetime.date(2010, 1, 1), undercount=0.1)
+    for totals, coverage in (("national", 1), ("census", 0.9)):
+        base = project(inputs_of(land, census), until=2015, totals=totals).measure("population").draws[0, :, 0]
+        assert base.sum() == pytest.approx(coverage * land.population([2010]).sum(), rel=2e-3)
+
+
+def test_single_year_steps_do_not_carry_heaping(land):
+    census = land.census(2010, age_width=1, heaping=0.3)
+    base = project(inputs_of(land, census), until=2012, step=1).measure("population").draws[0, :, 0].sum(axis=(0, 1))
+    assert base[30] == pytest.approx((base[29] + base[31]) / 2, rel=0.02)
+
+
+def test_a_base_census_must_count_every_area(land):
+    with pytest.raises(ModelError, match=r"2010 does not count .* on its own"):
+        project(inputs_of(land, land.census(2010, level="province")), until=2020)
+
+
+@pytest.fixture(scope="module")
+def uncertain(land):
+    years = tuple(range(2005, 2016))
+    noise = np.random.default_rng(1).normal(0, 0.03, (30, 14, 1, 1, 1)) * np.linspace(0, 1, 11)[:, None, None]
+    draws = (land.population(years) * np.exp(noise)).astype(np.float32)
+    run = Fit((Measure("population", "", draws, land.geography.leaves, years, SEXES, AGES),), "exact")
+    return inputs_of(land, runs={"before": run})
+
+
+def test_every_draw_of_a_run_is_projected_consistently(uncertain):
+    fit = project(uncertain, start_from="before", until=2030, stages="province")
+    population, source = fit.measure("population"), uncertain.runs["before"].measure("population")
+    assert population.years == (2015, 2020, 2025, 2030)
+    np.testing.assert_array_equal(population.draws[:, :, 0], source.draws[:, :, -1])
+    assert_demographic_equation(fit, rtol=1e-6)
+    spread = np.log(population.draws.sum(axis=(3, 4))).std(axis=0)
+    assert (spread[:, -1] > spread[:, 0]).all()
+
+    nation = Geography.nation(uncertain.geography.country, "Nation")
+    summed = replace(source, draws=source.draws.sum(axis=1, keepdims=True, dtype=float), areas=nation.leaves)
+    alone = project(
+        replace(uncertain, geography=nation, runs={"before": Fit((summed,), "exact")}), start_from="before", until=2030
+    )
+    for name in ("population", "births", "deaths"):
+        np.testing.assert_allclose(fit.measure(name).draws.sum(axis=1), alone.measure(name).draws[:, 0], rtol=1e-5)
+
+
+def test_a_draw_does_not_depend_on_the_others(uncertain):
+    every, few = (project(uncertain, start_from="before", until=2025, draws=n) for n in (None, 3))
+    np.testing.assert_allclose(few.measure("population").draws, every.measure("population").draws[:3], rtol=1e-6)
+
+
+def test_frames_of_many_draws_add_up(uncertain):
+    fit = project(uncertain, start_from="before", until=2025)
+    nation, *areas = projection.frames(fit, uncertain.geography).values()
+    assert len(areas) == 14
+    for column in ("PopIN", "Deaths", "Births", "NIM", "PopOUT"):
+        np.testing.assert_allclose(sum(area[column].to_numpy() for area in areas), nation[column].to_numpy(), atol=1e-3)
+    first, second = (
+        part["PopOUT" if i == 0 else "PopIN"][1:18] for i, part in enumerate(nation.partition_by("Period"))
+    )
+    np.testing.assert_allclose(first, second, rtol=1e-6)
+
+
+def test_another_model_has_no_frames(uncertain):
+    with pytest.raises(ModelError, match="no frames"):
+        projection.frames(uncertain.runs["before"], uncertain.geography)

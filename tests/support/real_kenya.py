@@ -1,0 +1,34 @@
+"""Kenya's real censuses and WPP 2024 as a model's inputs."""
+
+from functools import cache
+
+import polars as pl
+from un_site import package_series
+
+from popstore.areas import Geography
+from popstore.census import censuses_from
+from popstore.countries import find_country
+from popstore.fetch import Fetcher
+from popstore.ingest import knbs
+from popstore.models.interface import Inputs
+from popstore.models.national import National
+
+
+@cache
+def kenya_inputs(mirror, level="county"):
+    """At the level of the 47 counties or the 35 districts."""
+    country, fetcher, geography, censuses = find_country("KEN"), Fetcher(mirror=mirror), None, []
+    for year in (2009, 2019):
+        settings = knbs.Settings(kind="knbs", census=year)
+        files = {role: fetcher.fetch(ref) for role, ref in knbs.files(settings, country, fetcher).items()}
+        data = knbs.read(settings, country, files, geography)
+        geography, counts = data.geography, data.counts
+        if level == "district":
+            district = {area: geography[geography.leaves_of(area)[0]].parent for area in counts["area_id"].unique()}
+            cell = pl.col("area_id").replace_strict(district), "year", "date", "sex", "age_start", "age_end"
+            counts = counts.group_by(cell).agg(pl.col("population").sum(), pl.col("variance").first())
+        censuses += censuses_from(f"census_{year}", counts)
+    if level == "district":
+        geography = Geography("KEN", tuple(a for a in geography.areas if a.level != "county" and not a.members))
+    national = National.from_series(package_series(mirror, 2024, "KEN"), name="wpp", revision=2024)
+    return Inputs(geography, tuple(censuses), national)
