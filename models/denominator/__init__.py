@@ -22,7 +22,10 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
 
 
 def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
-    """Draws of what a census on a later `date` would count, with its errors of coverage and of age."""
+    """Draws of what a census on a later `date` would count, with its errors of coverage and of age.
+
+    Leaves that the censuses count only together are right only when summed.
+    """
     from popstore.models.denominator.fitting import predict
 
     return predict(inputs, settings, date)

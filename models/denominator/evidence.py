@@ -13,7 +13,6 @@ from scipy.stats import trim_mean
 from popstore.areas import Geography
 from popstore.arrays import FloatArray, IntArray
 from popstore.dates import decimal_year
-from popstore.errors import ModelError
 from popstore.models.denominator.grid import CELLS, Table, overlap
 from popstore.models.denominator.hierarchy import Count, Hierarchy, Partition
 
@@ -79,7 +78,6 @@ def evidence_from(
     for family in hierarchy.families:
         members = [hierarchy.units[unit] for unit in family.units]
         tables = [[count.table(leaves) for count in counts] for leaves in members]
-        _require_counts(geography, members, tables)
         rows, sizes = _linearised(tables, counts, national)
         moves = [_migration_rates(answer, members, sizes, counts, question) for question, answer in answers.items()]
         for i, own in enumerate(rows):
@@ -89,17 +87,6 @@ def evidence_from(
             units.append(_observed(used, rates, size, 1 - 1 / len(members), family.parent is not None))
     structure = np.array([_structure(counts[census_of.index(c)], nation) for c in range(len(years))])
     return Evidence(times, tuple(answers), tuple(units), structure)
-
-
-def _require_counts(geography: Geography, members: list[IntArray], tables: list[list[Table | None]]) -> None:
-    unseen = [leaves for leaves, own in zip(members, tables, strict=True) if not any(own)]
-    if unseen:
-        names = [geography[geography.leaves[leaf]].name for leaves in unseen for leaf in leaves]
-        raise ModelError(
-            f"No census gives a count of its own for {', '.join(names[:8])}"
-            + (f" and {len(names) - 8} more areas." if len(names) > 8 else "."),
-            "Add at least a total for each, or estimate a coarser `level`.",
-        )
 
 
 def _structure(count: Count, nation: Nation) -> FloatArray:

@@ -48,7 +48,7 @@ class Problem:
     nation: Nation
 
     @classmethod
-    def of(cls, inputs: Inputs) -> Problem:
+    def of(cls, inputs: Inputs, *, every_leaf: bool = True) -> Problem:
         national = inputs.national
         if national is None:
             raise ModelError(
@@ -67,6 +67,13 @@ class Problem:
                 "Of a yearly register, give every fifth year and the latest.",
             )
         hierarchy = hierarchy_of(len(inputs.geography.leaves), counts)
+        if hierarchy.uncounted and (every_leaf or not hierarchy.units):
+            names = [inputs.geography[inputs.geography.leaves[leaf]].name for leaf in hierarchy.uncounted]
+            more = f" and {len(names) - 8} more areas" if len(names) > 8 else ""
+            raise ModelError(
+                f"No census gives a count of its own for {', '.join(names[:8])}{more}.",
+                "Add at least a total for each, or estimate a coarser `level`.",
+            )
         evidence = evidence_from(
             inputs.geography,
             hierarchy,
@@ -148,7 +155,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
 
 @threadpool_limits.wrap(limits=1)
 def predict(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
-    problem, leaves, time = Problem.of(inputs), inputs.geography.leaves, decimal_year(date)
+    problem, leaves, time = Problem.of(inputs, every_leaf=False), inputs.geography.leaves, decimal_year(date)
     if date.year <= problem.counts[-1].year:
         raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
     draws = _draws(settings, len(leaves) * CELLS)

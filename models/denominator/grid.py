@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ def is_complete(shape: Shape) -> bool:
 
 def tables_of(census: Census) -> dict[str, Table]:
     """By area, with unknown ages prorated and no more detail than the cells can use."""
-    ages = _usable_ages(census.ages)
+    ages = usable_ages(census.ages)
     if not ages:
         return {}
     if census.ages[0].start == 0 and census.ages[-1].end is None:
@@ -61,27 +61,37 @@ def tables_of(census: Census) -> dict[str, Table]:
     return {area: Table(shape, census.population[i], variance[i]) for i, area in enumerate(census.areas)}
 
 
+def common_shape(shapes: Collection[Shape]) -> Shape | None:
+    """The most detail that tables of all these shapes can give. None if they share no group."""
+    sexes: tuple[Sex, ...] = tuple(sex for sex in SEXES if all(sex in shape.sexes for shape in shapes))
+    if not sexes and all(shape.sexes in (SEXES, ("both",)) for shape in shapes):
+        sexes = ("both",)
+    edges = set.intersection(*({edge for age in shape.ages for edge in (age.start, age.stop)} for shape in shapes))
+    ages = _groups_between(sorted(edges), [shape.ages for shape in shapes])
+    return Shape(sexes, ages) if sexes and ages else None
+
+
+def summed_to(values: FloatArray, own: Shape, coarser: Shape) -> FloatArray:
+    """`values` [..., sex, age] of one shape, summed to another."""
+    if own == coarser:
+        return values
+    by_sex = np.array([[sex in (part, "both") for part in own.sexes] for sex in coarser.sexes], dtype=float)
+    by_age = np.array([[age.contains(part) for age in coarser.ages] for part in own.ages], dtype=float)
+    return by_sex @ values @ by_age
+
+
 def added(tables: Sequence[Table]) -> Table | None:
     """The sum over areas, in as much detail as they share. None if they share no group."""
     shapes = {table.shape for table in tables}
-    if len(shapes) == 1:
-        return Table(tables[0].shape, *np.sum([(table.people, table.variance) for table in tables], axis=0))
-    sexes = tuple(sex for sex in SEXES if all(sex in shape.sexes for shape in shapes))
-    if not sexes and all(shape.sexes in (SEXES, ("both",)) for shape in shapes):
-        sexes = ("both",)
-    edges = sorted(set.intersection(*({e for age in shape.ages for e in (age.start, age.stop)} for shape in shapes)))
-    ages = _groups_between(edges, [shape.ages for shape in shapes])
-    if not sexes or not ages:
+    shape = tables[0].shape if len(shapes) == 1 else common_shape(shapes)
+    if shape is None:
         return None
-    parts = []
-    for own, people, variance in tables:
-        by_sex = np.array([[sex in (part, "both") for part in own.sexes] for sex in sexes], dtype=float)
-        by_age = np.array([[age.contains(part) for age in ages] for part in own.ages], dtype=float)
-        parts.append(Table(Shape(sexes, ages), by_sex @ people @ by_age, by_sex @ variance @ by_age))
-    return added(parts)
+    parts = [summed_to(np.array([table.people, table.variance]), table.shape, shape) for table in tables]
+    return Table(shape, *np.sum(parts, axis=0))
 
 
-def _usable_ages(ages: Sequence[AgeGroup]) -> tuple[AgeGroup, ...]:
+def usable_ages(ages: Sequence[AgeGroup]) -> tuple[AgeGroup, ...]:
+    """`ages` merged wherever they are finer than the cells."""
     edges = {edge for age in ages for edge in (age.start, age.stop)}
 
     def needed(edge: float) -> bool:

@@ -76,7 +76,8 @@ class Family:
 class Hierarchy:
     units: tuple[IntArray, ...]  # The leaves of each.
     families: tuple[Family, ...]  # Parents come before their children.
-    leaf_units: IntArray  # The unit that is each leaf.
+    leaf_units: IntArray  # The smallest unit that holds each leaf; -1 for the nation.
+    uncounted: tuple[int, ...]  # Leaves that no census tells from their neighbours, and that so share a unit.
 
 
 def counts_of(geography: Geography, censuses: Sequence[Census]) -> tuple[Count, ...]:
@@ -96,20 +97,24 @@ def counts_of(geography: Geography, censuses: Sequence[Census]) -> tuple[Count, 
 def hierarchy_of(n_leaves: int, counts: Sequence[Count]) -> Hierarchy:
     units: list[IntArray] = []
     families = []
+    uncounted: list[int] = []
     pending: list[tuple[int | None, IntArray]] = [(None, np.arange(n_leaves))]
     for parent, leaves in pending:
         if len(leaves) > 1:
-            parts = _divided(leaves, [count.partition for count in counts])
+            parts = divided(leaves, [count.partition for count in counts])
+            if unseen := [part for part in parts if not any(count.table(part) for count in counts)]:
+                uncounted.extend(np.concatenate(unseen))
+                continue
             families.append(Family(parent, range(len(units), len(units) + len(parts))))
             pending.extend(zip(families[-1].units, parts, strict=True))
             units.extend(parts)
-    leaf_units = np.zeros(n_leaves, int)
+    leaf_units = np.full(n_leaves, -1)
     for unit, leaves in enumerate(units):
         leaf_units[leaves] = unit
-    return Hierarchy(tuple(units), tuple(families), leaf_units)
+    return Hierarchy(tuple(units), tuple(families), leaf_units, tuple(uncounted))
 
 
-def _divided(leaves: IntArray, partitions: Sequence[Partition]) -> list[IntArray]:
+def divided(leaves: IntArray, partitions: Sequence[Partition]) -> list[IntArray]:
     """The finest parts of `leaves` that cut no area inside them. Where boundaries cross, the later ones win."""
     links = []
     for partition in partitions:

@@ -120,7 +120,10 @@ class Posterior:
 
 
 def leaf_shares(log_shares: FloatArray, hierarchy: Hierarchy) -> FloatArray:
-    """From units' log shares of their parents to leaves' shares of the nation, along the first axis."""
+    """From units' log shares of their parents to leaves' shares of the nation, along the first axis.
+
+    Leaves that share a unit get equal parts of it, which mean something only when summed again.
+    """
     shares = np.empty_like(log_shares)
     for family in hierarchy.families:
         members = slice(family.units.start, family.units.stop)
@@ -128,7 +131,8 @@ def leaf_shares(log_shares: FloatArray, hierarchy: Hierarchy) -> FloatArray:
         shares[members] = weights / weights.sum(axis=0, dtype=np.float64)
         if family.parent is not None:
             shares[members] *= shares[family.parent]
-    return shares[hierarchy.leaf_units]
+    sharing = np.bincount(hierarchy.leaf_units)[hierarchy.leaf_units].astype(np.float32)
+    return (shares[hierarchy.leaf_units].T / sharing).T if hierarchy.uncounted else shares[hierarchy.leaf_units]
 
 
 def _seen(evidence: Evidence, n_times: int) -> IntArray:

@@ -132,7 +132,8 @@ def error_terms(times: Sequence[float], questions: Sequence[Question], structure
     smooth = np.kron(mostly_shared, curves @ curves.T)
 
     lasting = np.exp(-np.abs(np.subtract.outer(times, times)) / _MISREPORTING_LASTS)
-    for kind, by_cell in {"heaping": heaping, "ragged": ragged, "smooth": smooth}.items():
+    habits: dict[str, FloatArray] = {"heaping": heaping, "ragged": ragged, "smooth": smooth}
+    for kind, by_cell in habits.items():
         yield Term(kind, "habit", Group.MISREPORTING, placed(np.kron(lasting, by_cell), 0))
     for c, time in enumerate(times):
         counting = np.diag(1 / np.maximum(structure[min(c, len(structure) - 1)], 1e-3))

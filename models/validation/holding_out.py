@@ -1,0 +1,169 @@
+"""Refitting a model without a census, and laying its draws beside that census."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from popstore.areas import NATIONAL
+from popstore.arrays import FloatArray
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models.denominator.grid import Shape, common_shape, summed_to, usable_ages
+from popstore.models.denominator.hierarchy import Count, counts_of
+from popstore.models.interface import Inputs, Model
+from popstore.models.measures import Fit, Measure, Validation
+from popstore.models.validation.areas import Areas, scored_levels
+from popstore.models.validation.scores import prediction_rows, scores_of
+from popstore.models.validation.simple_methods import scaled, simple_predictions
+from popstore.settings import RunSettings
+from popstore.tables import PREDICTIONS, tidy
+
+_USUAL_GAP = 10
+_LONGEST_STEP = 5
+
+
+def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: int | None) -> Validation:
+    held_out, earlier = _split(counts_of(inputs.geography, inputs.censuses), census_year)
+    levels = scored_levels(inputs.geography, held_out, earlier)
+    if not levels:
+        raise ModelError(
+            f"The {held_out.year} census shares fewer than two areas with earlier ones, so there is nothing to score.",
+            "Validate a run with areas below the nation, or name another census.",
+        )
+    fit, findings = _refit(model, _before(inputs, held_out.year), settings, held_out)
+    population = fit.measure("population")
+    draws, own = _on(population, held_out.time), Shape(population.sexes, population.ages)
+    rng = np.random.default_rng(settings.seed)
+
+    frames, finest = [], next(iter(levels))
+    for level, areas in levels.items():
+        shape = _shape(areas, [held_out], Shape(own.sexes, usable_ages(own.ages)))
+        if shape is None:
+            raise ModelError(f"The {held_out.year} census counts none of the sexes and ages that the run estimates.")
+        observed, variance = _counted(held_out, areas, shape)
+        by_area = np.stack([draws[:, leaves].sum(axis=1, dtype=np.float64) for leaves in areas.values()], axis=1)
+        predicted = summed_to(by_area, own, shape)
+        if level == finest and sum(map(len, areas.values())) == len(population.areas):
+            nation = predicted.sum(axis=1, keepdims=True), observed.sum(axis=0, keepdims=True)
+            rows = prediction_rows(*nation, [inputs.geography.country], shape)
+            frames.append(_labelled(rows, settings.model, "national", NATIONAL))
+        predicted = scaled(predicted, observed.sum(axis=0))
+        if len(predicted) > 1 and variance.any():
+            predicted = np.maximum(predicted + np.sqrt(variance) * rng.standard_normal(predicted.shape), 0)
+        simple, starts = _simple(held_out, earlier, areas, shape)
+        for method, values in {settings.model: predicted, **simple}.items():
+            frames.append(_labelled(prediction_rows(values, observed, list(areas), shape), method, "share", level))
+        if level == finest:
+            findings += _notes(held_out, earlier, starts, observed)
+    predictions = pl.concat(frames).with_columns(census_year=pl.lit(held_out.year, pl.Int32))
+    return Validation(scores_of(predictions, finest), tidy(PREDICTIONS, predictions), tuple(findings))
+
+
+def _split(counts: Sequence[Count], year: int | None) -> tuple[Count, list[Count]]:
+    years = sorted({count.year for count in counts})
+    if len(years) < 2:
+        raise ModelError("A run needs two censuses to be validated: one to predict from, and one to predict.")
+    year = years[-1] if year is None else year
+    if year not in years[1:]:
+        reason = "no census comes before it" if year == years[0] else "the run has no census in that year"
+        raise ModelError(f"{year} cannot be held out: {reason}.", f"Choose from {', '.join(map(str, years[1:]))}.")
+    held_out = max((count for count in counts if count.year == year), key=_quality)
+    return held_out, [count for count in counts if count.year < year]
+
+
+def _quality(count: Count) -> tuple[int, bool]:
+    tables = count.tables.values()
+    return sum(table.people.size for table in tables), not any(table.variance.any() for table in tables)
+
+
+def _before(inputs: Inputs, year: int) -> Inputs:
+    return replace(
+        inputs,
+        censuses=tuple(census for census in inputs.censuses if census.year < year),
+        migrants=inputs.migrants.filter(pl.col("year") < year),
+        flows=inputs.flows.filter(pl.col("year") < year),
+    )
+
+
+def _refit(model: Model, inputs: Inputs, settings: RunSettings, held_out: Count) -> tuple[Fit, list[Finding]]:
+    findings = []
+    if predict_census := getattr(model, "predict_census", None):
+        fit = predict_census(inputs, settings, held_out.date)
+    else:
+        fit = model.fit(inputs, settings.model_copy(update={"until": min(held_out.year + _LONGEST_STEP, 2100)}))
+        message = "Intervals are for the true population. A census has errors too, so it will fall outside more often."
+        findings.append(Finding("intervals", "note", message))
+    failed = [finding for finding in fit.findings if finding.severity == "error" and not finding.passed]
+    return fit, findings + [
+        replace(one, message=f"Without the {held_out.year} census: {one.message}") for one in failed
+    ]
+
+
+def _on(population: Measure, time: float) -> FloatArray:
+    """[draw, leaf, sex, age], growing at a constant rate between the two nearest years."""
+    midyears = np.array(population.years, dtype=float) + 0.5
+    if len(midyears) == 1:
+        return population.draws[:, :, 0]
+    later = int(np.clip(np.searchsorted(midyears, time), 1, len(midyears) - 1))
+    part = (time - midyears[later - 1]) / (midyears[later] - midyears[later - 1])
+    start, end = (np.maximum(population.draws[:, :, year], 1e-9) for year in (later - 1, later))
+    return start * (end / start) ** part
+
+
+def _shape(areas: Areas, counts: Sequence[Count], *others: Shape) -> Shape | None:
+    """The detail that the counts all give for all the areas."""
+    tables = [count.table(leaves) for count in counts for leaves in areas.values()]
+    return common_shape({*others, *(table.shape for table in tables if table)}) if all(tables) else None
+
+
+def _counted(count: Count, areas: Areas, shape: Shape) -> FloatArray:
+    """People and their sampling variance, as [2, area, sex, age]."""
+    tables = [table for leaves in areas.values() if (table := count.table(leaves))]
+    return np.stack([summed_to(np.array([t.people, t.variance]), t.shape, shape) for t in tables], axis=1)
+
+
+def _simple(
+    held_out: Count, earlier: Sequence[Count], areas: Areas, shape: Shape
+) -> tuple[dict[str, FloatArray], list[Count]]:
+    """Each simple method's one draw, and the censuses that they start from."""
+
+    def nearest(counts: Sequence[Count], time: float) -> Count:
+        return min(counts, key=lambda count: (round(abs(count.time - time)), -_quality(count)[0]))
+
+    detailed = [count for count in earlier if _shape(areas, [count], shape) == shape]
+    if not detailed:
+        totals = [(count, own) for count in earlier if (own := _shape(areas, [count]))]
+        if not totals:
+            return {}, []
+        count, own = totals[-1]
+        people = _counted(count, areas, own)[0].sum(axis=(1, 2), keepdims=True)
+        return {"constant_share": scaled(people, _counted(held_out, areas, shape)[0].sum(axis=0))[None]}, [count]
+
+    base = nearest(detailed, held_out.time - _USUAL_GAP)
+    steps = max(1, round((held_out.time - base.time) / 5))
+    before = [count for count in detailed if count.year < base.year and round((base.time - count.time) / 5) == steps]
+    starts = [base, nearest(before, base.time - 5 * steps)] if before else [base]
+    # Cohorts enter the run's ages from outside them, so the methods work on all the ages that there are.
+    whole = _shape(areas, [held_out, *starts]) or shape
+    observed, *known = (_counted(count, areas, whole)[0] for count in (held_out, *starts))
+    predictions = simple_predictions(known[0], known[1] if before else None, observed.sum(axis=0), whole, steps)
+    return {method: summed_to(people, whole, shape)[None] for method, people in predictions.items()}, starts
+
+
+def _labelled(rows: pl.DataFrame, method: str, target: str, level: str) -> pl.DataFrame:
+    return rows.with_columns(method=pl.lit(method), target=pl.lit(target), level=pl.lit(level))
+
+
+def _notes(
+    held_out: Count, earlier: Sequence[Count], starts: Sequence[Count], observed: FloatArray
+) -> Iterator[Finding]:
+    if starts and starts[0].year < earlier[-1].year:
+        message = f"The simple methods start from {starts[0].year}; the model also saw {earlier[-1].year}."
+        yield Finding("simple_methods", "note", message, year=held_out.year)
+    if empty := int((observed == 0).sum()):
+        message = f"{empty:,} cells in which nobody was counted are left out of the percentage errors."
+        yield Finding("empty_cells", "note", message, year=held_out.year, value=empty)
