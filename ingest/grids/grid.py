@@ -20,6 +20,7 @@ TOO_LARGE = "Keep only the rows and columns that are needed, or split the file i
 
 _OTHER_DIGIT = re.compile(r"[^\D0-9]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202c\x1a"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class Trimmed(dict[str, str]):
     """Text with Western digits, and no stray spaces or invisible marks. Repeated labels share their memory."""
 
     def __missing__(self, text: str) -> str:
-        if text.isascii() and text.isdigit():
+        if len(text) > 4 and text.isascii() and text.isdigit():
             return text
-        visible = _OTHER_DIGIT.sub(lambda digit: str(int(digit[0])), text.translate(_INVISIBLE))
+        visible = _OTHER_DIGIT.sub(lambda digit: str(int(digit[0])), text.translate(_INVISIBLE).translate(_FULL_WIDTH))
         lines = unicodedata.normalize("NFC", visible).splitlines()
         self[text] = "\n".join(" ".join(line.split()) for line in lines if line.strip())
         return self[text]

@@ -26,6 +26,7 @@ class Body:
     lines: list[int] = field(default_factory=list)
     headings: dict[str, list[str]] = field(default_factory=dict)
     skipped: list[int] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)  # lone cells that might have been the heading instead
 
 
 def read_body(grid: Grid, layout: Layout, settings: Settings) -> Body:
@@ -52,7 +53,7 @@ def _data_rows(grid: Grid, layout: Layout, figures: list[int], width: int) -> tu
     """The rows of data, and the line, column and text of each cell that stands alone between them."""
     body, alone = Body(), []
     above = {_content(row) for row in grid.rows[: layout.header.stop]}
-    header = {_content(grid.rows[i]) for i in layout.header}
+    header = {"|".join(_content(grid.rows[i])).casefold() for i in layout.header}
     first, after_gap = figures[0], False
     rows, lines = grid.rows[layout.header.stop :], grid.lines[layout.header.stop :]
     starts = {cell for i in layout.header for cell in grid.rows[i][first : first + 1]}
@@ -63,7 +64,7 @@ def _data_rows(grid: Grid, layout: Layout, figures: list[int], width: int) -> tu
         plain = len(row) > first and row[first].isdecimal() and row[first] not in starts and row[0][:1] != "#"
         if not plain or i > last_data:
             cells = _content(row)
-            if not any(c.isalnum() for cell in cells for c in cell) or cells in header:
+            if not any(c.isalnum() for cell in cells for c in cell) or "|".join(cells).casefold() in header:
                 after_gap = after_gap or (not cells and i > last_data)
                 continue
             is_units = i == 0 and all(cell[0] in "([" and cell[-1] in ")]" for cell in cells)
@@ -170,6 +171,7 @@ def _apply_headings(
     titles = [
         (grid.lines[i], cells[0]) for i in range(layout.header.start) if len(cells := _content(grid.rows[i])) == 1
     ]
+    titles = [(line, text) for line, text in titles if not (_COMMENT.match(text) or words.FOOTNOTE.match(text))]
     by_sex = any(_is_sex(text) for _, text in headings)
 
     def role_of(text: str) -> str:
@@ -207,11 +209,15 @@ def _apply_headings(
         is_stated = getattr(settings, role, None) is not None
         if role in marks and min(marks[role]) > body.lines[0]:
             marks[role][line] = label_of(text)
+        elif role in marks and role == "area" and all(text != heading for _, heading in headings):
+            body.passed_over.append(text)
         elif role not in marks and role not in given and not is_stated and role in ("sex", "year", settings.headings):
             marks[role] = {line: label_of(text)}
     marks.pop("ignore", None)
     for role, labels in marks.items():
         body.headings[role] = _carried_down(labels, body.lines)
+        used = set(body.headings[role])
+        body.passed_over += [label for label in labels.values() if label not in used]
     if "sex" in marks and "area" in marks:
         _restart_sexes(body, marks)
 

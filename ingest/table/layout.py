@@ -119,7 +119,7 @@ def _find_header(grid: Grid, settings: Settings) -> range:
 
 def _labels_columns(row: list[str]) -> bool:
     """Whether these cells are sexes, ages or years for the columns, and not a row of data."""
-    cells = [cell for cell in row if cell and not role_of(cell)]
+    cells = [cell for cell in row if cell and not role_of(cell) and not is_not_people(cell)]
     numbers = [cell.removesuffix(".0") for cell in cells if is_figure(cell)]
     if len(numbers) > 2 and all(map(str.isdecimal, numbers)) and not all(map(is_year, numbers)):
         ages = list(map(int, numbers))
@@ -208,7 +208,7 @@ def _assign_labels(columns: list[Column], settings: Settings) -> None:
             continue
         elif settings.across and column.index > last_label:
             areas = [text for text in column.texts if not _sex_age_or_year(text)]
-            if areas:
+            if areas and (not column.cells or any(is_figure(cell) or len(cell) < 3 for cell in column.cells)):
                 # Under an area, a label that comes again is a sex or a total of that area.
                 area = areas[-2] if len(areas) > 1 and lowest.count(areas[-1]) > 1 else areas[-1]
                 column.labels = _merged([text for text in column.texts if text != area]) | {settings.across: area}

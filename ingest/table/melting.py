@@ -17,7 +17,7 @@ from popstore.ingest.table import words
 from popstore.ingest.table.body import Body, read_body
 from popstore.ingest.table.headers import SOME_AREA, SOME_CODE, is_not_people
 from popstore.ingest.table.layout import Column, Layout, find_layout
-from popstore.ingest.table.records import OTHER, Records, listing
+from popstore.ingest.table.records import OTHER, Records, listing, quoted
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
@@ -159,7 +159,7 @@ def _describe(records: Records, layout: Layout, body: Body, settings: Settings) 
     figures = [column for column in block if column.labels is not None]
     across = list(figures[0].labels or ())
     parts = [f"{column.role} from column {column.name}" for column in block if column.role]
-    parts += [f"{role} from headings" for role in body.headings]
+    parts += [f"{role} from headings ({listing(records.labels(role), 3)})" for role in body.headings]
     parts += [f"{' and '.join(across)} from the headers"] if across else []
     parts += [f"figures from {listing([column.name for column in figures], 4)}"]
     parts += [f"{len(layout.blocks)} blocks side by side"] if len(layout.blocks) > 1 else []
@@ -176,6 +176,12 @@ def _describe(records: Records, layout: Layout, body: Body, settings: Settings) 
         message = f"These columns were not read: {listing([column.name for column in doubtful or unread])}."
         fix = " If they hold people, give their meaning under `labels:`; if not, list them under `ignore:`."
         records.note("layout", message + fix * bool(doubtful), "warning" if doubtful else "note")
+    if body.passed_over:
+        message = (
+            f"Rows take the nearest heading above, so {listing(list(map(quoted, body.passed_over)), 3)} "
+            "labels none. If it names an area, remove the lines between it and its figures."
+        )
+        records.note("layout", message, "warning")
     if body.skipped:
         lines = sorted(body.skipped)
         in_a_run = len(lines) > 2 and all(b - a <= 2 for a, b in pairwise(lines))

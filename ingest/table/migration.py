@@ -51,7 +51,7 @@ def read_migrants(records: Records, settings: Settings, country: Country, geogra
 
 def read_flows(records: Records, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
     records = _described(_with_both_ends(records), settings)
-    stayers = pl.col("origin") == pl.col("destination")
+    stayers = pl.col("origin").str.to_lowercase() == pl.col("destination").str.to_lowercase()
     blank = pl.col("value").str.to_lowercase().is_in(["", "x", "na", ".", "..", "..."])
     records = with_people(records.with_frame(records.frame.filter(~(stayers & blank))), settings, [])
     records = _without_moves_abroad(records)

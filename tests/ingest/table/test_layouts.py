@@ -282,3 +282,8 @@ def test_an_unread_column_among_the_figures_is_a_warning():
 def test_what_cannot_be_read_safely_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         read(text, year=2019)
+
+
+def test_a_remark_that_hides_a_heading_is_a_warning():
+    data = read("North\nage,population\n0+,1\nSouth\nprovisional\n0+,2\n", year=2019)
+    assert '"South" labels none' in said(data, severity="warning")

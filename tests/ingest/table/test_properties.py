@@ -120,7 +120,7 @@ def test_a_census_reads_the_same_however_it_is_laid_out_and_saved(data, census):
 @given(st.data(), censuses())
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(data, census):
     content = data.draw(saved(*data.draw(laid_out(census))))
-    start = data.draw(st.integers(0, len(content)))
+    start = len(content) * data.draw(st.integers(0, 1000)) // 1000
     patch = data.draw(st.binary(max_size=3) | st.sampled_from([b'"', b"\n", b",,", b"Total", b"-", b"+"]))
     with contextlib.suppress(InputError):
         counts = read(content[:start] + patch + content[start + data.draw(st.sampled_from([0, 1, 9, 10**6])) :]).counts
