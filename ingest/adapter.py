@@ -14,7 +14,7 @@ from popstore.countries import Country
 from popstore.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.settings import SourceSettings
-from popstore.tables import COUNTS, FLOWS, MIGRANTS, SERIES, TOTALS, tidy
+from popstore.tables import BOUNDARIES, COUNTS, FLOWS, MIGRANTS, SERIES, TOTALS, tidy
 
 if TYPE_CHECKING:
     from popstore.fetch import Fetcher
@@ -25,7 +25,10 @@ ADAPTERS = {
     "knbs": "popstore.ingest.knbs",
     "ipums": "popstore.ingest.ipums",
     "popreconstruct": "popstore.ingest.popreconstruct",
+    "boundaries": "popstore.ingest.boundaries",
 }
+# These hold the nation alone, so a change of geography file is no change to them.
+NATIONAL_KINDS = ("wpp", "popreconstruct")
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class SourceData:
     migrants: pl.DataFrame = field(default_factory=lambda: tidy(MIGRANTS))
     flows: pl.DataFrame = field(default_factory=lambda: tidy(FLOWS))
     series: pl.DataFrame = field(default_factory=lambda: tidy(SERIES))
+    boundaries: pl.DataFrame = field(default_factory=lambda: tidy(BOUNDARIES))
     findings: tuple[Finding, ...] = ()
     revision: int | None = None
     citation: str | None = None

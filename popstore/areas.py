@@ -7,11 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from popstore.arrays import FloatArray
 from popstore.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from popstore.arrays import FloatArray
 
 NATIONAL = "national"
 UNION = "union"
@@ -96,6 +97,8 @@ class Geography:
 
     def membership(self, area_ids: Sequence[str]) -> FloatArray:
         """The 0/1 matrix [area, leaf] that sums leaves to `area_ids`."""
+        import numpy as np  # Reading stored summaries needs areas, and is quicker without numpy.
+
         column = {leaf: i for i, leaf in enumerate(self.leaves)}
         matrix = np.zeros((len(area_ids), len(column)))
         for row, area_id in enumerate(area_ids):

@@ -15,6 +15,10 @@ class Country:
     number: int
     name: str
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.code == "XSM"
+
 
 # Two places in WPP that ISO 3166 lacks, and the user-assigned code of the simulated country.
 _BEYOND_ISO = (

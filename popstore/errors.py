@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class PopstoreError(Exception):
@@ -48,3 +48,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if not known:
         return "There are none to choose from."
     return "Choose from: " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else ".")
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """A list short enough for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

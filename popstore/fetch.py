@@ -17,7 +17,7 @@ import requests
 
 from popstore import __version__
 from popstore.errors import FetchError
-from popstore.files import FileRef, LocalFile, sha256_of
+from popstore.files import FileRef, LocalFile, default_cache, file_state, sha256_of
 from popstore.mirror import Mirror
 from popstore.progress import log, progress
 
@@ -25,11 +25,6 @@ MAX_DOWNLOAD_BYTES = 16 << 30
 _CHUNK_BYTES = 1 << 18
 _LONGEST_PAUSE = 120.0
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
-
-
-def default_cache() -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("POPSTORE_CACHE") or home / "popstore")
 
 
 def without_secrets(location: str) -> str:
@@ -61,6 +56,7 @@ class Fetcher:
         self.pause = pause
         self.timeout = timeout
         self._mirror_location = os.fspath(mirror) if mirror else None
+        self.local_files: dict[str, list[int] | None] = {}  # each path asked for, and its `file_state` just before
         self.session = requests.Session()
         self.session.headers["User-Agent"] = f"popstore/{__version__}"
 
@@ -73,6 +69,7 @@ class Fetcher:
                 name = Path(unquote(urlsplit(shown).path)).name or "download"
                 path = self._held(ref, name) or self._download(ref, name, headers or {})
                 return LocalFile(path, name, shown, path.parent.name)
+            self.local_files.setdefault(str(path.absolute()), file_state(path))
             if not path.is_file():
                 path = (self._held(ref, path.name) if ref.sha256 else None) or path
             if not path.is_file():

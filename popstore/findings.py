@@ -22,3 +22,12 @@ class Finding:
     year: int | None = None
     value: float | None = None
     passed: bool = False
+
+    @property
+    def blocks(self) -> bool:
+        return self.severity == "error" and not self.passed
+
+
+def or_passed(findings: list[Finding], check: str, severity: Severity, message: str) -> list[Finding]:
+    """What a check found or, if nothing, the record that it was made."""
+    return findings or [Finding(check, severity, message, passed=True)]

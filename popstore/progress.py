@@ -5,12 +5,15 @@ from __future__ import annotations
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+
+from popstore.findings import Finding
 
 log = logging.getLogger("popstore")
 
 _SECONDS_BETWEEN_LINES = 20
+_WARNINGS_SHOWN = 12
 
 
 @contextmanager
@@ -35,3 +38,12 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
             log.info("%s: %s", label, f"{done / total:.0%}" if total else f"{done:,.0f}")
 
     yield write_line
+
+
+def show_warnings(findings: Iterable[tuple[str, Finding]]) -> None:
+    """Log the first few warnings, each with the source or run that it is about."""
+    warnings = [(name, finding) for name, finding in findings if finding.severity == "warning" and not finding.passed]
+    for name, finding in warnings[:_WARNINGS_SHOWN]:
+        log.warning("warning: %s: %s", name, finding.message)
+    if len(warnings) > _WARNINGS_SHOWN:
+        log.warning("... and %d more: `popstore check` lists them.", len(warnings) - _WARNINGS_SHOWN)

@@ -77,7 +77,13 @@ SERIES_MEASURES = {
     "migration": "net migrants in the period, as a proportion of the age group at its start",
     "net_migrants": "net international migrants in the period",
     "net_internal_migrants": "net migrants from the rest of the country in the period",
+    "internal_migration_ratio": "net migrants from the rest of the country in the period, per survivor, by age at its end",
+    "international_migration_ratio": "net international migrants in the period, per survivor, by age at its end",
 }
+SIGNED_MEASURES = tuple(measure for measure in SERIES_MEASURES if "migra" in measure)
+
+# Outlines for maps: a GeoJSON Polygon or MultiPolygon in longitude and latitude, as text.
+BOUNDARIES = pl.Schema({"area_id": pl.String(), "geometry": pl.String()})
 
 # A held-out census scored. A null level, sex or age_start marks a score pooled over them.
 SCORES = pl.Schema(

@@ -1,0 +1,252 @@
+"""`popstore.open`, and the store that it returns."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import duckdb
+import polars as pl
+
+from popstore.ages import ALL_AGES, Sex, parse_age_range
+from popstore.errors import InputError, StoreError, suggest
+from popstore.groups import Group
+from popstore.locations import Location, mirror_location, store_location, store_path
+from popstore.queries.denominators import Selection, chosen_runs, denominators
+from popstore.queries.diff import Diff, diff
+from popstore.store.reader import Parameters, snapshot
+
+_T = TypeVar("_T", str, int)
+
+
+def open(location: Location | None = None) -> Store:
+    """Open a store by path, URL or fsspec location: by default POPSTORE_STORE, or popstore.duckdb."""
+    return Store(location)
+
+
+class Store:
+    """Each call reads the store as it was last published, and holds no lock afterwards.
+
+    A remote store is downloaded once, and stays as it was then. Wherever a run is asked for, give its name for
+    the current version, `NAME~1` for the one before, `NAME@RELEASE`, or a `run_id`.
+    """
+
+    def __init__(self, location: Location | None = None) -> None:
+        self.location = store_location(location)
+        self._download: weakref.finalize[Any, Any] | None = None
+        if "://" in self.location:
+            from popstore.fetch import Fetcher
+            from popstore.files import FileRef
+
+            folder = tempfile.mkdtemp(prefix="popstore-")
+            self._download = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self.path = Fetcher(cache=Path(folder)).fetch(FileRef(self.location)).path
+        else:
+            self.path = Path(self.location).expanduser().absolute()
+        if not self.path.is_file():
+            raise StoreError(f"There is no store at {self.location}.", "Run `popstore build` first, or give --store.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Delete the download of a remote store."""
+        if self._download:
+            self._download()
+
+    def sql(self, query: str, parameters: Parameters = (), *, tables: Mapping[str, Any] | None = None) -> pl.DataFrame:
+        """Run a read-only query. `tables` makes your own polars or pandas frames visible to it, by name."""
+        with snapshot(self.path) as reader:
+            try:
+                for name, table in (tables or {}).items():
+                    reader.connection.register(name, table)
+                frame = reader.frame(query, parameters)
+            except (duckdb.Error, pl.exceptions.PolarsError) as error:
+                raise StoreError(f"The query failed: {error}") from error
+        # DuckDB sums integers in 128 bits, which arrive as decimals.
+        whole = [name for name, kind in frame.schema.items() if isinstance(kind, pl.Decimal) and not kind.scale]
+        return frame.cast({name: pl.Int64 for name in whole if (frame[name].abs() < 2**63).all()})
+
+    def denominators(
+        self,
+        run: str | None = None,
+        *,
+        group: str | Iterable[str] = (),
+        level: str | None = None,
+        area: str | Iterable[str] = (),
+        year: int | Iterable[int] = (),
+        ages: str | None = None,
+        sex: Sex | None = None,
+        combine: str | None = None,
+        single_ages: bool = False,
+        release: str | None = None,
+    ) -> pl.DataFrame:
+        """Population groups with intervals, in the columns of the `denominators` view, from one run or all.
+
+        `ages` (such as "9-14") and `sex` make a group of your own. `single_ages` splits each group by year of age.
+        `area` takes names or ids; with `level`, a larger area stands for the areas within it. `combine` adds the
+        areas into one, under that name.
+        """
+        if sex not in (None, "female", "male", "both"):
+            raise InputError(f'"{sex}" is not a sex.', "Write female, male or both.")
+        try:
+            span = ALL_AGES if ages is None else parse_age_range(str(ages))
+        except ValueError as error:
+            raise InputError(f"{error}.") from error
+        own = None if ages is None and sex is None else Group(sex or "both", span)
+        if own and group:
+            raise InputError("Give a named group, or ages and a sex, but not both.")
+        selection = Selection(_many(group), own, level, _many(area), _many(year), combine, single_ages)
+        with snapshot(self.path) as reader:
+            return denominators(reader, chosen_runs(reader, run, release), selection)
+
+    def rates(
+        self,
+        run: str,
+        events: Any,
+        *,
+        group: str | None = None,
+        per: float = 1.0,
+        poisson: bool = False,
+    ) -> pl.DataFrame:
+        """Events divided by each draw of their denominator, times `per`, and summarised.
+
+        `events` is a frame or a file with `area`, `year`, `events` and, unless `group` is given, `population_group`.
+        Other columns are kept. The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
+        """
+        from popstore.ingest.events import read_events
+        from popstore.queries.rates import rates
+
+        if isinstance(events, str | os.PathLike):
+            frame, places = read_events(Path(events))
+        else:
+            frame = pl.DataFrame(events)
+            places = [f"Row {number} of the events" for number in range(1, len(frame) + 1)]
+        with snapshot(self.path) as reader:
+            return rates(reader, reader.run(run), frame, places, group=group, per=per, poisson=poisson)
+
+    def estimates(self, run: str, measure: str = "population") -> pl.DataFrame:
+        """One measure's cells, in the columns of the `estimates` view."""
+        return self._of_measure("all_estimates", run, measure, "area_id, year, sex, age_start")
+
+    def draws(self, run: str, measure: str = "population") -> pl.DataFrame:
+        """One measure's draws, in the columns of the `draws` view."""
+        return self._of_measure("all_draws", run, measure, "area_id, year, sex, age_start, draw")
+
+    def _of_measure(self, view: str, run: str, measure: str, order: str) -> pl.DataFrame:
+        with snapshot(self.path) as reader:
+            version = reader.run(run)
+            measures = [block["measure"] for block in reader.blocks(version["run_id"])]
+            if measure not in measures:
+                raise StoreError(f'Run "{run}" has no measure "{measure}".', suggest(measure, measures))
+            if view == "all_draws":
+                reader.require_draws(version["run_id"])
+            return reader.frame(
+                f"FROM {view} WHERE run_id = ? AND measure = ? ORDER BY {order}", [version["run_id"], measure]
+            )
+
+    def runs(self) -> pl.DataFrame:
+        """Every version of every run, with its status, settings and diagnostics."""
+        return self.sql("FROM runs ORDER BY run, created_at")
+
+    def lineage(self, run: str) -> pl.DataFrame:
+        """The files that a run was made from, with their checksums."""
+        with snapshot(self.path) as reader:
+            return reader.frame("FROM lineage WHERE run_id = ? ORDER BY source, role", [reader.run(run)["run_id"]])
+
+    def check(self, name: str | None = None, *, passed: bool = False) -> pl.DataFrame:
+        """Errors, warnings and notes about all sources and runs, or one. `passed` adds the checks that found nothing."""
+        from popstore import sql
+
+        found = self.sql(sql.query("checks"))
+        if name is not None and name not in found["name"]:
+            raise StoreError(f'The store has no source or run "{name}".', suggest(name, found["name"]))
+        found = found if name is None else found.filter(name=name)
+        return found if passed else found.filter(~pl.col("passed") | (pl.col("severity") == "note"))
+
+    def diff(self, before: str, after: str, *, measure: str | None = None) -> Diff:
+        """What moved between two runs' denominators (or a `measure`), or two WPP revisions such as "wpp:2019"."""
+        with snapshot(self.path) as reader:
+            return diff(reader, before, after, measure)
+
+    def arviz(self, run: str, measures: str | Iterable[str] = ()) -> Any:
+        """The run's draws, by chain, for ArviZ: all measures, or the population and those named."""
+        from popstore.queries.inference_data import inference_data
+
+        with snapshot(self.path) as reader:
+            version, named = reader.run(run), _many(measures)
+            held = [block["measure"] for block in reader.blocks(version["run_id"])]
+            for name in set(named) - set(held):
+                raise StoreError(f'Run "{run}" has no measure "{name}".', suggest(name, held))
+            fit = reader.fit(version, ["population", *named] if named else None)
+        about = {key: version[key] for key in ("run", "run_id", "model", "method")}
+        return inference_data(fit, about | {"is_simulated": int(version["is_simulated"])})
+
+    def pymc_model(self, run: str) -> Any:
+        """The run's `pymc.Model`, with its data in place, to inspect, change or sample yourself."""
+        from popstore.pipeline.stored_run import restored
+
+        with snapshot(self.path) as reader:
+            version = reader.run(run)
+            model, settings, inputs = restored(reader, version)
+        if not hasattr(model, "pymc_model"):
+            raise StoreError(f'Run "{run}" is of the {version["model"]} model, which is not a PyMC model.')
+        return model.pymc_model(inputs, settings)
+
+    def export(self, run: str, to: Location, *, format: str | None = None, **options: Any) -> list[str]:
+        from popstore.export import export
+
+        return export(self.path, run, to, format=format, **options)
+
+    def report(self, run: str, output: Location) -> Path:
+        from popstore.report import write_report
+
+        return write_report(self.path, run, Path(output))
+
+    def validate(self, run: str, census: int | None = None, *, mirror: Location | None = None) -> pl.DataFrame:
+        """Refit without the last or a named census, then store and return the scores of its prediction."""
+        from popstore.pipeline.validation import validate
+
+        return validate(self._writable, run, census, mirror_location(mirror))
+
+    def promote(self, run: str, *, reason: str | None = None) -> str:
+        """Make a held or earlier version current, and return its `run_id`."""
+        from popstore.store.curation import promote
+
+        return promote(self._writable, run, reason)
+
+    def release(self, name: str, runs: str | Iterable[str] = (), *, note: str | None = None) -> pl.DataFrame:
+        """Pin these runs, or all current ones, under a name that will always give the same numbers."""
+        from popstore.store.curation import release
+
+        release(self._writable, name, _many(runs), note)
+        return self.releases().filter(release=name)
+
+    def releases(self) -> pl.DataFrame:
+        return self.sql("FROM releases ORDER BY created_at, run")
+
+    def prune(self, *, keep: int = 0, dry_run: bool = False) -> pl.DataFrame:
+        """Drop the draws of old versions, but for the latest `keep` of each run, and return those versions.
+
+        Summaries stay. Versions that are current, held or in a release keep their draws too.
+        """
+        from popstore.store.curation import prune
+
+        return prune(self._writable, keep, dry_run)
+
+    @property
+    def _writable(self) -> Path:
+        store_path(self.location)
+        return self.path
+
+
+def _many(value: _T | Iterable[_T]) -> list[_T]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]  # type: ignore[list-item]

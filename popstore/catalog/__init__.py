@@ -1,0 +1,1 @@
+"""The catalog: which sources to read and which runs to fit."""

@@ -1,0 +1,48 @@
+"""The command line. Each command is a thin call of the Python API."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from popstore import __version__
+from popstore.cli import building, curating, reading
+from popstore.cli.options import locations
+from popstore.pipeline.outcomes import described
+from popstore.progress import log
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except Exception as error:
+            if context.params["debug"]:
+                raise
+            click.echo(f"error: {described(error)}", err=True)
+            context.exit(1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="popstore")
+@locations()
+@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+@click.option("--debug", is_flag=True, help="Show tracebacks.")
+def main(quiet: bool, debug: bool) -> None:
+    """Population denominators with uncertainty, from censuses and UN estimates, in one DuckDB file."""
+    # Dividing a sum among threads changes its last digits, and the models run chains in parallel instead.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.propagate = False
+    log.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)
+
+
+for _module in (building, reading, curating):
+    for _command in _module.COMMANDS:
+        main.add_command(_command)

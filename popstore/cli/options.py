@@ -1,0 +1,94 @@
+"""The options that commands share, and how their results are printed."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+import popstore
+from popstore.errors import PopstoreError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_FORMATS = ("table", "csv", "json", "parquet")
+_LOCATIONS = {
+    "store": "The DuckDB file. [env: POPSTORE_STORE; default: popstore.duckdb]",
+    "catalog": "The catalog. [env: POPSTORE_CATALOG; default: catalog.yaml]",
+    "mirror": "A folder or fsspec location searched by checksum before the network. [env: POPSTORE_MIRROR]",
+}
+
+
+def locations(*shown: str) -> Callable[[Command], Command]:
+    """--store, --catalog and --mirror are taken before or after any command. Help lists those that it uses."""
+
+    def remember(context: click.Context, option: click.Parameter, value: str | None) -> None:
+        if value is not None:
+            context.meta[f"popstore.{option.name}"] = value
+
+    def decorate(command: Command) -> Command:
+        for name, text in reversed(_LOCATIONS.items()):
+            hidden = bool(shown) and name not in shown
+            command = click.option(
+                f"--{name}", metavar="PATH", help=text, hidden=hidden, expose_value=False, callback=remember
+            )(command)
+        return command
+
+    return decorate
+
+
+def location(name: str) -> str | None:
+    return click.get_current_context().meta.get(f"popstore.{name}")
+
+
+def opened() -> popstore.Store:
+    return popstore.open(location("store"))
+
+
+def output_options(command: Command) -> Command:
+    command = click.option(
+        "--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="Write to this file."
+    )(command)
+    text = "By default, what the name of --output says, or a table."
+    return click.option("--format", "form", type=click.Choice(_FORMATS), help=text)(command)
+
+
+def format_of(form: str | None, output: Path | None) -> str:
+    suffix = output.suffix[1:].lower() if output else ""
+    return form or (suffix if suffix in _FORMATS else "table")
+
+
+def show(frame: pl.DataFrame, form: str | None = None, output: Path | None = None, brief: Sequence[str] = ()) -> None:
+    """A table for people has only the `brief` columns. The other formats have all."""
+    from popstore.formats import rendered
+
+    form = format_of(form, output)
+    if form == "parquet" and output is None and sys.stdout.isatty():
+        raise PopstoreError("Parquet is not for a terminal.", "Give --output, or redirect it to a file.")
+    data = rendered(frame.select(brief) if brief and form == "table" else frame, form)
+    if output is None:
+        click.echo(data, nl=False)
+        return
+    if output.exists() and output.samefile(opened().path):
+        raise PopstoreError(f"{output} is the store itself.", "Give another --output.")
+    try:
+        output.write_bytes(data)
+    except OSError as error:
+        raise PopstoreError(f"{output} cannot be written: {error.strerror}.") from error
+
+
+class Years(click.ParamType):
+    name = "year"
+
+    def convert(self, value: Any, parameter: click.Parameter | None, context: click.Context | None) -> range:
+        match = re.fullmatch(r"(\d{4})(?:-(\d{4}))?", str(value))
+        if not match or (match[2] and match[2] < match[1]):
+            self.fail(f'"{value}" is not a year like 2026 or a span like 2020-2030.', parameter, context)
+        return range(int(match[1]), int(match[2] or match[1]) + 1)

@@ -1,0 +1,132 @@
+"""The commands that read a store: sql, denominators, rates, check, runs and diff."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from popstore.cli.options import Years, format_of, locations, opened, output_options, show
+from popstore.progress import log
+
+_INTERVAL = ("median", "lower_90", "upper_90")
+_CHANGES_SHOWN = 15
+
+
+@click.command()
+@click.argument("query")
+@locations("store")
+@output_options
+def sql(query: str, form: str | None, output: Path | None) -> None:
+    """Run a read-only SQL query. Give - to read it from standard input."""
+    show(opened().sql(click.get_text_stream("stdin").read() if query == "-" else query), form, output)
+
+
+@click.command()
+@click.argument("run", required=False)
+@click.option("--group", "-g", multiple=True, help="A population group, such as under_5 or wra. Repeatable.")
+@click.option("--ages", help="A group of your own, such as 0, 9-14 or 60+.")
+@click.option("--sex", type=click.Choice(["female", "male", "both"]), help="The sex of your own group.")
+@click.option("--single-ages", is_flag=True, help="Split each group by year of age.")
+@click.option("--level", "-l", help="A level of the geography, such as national or county.")
+@click.option("--area", "-a", multiple=True, help="An area's name or id. Repeatable.")
+@click.option("--combine", metavar="NAME", help="Add the areas into one, with this name.")
+@click.option("--year", "-y", multiple=True, type=Years(), help="A year, or a span such as 2020-2030. Repeatable.")
+@click.option("--release", metavar="NAME", help="Read a pinned release in place of the current versions.")
+@locations("store")
+@output_options
+def denominators(
+    run: str | None, year: tuple[range, ...], form: str | None, output: Path | None, **selection: Any
+) -> None:
+    """Population groups with intervals, from RUN or from every current run."""
+    found = opened().denominators(run, year=[one for span in year for one in span], **selection)
+    show(found, form, output, ("run", "population_group", "level", "area_name", "year", *_INTERVAL))
+
+
+@click.command()
+@click.argument("run")
+@click.argument("events", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--group", "-g", help="The population at risk, unless EVENTS has a column population_group.")
+@click.option("--per", type=float, default=1.0, help="Multiply the rates by this, such as 1000.")
+@click.option("--poisson", is_flag=True, help="Add the chance variation of the counts to the intervals.")
+@locations("store")
+@output_options
+def rates(run: str, events: Path, form: str | None, output: Path | None, **options: Any) -> None:
+    """Divide the EVENTS file (area, year, events) by the draws of RUN, for rates with intervals."""
+    found = opened().rates(run, events, **options)
+    hidden = ("run", "run_id", "area_id", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
+    shown = [name for name in found.columns if name not in (*hidden, "area_name" if "area" in found.columns else "")]
+    show(found, form, output, shown)
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option("--passed", is_flag=True, help="List the checks that found nothing, too.")
+@locations("store")
+@output_options
+def check(name: str | None, passed: bool, form: str | None, output: Path | None) -> None:
+    """List the errors, warnings and notes about every source and run, or about NAME. Exits with 1 on an error."""
+    found = opened().check(name, passed=passed)
+    show(found, form, output, ("severity", *(("passed",) if passed else ()), "name", "check_name", "message"))
+    if errors := len(found.filter(severity="error", passed=False)):
+        log.error("error: %d of the checks failed.", errors)
+        click.get_current_context().exit(1)
+
+
+@click.command()
+@click.argument("run", required=False)
+@locations("store")
+@output_options
+def runs(run: str | None, form: str | None, output: Path | None) -> None:
+    """List every version of every run with its diagnostics, or the files that RUN was made from."""
+    if run is not None:
+        show(opened().lineage(run), form, output, ("run_id", "source", "source_id", "file_name", "sha256"))
+        return
+    brief = (
+        "run",
+        "run_id",
+        "status",
+        "model",
+        "method",
+        "draws",
+        "max_rhat",
+        "min_ess_bulk",
+        "divergences",
+        "is_simulated",
+        "created_at",
+    )
+    show(opened().runs(), form, output, brief)
+
+
+@click.command()
+@click.argument("before")
+@click.argument("after")
+@click.option("--measure", help="Compare the cells of this measure in place of the denominators.")
+@locations("store")
+@output_options
+def diff(before: str, after: str, measure: str | None, form: str | None, output: Path | None) -> None:
+    """Say what moved between two runs (NAME, NAME~1, NAME@RELEASE or a run_id) or WPP revisions (wpp:2019)."""
+    found = opened().diff(before, after, measure=measure)
+    if format_of(form, output) != "table" or output:
+        show(found.changes, form, output)
+        return
+    import polars as pl
+
+    changes, size = found.changes, found.changes["change"].abs().drop_nulls().to_list() or [0.0]
+    click.echo(f"From {found.before} to {found.after}: {len(changes):,} figures in common.")
+    click.echo(f"The median change is {size[len(size) // 2]:.1%}, and the largest {size[0]:.1%}.")
+    if outside := changes["is_outside"].drop_nulls().to_list():
+        click.echo(f"{sum(outside) / len(outside):.0%} now lie outside their earlier 90% interval.")
+    if not found.causes.is_empty():
+        click.echo("\nWhat differs:")
+        # A new WPP revision replaces a dozen files, which its own line explains well enough.
+        files = found.causes.filter(what="file")
+        show(found.causes if len(files) <= 5 else found.causes.filter(pl.col("what") != "file"))
+    click.echo("\nThe largest changes (--format csv gives all):")
+    largest = changes.head(_CHANGES_SHOWN).drop("area_id", "after_lower_90", "after_upper_90", strict=False)
+    largest = largest.with_columns((100 * pl.col("change")).round(1)).rename({"change": "change_%"})
+    show(largest.select(column for column in largest if column.is_not_null().any()))
+
+
+COMMANDS = (sql, denominators, rates, check, runs, diff)

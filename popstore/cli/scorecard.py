@@ -1,0 +1,56 @@
+"""Validation scores laid out for reading."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from popstore.ages import AgeGroup
+from popstore.formats import as_table
+
+_HEADINGS = {
+    "cells": "cells",
+    "mean_abs_error_pct": "abs_error_%",
+    "mean_error_pct": "signed_error_%",
+    "rmse_pct": "rmse_%",
+    "coverage_90": "in_90%",
+    "above_90": "above",
+    "below_90": "below",
+    "pit_mean": "mean_pit",
+    "crps_pct": "crps_%",
+}
+_TARGETS = {"share": "each area's share of the nation", "national": "the national level"}
+
+
+def scorecard(scores: pl.DataFrame) -> str:
+    pooled = pl.col("sex").is_null() & pl.col("age_start").is_null()
+    model = pl.col("method").is_in(scores.filter(metric="coverage_90")["method"].unique().to_list())
+    sections = []
+    for (target,), rows in scores.group_by("target", maintain_order=True):
+        by_age = rows.filter(pl.col("sex").is_null(), pl.col("age_start").is_not_null(), model)
+        by_age = by_age.filter(pl.col("level").is_null()) if by_age["level"].has_nulls() else by_age
+        ages = [AgeGroup(*age).label for age in by_age.select("age_start", "age_end").iter_rows()]
+        for title, part, keys in (
+            ("by sex and age", rows.filter(pooled, pl.col("level").is_null()), ["method"]),
+            (
+                "at each level",
+                rows.filter(pooled, pl.col("level").is_not_null(), target == "share"),
+                ["level", "method"],
+            ),
+            ("at each age", by_age.with_columns(age=pl.Series(ages, dtype=pl.String)), ["age"]),
+        ):
+            if (
+                title == "at each age" and (target != "share" or rows["census_year"].n_unique() > 1)
+            ) or part.is_empty():
+                continue
+            sections.append(
+                f"Predicting {_TARGETS.get(target, target)}, {title}\n{_wide(part, ['census_year', *keys])}"
+            )
+    return "\n".join(sections)
+
+
+def _wide(rows: pl.DataFrame, keys: list[str]) -> str:
+    shown = rows.filter(pl.col("metric").is_in(list(_HEADINGS))).with_columns(pl.col("value").round(2))
+    wide = shown.pivot("metric", index=keys, values="value")
+    return as_table(
+        wide.select(*keys, *(pl.col(m).alias(heading) for m, heading in _HEADINGS.items() if m in wide.columns))
+    )

@@ -1,0 +1,188 @@
+"""One pass over a catalog: every source that is needed, then every run as its inputs become ready."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from popstore.catalog.entries import Catalog
+from popstore.fetch import Fetcher
+from popstore.findings import Finding
+from popstore.pipeline.comparisons import compare_sources
+from popstore.pipeline.fitting import Fitted, fit_model
+from popstore.pipeline.inputs import assemble
+from popstore.pipeline.outcomes import BuildResult, Outcome, Status, failure
+from popstore.pipeline.runs import Input, RunVersion, publish_run, settled
+from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
+from popstore.pipeline.workers import workers
+from popstore.progress import log, show_warnings
+from popstore.store.file import publishing
+from popstore.store.reader import Reader, snapshot
+from popstore.store.writer import Writer
+
+
+@dataclass
+class Build:
+    catalog: Catalog
+    store: Path
+    fetcher: Fetcher
+    dry_run: bool = False
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    ready: dict[str, Input] = field(default_factory=dict)
+
+    def run(self, names: Sequence[str], jobs: int = 1, scheduler: str | None = None) -> BuildResult:
+        needed = self.catalog.needed_for(names or [*self.catalog.sources, *self.catalog.runs])
+        runs = [name for name in needed if name in self.catalog.runs]
+        countries = {self.catalog.runs[name].country for name in runs}
+        # No fit reads boundaries, but a run's report does.
+        needed += [
+            s.name for s in self.catalog.sources.values() if s.settings.kind == "boundaries" and s.country in countries
+        ]
+        self._ingest([name for name in self.catalog.sources if name in needed], runs)
+        self._fit(runs, jobs, scheduler)
+        order = [*self.catalog.sources, *self.catalog.runs]
+        return BuildResult(tuple(self.outcomes[name] for name in order if name in self.outcomes))
+
+    @property
+    def _label(self) -> str:
+        """Tells this catalog from others that build into the same store, wherever their folder is moved."""
+        return Path(os.path.relpath(self.catalog.path.resolve(), self.store.resolve().parent)).as_posix()
+
+    @contextmanager
+    def _reading(self) -> Iterator[Reader | None]:
+        with ExitStack() as stack:
+            yield stack.enter_context(snapshot(self.store)) if self.store.exists() else None
+
+    def _ingest(self, names: Sequence[str], runs: Sequence[str]) -> None:
+        with self._reading() as reader:
+            stored = stored_sources(reader)
+            own = "SELECT name, country, version_id FROM _popstore.current_versions WHERE subject = 'source' AND catalog = ?"
+            built_before = reader.rows(own, [self._label]) if reader else []
+        versions: dict[str, SourceVersion] = {}
+        for name in names:
+            try:
+                versions[name] = prepare_source(self.catalog.sources[name], self.fetcher, stored)
+            except Exception as error:
+                self.outcomes[name] = failure("source", name, error)
+        # After a failure the store changes only for the sake of runs that the failure does not touch.
+        failed = set(self.outcomes)
+        wanted = set(self.catalog.needed_for(r for r in runs if failed.isdisjoint(self.catalog.needed_for([r]))))
+        new = []
+        for name, version in versions.items():
+            previous_id = version.previous["source_id"] if version.previous else None
+            if version.is_current:
+                self.outcomes[name] = Outcome("source", name, "unchanged", "", version.id)
+            elif failed and name not in wanted:
+                self.outcomes[name] = Outcome("source", name, "skipped", "another source failed")
+                continue
+            else:
+                new.append(version)
+                status: Status = "would_build" if self.dry_run else "built"
+                self.outcomes[name] = Outcome("source", name, status, version.reason, version.id, previous_id)
+            self.ready[name] = Input.of(version.row)
+        listed = {(source.name, source.country.code) for source in self.catalog.sources.values()}
+        # A renamed source would otherwise stand twice in `census_counts`.
+        retired = [row for row in built_before if (row["name"], row["country"]) not in listed and not failed]
+        if (new or retired) and not self.dry_run:
+            self._publish_sources(new, retired)
+
+    def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[dict[str, str]]) -> None:
+        findings: list[tuple[str, Finding]] = []
+        with publishing(self.store) as connection:
+            writer = Writer(connection)
+            for row in retired:
+                writer.record("source", row["name"], row["country"], row["version_id"], "retired", catalog=self._label)
+            for version in new:
+                add_source(version, writer)
+                name, country = version.source.name, version.source.country.code
+                writer.record("source", name, country, version.id, "built", catalog=self._label, reason=version.reason)
+            for country in sorted({v.source.country.code for v in new} | {row["country"] for row in retired}):
+                findings += compare_sources(writer, country, self._label)
+        show_warnings([*findings, *((v.source.name, finding) for v in new for finding in v.findings)])
+
+    def _fit(self, names: Sequence[str], jobs: int, scheduler: str | None) -> None:
+        waiting = list(names)
+        running: dict[Future[Fitted], RunVersion] = {}
+        with ExitStack() as stack:
+            executor, at_once = None, 1
+            while waiting or running:
+                startable = (
+                    name for name in waiting if all(i in self.outcomes for i in self.catalog.runs[name].inputs)
+                )
+                if len(running) >= at_once or (name := next(startable, None)) is None:
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        self._finish(running.pop(future), future)
+                    continue
+                waiting.remove(name)
+                if (version := self._plan(name)) is None:
+                    continue
+                if executor is None:
+                    executor, at_once = stack.enter_context(workers(jobs if waiting else 1, scheduler))
+                try:
+                    with snapshot(self.store) as reader:
+                        ids = {key: given.version_id for key, given in version.inputs.items()}
+                        inputs, notes = assemble(reader, version.run.country, version.run.settings, ids)
+                except Exception as error:
+                    self.outcomes[name] = failure("run", name, error)
+                    continue
+                log.info("Fitting %s (%s)", name, version.run.settings.model)
+                running[executor.submit(fit_model, inputs, version.run.settings, notes)] = version
+
+    def _plan(self, name: str) -> RunVersion | None:
+        """The version to fit, or None once the run has an outcome without a fit."""
+        run = self.catalog.runs[name]
+        if unusable := [given for given in run.inputs if not self.outcomes[given].is_usable]:
+            cause = next((given for given in unusable if self.outcomes[given].status != "skipped"), unusable[0])
+            self.outcomes[name] = Outcome("run", name, "skipped", f"it needs {cause}")
+            return None
+        version = RunVersion(run, {given: self.ready[given] for given in run.inputs}, self.catalog.groups)
+        with self._reading() as reader:
+            if reader and (outcome := settled(version, reader)):
+                self._record(outcome, reader)
+                return None
+            if self.dry_run or reader is None:
+                previous_id = reader.current_id(name) if reader else None
+                self.outcomes[name] = Outcome(
+                    "run", name, "would_build", version.reason(reader), version.id, previous_id
+                )
+                self.ready[name] = Input("run", version.id, version.fit_id, version.is_simulated)
+                return None
+            twin = reader.row(
+                "FROM _popstore.runs WHERE fit_id = ? AND has_draws ORDER BY run_id = ? DESC",
+                [version.fit_id, version.id],
+            )
+            if twin is None:
+                return version
+            # The same fit under another name or other population groups has only to be summarised again.
+            fitted = Fitted(
+                reader.fit(twin), reader.geography(twin["run_id"]), twin["seconds"], json.loads(twin["versions"])
+            )
+        self._publish(version, fitted)
+        return None
+
+    def _finish(self, version: RunVersion, future: Future[Fitted]) -> None:
+        if (error := future.exception()) is not None:
+            self.outcomes[version.run.name] = failure("run", version.run.name, error)
+        else:
+            self._publish(version, future.result())
+
+    def _publish(self, version: RunVersion, fitted: Fitted) -> None:
+        name = version.run.name
+        log.info("Writing %s", name)
+        try:
+            with publishing(self.store) as connection:
+                self._record(publish_run(version, fitted, Writer(connection), self._label), Reader(connection))
+        except Exception as error:
+            self.outcomes[name] = failure("run", name, error)
+        else:
+            show_warnings((name, finding) for finding in fitted.fit.findings)
+
+    def _record(self, outcome: Outcome, reader: Reader) -> None:
+        self.outcomes[outcome.name] = outcome
+        if outcome.is_usable:
+            self.ready[outcome.name] = Input.of(reader.run(outcome.name))

@@ -1,0 +1,73 @@
+"""Fitting one model and checking what comes back. This is all that a worker does."""
+
+from __future__ import annotations
+
+import platform
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from importlib import metadata
+
+import numpy as np
+
+from popstore import __version__
+from popstore.areas import Geography
+from popstore.errors import ModelError
+from popstore.findings import Finding, or_passed
+from popstore.ingest.quality.comparisons import headcounts
+from popstore.models.interface import Inputs, model_for
+from popstore.models.measures import Fit
+from popstore.pipeline.comparisons import against_national
+from popstore.settings import RunSettings
+
+_LIBRARIES = ("numpy", "scipy", "polars", "duckdb", "pymc", "pytensor", "nutpie", "numba", "arviz")
+# Real censuses fall within this of WPP. Beyond it, the table is of something else.
+_CENSUS_OVER_NATIONAL = (0.6, 1 / 0.6)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    fit: Fit
+    geography: Geography
+    seconds: float
+    versions: dict[str, str]
+
+
+def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:
+    from threadpoolctl import threadpool_limits
+
+    _refuse_another_population(inputs, settings)
+    started = time.perf_counter()
+    # How a sum is shared among threads changes its last digits, and a chain then takes another path.
+    with threadpool_limits(1):
+        fit = model_for(settings.model).fit(inputs, settings)
+    faults = or_passed(list(_faults(fit)), "draws", "error", "Every draw is finite, and no population is negative.")
+    versions = {"popstore": __version__, "python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in _LIBRARIES}
+    checked = replace(fit, findings=(*fit.findings, *notes, *faults))
+    return Fitted(checked, inputs.geography, time.perf_counter() - started, versions)
+
+
+def _refuse_another_population(inputs: Inputs, settings: RunSettings) -> None:
+    """A model would scale a table in thousands, or of one province, up to the nation without a murmur."""
+    if inputs.national is None or getattr(settings, "anchor", None) == "census":
+        return
+    low, high = _CENSUS_OVER_NATIONAL
+    for source, finding in against_national(headcounts(inputs.censuses, inputs.geography), inputs.national):
+        if not low <= 1 + (finding.value or 0) <= high:
+            raise ModelError(
+                f'Source "{source}" does not look like a count of {inputs.geography.country}. {finding.message}',
+                "Check `country`, that counts are persons and not thousands, and that every area is there.",
+            )
+
+
+def _faults(fit: Fit) -> Iterator[Finding]:
+    largest = float(np.finfo(np.float32).max)
+    for measure in fit.measures:
+        low, high = float(measure.draws.min()), float(measure.draws.max())
+        if not -largest < low <= high < largest:
+            yield Finding("draws", "error", f"Some draws of {measure.name} are not finite.")
+        elif measure.name == "population" and low < 0:
+            _, area, year, sex, age = np.unravel_index(measure.draws.argmin(), measure.draws.shape)
+            cell = f"{measure.areas[area]}, {measure.years[year]}, {measure.sexes[sex]}, age {measure.ages[age].label}"
+            yield Finding("draws", "error", f"A draw of the population is negative: {cell}.", measure.areas[area])

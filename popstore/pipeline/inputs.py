@@ -1,0 +1,146 @@
+"""A run's inputs, read back from the store and brought onto one map."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from popstore.areas import Area, Geography
+from popstore.census import censuses_from
+from popstore.countries import Country
+from popstore.errors import ModelError, some
+from popstore.findings import Finding
+from popstore.models.interface import Inputs
+from popstore.models.national import National
+from popstore.regrouping import cut, destinations, merged, summed
+from popstore.settings import RunSettings
+from popstore.store.reader import Reader, Row
+from popstore.tables import COUNTS, FLOWS, MIGRANTS, tidy
+
+_AREA_COLUMNS = ("area_id", "origin_id", "destination_id")
+
+
+def wpp_national(reader: Reader, source: Row) -> National:
+    series = reader.source_table("series", source["source_id"])
+    return National.from_series(series, name=source["source"], revision=source["revision"])
+
+
+def assemble(
+    reader: Reader, country: Country, settings: RunSettings, versions: Mapping[str, str]
+) -> tuple[Inputs, list[Finding]]:
+    """`versions` holds the source or run id for each name in the settings. The findings say what was left out."""
+    others = settings.other_inputs()
+    runs = {name: run for name in others if (run := reader.run_version(versions[name]))}
+    fine = Geography.nation(country.code, country.name)
+    frames: dict[str, dict[str, pl.DataFrame]] = {"counts": {}, "migrants": {}, "flows": {}, "series": {}}
+    observed: set[str] = set()
+    # A run's draws keep their labels, so its map comes first.
+    for name in dict.fromkeys((*runs, *settings.censuses, *others)):
+        own = reader.geography(versions[name])
+        fine, ids = merged(fine, own)
+        tables = ["counts", "migrants", "flows"] * (name in settings.censuses) + ["series"] * (name in others)
+        if name in runs:
+            observed.update(own.leaves)
+            continue
+        for table in tables:
+            frame = reader.source_table(table, versions[name])
+            frame = frame.with_columns(pl.col(c).replace(ids) for c in _AREA_COLUMNS if c in frame.columns)
+            frames[table][name] = frame
+            if table in ("counts", "series"):
+                observed.update(frame["area_id"].unique())
+    for name, counts in frames["counts"].items():
+        if not (source := reader.source_version(versions[name])) or not source["is_partial"]:
+            _require_every_area(name, counts, fine)
+
+    geography = cut(fine, settings.level, observed)
+    notes: list[Finding] = []
+    censuses, migrants, flows = [], [tidy(MIGRANTS)], [tidy(FLOWS)]
+    for name in settings.censuses:
+        for (year,), rows in (
+            frames["counts"][name].sort("year", maintain_order=True).group_by("year", maintain_order=True)
+        ):
+            into = destinations(fine, geography, areas := rows["area_id"].unique().sort().to_list())
+            geography = geography.with_areas(into.values())
+            censuses += censuses_from(name, tidy(COUNTS, summed(rows, into)))
+            if unused := [fine[area].name for area in areas if area not in into]:
+                message = (
+                    f'"{name}", {year}: {some(unused)} make up only part of an area of this run, and are not used.'
+                )
+                notes.append(Finding("unused_counts", "warning", message, year=year))
+        for year in frames["migrants"][name]["year"].unique().sort():
+            moved, between = (frames[table][name].filter(year=year) for table in ("migrants", "flows"))
+            into = destinations(fine, geography, areas := moved["area_id"].unique().sort().to_list())
+            if len({area.id for area in into.values()}) < len(areas):
+                if between.is_empty() and len(geography.leaves) > 1:
+                    message = f'"{name}", {year}: migrants are not used. Without origins, they cannot be summed to this run\'s areas.'
+                    notes.append(Finding("unused_counts", "warning", message, year=year))
+                moved, between = _migration_between(moved, between, into)
+            else:
+                moved, between = (_relabelled(frame, into) for frame in (moved, between))
+            geography = geography.with_areas(into.values())
+            migrants.append(tidy(MIGRANTS, moved))
+            flows.append(tidy(FLOWS, between))
+    inputs = Inputs(
+        geography,
+        tuple(sorted(censuses, key=lambda census: census.date)),
+        _national(reader, versions[settings.national]) if settings.national else None,
+        pl.concat(migrants),
+        pl.concat(flows),
+        frames["series"],
+        {name: reader.fit(run) for name, run in runs.items()},
+    )
+    return inputs, notes
+
+
+def _national(reader: Reader, version_id: str) -> National:
+    if source := reader.source_version(version_id):
+        return wpp_national(reader, source)
+    run = reader.run(version_id)
+    sources = reader.rows(
+        "FROM _popstore.sources WHERE kind = 'wpp' AND source_id IN "
+        "(SELECT version_id FROM _popstore.run_inputs WHERE run_id = ?) ORDER BY revision DESC",
+        [version_id],
+    )
+    return National.from_fit(
+        reader.fit(run), name=run["run"], rates=wpp_national(reader, sources[0]) if sources else None
+    )
+
+
+def _require_every_area(name: str, counts: pl.DataFrame, geography: Geography) -> None:
+    """Each source covers its own map. Together they may show that one lacks an area, or spells it differently."""
+    for year, areas in counts.group_by("year").agg(pl.col("area_id").unique()).sort("year").iter_rows():
+        covered = {leaf for area in areas for leaf in geography.leaves_of(area)}
+        if missing := [geography[leaf].name for leaf in geography.leaves if leaf not in covered]:
+            raise ModelError(
+                f'Source "{name}" has no count in {year} for {some(missing)}, which another source has.',
+                "Spell the names alike, or write a geography file with aliases. If an area was part of another, "
+                'count the two as "A + B". If it was really not counted, say `partial: true`.',
+            )
+
+
+def _relabelled(frame: pl.DataFrame, into: Mapping[str, Area]) -> pl.DataFrame:
+    ids = {old: area.id for old, area in into.items()}
+    columns = [column for column in _AREA_COLUMNS if column in frame.columns]
+    return frame.filter(pl.col(c).is_in(list(ids)) for c in columns).with_columns(pl.col(columns).replace(ids))
+
+
+def _migration_between(
+    migrants: pl.DataFrame, flows: pl.DataFrame, into: Mapping[str, Area]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Migrants and flows for coarser areas. A move within one is no longer a move, so the first come from the second."""
+
+    def total(frame: pl.DataFrame) -> pl.DataFrame:
+        variance = pl.col("variance")
+        keys = [column for column in frame.columns if column not in ("migrants", "variance")]
+        return frame.group_by(keys, maintain_order=True).agg(
+            pl.col("migrants").sum(), variance=pl.when(variance.is_not_null().any()).then(variance.sum())
+        )
+
+    flows = total(_relabelled(flows, into).filter(pl.col("origin_id") != pl.col("destination_id")))
+    parts = [
+        tidy(MIGRANTS, flows.with_columns(area_id="destination_id", direction=pl.lit("in"))),
+        tidy(MIGRANTS, flows.with_columns(area_id="origin_id", direction=pl.lit("out"))),
+        tidy(MIGRANTS, _relabelled(migrants.filter(direction="from_abroad"), into)),
+    ]
+    return total(pl.concat(parts)), flows

@@ -1,0 +1,70 @@
+"""What a build or an update did."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from popstore.errors import PopstoreError
+from popstore.progress import log
+
+Status = Literal["unchanged", "built", "would_build", "held", "failed", "skipped"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one source or run, and why. `change` is the denominator that moved most."""
+
+    subject: Literal["source", "run"]
+    name: str
+    status: Status
+    reason: str = ""
+    version_id: str | None = None
+    previous_id: str | None = None
+    change: dict[str, Any] | None = None
+
+    @property
+    def is_usable(self) -> bool:
+        return self.status in ("unchanged", "built", "would_build")
+
+
+@dataclass(frozen=True)
+class BuildResult:
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def status(self) -> Literal["unchanged", "updated", "held", "failed"]:
+        """The gravest thing that happened or, in a dry run, would happen."""
+        statuses = {outcome.status for outcome in self.outcomes}
+        if "failed" in statuses:
+            return "failed"
+        if "held" in statuses:
+            return "held"
+        return "updated" if statuses & {"built", "would_build"} else "unchanged"
+
+    def __getitem__(self, name: str) -> Outcome:
+        return {outcome.name: outcome for outcome in self.outcomes}[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"status": self.status, "outcomes": [asdict(outcome) for outcome in self.outcomes]}
+
+
+class BuildError(PopstoreError):
+    """Part of a build failed or was held. `result` says what became of every part."""
+
+    def __init__(self, result: BuildResult) -> None:
+        troubles = [outcome for outcome in result.outcomes if outcome.status in ("failed", "held")]
+        super().__init__("\n".join(f'{o.subject} "{o.name}": {o.reason}' for o in troubles))
+        self.result = result
+
+
+def failure(subject: Literal["source", "run"], name: str, error: BaseException) -> Outcome:
+    """One part's error as its outcome, so that the other parts can go on."""
+    log.debug("%s failed", name, exc_info=error)
+    return Outcome(subject, name, "failed", described(error))
+
+
+def described(error: BaseException) -> str:
+    if isinstance(error, PopstoreError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}\n  This may be a fault in popstore. `popstore --debug` shows where."

@@ -1,0 +1,160 @@
+"""Which version of a run the catalog asks for, and publishing it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from popstore import sql
+from popstore.catalog.entries import Run
+from popstore.groups import Group
+from popstore.models.interface import model_for
+from popstore.pipeline.fitting import Fitted
+from popstore.pipeline.identity import chosen, digest, recorded
+from popstore.pipeline.outcomes import Outcome
+from popstore.store.format import now
+from popstore.store.reader import Reader, Row
+from popstore.store.writer import Writer
+
+
+class Input(NamedTuple):
+    subject: str
+    version_id: str
+    content_id: str  # Runs depend on this, so that new bytes with the same figures refit nothing.
+    is_simulated: bool
+
+    @classmethod
+    def of(cls, row: Row) -> Input:
+        if "run_id" in row:
+            return cls("run", row["run_id"], row["fit_id"], row["is_simulated"])
+        return cls("source", row["source_id"], row["content_id"], row["is_simulated"])
+
+
+@dataclass(frozen=True)
+class RunVersion:
+    run: Run
+    inputs: Mapping[str, Input]
+    groups: Mapping[str, Group]
+
+    @property
+    def fit_id(self) -> str:
+        settings = self.run.settings
+        contents = {name: given.content_id for name, given in self.inputs.items()}
+        return digest(self.run.country.code, chosen(settings), model_for(settings.model).VERSION, contents)
+
+    @property
+    def id(self) -> str:
+        return digest(self.run.name, self.fit_id, self.groups, self.is_simulated)
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(given.is_simulated for given in self.inputs.values())
+
+    def reason(self, reader: Reader | None) -> str:
+        """How it differs from the current version."""
+        if reader is None or (current_id := reader.current_id(self.run.name)) is None:
+            return "new"
+        current = reader.run(current_id)
+        before = dict(reader.connection.execute(sql.query("input_contents"), [current_id]).fetchall())
+        causes = [f"{name} changed" for name, given in self.inputs.items() if before.get(name) != given.content_id]
+        old, new = json.loads(current["settings"]), json.loads(recorded(self.run.settings))
+        causes += [f"`{key}` changed" for key in new if key in old and old[key] != new[key]]
+        if current["model_version"] != model_for(self.run.settings.model).VERSION:
+            causes.append("the model has a new version")
+        return ", ".join(causes) or "the population groups changed"
+
+
+def settled(version: RunVersion, reader: Reader) -> Outcome | None:
+    """The outcome, if this version has been dealt with and nothing need be written.
+
+    A person's choice of another version stands until the catalog asks for something new.
+    """
+    name = version.run.name
+    last = reader.row("FROM _popstore.last_built WHERE run = ?", [name])
+    if last is None or last["run_id"] != version.id:
+        return None
+    current_id = reader.current_id(name)
+    if last["action"] == "failed":
+        return Outcome("run", name, "failed", last["reason"], version.id, current_id)
+    if last["action"] == "built" or version.id in reader.column(sql.query("versions_in_use"), [name]):
+        note = "" if current_id == version.id else f"{current_id} was promoted in place of {version.id}"
+        return Outcome("run", name, "unchanged", note, current_id)
+    verdict = _verdict(version, reader)
+    return verdict if verdict.status == "held" else None
+
+
+def publish_run(version: RunVersion, fitted: Fitted, writer: Writer, catalog: str) -> Outcome:
+    """Add the version if it is new, and make it current if it may be."""
+    reader = Reader(writer.connection)
+    stored = reader.run_version(version.id)
+    if not (stored and stored["has_draws"]):
+        writer.drop_run(version.id)
+        _add_run(version, fitted, writer)
+    outcome = _verdict(version, reader)
+    run = version.run
+    writer.record("run", run.name, run.country.code, version.id, outcome.status, catalog=catalog, reason=outcome.reason)
+    return outcome
+
+
+def _verdict(version: RunVersion, reader: Reader) -> Outcome:
+    name, limit = version.run.name, version.run.max_shift
+    current_id = reader.current_id(name)
+    if errors := [finding.message for finding in reader.findings(version.id) if finding.blocks]:
+        kept = f"Version {version.id} is kept for inspection, but is not current."
+        return Outcome("run", name, "failed", "\n  ".join([*errors, kept]), version.id, current_id)
+    reason = version.reason(reader)
+    if current_id in (None, version.id):
+        return Outcome(
+            "run",
+            name,
+            "built",
+            "the catalog asks for the current version again" if current_id else reason,
+            version.id,
+            current_id,
+        )
+    change = reader.row(sql.query("largest_change"), [current_id, version.id])
+    if change:
+        moved = "{population_group} in {area_name}, {year}: {before:,.0f} to {after:,.0f}".format_map(change)
+        reason += f". The largest change is {change['change']:+.1%} ({moved})"
+    if limit is not None and (change is None or abs(change["change"]) > limit):
+        reason += f", over `max_shift` of {limit:.1%}." if change else ". No denominator can be held to `max_shift`."
+        reason += f"\n  See `popstore diff {name} {version.id}`, and accept it with `popstore promote {version.id}`."
+        return Outcome("run", name, "held", reason, version.id, current_id, change)
+    return Outcome("run", name, "built", reason, version.id, current_id, change)
+
+
+def _add_run(version: RunVersion, fitted: Fitted, writer: Writer) -> None:
+    run, fit = version.run, fitted.fit
+    model = model_for(run.settings.model)
+    diagnostics = {name: float(value) if math.isfinite(value) else None for name, value in fit.diagnostics.items()}
+    row = {
+        "run_id": version.id,
+        "run": run.name,
+        "country": run.country.code,
+        "model": run.settings.model,
+        "model_version": model.VERSION,
+        "fit_id": version.fit_id,
+        "passed": not any(finding.blocks for finding in fit.findings),
+        "method": fit.method,
+        "settings": recorded(run.settings),
+        "given_settings": json.dumps(run.given),
+        "seed": run.settings.seed,
+        "chains": fit.chains,
+        "draws": len(fit.measure("population").draws),
+        "diagnostics": json.dumps(diagnostics),
+        **{name: diagnostics.get(name) for name in ("max_rhat", "min_ess_bulk", "divergences")},
+        "seconds": fitted.seconds,
+        "is_simulated": version.is_simulated,
+        "has_draws": True,
+        "citation": model.CITATION,
+        "versions": json.dumps(fitted.versions),
+    }
+    writer.insert("runs", [row], created_at=now())
+    inputs = [{"subject": i.subject, "name": name, "version_id": i.version_id} for name, i in version.inputs.items()]
+    writer.insert("run_inputs", inputs, run_id=version.id)
+    writer.add_geography(version.id, fitted.geography)
+    writer.add_findings(version.id, ((run.name, finding) for finding in fit.findings))
+    writer.add_fit(version.id, fit, fitted.geography, version.groups)

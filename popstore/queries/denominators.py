@@ -1,0 +1,193 @@
+"""Denominators: read as stored where they are, and otherwise summed from the draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from popstore import sql
+from popstore.ages import AgeGroup
+from popstore.areas import UNION, Area, Geography
+from popstore.errors import InputError, PopstoreError, StoreError, some, suggest
+from popstore.groups import BUILT_IN_GROUPS, Group
+from popstore.store.reader import Reader, Row
+
+if TYPE_CHECKING:
+    from popstore.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Who, where and when. An empty part means all."""
+
+    groups: Sequence[str] = ()
+    own_group: Group | None = None
+    level: str | None = None
+    areas: Sequence[str] = ()
+    years: Sequence[int] = ()
+    combine: str | None = None
+    single_ages: bool = False
+
+
+def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Row]:
+    """The run, or else every current run, as it is now or in a release."""
+    if run is not None:
+        return [reader.run(f"{run}@{release}" if release else run)]
+    if release:
+        reader.require_release(release)
+        ids = reader.column("SELECT run_id FROM releases WHERE release = ? ORDER BY run", [release])
+    else:
+        ids = reader.column("SELECT run_id FROM _popstore.current_runs ORDER BY run")
+    if not ids:
+        raise StoreError(
+            "The store has no current run.", "Run `popstore build`; `popstore runs` lists any that failed."
+        )
+    return reader.rows("FROM _popstore.runs WHERE list_contains(?, run_id) ORDER BY run", [ids])
+
+
+def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> pl.DataFrame:
+    """From each of the runs that can answer. If none can, the first says why."""
+    frames, refusals = [], []
+    for run in runs:
+        try:
+            frames.append(_of_run(reader, run, selection))
+        except PopstoreError as error:
+            refusals.append(error)
+    if not frames:
+        raise refusals[0]
+    return pl.concat(frames, how="vertical_relaxed")
+
+
+def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
+    population = reader.block(run["run_id"], "population")
+    geography = reader.geography(run["run_id"])
+    areas = _areas(geography, selection)
+    years = checked_years(run, population, selection.years)
+    stored = reader.groups(run["run_id"])
+    groups = {name: named_group(run, population, stored, name) for name in selection.groups}
+    if selection.own_group:
+        groups[selection.own_group.label] = _covered(run, population, selection.own_group)
+    groups = groups or ({"all": _everyone(population)} if selection.single_ages else stored)
+    if selection.single_ages:
+        singles = [single for group in groups.values() for single in _by_single_age(group, population["ages"])]
+        groups = {single.label: single for single in singles}
+    if not selection.combine and groups.keys() <= stored.keys():
+        parameters = {"run_id": run["run_id"], "groups": list(groups), "areas": [a.id for a in areas], "years": years}
+        return reader.frame(sql.query("denominators"), parameters)
+
+    from popstore.summaries import summarise
+
+    places = pl.DataFrame(
+        {"level": [a.level for a in areas], "area_id": [a.id for a in areas], "area_name": [a.name for a in areas]}
+    )
+    labelled = [
+        places.with_row_index("place")
+        .with_columns(order=list(groups).index(name), population_group=pl.lit(name), year=pl.lit(year, pl.Int32))
+        .hstack(summarise(draws))
+        for name, year, draws in summed_draws(reader, population, geography, groups, areas, years)
+    ]
+    return (
+        pl.concat(labelled)
+        .sort("order", "place", "year")
+        .select(
+            *(pl.lit(run[column]).alias(column) for column in ("run", "run_id", "country")),
+            "population_group",
+            pl.exclude("order", "place", "population_group"),
+        )
+    )
+
+
+def summed_draws(
+    reader: Reader,
+    population: Row,
+    geography: Geography,
+    groups: Mapping[str, Group],
+    areas: Sequence[Area],
+    years: Sequence[int],
+) -> Iterator[tuple[str, int, FloatArray]]:
+    """For each group and year, its draws as [area, draw]."""
+    from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas
+
+    geography = geography.with_areas(areas)
+    leaves = sorted({leaf for area in areas for leaf in geography.leaves_of(area.id)})
+    guide = next((b for b in reader.blocks(population["run_id"]) if b["measure"] == SINGLE_AGE_PROFILE), None)
+    profile = reader.measure(guide) if guide else None
+    for year in years:
+        cells = reader.measure(population, years=[year], areas=leaves)
+        rows = rows_of(geography, cells.areas, [area.id for area in areas])
+        for name, by_leaf in zip(groups, group_draws(cells, year, list(groups.values()), profile), strict=True):
+            yield name, year, sum_areas(by_leaf, rows)
+
+
+def checked_years(run: Row, population: Row, years: Sequence[int]) -> list[int]:
+    held = list(population["years"])
+    if absent := sorted(set(years) - set(held)):
+        listed = f"{held[0]} to {held[-1]}" if len(held) == held[-1] - held[0] + 1 else ", ".join(map(str, held))
+        raise StoreError(
+            f'Run "{run["run"]}" has no estimates for {some([str(year) for year in absent])}.',
+            f"Its years are {listed}.",
+        )
+    return sorted(set(years)) or held
+
+
+def named_group(run: Row, population: Row, stored: Mapping[str, Group], name: str) -> Group:
+    if name not in stored and name not in BUILT_IN_GROUPS:
+        raise StoreError(f'Run "{run["run"]}" has no population group "{name}".', suggest(name, stored))
+    return stored.get(name) or _covered(run, population, BUILT_IN_GROUPS[name])
+
+
+def _covered(run: Row, population: Row, group: Group) -> Group:
+    if not group.is_within(population["sexes"], population["ages"]):
+        last = population["ages"][-1]
+        raise StoreError(
+            f'Run "{run["run"]}" cannot give {group.label}: it estimates {_everyone(population).label}'
+            + (f", with {last.label} as one group." if last.end is None else "."),
+            "Ask for other ages or another sex, or use another run.",
+        )
+    return group
+
+
+def _everyone(population: Row) -> Group:
+    sexes, ages = population["sexes"], population["ages"]
+    return Group(sexes[0] if len(sexes) == 1 else "both", AgeGroup(ages[0].start, ages[-1].end))
+
+
+def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
+    from popstore.models.graduation import single_ages
+
+    return [Group(group.sex, age) for age in single_ages(ages) if group.ages.contains(age)]
+
+
+def _areas(geography: Geography, selection: Selection) -> list[Area]:
+    """The areas named or, with a level too, the areas of that level within them."""
+    level = selection.level
+    if level is not None and level not in geography.levels:
+        raise InputError(f'There is no level "{level}".', suggest(level, geography.levels))
+    tree = [area for area in geography.areas if not area.members]
+    areas = [area for area in tree if level in (None, area.level)]
+    if selection.areas:
+        areas = list(dict.fromkeys(a for name in selection.areas for a in _named(geography, name, level)))
+    else:
+        areas.sort(key=lambda area: geography.levels.index(area.level))
+    if selection.combine is None:
+        return areas
+    if not selection.areas:
+        raise InputError("Name the areas to combine.")
+    leaves = sorted({leaf for area in areas for leaf in geography.leaves_of(area.id)})
+    return [Area("+".join(sorted(area.id for area in areas)), selection.combine, UNION, None, (), tuple(leaves))]
+
+
+def _named(geography: Geography, name: str, level: str | None) -> list[Area]:
+    if level is None:
+        return [geography.find(name)]
+    try:
+        return [geography.find(name, level=level)]
+    except InputError:
+        outer = geography.find(name)
+        within = [geography[area] for area in geography.at(level) if outer.id in geography.ancestors(area)]
+        if not within:
+            raise
+        return within

@@ -1,0 +1,100 @@
+"""What moved between two versions of a run, two runs, or two WPP revisions."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+from popstore import sql
+from popstore.errors import StoreError, suggest
+from popstore.store.reader import Reader, Row
+
+_CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.String(), "after": pl.String()})
+
+
+@dataclass(frozen=True)
+class Diff:
+    """`changes` has the figures that both sides hold, largest relative change first; `causes` the inputs that differ."""
+
+    before: str
+    after: str
+    changes: pl.DataFrame
+    causes: pl.DataFrame
+
+
+def diff(reader: Reader, before: str, after: str, measure: str | None) -> Diff:
+    revisions = [re.fullmatch(r"wpp:?(\d{4})|(\d{4})", side) for side in (before, after)]
+    runs = reader.column("SELECT DISTINCT run FROM _popstore.runs")
+    if revisions[0] and revisions[1] and before not in runs:
+        return _of_revisions(
+            reader, *(int(match[1] or match[2]) for match in revisions if match), measure or "population"
+        )
+    old, new = reader.run(before), reader.run(after)
+    if old["country"] != new["country"]:
+        raise StoreError(
+            f'"{before}" is of {old["country"]} and "{after}" of {new["country"]}, so they cannot be compared.'
+        )
+    sides = {"before": old["run_id"], "after": new["run_id"]}
+    if measure is None:
+        changes = reader.frame(sql.query("diff_denominators"), sides)
+    else:
+        shared = set.intersection(*({block["measure"] for block in reader.blocks(run_id)} for run_id in sides.values()))
+        if measure not in shared:
+            raise StoreError(f'"{measure}" is not a measure of both runs.', suggest(measure, shared))
+        changes = reader.frame(sql.query("diff_estimates"), {**sides, "measure": measure})
+    if changes.is_empty():
+        raise StoreError(f'"{before}" and "{after}" have no areas, years and ages in common.')
+    causes = _differences({**_of_run(old), **_files(reader, old)}, {**_of_run(new), **_files(reader, new)})
+    return Diff(f"{old['run']} ({old['run_id']})", f"{new['run']} ({new['run_id']})", _ranked(changes), causes)
+
+
+def _of_revisions(reader: Reader, before: int, after: int, measure: str) -> Diff:
+    held = reader.column("SELECT DISTINCT revision FROM _popstore.wpp_sources ORDER BY revision")
+    for revision in (before, after):
+        if revision not in held:
+            raise StoreError(
+                f"The store has not read WPP {revision}.",
+                f"Add the source {{kind: wpp, revision: {revision}}} and build.",
+            )
+    changes = reader.frame(sql.query("diff_wpp"), {"before": before, "after": after, "measure": measure})
+    if changes.is_empty():
+        raise StoreError(f'WPP {before} and {after} have no "{measure}" for the same country and years in this store.')
+    causes = _differences({("revision", "wpp"): str(before)}, {("revision", "wpp"): str(after)})
+    return Diff(f"WPP {before}", f"WPP {after}", _ranked(changes), causes)
+
+
+def _ranked(changes: pl.DataFrame) -> pl.DataFrame:
+    """`shift_in_sd` is the change over the earlier sd; `is_outside` says that it left the earlier 90% interval."""
+    before, after = pl.col("before"), pl.col("after")
+    moved = changes.with_columns(
+        change=pl.when(before != 0).then((after - before) / before.abs()),
+        shift_in_sd=pl.when(pl.col("sd") > 0).then((after - before) / pl.col("sd")),
+        is_outside=~after.is_between("before_lower_90", "before_upper_90"),
+    )
+    return moved.drop("sd").sort(pl.col("change").abs(), descending=True, nulls_last=True, maintain_order=True)
+
+
+def _of_run(run: Row) -> dict[tuple[str, str], str]:
+    settings = {("setting", key): json.dumps(value) for key, value in json.loads(run["settings"]).items()}
+    versions = {("software", name): version for name, version in json.loads(run["versions"]).items()}
+    return {**settings, ("model", "version"): str(run["model_version"]), **versions}
+
+
+def _files(reader: Reader, run: Row) -> dict[tuple[str, str], str]:
+    described = {
+        ("run", row["name"]): row["version_id"]
+        for row in reader.rows("FROM _popstore.run_inputs WHERE run_id = ? AND subject = 'run'", [run["run_id"]])
+    }
+    for row in reader.rows("FROM lineage WHERE run_id = ? ORDER BY source, role", [run["run_id"]]):
+        revision = f" (revision {row['revision']})" if row["revision"] else ""
+        described["source", row["source"]] = row["source_id"] + revision
+        described["file", f"{row['source']}: {row['file_name']}"] = row["sha256"][:12]
+    return described
+
+
+def _differences(before: dict[tuple[str, str], str], after: dict[tuple[str, str], str]) -> pl.DataFrame:
+    rows = [(*key, before.get(key), after.get(key)) for key in before | after if before.get(key) != after.get(key)]
+    return pl.DataFrame(rows, schema=_CAUSES, orient="row")

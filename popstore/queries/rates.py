@@ -1,0 +1,97 @@
+"""A user's counts of events, divided by the draws of their denominators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from popstore.errors import InputError, PopstoreError, suggest
+from popstore.queries.denominators import checked_years, named_group, summed_draws
+from popstore.store.reader import Reader, Row
+from popstore.summaries import QUANTILES, summarise
+
+_ADDED = ("run", "run_id", "area_id", "area_name", "population", "mean", "sd", *QUANTILES)
+
+
+def rates(
+    reader: Reader,
+    run: Row,
+    events: pl.DataFrame,
+    places: Sequence[str],
+    *,
+    group: str | None,
+    per: float,
+    poisson: bool,
+) -> pl.DataFrame:
+    """`events` with the summaries of events / population * per. `places` says where each row came from."""
+    area_column = "area_id" if "area_id" in events.columns else "area"
+    for column in (area_column, "year", "events", *(() if group else ("population_group",))):
+        if column not in events.columns:
+            remedy = (
+                "Add it, or name one group for all rows."
+                if column == "population_group"
+                else suggest(column, events.columns)
+            )
+            raise InputError(f'The events have no column "{column}".', remedy)
+    if group and "population_group" in events.columns:
+        raise InputError('The events have a column "population_group", so do not name a group as well.')
+    if events.is_empty() or not 0 < per < np.inf:
+        raise InputError("Rates need at least one row of events, and a positive `per`.")
+    population, geography = reader.block(run["run_id"], "population"), reader.geography(run["run_id"])
+    stored = reader.groups(run["run_id"])
+    events = events.with_columns(population_group=pl.lit(group)) if group else events
+    keys, counts = [], []
+    for place, (name, year, count, group_name) in zip(
+        places, events.select(area_column, "year", "events", "population_group").iter_rows(), strict=True
+    ):
+        try:
+            counts.append(_number(count, "count of events"))
+            if (year := _number(year, "year")) % 1:
+                raise InputError(f"{year} is not a year.")
+            checked_years(run, population, [int(year)])
+            stored[str(group_name)] = named_group(run, population, stored, str(group_name))
+            keys.append((str(group_name), int(year), geography.find(str(name))))
+        except PopstoreError as error:
+            raise InputError(f"{place}: {error.message}", error.fix) from error
+
+    areas = {area: i for i, area in enumerate(dict.fromkeys(key[2] for key in keys))}
+    groups = {key[0]: stored[key[0]] for key in keys}
+    years = sorted({key[1] for key in keys})
+    people = {(g, y): d for g, y, d in summed_draws(reader, population, geography, groups, list(areas), years)}
+    below = np.array([people[name, year][areas[area]] for name, year, area in keys])
+    if (empty := np.flatnonzero((below <= 0).any(axis=1))).size:
+        raise InputError(
+            f"{places[empty[0]]}: the population may be zero, so it has no rate.", "Use a larger area or group."
+        )
+    above = np.array(counts)[:, None]
+    if poisson:
+        # The posterior of a Poisson mean under Jeffreys's prior.
+        above = np.random.default_rng(run["seed"]).gamma(above + 0.5, size=(len(above), max(below.shape[1], 2000)))
+        below = below[:, np.arange(above.shape[1]) % below.shape[1]]
+    return (
+        events.drop(_ADDED, strict=False)
+        .with_columns(
+            year=pl.Series([key[1] for key in keys], dtype=pl.Int32),
+            events=pl.Series(counts),
+            run=pl.lit(run["run"]),
+            run_id=pl.lit(run["run_id"]),
+            area_id=pl.Series([key[2].id for key in keys]),
+            area_name=pl.Series([key[2].name for key in keys]),
+            population=pl.Series(np.median(below, axis=1)),
+        )
+        .hstack(summarise(per * above / below))
+    )
+
+
+def _number(value: object, what: str) -> float:
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = np.nan
+    if not 0 <= number < np.inf:
+        raise InputError(
+            f'"{"" if value is None else value}" is not a {what}.', "Write a plain number that is not negative."
+        )
+    return number

@@ -1,0 +1,73 @@
+"""What a person decides about stored runs: which is current, which are released, and which may lose their draws."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from popstore import sql
+from popstore.errors import StoreError
+from popstore.progress import log
+from popstore.store.file import publishing
+from popstore.store.format import now
+from popstore.store.reader import Reader, Row, snapshot
+from popstore.store.writer import Writer
+
+
+def promote(path: Path, reference: str, reason: str | None) -> str:
+    with snapshot(path) as reader:
+        run = _sound(reader.run(reference), "become current")
+    with publishing(path) as connection:
+        Writer(connection).record("run", run["run"], run["country"], run["run_id"], "promoted", reason=reason)
+        built_on = Reader(connection).column(sql.query("runs_built_on_another_version"), [run["run"], run["run_id"]])
+    if not run["has_draws"]:
+        log.warning("warning: the draws of %s were pruned, so only its summaries can be read.", run["run_id"])
+    if built_on:
+        log.warning(
+            "warning: %s used another version of it, and will be refitted by the next build.", ", ".join(built_on)
+        )
+    return str(run["run_id"])
+
+
+def release(path: Path, name: str, references: Sequence[str], note: str | None) -> None:
+    if not re.fullmatch(r"\w[\w.-]{0,99}", name):
+        raise StoreError(f'"{name}" cannot name a release.', "Use letters, digits, _, - and dots.")
+    with snapshot(path):
+        pass  # A mistyped path is an error, and not a new store.
+    with publishing(path) as connection:
+        reader = Reader(connection)
+        if reader.row("FROM _popstore.releases WHERE release = ?", [name]):
+            raise StoreError(f'Release "{name}" exists, and a release never changes.', "Choose another name.")
+        chosen = references or reader.column("SELECT run_id FROM _popstore.current_runs")
+        runs = [_sound(reader.run(reference), "be released") for reference in chosen]
+        if not runs or len({run["run"] for run in runs}) < len(runs):
+            raise StoreError("A release needs at least one run, and holds one version of each.")
+        Writer(connection).insert(
+            "releases", [{"run_id": r["run_id"]} for r in runs], release=name, note=note, created_at=now()
+        )
+
+
+def prune(path: Path, keep: int, dry_run: bool) -> pl.DataFrame:
+    if keep < 0:
+        raise StoreError("The number of versions to keep cannot be negative.")
+    with snapshot(path) as reader:
+        spare = reader.frame(sql.query("prunable"), [keep])
+    if dry_run or spare.is_empty():
+        return spare
+    with publishing(path, compact=True) as connection:
+        spare = Reader(connection).frame(sql.query("prunable"), [keep])  # A release may have been made meanwhile.
+        for run_id in spare["run_id"]:
+            Writer(connection).drop_draws(run_id)
+    return spare
+
+
+def _sound(run: Row, purpose: str) -> Row:
+    if not run["passed"]:
+        raise StoreError(
+            f'Version {run["run_id"]} of "{run["run"]}" failed its checks, so it cannot {purpose}.',
+            "`popstore check` says why. Change its settings and build again.",
+        )
+    return run

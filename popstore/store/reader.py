@@ -1,0 +1,181 @@
+"""Reading one state of the store: frames, and the objects that were written."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+import polars as pl
+
+from popstore import sql
+from popstore.ages import AgeGroup
+from popstore.areas import Area, Geography
+from popstore.errors import StoreError, suggest
+from popstore.findings import Finding
+from popstore.groups import Group
+from popstore.store.file import reading
+
+if TYPE_CHECKING:
+    from popstore.models.measures import Fit, Measure
+
+Row = dict[str, Any]
+Parameters = Sequence[Any] | Mapping[str, Any]
+
+
+@contextmanager
+def snapshot(path: Path) -> Iterator[Reader]:
+    with reading(path) as connection:
+        yield Reader(connection)
+
+
+@dataclass(frozen=True)
+class Reader:
+    connection: duckdb.DuckDBPyConnection
+
+    def frame(self, query: str, parameters: Parameters = ()) -> pl.DataFrame:
+        # DuckDB's own `.pl()` imports pyarrow, which takes longer than most queries.
+        relation = self.connection.sql(query, params=parameters or None)
+        return pl.DataFrame() if relation is None else pl.DataFrame(_ArrowStream(relation))
+
+    def rows(self, query: str, parameters: Parameters = ()) -> list[Row]:
+        cursor = self.connection.execute(query, parameters)
+        names = [column[0] for column in cursor.description]
+        return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+    def row(self, query: str, parameters: Parameters = ()) -> Row | None:
+        return next(iter(self.rows(query, parameters)), None)
+
+    def column(self, query: str, parameters: Parameters = ()) -> list[Any]:
+        return [row[0] for row in self.connection.execute(query, parameters).fetchall()]
+
+    def current_id(self, run: str) -> str | None:
+        return next(iter(self.column("SELECT run_id FROM _popstore.current_runs WHERE run = ?", [run])), None)
+
+    def run_version(self, run_id: str) -> Row | None:
+        return self.row("FROM _popstore.runs WHERE run_id = ?", [run_id])
+
+    def source_version(self, source_id: str) -> Row | None:
+        return self.row("FROM _popstore.sources WHERE source_id = ?", [source_id])
+
+    def run(self, reference: str) -> Row:
+        """The version meant by `NAME` (current), `NAME~1` (the one before), `NAME@RELEASE` or a `run_id`."""
+        name, _, release = reference.partition("@")
+        name, _, back = name.partition("~")
+        if release:
+            self.require_release(release)
+            found = self.column("SELECT run_id FROM releases WHERE release = ? AND run = ?", [release, name])
+        elif back.isdecimal():
+            found = self.column(sql.query("versions_in_use"), [name])[int(back) :]
+        else:
+            found = [self.current_id(reference) or reference]
+        if found and (row := self.run_version(found[0])):
+            return row
+        names = self.column("SELECT DISTINCT run FROM _popstore.runs")
+        if name not in names:
+            raise StoreError(f'The store has no run "{reference}".', f"{suggest(name, names)} Or build it first.")
+        missing = f'is not in release "{release}"' if release else f"has no {'such' if back else 'current'} version"
+        raise StoreError(
+            f'Run "{name}" {missing}.', "`popstore runs` lists its versions, and `popstore check` any faults."
+        )
+
+    def require_release(self, release: str) -> None:
+        known = self.column("SELECT DISTINCT release FROM _popstore.releases")
+        if release not in known:
+            raise StoreError(f'The store has no release "{release}".', suggest(release, known))
+
+    def require_draws(self, run_id: str) -> None:
+        if not self.row("FROM _popstore.runs WHERE run_id = ? AND has_draws", [run_id]):
+            raise StoreError(
+                f"The draws of run version {run_id} have been pruned.",
+                "Its summaries remain. To have draws again, build with the catalog that made it.",
+            )
+
+    def geography(self, version_id: str) -> Geography:
+        """The areas of a source or run version."""
+        areas = tuple(
+            Area(r["area_id"], r["area_name"], r["level"], r["parent_id"], tuple(r["aliases"]), tuple(r["members"]))
+            for r in self.rows("FROM _popstore.areas WHERE version_id = ? ORDER BY position", [version_id])
+        )
+        return Geography(next(area.id for area in areas if area.parent is None and not area.members), areas)
+
+    def source_table(self, table: str, source_id: str) -> pl.DataFrame:
+        """The counts, migrants, flows or series of a source version, in the frames of `popstore.tables`."""
+        query = f"SELECT * EXCLUDE (source_id) FROM _popstore.{table} WHERE source_id = ? ORDER BY ALL"
+        return self.frame(query, [source_id])
+
+    def findings(self, version_id: str) -> tuple[Finding, ...]:
+        return tuple(
+            Finding(r["check_name"], r["severity"], r["message"], r["area_id"], r["year"], r["value"], r["passed"])
+            for r in self.rows("FROM _popstore.findings WHERE version_id = ? ORDER BY position", [version_id])
+        )
+
+    def groups(self, run_id: str) -> dict[str, Group]:
+        return {
+            r["population_group"]: Group(r["sex"], AgeGroup(r["age_start"], r["age_end"]))
+            for r in self.rows("FROM _popstore.groups WHERE run_id = ?", [run_id])
+        }
+
+    def blocks(self, run_id: str) -> list[Row]:
+        """Each array of a fit, with its `block`, `measure`, `description` and labels, but not its draws."""
+        rows = self.rows("FROM _popstore.measures WHERE run_id = ? ORDER BY block", [run_id])
+        blocks = [{**row, **json.loads(row["labels"])} for row in rows]
+        return [{**block, "ages": [AgeGroup(*age) for age in block["ages"]]} for block in blocks]
+
+    def block(self, run_id: str, measure: str) -> Row:
+        return next(block for block in self.blocks(run_id) if block["measure"] == measure)
+
+    def measure(self, block: Row, *, years: Sequence[int] | None = None, areas: Sequence[str] | None = None) -> Measure:
+        """The draws of one of `blocks`, for all or some of its years and areas."""
+        import numpy as np
+
+        from popstore.models.measures import Measure
+
+        wanted_areas = set(block["areas"] if areas is None else areas)
+        kept_areas = tuple(area for area in block["areas"] if area in wanted_areas)
+        kept_years = tuple(year for year in block["years"] if years is None or year in years)
+        parameters = {"run_id": block["run_id"], "block": block["block"], "years": years, "areas": areas}
+        cells = self.frame(sql.query("block_draws"), parameters)
+        if cells.is_empty():
+            self.require_draws(block["run_id"])
+        values = cells["draw_values"].explode().to_numpy().reshape(len(cells), -1)
+        ordered = values.T[:, np.argsort(cells["position"].to_numpy())]
+        return Measure(
+            block["measure"],
+            block["description"],
+            ordered.reshape(-1, len(kept_areas), len(kept_years), len(block["sexes"]), len(block["ages"])),
+            kept_areas,
+            kept_years,
+            tuple(block["sexes"]),
+            tuple(block["ages"]),
+            block["period"],
+        )
+
+    def fit(self, run: Row, measures: Sequence[str] | None = None) -> Fit:
+        """A stored run as its model returned it, to the precision of the store."""
+        import numpy as np
+
+        from popstore.models.measures import Fit
+
+        run_id = run["run_id"]
+        stats = self.rows("FROM _popstore.sample_stats WHERE run_id = ?", [run_id])
+        return Fit(
+            tuple(self.measure(b) for b in self.blocks(run_id) if measures is None or b["measure"] in measures),
+            run["method"],
+            run["chains"],
+            {name: value for name, value in json.loads(run["diagnostics"]).items() if value is not None},
+            {row["name"]: np.array(row["draw_values"]) for row in stats},
+            self.findings(run_id),
+        )
+
+
+@dataclass(frozen=True)
+class _ArrowStream:
+    relation: duckdb.DuckDBPyRelation
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.relation.__arrow_c_stream__(requested_schema)

@@ -1,0 +1,169 @@
+"""Adding versions of sources and runs to a store that is being published."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from popstore import sql
+from popstore.areas import Geography
+from popstore.arrays import FloatArray
+from popstore.findings import Finding
+from popstore.groups import Group
+from popstore.models.measures import Fit, Measure
+from popstore.store.format import now
+from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise
+
+_VALUES_AT_ONCE = 1 << 23
+
+
+@dataclass(frozen=True)
+class Writer:
+    connection: duckdb.DuckDBPyConnection
+
+    def insert(self, table: str, rows: pl.DataFrame | Sequence[Mapping[str, Any]], **constants: Any) -> None:
+        """Add rows to a private table, by column name. `constants` are further columns."""
+        frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows, infer_schema_length=None)
+        if frame.is_empty():
+            return
+        self.connection.register("new_rows", frame.with_columns(**{k: pl.lit(v) for k, v in constants.items()}))
+        self.connection.execute(f"INSERT INTO _popstore.{table} BY NAME FROM new_rows")
+        self.connection.unregister("new_rows")
+
+    def record(
+        self,
+        subject: str,
+        name: str,
+        country: str,
+        version_id: str,
+        action: str,
+        *,
+        catalog: str | None = None,
+        reason: str | None = None,
+    ) -> None:
+        """Log what became of a version. The actions built and promoted make it current."""
+        self.connection.execute(
+            sql.query("record"), [subject, name, country, version_id, action, catalog, reason, now()]
+        )
+
+    def add_geography(self, version_id: str, geography: Geography) -> None:
+        rows = [
+            {
+                "position": position,
+                "area_id": area.id,
+                "area_name": area.name,
+                "level": area.level,
+                "parent_id": area.parent,
+                "aliases": list(area.aliases),
+                "members": list(area.members),
+                "leaves": list(geography.leaves_of(area.id)),
+            }
+            for position, area in enumerate(geography.areas)
+        ]
+        self.insert("areas", rows, version_id=version_id)
+
+    def add_findings(self, version_id: str, findings: Iterable[tuple[str, Finding]]) -> None:
+        """Each finding comes with the name of the source or run that it is about."""
+        rows = [
+            {
+                "position": position,
+                "name": name,
+                "check_name": finding.check,
+                "severity": finding.severity,
+                "passed": bool(finding.passed),
+                "message": finding.message,
+                "area_id": finding.area_id,
+                "year": None if finding.year is None else int(finding.year),
+                "value": None if finding.value is None else float(finding.value),
+            }
+            for position, (name, finding) in enumerate(findings)
+        ]
+        self.insert("findings", rows, version_id=version_id)
+
+    def add_fit(self, run_id: str, fit: Fit, geography: Geography, groups: Mapping[str, Group]) -> None:
+        for block, measure in enumerate(fit.measures):
+            self._add_measure(run_id, block, measure)
+        stats = [{"name": k, "draw_values": np.asarray(v, float).tolist()} for k, v in fit.sample_stats.items()]
+        self.insert("sample_stats", stats, run_id=run_id)
+        profile = next((measure for measure in fit.measures if measure.name == SINGLE_AGE_PROFILE), None)
+        self._add_denominators(run_id, fit.measure("population"), profile, geography, groups)
+
+    def drop_draws(self, run_id: str) -> None:
+        for table in ("draws", "graduated_draws", "sample_stats"):
+            self.connection.execute(f"DELETE FROM _popstore.{table} WHERE run_id = ?", [run_id])
+        self.connection.execute("UPDATE _popstore.runs SET has_draws = false WHERE run_id = ?", [run_id])
+
+    def drop_run(self, run_id: str) -> None:
+        """Make way for a pruned version that has been fitted again."""
+        for table in ("runs", "run_inputs", "measures", "summaries", "groups", "denominators"):
+            self.connection.execute(f"DELETE FROM _popstore.{table} WHERE run_id = ?", [run_id])
+        for table in ("areas", "findings"):
+            self.connection.execute(f"DELETE FROM _popstore.{table} WHERE version_id = ?", [run_id])
+
+    def _add_measure(self, run_id: str, block: int, measure: Measure) -> None:
+        years = [None if year is None else int(year) for year in measure.years]
+        ages = [(int(start), None if end is None else int(end)) for start, end in measure.ages]
+        period = None if measure.period is None else int(measure.period)
+        labels = {"areas": measure.areas, "years": years, "sexes": measure.sexes, "ages": ages, "period": period}
+        identity = {"run_id": run_id, "block": block, "measure": measure.name}
+        self.insert("measures", [{**identity, "description": measure.description, "labels": json.dumps(labels)}])
+        within_area = pl.DataFrame(
+            [(year, sex, *age) for year in years for sex in measure.sexes for age in ages],
+            schema={"year": pl.Int32, "sex": pl.String, "age_start": pl.Int32, "age_end": pl.Int32},
+            orient="row",
+        ).with_columns(year_end=pl.col("year") + pl.lit(period, pl.Int32))
+        step = max(1, _VALUES_AT_ONCE // measure.draws[:, 0].size)
+        for first in range(0, len(measure.areas), step):
+            areas = pl.DataFrame({"area_id": measure.areas[first : first + step]})
+            cells = areas.join(within_area, how="cross", maintain_order="left_right")
+            draws = np.ascontiguousarray(measure.draws[:, first : first + step].reshape(len(measure.draws), -1).T)
+            self.insert("summaries", cells.hstack(summarise(draws)), run_id=run_id, measure=measure.name)
+            numbered = cells.with_row_index("position", offset=first * len(within_area))
+            self.insert("draws", numbered.with_columns(_lists(draws)), **identity)
+
+    def _add_denominators(
+        self,
+        run_id: str,
+        population: Measure,
+        profile: Measure | None,
+        geography: Geography,
+        groups: Mapping[str, Group],
+    ) -> None:
+        groups = {name: group for name, group in groups.items() if group.is_within(population.sexes, population.ages)}
+        if not groups:
+            return
+        definitions = [
+            {
+                "population_group": name,
+                "sex": g.sex,
+                "age_start": g.ages.start,
+                "age_end": g.ages.end,
+                "is_graduated": g.cuts(population.ages),
+            }
+            for name, g in groups.items()
+        ]
+        self.insert("groups", definitions, run_id=run_id)
+        area_ids = [area.id for area in geography.areas if not area.members]
+        rows = rows_of(geography, population.areas, area_ids)
+        areas, leaves = pl.DataFrame({"area_id": area_ids}), pl.DataFrame({"area_id": population.areas})
+        summaries, graduated = [], []
+        for year in map(int, filter(None, population.years)):
+            sums = group_draws(population, year, list(groups.values()), profile)
+            for (name, group), by_leaf in zip(groups.items(), sums, strict=True):
+                labels = {"population_group": pl.lit(name), "year": year}
+                summaries.append(areas.hstack(summarise(sum_areas(by_leaf, rows))).with_columns(**labels))
+                if group.cuts(population.ages):
+                    graduated.append(leaves.with_columns(_lists(by_leaf), **labels))
+        self.insert("denominators", pl.concat(summaries), run_id=run_id)
+        if graduated:
+            self.insert("graduated_draws", pl.concat(graduated), run_id=run_id)
+
+
+def _lists(draws: FloatArray) -> pl.Series:
+    return pl.Series("draw_values", np.ascontiguousarray(draws, dtype=np.float32)).cast(pl.List(pl.Float32))

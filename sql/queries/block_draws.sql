@@ -1,0 +1,5 @@
+SELECT position, draw_values
+FROM _popstore.draws
+WHERE run_id = $run_id AND block = $block
+    AND ($years IS NULL OR list_contains($years::INTEGER[], year))
+    AND ($areas IS NULL OR area_id IN (SELECT unnest($areas::VARCHAR[])))
