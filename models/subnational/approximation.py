@@ -52,7 +52,7 @@ def approximate(system: System, rng: np.random.Generator) -> Approximation:
     whitening = kernels.Whitening(
         log_deviations,
         np.linalg.cholesky(covariance),
-        parameters,
+        system.to_forward(parameters)[0],
         system.layout.block_starts,
         axes,
         precision,
@@ -150,6 +150,7 @@ class _Search:
                 stage[layout.index[name]] = number
         weights = np.array([WEIGHTS[name] for name in self._system.problem.deviations])
         all_axes, precisions, pulls = [], [], []
+        _, forward = self._system.to_forward(parameters)
         for block in self._blocks(log_deviations, parameters):
             order = np.argsort(stage[block.parameters], kind="stable")
             staged = _Block(block.parameters, block.jacobian[:, order], block.residuals, block.deviation_of)
@@ -158,7 +159,8 @@ class _Search:
             mixture = np.tensordot(weights, precision, 1)
             edges = np.cumsum([0, *np.unique(stage[block.parameters], return_counts=True)[1]])
             rotation = linalg.block_diag(*(np.linalg.eigh(mixture[i:j, i:j]).eigenvectors for i, j in pairwise(edges)))
-            all_axes.append(linalg.solve_triangular(factor, rotation)[np.argsort(order)].astype(np.float32).ravel())
+            axes = linalg.solve_triangular(factor, rotation)[np.argsort(order)]
+            all_axes.append((forward[block.parameters, block.parameters] @ axes).astype(np.float32).ravel())
             precisions.append(((precision @ rotation) * rotation).sum(axis=1).T)
             pulls.append((pull @ rotation).T)
         return np.concatenate(all_axes), np.ascontiguousarray(np.vstack(precisions)), np.vstack(pulls).copy(order="C")
@@ -210,8 +212,10 @@ def _summed_sets(system: System, parameters: FloatArray) -> tuple[IntArray, IntA
             for counts in sorted((c for c in observed if c.subject == subject), key=lambda c: abs(c.time - time)):
                 for leaves in map(np.flatnonzero, counts.members):
                     if len(leaves) > 1 and free[leaves].all():
-                        members.extend(cells[leaves, year].T)
-                        shares.extend(special.softmax(sizes[leaves, year], axis=0).T)
+                        # After the first year, only the youngest age is a population in forward form.
+                        ages = slice(1 if year else None)
+                        members.extend(cells[leaves, year, ages].T)
+                        shares.extend(special.softmax(sizes[leaves, year, ages], axis=0).T)
                     free[leaves] = False
     return np.cumsum([len(one) for one in members]), np.concatenate(members), np.concatenate(shares)
 

@@ -40,7 +40,8 @@ def fit_problem(problem: Problem) -> Fit:
 def _measures(system: System, approximation: Approximation, positions: FloatArray) -> tuple[Measure, ...]:
     problem = system.problem
     unwhitened = [kernels.unwhiten(approximation.whitening, position)[:2] for position in positions]
-    log_deviations, parameters = (np.array(part) for part in zip(*unwhitened, strict=True))
+    log_deviations = np.array([log_deviations for log_deviations, _ in unwhitened])
+    parameters = np.array([system.from_forward(forward) for _, forward in unwhitened])
     deviations = dict(zip(problem.deviations, np.exp(log_deviations).T, strict=True))
     forward, national = np.random.default_rng([problem.settings.seed, 1]).spawn(2)
     parts = components(problem, system.layout.unpack(parameters), deviations, forward)

@@ -18,8 +18,10 @@ _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 _vectorised = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 # The linear forms that a cohort's step is made of, in their order.
-BEFORE, AFTER, LOGIT, ARRIVING, LEAVING = range(5)
-FORMS = 5
+LOGIT, ARRIVING, LEAVING = range(3)
+FORMS = 3
+# numba would compile a function again for each literal True or False.
+_NO, _YES = np.False_, np.True_
 
 
 class Affine(NamedTuple):
@@ -32,17 +34,21 @@ class Affine(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """parameters -> `forms` -> features -> `residuals`, which are normal about zero.
+    """parameters -> features -> `residuals`, which are normal about zero.
 
-    The forms are FORMS for each step of a cohort, then the log cells of each observed sum. The features are the
-    parameters, each step's log multiplier, and the log of each observed sum.
+    The features are the parameters, each step's log multiplier, and the log of each observed sum. A step is one
+    cohort of one area passing from a year to the next, and comes after the step that led to it.
     """
 
-    forms: Affine
-    sum_starts: IntArray  # where each observed sum's forms begin, and where the last ends
+    forms: Affine  # FORMS for each step
+    before: IntArray  # [step]: the parameter that is its log population at the start
+    after: IntArray
+    in_persons: float  # 1 if the forms of migration are log persons; 0 if they are log rates
+    balance_cell: IntArray  # [step]: its year and age
+    cells: Affine  # the log cells of each observed sum in turn
+    sum_starts: IntArray
     residuals: Affine
     deviation_of: IntArray  # [residual]: which standard deviation it has; one past the last, for 1
-    balance_cell: IntArray  # [step]: its year and age
     population: IntArray  # [cell, area]: the parameters that add up to each national figure
     log_national: FloatArray  # [cell]
     log_medians: FloatArray  # [deviation]
@@ -58,7 +64,7 @@ class Whitening(NamedTuple):
 
     log_deviations: FloatArray
     deviation_factor: FloatArray  # [deviation, deviation]
-    centre: FloatArray  # [parameter]
+    centre: FloatArray  # [parameter], in forward form
     block_starts: IntArray
     axes: FloatArray  # each block's [parameter, axis] in turn, flat, in single precision
     precision: FloatArray  # [axis, deviation]: the part of each axis's unit precision that each supplies
@@ -90,57 +96,73 @@ def _add_transposed(affine: Affine, vector: FloatArray, total: FloatArray) -> No
 
 
 @_compiled
-def linearise(terms: Terms, parameters: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Residuals; each form; the slope of its feature along each form; and [step, 2] rates of arriving and leaving."""
+def evaluate(
+    terms: Terms, parameters: FloatArray, forward: bool | np.bool_
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Features; each step's slope along its forms; its [step, 2] rates of arriving and leaving; cells' shares of sums.
+
+    In `forward` form, a parameter that would be a log population after a step is that step's log multiplier.
+    """
     forms = _apply(terms.forms, parameters)
-    size, steps, starts = len(parameters), len(terms.balance_cell), terms.sum_starts
+    size, steps, starts = len(parameters), len(terms.before), terms.sum_starts
     features, slopes, rates = np.empty(size + steps + len(starts) - 1), np.empty(len(forms)), np.empty((steps, 2))
     for i in range(size):
         features[i] = parameters[i]
 
     kept = 1 - terms.heaviest_loss
     for step in range(steps):
-        at = FORMS * step
+        at, before, given = FORMS * step, features[terms.before[step]], parameters[terms.after[step]]
         odds = math.exp(forms[at + LOGIT])
-        arriving, leaving = math.exp(forms[at + ARRIVING]), math.exp(forms[at + LEAVING])
+        arriving = math.exp(forms[at + ARRIVING] - terms.in_persons * before)
+        leaving = math.exp(forms[at + LEAVING] - terms.in_persons * before)
         factor = 1 + arriving - leaving
         if factor >= kept:
-            log_expected, slope = math.log(factor / (1 + odds)), 1 / factor
+            expected, slope = before + math.log(factor / (1 + odds)), 1 / factor
         else:
             beyond = factor / kept - 1
-            log_expected, slope = math.log(kept / (1 + odds)) + math.asinh(beyond), 1 / kept / math.hypot(1, beyond)
-        features[size + step] = forms[at + AFTER] - forms[at + BEFORE] - log_expected
-        slopes[at + BEFORE], slopes[at + AFTER], slopes[at + LOGIT] = -1.0, 1.0, odds / (1 + odds)
-        slopes[at + ARRIVING], slopes[at + LEAVING] = -slope * arriving, slope * leaving
+            expected, slope = (
+                before + math.log(kept / (1 + odds)) + math.asinh(beyond),
+                1 / kept / math.hypot(1, beyond),
+            )
+        if forward:
+            features[terms.after[step]], features[size + step] = expected + given, given
+        else:
+            features[size + step] = given - expected
+        slopes[at + LOGIT], slopes[at + ARRIVING], slopes[at + LEAVING] = (
+            -odds / (1 + odds),
+            slope * arriving,
+            -slope * leaving,
+        )
         rates[step, 0], rates[step, 1] = arriving, leaving
 
+    shares = _apply(terms.cells, features)
     for i in range(len(starts) - 1):
-        first, total = starts[i], 1.0
-        slopes[first] = 1.0
-        for at in range(first + 1, starts[i + 1]):
-            slopes[at] = math.exp(forms[at] - forms[first])
-            total += slopes[at]
-        for at in range(first, starts[i + 1]):
-            slopes[at] /= total
-        features[size + steps + i] = forms[first] + math.log(total)
-    return _apply(terms.residuals, features), forms, slopes, rates
+        first, total = shares[starts[i]], 1.0
+        shares[starts[i]] = 1.0
+        for at in range(starts[i] + 1, starts[i + 1]):
+            shares[at] = math.exp(shares[at] - first)
+            total += shares[at]
+        for at in range(starts[i], starts[i + 1]):
+            shares[at] /= total
+        features[size + steps + i] = first + math.log(total)
+    return features, slopes, rates, shares
 
 
 @_compiled
 def log_density(
     terms: Terms, log_deviations: FloatArray, parameters: FloatArray
 ) -> tuple[float, FloatArray, FloatArray]:
-    """The log posterior, up to a constant, and its gradients in the order of the arguments."""
-    residuals, forms, slopes, rates = linearise(terms, parameters)
-    size, steps, starts = len(parameters), len(terms.balance_cell), terms.sum_starts
-    count = len(log_deviations)
+    """The log posterior of parameters in forward form, up to a constant, and its gradient along each argument."""
+    size, steps, starts, count = len(parameters), len(terms.before), terms.sum_starts, len(log_deviations)
+    features, slopes, rates, shares = evaluate(terms, parameters, _YES)
+    residuals = _apply(terms.residuals, features)
 
     precision, squares, rows = np.ones(count + 1), np.zeros(count + 1), np.zeros(count + 1)
     for k in range(count):
         precision[k] = math.exp(-2 * log_deviations[k])
     for row in range(len(residuals)):
         k = terms.deviation_of[row]
-        squares[k] += residuals[row] ** 2
+        squares[k] += residuals[row] * residuals[row]
         rows[k] += 1
         residuals[row] *= -precision[k]
     value, by_deviation = -squares[count] / 2, np.empty(count)
@@ -149,17 +171,24 @@ def log_density(
         value += prior - precision[k] * squares[k] / 2 - rows[k] * log_deviations[k]
         by_deviation[k] = slope + precision[k] * squares[k] - rows[k]
 
-    by_feature = np.zeros(size + steps + len(starts) - 1)
+    by_feature, by_form, people = np.zeros(len(features)), np.zeros(len(slopes)), np.empty(size)
     _add_transposed(terms.residuals, residuals, by_feature)
-    for at in range(FORMS * steps):
-        slopes[at] *= by_feature[size + at // FORMS]
     for i in range(len(starts) - 1):
         for at in range(starts[i], starts[i + 1]):
-            slopes[at] *= by_feature[size + steps + i]
-    by_parameter = by_feature[:size]
-    value += _balance(terms, forms, rates, slopes) + _national_bounds(terms, parameters, by_parameter)
-    _add_transposed(terms.forms, slopes, by_parameter)
-    return value, by_deviation, by_parameter
+            shares[at] *= by_feature[size + steps + i]
+    _add_transposed(terms.cells, shares, by_feature)
+    value += _national_bounds(terms, features, people, by_feature)
+    value += _balance(terms, people, rates, by_feature, by_form)
+
+    for step in range(steps - 1, -1, -1):
+        at, by_after = FORMS * step, by_feature[terms.after[step]]
+        for form in range(at, at + FORMS):
+            by_form[form] += by_after * slopes[form]
+        by_rates = by_form[at + ARRIVING] + by_form[at + LEAVING]
+        by_feature[terms.before[step]] += by_after - terms.in_persons * by_rates
+        by_feature[terms.after[step]] += by_feature[size + step]
+    _add_transposed(terms.forms, by_form, by_feature)
+    return value, by_deviation, by_feature[:size]
 
 
 @_compiled
@@ -173,57 +202,55 @@ def deviation_prior(log_deviation: float, log_median: float, sd: float) -> tuple
 
 
 @_compiled
-def _balance(terms: Terms, forms: FloatArray, rates: FloatArray, by_form: FloatArray) -> float:
+def _balance(terms: Terms, people: FloatArray, rates: FloatArray, by_feature: FloatArray, by_form: FloatArray) -> float:
     limit, softness = terms.balance
     cells = len(terms.log_national)
-    net, people, slope = np.zeros(cells), np.zeros(cells), np.zeros(cells)
-    before, after = np.empty(len(rates)), np.empty(len(rates))
+    net, total, slope = np.zeros(cells), np.zeros(cells), np.zeros(cells)
     for step in range(len(rates)):
-        before[step], after[step] = math.exp(forms[FORMS * step + BEFORE]), math.exp(forms[FORMS * step + AFTER])
-        net[terms.balance_cell[step]] += before[step] * (rates[step, 0] - rates[step, 1])
-        people[terms.balance_cell[step]] += after[step]
+        net[terms.balance_cell[step]] += people[terms.before[step]] * (rates[step, 0] - rates[step, 1])
+        total[terms.balance_cell[step]] += people[terms.after[step]]
     value = 0.0
     for cell in range(cells):
-        if abs(net[cell]) > limit * people[cell]:
-            excess = (abs(net[cell]) / people[cell] - limit) / softness
-            value -= excess**2 / 2
-            slope[cell] = -math.copysign(excess, net[cell]) / softness / people[cell]
+        if abs(net[cell]) > limit * total[cell]:
+            excess = (abs(net[cell]) / total[cell] - limit) / softness
+            value -= excess * excess / 2
+            slope[cell] = -math.copysign(excess, net[cell]) / softness / total[cell]
     for step in range(len(rates) if value else 0):
-        at, cell = FORMS * step, terms.balance_cell[step]
-        by_form[at + BEFORE] += slope[cell] * before[step] * (rates[step, 0] - rates[step, 1])
-        by_form[at + AFTER] -= slope[cell] * after[step] * net[cell] / people[cell]
-        by_form[at + ARRIVING] += slope[cell] * before[step] * rates[step, 0]
-        by_form[at + LEAVING] -= slope[cell] * before[step] * rates[step, 1]
+        cell = terms.balance_cell[step]
+        by_rate = slope[cell] * people[terms.before[step]]
+        by_feature[terms.before[step]] += by_rate * (rates[step, 0] - rates[step, 1])
+        by_feature[terms.after[step]] -= slope[cell] * people[terms.after[step]] * net[cell] / total[cell]
+        by_form[FORMS * step + ARRIVING] += by_rate * rates[step, 0]
+        by_form[FORMS * step + LEAVING] -= by_rate * rates[step, 1]
     return value
 
 
 @_compiled
-def _national_bounds(terms: Terms, parameters: FloatArray, by_parameter: FloatArray) -> float:
+def _national_bounds(terms: Terms, features: FloatArray, people: FloatArray, by_feature: FloatArray) -> float:
+    """Also fills in `people`, the exponentials of the log populations."""
     below, above, spread = terms.bounds
-    cells, areas = terms.population.shape
-    shares, value = np.empty(areas), 0.0
-    for cell in range(cells):
-        ratio = 0.0
-        for area in range(areas):
-            shares[area] = math.exp(parameters[terms.population[cell, area]] - terms.log_national[cell])
-            ratio += shares[area]
-        edge = below if ratio < 1 else above
-        z = edge - abs(math.log(ratio)) / spread
+    value = 0.0
+    for cell in range(len(terms.log_national)):
+        total = 0.0
+        for i in terms.population[cell]:
+            people[i] = math.exp(features[i])
+            total += people[i]
+        log_ratio = math.log(total) - terms.log_national[cell]
+        edge = below if log_ratio < 0 else above
+        z = edge - abs(log_ratio) / spread
         if z > -30:
             twice_cdf = math.erfc(-z / math.sqrt(2))
             log_twice_cdf, slope = math.log(twice_cdf), math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / twice_cdf
         else:
             log_twice_cdf, slope = -z * z / 2 - math.log(-z * math.sqrt(math.pi / 2)), -z - 1 / z
         value += log_twice_cdf - math.log(math.erfc(-edge / math.sqrt(2)))
-        for area in range(areas):
-            by_parameter[terms.population[cell, area]] += (
-                math.copysign(slope / spread, 1 - ratio) * shares[area] / ratio
-            )
+        for i in terms.population[cell]:
+            by_feature[i] -= math.copysign(slope / spread, log_ratio) * people[i] / total
     return value
 
 
 @_vectorised
-def along_axes(white: Whitening, vector: FloatArray, transposed: bool) -> FloatArray:
+def along_axes(white: Whitening, vector: FloatArray, transposed: bool | np.bool_) -> FloatArray:
     """The product with the block-diagonal matrix of axes, or with its transpose."""
     product, at = np.zeros(len(vector)), 0
     for block in range(len(white.block_starts) - 1):
@@ -246,7 +273,7 @@ def along_axes(white: Whitening, vector: FloatArray, transposed: bool) -> FloatA
 
 @_vectorised
 def unwhiten(white: Whitening, position: FloatArray) -> tuple[FloatArray, FloatArray, tuple[FloatArray, ...]]:
-    """Log standard deviations, parameters, and what the gradient needs of the way there."""
+    """Log standard deviations, parameters in forward form, and what the gradient needs of the way there."""
     count, size = len(white.log_deviations), len(white.centre)
     log_deviations, gain = np.empty(count), np.empty(count)
     for k in range(count):
@@ -263,7 +290,7 @@ def unwhiten(white: Whitening, position: FloatArray) -> tuple[FloatArray, FloatA
             pull += white.pull[axis, k] * gain[k]
         scale[axis], mean[axis] = 1 / math.sqrt(precision), pull / precision
         along[axis] = mean[axis] + scale[axis] * position[count + axis]
-    parameters = along_axes(white, along, size < 0)
+    parameters = along_axes(white, along, _NO)
 
     # A shear that makes the log of each set's sum linear in the position. It leaves volumes unchanged.
     shares = np.empty(len(white.set_members))
@@ -294,7 +321,7 @@ def whitened_log_density(terms: Terms, white: Whitening, position: FloatArray) -
             total += by_parameter[white.set_members[at]]
         for at in range(white.set_starts[i], white.set_starts[i + 1]):
             by_parameter[white.set_members[at]] -= total * (shares[at] - white.set_shares[at])
-    by_axis = along_axes(white, by_parameter, size > 0)
+    by_axis = along_axes(white, by_parameter, _YES)
 
     gradient, by_gain = np.zeros(count + size), np.zeros(count)
     for axis in range(size):

@@ -71,35 +71,42 @@ class Layout:
 
 
 class System:
+    """Newton's method takes log populations as the parameters, which keeps its matrices sparse.
+
+    The sampler takes the forward form, with multipliers in place of all but each cohort's first population. The
+    multipliers are known far more closely than the populations, so it is they that must be linear in its position.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.layout = problem, Layout.of(problem)
-        grid, size = problem.grid, self.layout.size
-        observed = (*problem.people, *problem.migrants)
-        steps = np.indices((len(grid.areas), grid.fitted - 1, len(grid.ages) - 1))
-        sums = [self._summed_cells(counts) for counts in observed]
+        grid, size, people = problem.grid, self.layout.size, self.layout.index["log_population"]
+        before, after = people[:, :-1, :-1].flatten(), people[:, 1:, 1:].flatten()
+        _, step, cohort = np.indices(people[:, 1:, 1:].shape)
 
-        # A step's forms lie together, in the kernels' order.
-        by_form = _stacked(self._step_forms())
-        interleaved = np.arange(by_form[0].shape[0]).reshape(kernels.FORMS, -1).T.ravel()
-        cells = [(matrix, np.zeros(matrix.shape[0])) for matrix, _ in sums]
-        self._forms, form_offset = _stacked([(by_form[0][interleaved], by_form[1][interleaved]), *cells])
-        lengths = np.concatenate([np.full(steps[0].size, kernels.FORMS), *(lengths for _, lengths in sums)])
-        self._feature_starts = np.cumsum([0, *lengths])
+        forms, form_offset = _stacked(self._step_forms())
+        by_step = np.arange(len(form_offset)).reshape(kernels.FORMS, -1).T.ravel()
+        self._forms = forms[by_step]
+        sums = [self._summed_cells(counts) for counts in (*problem.people, *problem.migrants)]
+        self._cells = sparse.vstack([cells for cells, _ in sums], format="csr")
+        lengths = np.concatenate([lengths for _, lengths in sums])
 
-        rows = [*self._priors(), *self._data(size + steps[0].size)]
-        self._residuals, offset = _stacked(
-            [(_widened(matrix, size + len(lengths)), shift) for _, matrix, shift in rows]
-        )
+        rows = [*self._priors(), *self._data(size + len(before))]
+        features = size + len(before) + len(lengths)
+        self._residuals, offset = _stacked([(_widened(matrix, features), shift) for _, matrix, shift in rows])
         numbers = {name: k for k, name in enumerate(problem.deviations)}
         deviation_of = np.concatenate([np.full(len(shift), numbers.get(name, len(numbers))) for name, _, shift in rows])
 
         self.terms = kernels.Terms(
-            _affine(self._forms, form_offset),
-            self._feature_starts[steps[0].size :].copy(),
+            _affine(self._forms, form_offset[by_step]),
+            before,
+            after,
+            float(bool(problem.migrants)),
+            (step * len(grid.ages) + cohort).flatten(),
+            _affine(self._cells, np.zeros(self._cells.shape[0])),
+            np.cumsum([0, *lengths]),
             _affine(self._residuals, offset),
             deviation_of,
-            (steps[1] * len(grid.ages) + steps[2]).ravel(),
-            self.layout.index["log_population"].reshape(len(grid.areas), -1).T.copy(),
+            people.reshape(len(grid.areas), -1).T.copy(),
             grid.log_national[: grid.fitted].flatten(),
             np.log([priors.DEVIATIONS[name].median for name in problem.deviations]),
             0.0 if problem.settings.sd_priors == "paper" else priors.SD_OF_LOG_DEVIATIONS,
@@ -109,14 +116,32 @@ class System:
         )
 
     def residuals(self, parameters: FloatArray) -> FloatArray:
-        return kernels.linearise(self.terms, parameters)[0]
+        return self._residuals @ kernels.evaluate(self.terms, parameters, False)[0] + self.terms.residuals.offset
 
     def jacobian(self, parameters: FloatArray) -> Sparse:
         """[residual, parameter]"""
-        slopes = kernels.linearise(self.terms, parameters)[2]
-        shape = (len(self._feature_starts) - 1, len(slopes))
-        by_form = sparse.csr_array((slopes, np.arange(len(slopes)), self._feature_starts), shape=shape)
-        return self._residuals @ sparse.vstack([sparse.eye_array(len(parameters)), by_form @ self._forms], format="csr")
+        return self._residuals @ self._feature_jacobian(parameters)
+
+    def to_forward(self, parameters: FloatArray) -> tuple[FloatArray, Sparse]:
+        """The same point in forward form, and the Jacobian of that."""
+        chosen = np.arange(len(parameters))
+        chosen[self.terms.after] = len(parameters) + np.arange(len(self.terms.after))
+        return kernels.evaluate(self.terms, parameters, False)[0][chosen], self._feature_jacobian(parameters)[chosen]
+
+    def from_forward(self, parameters: FloatArray) -> FloatArray:
+        return kernels.evaluate(self.terms, parameters, True)[0][: len(parameters)]
+
+    def _feature_jacobian(self, parameters: FloatArray) -> Sparse:
+        terms = self.terms
+        _, slopes, _, shares = kernels.evaluate(terms, parameters, False)
+        by_step = slopes.reshape(-1, kernels.FORMS)
+        carried = 1 - terms.in_persons * (by_step[:, kernels.ARRIVING] + by_step[:, kernels.LEAVING])
+        expected = self._picking(terms.before) * carried[:, None]
+        expected += _summing(slopes, np.arange(0, len(slopes) + 1, kernels.FORMS)) @ self._forms
+        sums = _summing(shares, terms.sum_starts) @ self._cells
+        return sparse.vstack(
+            [sparse.eye_array(len(parameters)), self._picking(terms.after) - expected, sums], format="csr"
+        )
 
     def _picking(self, index: IntArray) -> Sparse:
         """The matrix that picks out these parameters."""
@@ -134,23 +159,21 @@ class System:
     def _step_forms(self) -> list[tuple[Sparse, FloatArray]]:
         problem, index = self.problem, self.layout.index
         area, step, cohort = np.indices(index["log_population"][:, 1:, 1:].shape).reshape(3, -1)
-        before = self._log_cells("population", area, step, cohort)
-        after = self._log_cells("population", area, step + 1, cohort + 1)
         logit = self._picking(index["mortality_intercept"][area])
         for k, component in enumerate(problem.mortality.components):
             logit += sparse.diags_array(component[cohort]) @ self._picking(index["mortality_deviation"][area, step, k])
         national = problem.mortality.mean + problem.national_coefficients @ problem.mortality.components
         if problem.migrants:
-            arriving, leaving = (self._log_cells(way, area, step + 1, cohort + 1) - before for way in DIRECTIONS)
+            arriving, leaving = (self._log_cells(way, area, step + 1, cohort + 1) for way in DIRECTIONS)
         else:
             # With a rate of leaving of exp(0), the net rate is exp(arriving) - 1.
             level = sparse.diags_array(problem.mobility[cohort]) @ self._picking(index["net_level"][area, step + 1])
             arriving, leaving = (
                 level + self._picking(index["net_pattern"][area, cohort]),
-                sparse.csr_array(before.shape),
+                sparse.csr_array(logit.shape),
             )
         zero = np.zeros(len(area))
-        return [(before, zero), (after, zero), (logit, national[step, cohort]), (arriving, zero), (leaving, zero)]
+        return [(logit, national[step, cohort]), (arriving, zero), (leaving, zero)]
 
     def _summed_cells(self, counts: Observed) -> tuple[Sparse, IntArray]:
         """The log cells of each observed sum in turn, and how many each has."""
@@ -214,6 +237,11 @@ def _centred(features: IntArray, matrix: FloatArray, centre: FloatArray | float 
     places = (which * matrices.shape[1] + row, features[which, column])
     shape = (len(offset), features.max(initial=0) + 1)
     return sparse.csr_array((matrices[which, row, column], places), shape=shape), offset
+
+
+def _summing(weights: FloatArray, starts: IntArray) -> Sparse:
+    """The matrix that makes a weighted sum of each run of a vector."""
+    return sparse.csr_array((weights, np.arange(len(weights)), starts), shape=(len(starts) - 1, len(weights)))
 
 
 def _widened(matrix: Sparse, columns: int) -> Sparse:
