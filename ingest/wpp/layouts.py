@@ -84,11 +84,6 @@ def _population(frame: pl.DataFrame, name: str, revision: int) -> Iterator[pl.Da
         yield rows(frame, "population", persons(_VALUE))
 
 
-def _deaths(frame: pl.DataFrame, name: str, revision: int) -> Iterator[pl.DataFrame]:
-    frame = _aged(_periods(_medium(frame), "Time", revision))
-    yield rows(_by_sex(frame, "DeathFemale", "DeathMale"), "deaths", persons(_VALUE))
-
-
 def _life_table(frame: pl.DataFrame, name: str, revision: int) -> Iterator[pl.DataFrame]:
     frame = _sexed(_aged(_periods(_medium(frame), "Time", revision)), "SexID")
     yield rows(_valued(frame.filter(pl.col("sex") != "both"), "mx"), "mortality")
@@ -144,7 +139,6 @@ _LAYOUTS = (
     _Layout(_population, (*_BY_AGE, "PopFemale", "PopMale")),
     _Layout(_life_table, (*_BY_AGE, "SexID", "mx")),
     _Layout(_fertility, (*_BY_AGE, "ASFR")),
-    _Layout(_deaths, (*_BY_AGE, "DeathFemale", "DeathMale")),
     _Layout(_indicators, (*_BULK, "TFR", "SRB", "NetMigrations", "LExFemale", "LExMale"), ("TPopulation1July",)),
     _Layout(_portal, PORTAL_COLUMNS),
 )
