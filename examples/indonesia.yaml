@@ -16,7 +16,6 @@ sources:
       sex: {1: male, 2: female}
       area: {0: Total}
     open_age: 80
-    empty_cells: zero # in 1971, Bengkulu and Papua have no rows for ages over 74
     date:
       1971: 1971-09-24
       1980: 1980-10-31
@@ -36,6 +35,9 @@ sources:
       - where: {area: ""}
         set: {area: 7301}
         reason: Sulawesi Barat's rows have no code. They equal its harmonised province less Sulawesi Selatan.
+      - where: {year: 1971, area: [1700, 9400], age: 70}
+        set: {age: 70+}
+        reason: Bengkulu and Papua have no older rows, and the national rows show that theirs are included here.
     unions: # before a split, the older province's rows cover both
       - {areas: [Sumatera Selatan, Kepulauan Bangka Belitung], years: [1971, 1980, 1990]}
       - {areas: [Jawa Barat, Banten], years: [1971, 1980, 1990]}
@@ -56,7 +58,6 @@ sources:
       sex: {1: male, 2: female}
       area: {0: Total}
     open_age: 80
-    empty_cells: zero # in 1971, Bengkulu and Papua have no rows for ages over 74
     date:
       1971: 1971-09-24
       1980: 1980-10-31
@@ -69,6 +70,10 @@ sources:
       Statistics Indonesia, censuses of 1971-2020; for 1971-2010, samples from IPUMS International.
       As tabulated in the R package censuspyrID.
     licence: GPL-3
+    corrections:
+      - where: {year: 1971, area: [17, 94], age: 70}
+        set: {age: 70+}
+        reason: Bengkulu and Papua have no older rows, and the national rows show that theirs are included here.
 
 runs:
   indonesia:

@@ -10,6 +10,7 @@ from table_files import local
 from popstore.countries import find_country
 from popstore.ingest import table
 from popstore.ingest.geography import read_geography
+from popstore.ingest.quality import check_source
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -54,3 +55,17 @@ def test_indonesias_own_provinces_add_up_to_the_harmonised_ones(mirror):
     assert summed["population"].to_list() == pytest.approx(
         harmonised.counts.sort(keys)["population"].to_list(), abs=0.5
     )
+
+
+@pytest.mark.parametrize(
+    ("example", "name"),
+    [
+        ("mexico", "censuses"),
+        ("mexico", "migration_2010"),
+        ("indonesia", "provinces"),
+        ("indonesia", "harmonised_provinces"),
+    ],
+)
+def test_the_examples_pass_the_quality_checks(mirror, example, name):
+    findings = check_source(read_source(mirror, example, name))
+    assert [finding.message for finding in findings if finding.severity == "error" and not finding.passed] == []
