@@ -15,7 +15,7 @@ runs:
     censuses: [thailand_inputs]
     initial_estimates: [thailand_inputs]
     errors:
-      population: {relative: 0.1}  # section 4.3.1 gives no figure for the counts
+      population: {relative: 0.1}  # as for Laos in section 3.3.1; none is stated for Thailand
       fertility: {relative: 0.1}
       survival: {relative: 0.1}
       migration: {relative: 0.2}

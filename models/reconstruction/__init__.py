@@ -22,11 +22,15 @@ CITATION = (
 
 def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Draws of the population, its rates and their indicators, and the same before the censuses as `prior_...`."""
+    from threadpoolctl import threadpool_limits
+
     from popstore.models.reconstruction.assembly import assemble
     from popstore.models.reconstruction.posterior import posterior, with_prior
 
-    problem, country = assemble(inputs, settings), inputs.geography.country
-    return with_prior(posterior(problem, settings, country), problem, settings, country)
+    # One BLAS thread, or sums would be ordered by the number of cores.
+    with threadpool_limits(1):
+        problem, country = assemble(inputs, settings), inputs.geography.country
+        return with_prior(posterior(problem, settings, country), problem, settings, country)
 
 
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
@@ -42,6 +46,9 @@ def pymc_model(inputs: Inputs, settings: Settings) -> Any:
 
 def validate(inputs: Inputs, settings: Settings, census_year: int | None = None) -> Validation:
     """Fit again without one census, or without each after the baseline in turn, and score the predictions of it."""
+    from threadpoolctl import threadpool_limits
+
     from popstore.models.reconstruction.leave_out import leave_out
 
-    return leave_out(inputs, settings, census_year)
+    with threadpool_limits(1):
+        return leave_out(inputs, settings, census_year)

@@ -8,14 +8,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from popstore.ages import SEXES, Sex, age_groups
+from popstore.ages import SEXES, Sex
+from popstore.census import Census
 from popstore.dates import mid_year
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.census import Census
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.reconstruction.baseline import baseline_from
+from popstore.models.reconstruction.borrowed import borrowed_population
 from popstore.models.reconstruction.cohorts import Components, Grid, project
 from popstore.models.reconstruction.counts import Counts, cells_of, one_census_a_year
 from popstore.models.reconstruction.estimates import RATES, Table, initial_rates, tables_from
@@ -53,7 +54,7 @@ def assemble(inputs: Inputs, settings: Settings) -> Problem:
         baseline, notes = baseline_from(counted.pop(0), counted[0] if counted else [], rates, national, grid)
         findings += notes
     elif national:
-        baseline = np.maximum(np.median(national.population(grid.start + 0.5, grid.sexes, grid.ages), axis=0), 1)
+        baseline = borrowed_population(national, grid.start + 0.5, grid)
         message = f'No census is near {grid.start}, so the baseline\'s initial estimate comes from "{national.name}".'
         findings.append(Finding("baseline_borrowed", "note", message))
     else:
@@ -69,7 +70,10 @@ def assemble(inputs: Inputs, settings: Settings) -> Problem:
         grid,
         initial,
         counts,
-        {name: variance_prior(name, stated, step, initial.survival) for name, stated in settings.errors},
+        {
+            name: variance_prior(name, stated, step, initial.survival[: counts.steps or 1])
+            for name, stated in settings.errors
+        },
         settings.degrees_of_freedom if settings.likelihood == "student_t" else None,
         settings.correlated,
         (*findings, *_what_censuses_cannot_say(counts, grid, max(censuses))),
@@ -132,7 +136,7 @@ def _in_place_of_censuses(
     start = settings.start or max(_START_WITHOUT_CENSUS, int(national.dates[0]))
     last = min(int(national.dates[-1]), (national.revision or 2100) + 1, settings.until or 2100)
     years = range(start, max(last, start) + 1, 10)
-    ages, sexes = age_groups(0, open_age, step, open_ended=True), national.sexes
+    grid = Grid(start, step, 0, open_age, national.sexes)
     message = (
         f'There is no census, so the population in "{national.name}" stands in for one in '
         f"{', '.join(map(str, years))}. The intervals show how well that source agrees with itself, not how far it "
@@ -141,10 +145,8 @@ def _in_place_of_censuses(
     findings.append(Finding("no_census", "warning", message))
 
     def census(year: int) -> Census:
-        people = np.maximum(np.median(national.population(year + 0.5, sexes, ages), axis=0, keepdims=True), 1)
-        return Census(
-            national.name, mid_year(year), year, (country,), sexes, ages, people, None, np.zeros((1, len(sexes)))
-        )
+        people, unknown = borrowed_population(national, year + 0.5, grid)[None], np.zeros((1, len(grid.sexes)))
+        return Census(national.name, mid_year(year), year, (country,), grid.sexes, grid.ages, people, None, unknown)
 
     return {year: [census(year)] for year in years}
 

@@ -10,6 +10,7 @@ from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.national import National
+from popstore.models.reconstruction.borrowed import borrowed_population
 from popstore.models.reconstruction.cohorts import Grid, advance
 from popstore.models.reconstruction.counts import Cell
 
@@ -61,7 +62,7 @@ def _whole(cells: Sequence[Cell], grid: Grid) -> FloatArray | None:
 def _split(cells: Sequence[Cell], survival: FloatArray, national: National | None, grid: Grid) -> FloatArray:
     fix = "Give finer counts, name a WPP source under `national`, or `start` at a later census."
     if national:
-        pattern = np.maximum(np.median(national.population(cells[0].time, grid.sexes, grid.ages), axis=0), 1)
+        pattern = borrowed_population(national, cells[0].time, grid)
     else:
         pattern = np.cumprod(survival[:, :-1], axis=-1)
         pattern[:, -1] /= 1 - survival[:, -1]

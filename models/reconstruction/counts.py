@@ -13,9 +13,9 @@ import numpy as np
 
 from popstore.ages import AgeGroup, Sex
 from popstore.arrays import FloatArray, IntArray
+from popstore.census import Census
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.census import Census
 from popstore.models.reconstruction.cohorts import Grid
 
 
@@ -77,7 +77,7 @@ class Counts:
 
     def expected(self, population: FloatArray) -> FloatArray:
         """What a perfect census would count [..., cell] in a population [..., year, sex, age]."""
-        flat = population.reshape(*population.shape[:-3], -1)
+        flat = population.reshape(*population.shape[:-3], math.prod(population.shape[-3:]))
         terms = flat[..., self.before] ** (1 - self.weight) * flat[..., self.after] ** self.weight
         return np.add.reduceat(terms, np.searchsorted(self.row, np.arange(len(self))), axis=-1)
 

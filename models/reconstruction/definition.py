@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from popstore.models.reconstruction.cohorts import advance
-from popstore.models.reconstruction.problem import AXES, Block, Problem
+from popstore.models.reconstruction.problem import AXES, MAX_CORRELATION, Block, Problem
 
 
 def define(problem: Problem) -> Any:
@@ -67,7 +67,7 @@ def _standard_errors(block: Block, degrees_of_freedom: float | None) -> Any:
     else:
         errors = pm.StudentT(name, nu=degrees_of_freedom, shape=block.shape)
     for axis, _ in block.correlations:
-        rho = pm.Uniform(f"correlation_{block.name}_{AXES[axis]}", -1, 1)
+        rho = pm.Uniform(f"correlation_{block.name}_{AXES[axis]}", 0, MAX_CORRELATION)
         along = [pt.moveaxis(errors, axis, 0)[i] for i in range(block.shape[axis])]
         for i in range(1, len(along)):
             along[i] = rho * along[i - 1] + pt.sqrt(1 - rho**2) * along[i]

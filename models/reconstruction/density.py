@@ -28,17 +28,19 @@ _ORDER = (kernel.POPULATION, kernel.SRB, kernel.FERTILITY, kernel.SURVIVAL, kern
 class Density:
     """Called with a position, returns the log posterior and its gradient.
 
-    If not `whitened`, the coordinates are those of the PyMC model.
+    Correlations are held at their most probable values: no cheap change of variables follows them, and without one
+    chains do not mix. If not `whitened`, the coordinates are those of the PyMC model.
     """
 
     def __init__(self, problem: Problem, *, whitened: bool = True) -> None:
         linear, hyper, innovations = most_probable(problem)
         self._size = problem.size
-        self._layout = layout_of(problem)
+        self._layout = layout_of(problem, hyper)
         self._whitening = _whitening(linear, hyper, innovations, _NEGLIGIBLE_SIGNAL if whitened else np.inf)
         longest = max(len(problem.centre), len(problem.counts), len(self._whitening.eigenvalues))
         self._work = (kernel.WORK_ROWS, longest)
-        self.start = np.concatenate([np.zeros(problem.size), hyper])
+        log_variances, self.correlations = np.split(hyper, [len(problem.blocks)])
+        self.start = np.concatenate([np.zeros(problem.size), log_variances])
 
     def __call__(self, position: FloatArray) -> tuple[float, FloatArray]:
         gradient = np.zeros(len(position))
@@ -51,7 +53,7 @@ class Density:
         for row, position in zip(innovations, positions, strict=True):
             kernel.log_density(self._layout, self._whitening, position, gradient, work)
             row[:] = work[-1, : self._size]
-        return innovations, positions[:, self._size :]
+        return innovations, np.hstack([positions[:, self._size :], np.tile(self.correlations, (len(positions), 1))])
 
 
 def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, least_signal: float) -> kernel.Whitening:

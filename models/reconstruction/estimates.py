@@ -13,6 +13,7 @@ from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.national import National
+from popstore.models.reconstruction.borrowed import borrowed_rate
 from popstore.models.reconstruction.cohorts import Grid
 
 RATES = ("fertility", "survival", "migration", "srb")
@@ -128,9 +129,9 @@ def initial_rates(
             values = _from_table(tables[rate], grid, years)
         elif rate in tables:
             table = tables[rate]
-            values = _from_national(National.from_series(table.rows, name=table.source), rate, grid)
+            values = borrowed_rate(National.from_series(table.rows, name=table.source), rate, grid)
         elif national:
-            values = _from_national(national, rate, grid)
+            values = borrowed_rate(national, rate, grid)
         elif rate == "srb":
             values = np.full(grid.steps, _USUAL_SRB)
             message = f"No sex ratio at birth is given, so its initial estimate is {_USUAL_SRB}."
@@ -172,21 +173,3 @@ def _from_table(table: Table, grid: Grid, years: Sequence[int]) -> FloatArray:
         raise ModelError(f'Source "{table.source}": fertility is 0 in every cell.', _RULES["fertility"][2])
     values[:, [grid.ages.index(age) for age in fertile]] = given
     return values
-
-
-def _from_national(national: National, rate: str, grid: Grid) -> FloatArray:
-    def during(start: float) -> FloatArray:
-        if rate == "srb":
-            return national.srb(start, grid.step)
-        if rate == "fertility":
-            return national.fertility(start, grid.step, grid.ages)
-        if rate == "survival":
-            # Small countries have age groups in which nobody dies.
-            return np.clip(national.survival(start, grid.step, grid.sexes, grid.survival_ages), 1e-6, 1 - 1e-6)
-        people = np.maximum(national.population(start, grid.sexes, grid.ages), 1)
-        if national.has_migrants_by_age(start, grid.step):
-            return national.net_migrants_by_age(start, grid.step, grid.sexes, grid.ages) / people
-        share = national.net_migrants(start, grid.step) / national.population(start, national.sexes).sum(axis=(1, 2))
-        return share[:, None, None] * np.ones_like(people)
-
-    return np.array([np.median(during(year + 0.5), axis=0) for year in grid.years[:-1]])

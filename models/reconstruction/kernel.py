@@ -33,6 +33,7 @@ class Layout(NamedTuple):
     alpha: FloatArray  # [block]
     beta: FloatArray  # [block]
     correlations: IntArray  # [correlation, (block, stride of its axis, length of its axis)]
+    rho: FloatArray  # [correlation]
     degrees_of_freedom: float  # 0 for the normal likelihood
     log_people: FloatArray
     variance: FloatArray
@@ -63,12 +64,12 @@ class Whitening(NamedTuple):
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    # Nothing here allocates, and without reference counting it compiles in half the time.
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    # Nothing here allocates, and Python calls no private function: leaving out the code for both shortens compilation.
+    lean = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": function.__name__.startswith("_")}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **lean)(function)
     except RuntimeError:  # There is nowhere to write the cache.
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, error_model="numpy", **lean)(function)
 
 
 @_compiled
@@ -261,7 +262,7 @@ def _error_density(squared: float, degrees_of_freedom: float) -> tuple[float, fl
 
 @_compiled
 def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, work: FloatArray) -> float:
-    """The log posterior, less a constant, at `x`: standard scores of the innovations, and then `hyper`.
+    """The log posterior, less a constant, at `x`: standard scores of the innovations, and then log variances.
 
     Fills `gradient`, and leaves the innovations in the last row of `work`, which has `WORK_ROWS`.
     """
@@ -285,9 +286,7 @@ def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, wo
         errors[i] = innovations[i]
     for c in range(len(m.correlations)):
         block, stride, length = m.correlations[c, 0], m.correlations[c, 1], m.correlations[c, 2]
-        rho = math.tanh(hyper[blocks + c] / 2)
-        fresh = math.sqrt(1 - rho * rho)
-        total += 2 * math.log(fresh)
+        rho, fresh = m.rho[c], math.sqrt(1 - m.rho[c] * m.rho[c])
         for start in range(at[block], at[block + 1], stride * length):
             for i in range(start + stride, start + stride * length):
                 errors[i] = rho * errors[i - stride] + fresh * errors[i]
@@ -303,19 +302,14 @@ def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, wo
         expected[i] = pull * miss / variance / expected[i]
     pull_back(m, values, people, expected, d_people, d)
 
-    for back in range(len(m.correlations)):
-        c = len(m.correlations) - 1 - back
+    for c in range(len(m.correlations)):
         block, stride, length = m.correlations[c, 0], m.correlations[c, 1], m.correlations[c, 2]
-        rho = math.tanh(hyper[blocks + c] / 2)
-        fresh, d_rho = math.sqrt(1 - rho * rho), 0.0
+        rho, fresh = m.rho[c], math.sqrt(1 - m.rho[c] * m.rho[c])
         for start in range(at[block], at[block + 1], stride * length):
-            for k in range(stride * (length - 1)):
-                i = start + stride * length - 1 - k
-                errors[i] = (errors[i] - rho * errors[i - stride]) / fresh
-                d_rho += d[i] * (errors[i - stride] - rho / fresh * errors[i])
+            for back in range(stride * (length - 1)):
+                i = start + stride * length - 1 - back
                 d[i - stride] += rho * d[i]
                 d[i] *= fresh
-        d_hyper[blocks + c] = d_rho * fresh * fresh / 2 - rho
 
     for block in range(blocks):
         precision, degrees = math.exp(-hyper[block]), m.degrees_of_freedom if block == POPULATION else 0.0

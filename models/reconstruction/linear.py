@@ -15,12 +15,13 @@ from scipy.optimize import minimize
 from popstore.arrays import FloatArray
 from popstore.models.reconstruction import kernel
 from popstore.models.reconstruction.cohorts import is_possible
-from popstore.models.reconstruction.problem import Block, Problem
+from popstore.models.reconstruction.problem import Block, Problem, correlation
 
 _MAX_ROUNDS = 12
 
 
-def layout_of(problem: Problem) -> kernel.Layout:
+def layout_of(problem: Problem, hyper: FloatArray) -> kernel.Layout:
+    """The kernel's view of `problem`, with the correlations that are in `hyper`."""
     grid, counts, blocks = problem.grid, problem.counts, problem.blocks
     offsets = [*(block.offset for block in blocks[: kernel.SRB]), blocks[kernel.MIGRATION].cells.stop]
     correlations = [
@@ -40,6 +41,7 @@ def layout_of(problem: Problem) -> kernel.Layout:
         np.array([block.prior.alpha for block in blocks], dtype=float),
         np.array([block.prior.beta for block in blocks], dtype=float),
         np.array(correlations, dtype=np.int64).reshape(-1, 3),
+        correlation(hyper[len(blocks) :]),
         float(problem.degrees_of_freedom or 0),
         counts.log_people,
         counts.variance,
@@ -67,7 +69,7 @@ class Linear:
 
     @classmethod
     def at(cls, problem: Problem, errors: FloatArray, hyper: FloatArray) -> Linear:
-        layout, counts = layout_of(problem), len(problem.counts)
+        layout, counts = layout_of(problem, hyper), len(problem.counts)
         values, expected = np.empty(len(layout.centre)), np.empty(counts)
         people, d_people = np.empty((2, (layout.steps + 1) * layout.sexes * layout.ages))
         kernel.project(layout, errors, values, people, expected)
@@ -127,9 +129,9 @@ class Linear:
         return part.reshape(len(part), -1)
 
 
-def _root(length: int, unbounded: float) -> FloatArray:
+def _root(length: int, unbounded: FloatArray) -> FloatArray:
     """The matrix that turns innovations into an autoregression."""
-    rho, lags = np.tanh(unbounded / 2), np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+    rho, lags = correlation(unbounded), np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
     return np.tril(rho**lags) * np.where(np.arange(length), np.sqrt(1 - rho**2), 1)
 
 

@@ -11,7 +11,7 @@ from popstore.arrays import FloatArray
 from popstore.models.life_tables import e0_from_survival, under_five_from_survival
 from popstore.models.measures import Measure
 from popstore.models.reconstruction.cohorts import project
-from popstore.models.reconstruction.problem import AXES, Problem
+from popstore.models.reconstruction.problem import AXES, Problem, correlation
 
 _ERRORS_IN = {
     "population": "log census counts",
@@ -71,5 +71,6 @@ def measures_of(
         add(f"sigma_{block.name}", f"square root of the variance of {errors_in}", np.exp(log_variance / 2))
         for axis, place in block.correlations:
             description = f"correlation of {errors_in} between neighbours in {AXES[axis]}"
-            add(f"correlation_{block.name}_{AXES[axis]}", description, np.tanh(hyper[:, place] / 2))
+            rho = correlation(hyper[:, place])
+            add(f"correlation_{block.name}_{AXES[axis]}", description, rho if np.ptp(rho) else rho[:1])
     return measures

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from popstore.arrays import FloatArray
 from popstore.findings import Finding
@@ -17,9 +16,14 @@ from popstore.models.reconstruction.settings import Settings
 from popstore.models.sampling import Draws, density_sampler, fit_by_nuts
 
 _POSTERIOR, _FUTURE, _PRIOR = range(3)
+_LARGE_MIGRATION_ERROR = 0.25
 _APPROXIMATE = (
     "These draws come from a fast approximation, which takes the projection as linear in the errors. "
     "Use `method: nuts` for figures that will be published."
+)
+_HELD = (
+    "The correlations are held at their most probable values, so the intervals leave out doubt about them. "
+    "`method: laplace` averages over them, and shows whether that matters."
 )
 
 
@@ -29,40 +33,49 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
         return measures_of(problem, errors, hyper, country)
 
     draws = settings.chains * settings.draws
-    # One BLAS thread, or sums would be ordered by the number of cores.
-    with threadpool_limits(1):
-        if not len(problem.counts):
-            errors, hyper = prior_draws(problem, draws, _stream(settings, _POSTERIOR))
-            return Fit(tuple(measures_of(problem, errors, hyper, country)), "prior")
+    if not len(problem.counts):
+        errors, hyper = prior_draws(problem, draws, _stream(settings, _POSTERIOR))
+        return Fit(tuple(measures_of(problem, errors, hyper, country)), "prior")
 
-        if settings.method == "laplace":
-            from popstore.models.reconstruction.laplace import laplace_draws
+    if settings.method == "laplace":
+        from popstore.models.reconstruction.laplace import laplace_draws
 
-            innovations, hyper, effective = laplace_draws(problem.observed(), draws, _stream(settings, _POSTERIOR))
-            return Fit(
-                tuple(measures(innovations, hyper)),
-                "laplace",
-                diagnostics={"importance_ess": effective},
-                findings=(Finding("approximate", "note", _APPROXIMATE),),
-            )
+        innovations, hyper, effective = laplace_draws(problem.observed(), draws, _stream(settings, _POSTERIOR))
+        return Fit(
+            tuple(measures(innovations, hyper)),
+            "laplace",
+            diagnostics={"importance_ess": effective},
+            findings=(Finding("approximate", "note", _APPROXIMATE),),
+        )
 
-        from popstore.models.reconstruction.density import Density
+    from popstore.models.reconstruction.density import Density
 
-        density = Density(problem.observed())
+    density = Density(problem.observed())
 
-        def from_draws(sampled: Draws) -> list[Measure]:
-            return measures(*density.unknowns(sampled["position"]))
+    def from_draws(sampled: Draws) -> list[Measure]:
+        return measures(*density.unknowns(sampled["position"]))
 
-        sampler = density_sampler(density, density.start, jitter=0.3, label="Reconstructing")
-        required = [name for block in problem.blocks for name in (block.name, f"sigma_{block.name}")]
-        return fit_by_nuts(sampler, settings, from_draws, thin=3, required=required)
+    sampler = density_sampler(density, density.start, jitter=0.3, label="Reconstructing")
+    required = [name for block in problem.blocks for name in (block.name, f"sigma_{block.name}")]
+    fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required)
+    held = [Finding("correlations_held", "note", _HELD)] if problem.correlated else []
+    return replace(fit, findings=(*fit.findings, *held))
 
 
 def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> Fit:
     """`fit` with the prior's measures, and with what was found in putting the problem together."""
     errors, hyper = prior_draws(problem, settings.chains * settings.draws, _stream(settings, _PRIOR))
     prior = measures_of(problem, errors, hyper, country, prior=True)
-    return replace(fit, measures=(*fit.measures, *prior), findings=(*fit.findings, *problem.findings))
+    findings = [*fit.findings, *problem.findings]
+    spread = float(np.median(fit.measure("sigma_migration").draws))
+    if len(problem.counts) and spread > _LARGE_MIGRATION_ERROR:
+        message = (
+            f"The censuses are far from the initial estimates: migration is typically out by {spread:.0%} of an age "
+            "group in each step. NUTS may not converge, and `laplace` is unreliable. Check that the censuses count "
+            "the same population, and give better initial estimates of migration by age and sex."
+        )
+        findings.append(Finding("large_errors", "warning", message, value=spread))
+    return replace(fit, measures=(*fit.measures, *prior), findings=tuple(findings))
 
 
 def _stream(settings: Settings, purpose: int) -> np.random.Generator:

@@ -1,7 +1,7 @@
 """One reconstruction as numbers: initial estimates, census counts, priors, and the layout of the unknowns.
 
 The unknowns are `innovations`, independent errors laid end to end block by block, and `hyper`: each block's log
-variance followed by the correlations on the scale 2 atanh(rho). Correlating the innovations gives the `errors`,
+variance followed by each correlation's logit within its range. Correlating the innovations gives the `errors`,
 which are added to the transformed initial estimates.
 """
 
@@ -22,6 +22,14 @@ from popstore.models.reconstruction.counts import Counts
 from popstore.models.reconstruction.priors import InverseGamma
 
 AXES = ("time", "sex", "age")
+
+# Correlations are uniform from 0 to this. A negative one makes a second mode, in which migration that alternates in
+# sign explains misreported ages; near 1, censuses cannot tell the correlation from the variance.
+MAX_CORRELATION = 0.95
+
+
+def correlation(unbounded: FloatArray) -> FloatArray:
+    return np.asarray(MAX_CORRELATION * expit(unbounded))
 
 
 @dataclass(frozen=True)
@@ -112,7 +120,7 @@ class Problem:
         errors = innovations.copy()
         for block in self.blocks:
             for axis, place in block.correlations:
-                rho = np.tanh(hyper[..., place, None, None] / 2)
+                rho = correlation(hyper[..., place, None, None])
                 along = np.moveaxis(block.of(errors), axis - 3, 0)
                 for i in range(1, len(along)):
                     along[i] = rho * along[i - 1] + np.sqrt(1 - rho**2) * along[i]

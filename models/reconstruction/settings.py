@@ -80,6 +80,14 @@ class Settings(SamplerSettings):
     """The initial estimates whose errors are correlated over age, time and sex. The correlations are estimated."""
     tune: Annotated[int, Field(ge=20, le=20_000)] = 250
     """Iterations in which each chain adapts, before any draw is kept."""
+    target_accept: Annotated[float, Field(ge=0.5, le=0.999)] = 0.93
+    """The acceptance rate that NUTS aims at. Nearer 1 is slower, and diverges less."""
+
+    @model_validator(mode="after")
+    def _normal_if_approximate(self) -> Self:
+        if self.method == "laplace" and self.likelihood != "normal":
+            raise ValueError("`method: laplace` would lose the heavy tails of `student_t`: use `method: nuts`")
+        return self
 
     def other_inputs(self) -> tuple[str, ...]:
         return self.initial_estimates
