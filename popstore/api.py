@@ -17,9 +17,10 @@ from popstore.ages import ALL_AGES, Sex, parse_age_range
 from popstore.errors import InputError, StoreError, suggest
 from popstore.groups import Group
 from popstore.locations import Location, mirror_location, store_location, store_path
+from popstore.queries.cells import cells
 from popstore.queries.denominators import Selection, chosen_runs, denominators
 from popstore.queries.diff import Diff, diff
-from popstore.store.reader import Parameters, snapshot
+from popstore.store.reader import Parameters, snapshot, sound
 
 _T = TypeVar("_T", str, int)
 
@@ -122,36 +123,46 @@ class Store:
         `events` is a frame or a file with `area`, `year`, `events` and, unless `group` is given, `population_group`.
         Other columns are kept. The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
         """
-        from popstore.ingest.events import read_events
+        from popstore.ingest.side_tables import read_side_table
         from popstore.queries.rates import rates
 
         if isinstance(events, str | os.PathLike):
-            frame, places = read_events(Path(events))
+            frame, places = read_side_table(Path(events), ("year", "events"), {"events": True})
         else:
             frame = pl.DataFrame(events)
             places = [f"Row {number} of the events" for number in range(1, len(frame) + 1)]
         with snapshot(self.path) as reader:
             return rates(reader, reader.run(run), frame, places, group=group, per=per, poisson=poisson)
 
-    def estimates(self, run: str, measure: str = "population") -> pl.DataFrame:
+    def estimates(
+        self,
+        run: str,
+        measure: str = "population",
+        *,
+        area: str | Iterable[str] = (),
+        year: int | Iterable[int] = (),
+        sex: Sex | None = None,
+    ) -> pl.DataFrame:
         """One measure's cells, in the columns of the `estimates` view."""
-        return self._of_measure("all_estimates", run, measure, "area_id, year, sex, age_start")
-
-    def draws(self, run: str, measure: str = "population") -> pl.DataFrame:
-        """One measure's draws, in the columns of the `draws` view."""
-        return self._of_measure("all_draws", run, measure, "area_id, year, sex, age_start, draw")
-
-    def _of_measure(self, view: str, run: str, measure: str, order: str) -> pl.DataFrame:
         with snapshot(self.path) as reader:
-            version = reader.run(run)
-            measures = [block["measure"] for block in reader.blocks(version["run_id"])]
-            if measure not in measures:
-                raise StoreError(f'Run "{run}" has no measure "{measure}".', suggest(measure, measures))
-            if view == "all_draws":
-                reader.require_draws(version["run_id"])
-            return reader.frame(
-                f"FROM {view} WHERE run_id = ? AND measure = ? ORDER BY {order}", [version["run_id"], measure]
-            )
+            return cells(reader, "estimates", reader.run(run), measure, _many(area), _many(year), sex)
+
+    def draws(
+        self,
+        run: str,
+        measure: str = "population",
+        *,
+        area: str | Iterable[str] = (),
+        year: int | Iterable[int] = (),
+        sex: Sex | None = None,
+    ) -> pl.DataFrame:
+        """One measure's draws, in the columns of the `draws` view."""
+        with snapshot(self.path) as reader:
+            return cells(reader, "draws", reader.run(run), measure, _many(area), _many(year), sex)
+
+    def areas(self) -> pl.DataFrame:
+        """The areas of the current sources and runs."""
+        return self.sql("FROM areas ORDER BY country, parent_id NULLS FIRST, area_id")
 
     def runs(self) -> pl.DataFrame:
         """Every version of every run, with its status, settings and diagnostics."""
@@ -201,10 +212,49 @@ class Store:
             raise StoreError(f'Run "{run}" is of the {version["model"]} model, which is not a PyMC model.')
         return model.pymc_model(inputs, settings)
 
-    def export(self, run: str, to: Location, *, format: str | None = None, **options: Any) -> list[str]:
-        from popstore.export import export
+    def export(
+        self,
+        run: str,
+        output: Location,
+        *,
+        format: str | None = None,
+        table: str | Iterable[str] = (),
+        group: str | Iterable[str] = (),
+        level: str | Iterable[str] = (),
+        area: str | Iterable[str] = (),
+        year: int | Iterable[int] = (),
+        mapping: Location | None = None,
+        in_union: Location | float | None = None,
+    ) -> list[str]:
+        """Write a run to a file or folder at any fsspec location, with its provenance, and return what was written.
 
-        return export(self.path, run, to, format=format, **options)
+        The formats are parquet, csv, excel, netcdf, dhis2, dhis2-json, cod-ps, naomi, fpet and frames.
+        """
+        from popstore.export import export, format_for, names_a_file
+        from popstore.export.request import Request
+
+        output, tables, groups = os.fspath(output), _many(table), _many(group)
+        form = format_for(output, format, {"table": tables, "group": groups, "mapping": mapping, "in_union": in_union})
+        with snapshot(self.path) as reader:
+            request = Request(
+                reader,
+                sound(reader.run(run), "be exported"),
+                _many(level),
+                _many(area),
+                _many(year),
+                groups,
+                tables,
+                names_a_file(output, form),
+                Path(mapping) if mapping else None,
+                in_union,
+            )
+            return export(request, form, output)
+
+    def serve(self, *, host: str = "127.0.0.1", port: int = 8000, token: str | None = None) -> None:
+        """Answer HTTP requests until interrupted. With a `token`, clients must send it as a bearer token."""
+        from popstore.service import serve
+
+        serve(self, host, port, token)
 
     def report(self, run: str, output: Location) -> Path:
         from popstore.report import write_report

@@ -14,6 +14,7 @@ class Country:
     code: str
     number: int
     name: str
+    two_letters: str = ""
 
     @property
     def is_simulated(self) -> bool:
@@ -22,15 +23,17 @@ class Country:
 
 # Two places in WPP that ISO 3166 lacks, and the user-assigned code of the simulated country.
 _BEYOND_ISO = (
-    Country("XKX", 412, "Kosovo"),
-    Country("CHI", 830, "Channel Islands"),
-    Country("XSM", 899, "Simulated country"),
+    Country("XKX", 412, "Kosovo", "XK"),
+    Country("CHI", 830, "Channel Islands", "JG"),
+    Country("XSM", 899, "Simulated country", "XS"),
 )
 
 
 def find_country(code: str) -> Country:
     """The country with this three-letter code."""
-    countries = [Country(c.alpha_3, int(c.numeric), getattr(c, "common_name", c.name)) for c in pycountry.countries]
+    countries = [
+        Country(c.alpha_3, int(c.numeric), getattr(c, "common_name", c.name), c.alpha_2) for c in pycountry.countries
+    ]
     countries += _BEYOND_ISO
     for country in countries:
         if country.code == code.upper():

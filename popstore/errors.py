@@ -38,6 +38,10 @@ class StoreError(PopstoreError):
     """The store cannot be opened or written, or does not hold what was asked for."""
 
 
+class UnreadableStoreError(StoreError):
+    """The file itself is missing, damaged or of another format."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence offering the choices nearest to `word`, or the choices themselves if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}

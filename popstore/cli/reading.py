@@ -42,6 +42,12 @@ def denominators(
     """Population groups with intervals, from RUN or from every current run."""
     found = opened().denominators(run, year=[one for span in year for one in span], **selection)
     show(found, form, output, ("run", "population_group", "level", "area_name", "year", *_INTERVAL))
+    if (found["upper_90"] - found["lower_90"] <= 1e-5 * found["median"]).any():
+        log.info(
+            "note: an interval without width is a national figure that the run takes as known. Its error is left out."
+        )
+    if opened().runs().filter("is_simulated")["run_id"].is_in(found["run_id"].to_list()).any():
+        log.warning("note: these figures come from SIMULATED data.")
 
 
 @click.command()

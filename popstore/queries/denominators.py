@@ -64,7 +64,7 @@ def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> p
 def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
     population = reader.block(run["run_id"], "population")
     geography = reader.geography(run["run_id"])
-    areas = _areas(geography, selection)
+    areas = chosen_areas(geography, selection)
     years = checked_years(run, population, selection.years)
     stored = reader.groups(run["run_id"])
     groups = {name: named_group(run, population, stored, name) for name in selection.groups}
@@ -161,7 +161,7 @@ def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
     return [Group(group.sex, age) for age in single_ages(ages) if group.ages.contains(age)]
 
 
-def _areas(geography: Geography, selection: Selection) -> list[Area]:
+def chosen_areas(geography: Geography, selection: Selection) -> list[Area]:
     """The areas named or, with a level too, the areas of that level within them."""
     level = selection.level
     if level is not None and level not in geography.levels:

@@ -13,13 +13,13 @@ from popstore.errors import StoreError
 from popstore.progress import log
 from popstore.store.file import publishing
 from popstore.store.format import now
-from popstore.store.reader import Reader, Row, snapshot
+from popstore.store.reader import Reader, snapshot, sound
 from popstore.store.writer import Writer
 
 
 def promote(path: Path, reference: str, reason: str | None) -> str:
     with snapshot(path) as reader:
-        run = _sound(reader.run(reference), "become current")
+        run = sound(reader.run(reference), "become current")
     with publishing(path) as connection:
         Writer(connection).record("run", run["run"], run["country"], run["run_id"], "promoted", reason=reason)
         built_on = Reader(connection).column(sql.query("runs_built_on_another_version"), [run["run"], run["run_id"]])
@@ -42,7 +42,7 @@ def release(path: Path, name: str, references: Sequence[str], note: str | None) 
         if reader.row("FROM _popstore.releases WHERE release = ?", [name]):
             raise StoreError(f'Release "{name}" exists, and a release never changes.', "Choose another name.")
         chosen = references or reader.column("SELECT run_id FROM _popstore.current_runs")
-        runs = [_sound(reader.run(reference), "be released") for reference in chosen]
+        runs = [sound(reader.run(reference), "be released") for reference in chosen]
         if not runs or len({run["run"] for run in runs}) < len(runs):
             raise StoreError("A release needs at least one run, and holds one version of each.")
         Writer(connection).insert(
@@ -62,12 +62,3 @@ def prune(path: Path, keep: int, dry_run: bool) -> pl.DataFrame:
         for run_id in spare["run_id"]:
             Writer(connection).drop_draws(run_id)
     return spare
-
-
-def _sound(run: Row, purpose: str) -> Row:
-    if not run["passed"]:
-        raise StoreError(
-            f'Version {run["run_id"]} of "{run["run"]}" failed its checks, so it cannot {purpose}.',
-            "`popstore check` says why. Change its settings and build again.",
-        )
-    return run

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import duckdb
 
-from popstore.errors import StoreError
+from popstore.errors import StoreError, UnreadableStoreError
 from popstore.store.format import literal, migrate, migrations, version_of
 
 _OLDEST_DUCKDB = "v1.2.0"
@@ -42,14 +42,16 @@ def _is_locked(error: duckdb.Error) -> bool:
 
 
 def _unreadable(path: Path, error: Exception) -> StoreError:
-    return StoreError(f"{path} cannot be opened as a store: {error}", "Choose another --store, or restore a copy.")
+    return UnreadableStoreError(
+        f"{path} cannot be opened as a store: {error}", "Choose another --store, or restore a copy."
+    )
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """A read-only connection to the store as it is now, in the latest format."""
     if not path.is_file():
-        raise StoreError(f"There is no store at {path}.", "Run `popstore build` first, or give --store.")
+        raise UnreadableStoreError(f"There is no store at {path}.", "Run `popstore build` first, or give --store.")
     with ExitStack() as stack:
         try:
             connection = None

@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 
 from popstore import __version__, sql
-from popstore.errors import StoreError
+from popstore.errors import UnreadableStoreError
 
 
 def now() -> datetime.datetime:
@@ -31,9 +31,11 @@ def version_of(connection: duckdb.DuckDBPyConnection, shown: str) -> int:
     try:
         [(version,)] = connection.execute("SELECT max(format_version) FROM _popstore.migrations").fetchall()
     except duckdb.CatalogException as error:
-        raise StoreError(f"{shown} is a DuckDB file, but not a popstore store.", "Choose another --store.") from error
+        raise UnreadableStoreError(
+            f"{shown} is a DuckDB file, but not a popstore store.", "Choose another --store."
+        ) from error
     if version > len(migrations()):
-        raise StoreError(
+        raise UnreadableStoreError(
             f"{shown} has format version {version}, and popstore {__version__} knows up to {len(migrations())}.",
             "Upgrade popstore. Plain DuckDB can still read the file.",
         )

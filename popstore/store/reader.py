@@ -33,6 +33,16 @@ def snapshot(path: Path) -> Iterator[Reader]:
         yield Reader(connection)
 
 
+def sound(run: Row, purpose: str) -> Row:
+    """The run version, unless it failed its checks."""
+    if not run["passed"]:
+        raise StoreError(
+            f'Version {run["run_id"]} of "{run["run"]}" failed its checks, so it cannot {purpose}.',
+            "`popstore check` says why. Change its settings and build again.",
+        )
+    return run
+
+
 @dataclass(frozen=True)
 class Reader:
     connection: duckdb.DuckDBPyConnection

@@ -1,0 +1,62 @@
+"""NetCDF: the population at the root, and a group for the denominators and for each other measure."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from popstore.ages import AgeGroup
+from popstore.export.request import Request
+from popstore.summaries import QUANTILES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def write(request: Request, folder: Path) -> None:
+    import xarray as xr
+
+    tables, run_id = request.tables(together=True), request.run["run_id"]
+    descriptions = {block["measure"]: block["description"] for block in request.reader.blocks(run_id)}
+    groups = {"/": xr.Dataset()}
+    if "estimates" in tables:
+        cells = request.table("estimates").sort("age_start", "age_end", nulls_last=True, maintain_order=True)
+        ages = [AgeGroup(*age).label for age in cells.select("age_start", "age_end").iter_rows()]
+        for (measure,), rows in cells.with_columns(age=pl.Series(ages)).group_by("measure", maintain_order=True):
+            axes = ["area_id", *(["year"] if rows["year"].is_not_null().all() else []), "sex", "age"]
+            groups["/" if measure == "population" else measure] = _gridded(rows, axes, descriptions[measure])
+    if "denominators" in tables:
+        groups["denominators"] = _gridded(
+            request.table("denominators"), ["population_group", "area_id", "year"], "persons"
+        )
+    if "draws" in tables:
+        areas = request.cells_query("draws")[1]["areas"]
+        cube = request.reader.measure(request.population, years=request.years, areas=areas)
+        labels = {"area_id": cube.areas, "year": cube.years, "sex": cube.sexes, "age": [age.label for age in cube.ages]}
+        coordinates = {axis: list(values) for axis, values in labels.items()}
+        groups["draws"] = xr.Dataset({"population": (("draw", *labels), cube.draws)}, coordinates)
+    groups["/"].attrs |= {"title": request.stem("estimates"), "provenance": json.dumps(request.provenance)}
+    path = folder / f"{request.stem('estimates')}.nc"
+    for name, dataset in groups.items():
+        dataset.to_netcdf(path, mode="a" if path.exists() else "w", group=name, engine="h5netcdf")
+
+
+def _gridded(rows: pl.DataFrame, axes: list[str], description: str) -> xr.Dataset:
+    """The summaries on a full grid, with NaN where the run has no such cell."""
+    import xarray as xr
+
+    labels = {axis: rows[axis].unique(maintain_order=True) for axis in axes}
+    labels |= {"year": labels["year"].sort()} if "year" in labels else {}
+    index = tuple(rows[axis].replace_strict(labels[axis], range(len(labels[axis]))).to_numpy() for axis in axes)
+    variables = {}
+    for name in ("mean", "sd", *QUANTILES):
+        values = np.full([len(labels[axis]) for axis in axes], np.nan)
+        values[index] = rows[name].to_numpy()
+        variables[name] = (axes, values)
+    names = rows.unique("area_id", maintain_order=True)["area_name"].to_list()
+    coordinates = {**{axis: labels[axis].to_list() for axis in axes}, "area_name": ("area_id", names)}
+    return xr.Dataset(variables, coordinates, {"description": description})

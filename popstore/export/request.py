@@ -1,0 +1,133 @@
+"""What is to be exported, and the figures that the formats share."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from popstore import __version__, sql
+from popstore.ages import SEXES, age_groups
+from popstore.areas import Area, Geography
+from popstore.arrays import FloatArray
+from popstore.errors import InputError, StoreError, suggest
+from popstore.export.mapping import Mapping, read_mapping
+from popstore.groups import Group
+from popstore.locations import Location
+from popstore.queries.denominators import Selection, checked_years, chosen_areas, denominators
+from popstore.store.reader import Reader, Row
+from popstore.summaries import rows_of, sum_areas
+
+FIVE_YEAR_AGES = age_groups(0, 80, open_ended=True)
+_TABLES = ("denominators", "estimates", "draws")
+
+
+@dataclass(frozen=True)
+class Request:
+    reader: Reader
+    run: Row
+    levels: Sequence[str] = ()
+    area_names: Sequence[str] = ()
+    chosen_years: Sequence[int] = ()
+    groups: Sequence[str] = ()
+    chosen_tables: Sequence[str] = ()
+    is_one_file: bool = False
+    mapping_file: Path | None = None
+    in_union: Location | float | None = None
+
+    @cached_property
+    def geography(self) -> Geography:
+        return self.reader.geography(self.run["run_id"])
+
+    @cached_property
+    def population(self) -> Row:
+        return self.reader.block(self.run["run_id"], "population")
+
+    @cached_property
+    def years(self) -> list[int]:
+        return checked_years(self.run, self.population, self.chosen_years)
+
+    @cached_property
+    def mapping(self) -> Mapping:
+        return read_mapping(self.mapping_file, self.geography) if self.mapping_file else Mapping("", {}, {})
+
+    def areas(self, default: Sequence[str] | None = None) -> list[Area]:
+        """The areas asked for or, if none were, those with the `default` ids or all."""
+        if default is not None and not self.levels and not self.area_names:
+            return [self.geography[area] for area in default]
+        levels: Sequence[str | None] = self.levels or [None]
+        chosen = (chosen_areas(self.geography, Selection(level=level, areas=self.area_names)) for level in levels)
+        return list(dict.fromkeys(area for areas in chosen for area in areas))
+
+    def tables(self, allowed: Sequence[str] = _TABLES, *, together: bool = False) -> Sequence[str]:
+        for table in self.chosen_tables:
+            if table not in allowed:
+                raise InputError(f'This format cannot hold a table "{table}".', suggest(table, allowed))
+        return list(dict.fromkeys(self.chosen_tables)) or _TABLES[: 1 if self.is_one_file and not together else 2]
+
+    def stem(self, what: str) -> str:
+        return f"{'simulated_' if self.run['is_simulated'] and 'simulated' not in self.run['run'] else ''}{self.run['run']}_{what}"
+
+    def denominators(self, groups: Sequence[str], areas: Sequence[Area]) -> pl.DataFrame:
+        selection = Selection(groups, areas=[area.id for area in areas], years=self.years)
+        return denominators(self.reader, [self.run], selection)
+
+    def cells_query(self, table: str) -> tuple[str, dict[str, Any]]:
+        """The query for `estimates` or `draws`, which are held for the finest areas within those asked for."""
+        areas = None
+        if self.levels or self.area_names:
+            areas = sorted({part for area in self.areas() for part in (area.id, *self.geography.leaves_of(area.id))})
+        if table == "draws":
+            self.reader.require_draws(self.run["run_id"])
+        parameters = {"run_id": self.run["run_id"], "areas": areas, "years": self.years if self.chosen_years else None}
+        return sql.query(f"export_{table}"), parameters
+
+    def table(self, name: str) -> pl.DataFrame:
+        if name == "denominators":
+            return self.denominators(self.groups, self.areas())
+        return self.reader.frame(*self.cells_query(name))
+
+    def five_year_means(self, areas: Sequence[Area], year: int) -> FloatArray:
+        """[area, sex, age] to 80+. Means are what is exported, because they add up and medians do not."""
+        sexes, ages = self.population["sexes"], self.population["ages"]
+        for group in (Group(sex, age) for sex in SEXES for age in FIVE_YEAR_AGES):
+            if not group.is_within(sexes, ages) or group.cuts(ages):
+                raise StoreError(
+                    f'This format needs both sexes in five-year groups to 80+, and run "{self.run["run"]}" '
+                    f"has no {group.label}.",
+                    "Export a `denominator` run.",
+                )
+        leaves = {leaf: i for i, leaf in enumerate(self.geography.leaves)}
+        means = np.zeros((len(leaves), len(SEXES), len(FIVE_YEAR_AGES)))
+        for row in self.reader.rows(sql.query("population_means"), [self.run["run_id"], year]):
+            means[leaves[row["area_id"]], SEXES.index(row["sex"]), min(row["age_start"], 80) // 5] += row["mean"]
+        return sum_areas(means, rows_of(self.geography, list(leaves), [area.id for area in areas]))
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        run_id = self.run["run_id"]
+        sources: dict[str, Row] = {}
+        for row in self.reader.rows("FROM lineage WHERE run_id = ? ORDER BY source, role", [run_id]):
+            about = {key: row[key] for key in ("source", "source_id", "revision", "citation", "licence")}
+            file = {key: row[key] for key in ("file_name", "location", "sha256")}
+            sources.setdefault(row["source_id"], {**about, "files": []})["files"].append(file)
+        return {
+            **{
+                key: self.run[key]
+                for key in ("run", "run_id", "country", "is_simulated", "model", "method", "citation")
+            },
+            "status": self.reader.column("SELECT status FROM runs WHERE run_id = ?", [run_id])[0],
+            "releases": self.reader.column("SELECT release FROM releases WHERE run_id = ? ORDER BY release", [run_id]),
+            "fitted_at": f"{self.run['created_at']:%Y-%m-%dT%H:%M:%SZ}",
+            "exported_by": f"popstore {__version__}",
+            "reference_date": "1 July of each year",
+            **{key: json.loads(self.run[key]) for key in ("settings", "diagnostics", "versions")},
+            "notes": [f.message for f in self.reader.findings(run_id) if not f.passed or f.severity == "note"],
+            "sources": list(sources.values()),
+        }

@@ -1,0 +1,34 @@
+"""Parquet and CSV, in the columns of the views."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+import polars as pl
+
+from popstore.export.request import Request
+from popstore.formats import as_csv
+from popstore.store.format import literal
+
+
+def write_parquet(request: Request, folder: Path) -> None:
+    provenance = json.dumps(request.provenance)
+    for table in request.tables():
+        path = folder / f"{request.stem(table)}.parquet"
+        if table != "draws":
+            request.table(table).write_parquet(path, metadata={"popstore": provenance})
+            continue
+        # There may be more draws than memory.
+        query, parameters = request.cells_query(table)
+        options = f"FORMAT parquet, COMPRESSION zstd, KV_METADATA {{popstore: {literal(provenance)}}}"
+        request.reader.connection.execute(f"COPY ({query}) TO {literal(str(path))} ({options})", parameters)
+
+
+def write_csv(request: Request, folder: Path) -> None:
+    for table in request.tables(("denominators", "estimates")):
+        save_csv(request.table(table), folder / f"{request.stem(table)}.csv")
+
+
+def save_csv(frame: pl.DataFrame, path: Path) -> None:
+    path.write_bytes(as_csv(frame).encode())
