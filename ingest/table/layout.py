@@ -91,9 +91,11 @@ def _find_header(grid: Grid, settings: Settings) -> range:
         return len(named) if len(row) - row.count("") > 1 else 0
 
     def labelled(row: list[str]) -> bool:
-        return _labels_columns(row[1:]) and not is_figure(row[0] if row else "")
+        is_data = bool(row and row[0]) and not role_of(row[0]) and all(is_figure(cell) for cell in row[1:] if cell)
+        return _labels_columns(row[1:]) and not is_figure(row[0] if row else "") and not (is_data and is_named)
 
     rows = grid.rows[:_ROWS_SEARCHED]
+    is_named = any(map(names, rows))
     scores = [names(row) + 1.5 * labelled(row) for row in rows]
     if not any(scores):
         raise InputError(
@@ -139,7 +141,9 @@ def _spans_columns(row: list[str], below: list[str]) -> bool:
         return False
     if row[0] and not role_of(row[0]):
         return False
-    if row[0] and len(cells) == 1 and len(row) > 1 and row[1] and below[0]:
+    if row[0] and not below[0]:
+        return True
+    if row[0] and len(cells) == 1 and row[1]:
         return False  # a line such as "Year, 2019" above the table
     return any(labels_of(cell) or role_of(cell) for cell in cells) or len(cells) > 1
 
@@ -157,6 +161,8 @@ def _columns(grid: Grid, header: range) -> list[Column]:
                 spanning[level:] = [text] + [""] * (len(rows) - level - 1)
         lowest = max((level for level, text in enumerate(own) if text), default=-1)
         texts = [text for text in spanning[: lowest + 1] if text]
+        if 0 <= lowest < len(rows) - 1:
+            spanning[lowest] = ""  # with nothing under it, a cell heads its own column only
         cells = [row[index] for row in body if index < len(row) and row[index]]
         columns.append(Column(index, list(dict.fromkeys(texts)), own[lowest], cells))
     return columns
@@ -212,16 +218,20 @@ def _assign_labels(columns: list[Column], settings: Settings) -> None:
                 # Under an area, a label that comes again is a sex or a total of that area.
                 area = areas[-2] if len(areas) > 1 and lowest.count(areas[-1]) > 1 else areas[-1]
                 column.labels = _merged([text for text in column.texts if text != area]) | {settings.across: area}
-        elif not any(map(is_not_people, column.texts[-1:])) and (
-            labels_of(column.own) or fold(column.own) in translations
-        ):
+        elif labels_of(column.own) or fold(column.own) in translations:
             column.labels = _merged(column.texts)
             for text in column.texts:
                 if fold(text) in translations:
                     column.labels = {k: v for k, v in column.labels.items() if v != text}
                     column.labels[translations[fold(text)][0]] = text
-            if any("%" in text or fold(text).startswith(("percent", "pourcent", "porcent")) for text in column.texts):
+            if any(map(_captions_something_else, column.texts)):
                 column.labels = None
+
+
+def _captions_something_else(text: str) -> bool:
+    """True of "Density" and "% of population", but not of "Population and density"."""
+    tokens = set(fold(text).split())
+    return is_not_people(text) and not (tokens & words.VALUE and tokens & {"and", "et", "y", "e"})
 
 
 def _sex_age_or_year(text: str) -> bool:

@@ -287,3 +287,14 @@ def test_what_cannot_be_read_safely_is_refused(text, message):
 def test_a_remark_that_hides_a_heading_is_a_warning():
     data = read("North\nage,population\n0+,1\nSouth\nprovisional\n0+,2\n", year=2019)
     assert '"South" labels none' in said(data, severity="warning")
+
+
+def test_small_counts_are_not_taken_for_a_header_of_ages():
+    assert by_area(read("Region,Urban,Rural,Total\nA,1,2,3\n", year=2019).counts) == {"A": 3}
+
+
+def test_columns_under_a_caption_that_is_not_people_are_left_out():
+    data = read("Region,Population,,Density,\n,2009,2019,2009,2019\nA,100,200,3,4\n")
+    assert by_area(data.counts) == {"A": 300}
+    with pytest.raises(InputError, match="is known to hold the figures"):
+        read("Region,Households,\n,Male,Female\nA,100,200\n", year=2019)
