@@ -86,7 +86,7 @@ class Census:
 
     @property
     def date(self) -> datetime.date:
-        return self._settings.dates.get(self.year, mid_year(self.year))
+        return self._settings.date.get(self.year, mid_year(self.year))
 
     def result(self) -> tuple[list[Area], dict[str, pl.DataFrame], list[Finding]]:
         """The areas, the frames `counts`, `migrants` and `flows`, and what the user should know of them."""
@@ -97,7 +97,9 @@ class Census:
         sums = self._people.sums(len(areas) + 1)
         layout = layout_of(sums[RECORDS].sum(axis=0), self._sex.variable, self._age.variable, self._settings.age_width)
         findings = self._findings(sums, layout)
-        frames = {"counts": self._counts(areas, sums, layout), "migrants": pl.DataFrame(), "flows": pl.DataFrame()}
+        frames = dict.fromkeys(("counts", "migrants", "flows"), pl.DataFrame())
+        if self._settings.of_census(self.year).counts:
+            frames["counts"] = self._counts(areas, sums, layout)
         if self.migration:
             everyone = not any(
                 v.selection for name, v in self._codebook.variables.items() if name not in ("SEX", "AGE")
@@ -140,8 +142,8 @@ class Census:
             + ("." if self.area else ", for the whole country. Set `area` to count them by area."),
             people,
         )
-        if self.year not in self._settings.dates:
-            say("census_date", "note", "the census is taken to be on 1 July. Give its date under `dates`.")
+        if self.year not in self._settings.date:
+            say("census_date", "note", "the census is taken to be on 1 July. Give its `date`.")
         unknown = {
             "area": sums[PEOPLE, 0].sum(),
             "sex": sums[PEOPLE, :, UNKNOWN_SEX].sum() * ("both" not in layout.sexes),

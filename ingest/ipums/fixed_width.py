@@ -23,7 +23,7 @@ def fixed_width_batches(
     first_line = 1
     for block in blocks:
         text = np.frombuffer(block + bytes(_WORD), dtype=np.uint8)
-        ends = np.flatnonzero(text == ord("\n"))
+        ends = _line_ends(text, block.find(b"\n") + 1)
         starts = np.concatenate([[0], ends[:-1] + 1])
         lines = np.arange(first_line, first_line + len(ends))
         first_line += len(ends)
@@ -33,10 +33,14 @@ def fixed_width_batches(
         batch = Batch(name, lines, {})
         types = _record_types(batch, text, starts, codebook)
         _check_lengths(batch, text, starts, ends, types, codebook)
+        # Evenly spaced lines can be stepped through, which is several times quicker than looking each one up.
+        gaps = np.diff(starts)
+        even = len(gaps) and (gaps == gaps[0]).all()
+        every_line = slice(starts[0], starts[-1] + 1, gaps[0]) if even else starts
         for variable in variables:
             holders = [i for i, code in enumerate(codebook.record_types) if code in variable.record_types]
             if len(holders) in (0, len(codebook.record_types)):
-                batch.columns[variable.name] = _numbers(Batch(name, lines, {}), text, starts, variable)
+                batch.columns[variable.name] = _numbers(Batch(name, lines, {}), text, every_line, variable)
             else:
                 rows = np.flatnonzero(np.isin(types, holders, kind="sort"))
                 column = batch.columns[variable.name] = np.full(len(lines), np.nan)
@@ -44,6 +48,14 @@ def fixed_width_batches(
         if codebook.record_types:
             batch.columns["RECTYPE"] = types.astype(float)
         yield batch
+
+
+def _line_ends(text: NDArray[np.uint8], first_length: int) -> IntArray:
+    feeds = text == ord("\n")
+    regular = feeds[first_length - 1 :: first_length]
+    if regular.all() and np.count_nonzero(feeds) == len(regular):
+        return np.arange(first_length - 1, len(text), first_length)
+    return np.flatnonzero(feeds)
 
 
 def _record_types(batch: Batch, text: NDArray[np.uint8], starts: IntArray, codebook: Codebook) -> IntArray:
@@ -77,7 +89,7 @@ def _check_lengths(
         )
 
 
-def _numbers(batch: Batch, text: NDArray[np.uint8], starts: IntArray, variable: Variable) -> FloatArray:
+def _numbers(batch: Batch, text: NDArray[np.uint8], starts: IntArray | slice, variable: Variable) -> FloatArray:
     end, scale = variable.start + variable.width, 10.0**variable.decimals
     first = (variable.width - 1) % _WORD + 1
     values, odd = _digits(text, starts, variable.start, first)
@@ -87,27 +99,37 @@ def _numbers(batch: Batch, text: NDArray[np.uint8], starts: IntArray, variable: 
     if variable.decimals:
         values /= scale
     if odd.any():
-        rows = np.flatnonzero(odd)
-        fields = np.lib.stride_tricks.sliding_window_view(text, variable.width)[starts[rows] + variable.start]
-        values[rows] = _written_numbers(batch.take(rows), fields, variable)
+        fields = np.lib.stride_tricks.sliding_window_view(text[variable.start :], variable.width)[starts]
+        values[odd] = _written_numbers(batch.take(odd), fields[odd], variable)
     return values
 
 
-def _digits(text: NDArray[np.uint8], starts: IntArray, position: int, width: int) -> tuple[FloatArray, BoolArray]:
+def _digits(
+    text: NDArray[np.uint8], starts: IntArray | slice, position: int, width: int
+) -> tuple[FloatArray, BoolArray]:
     """Up to eight digits of each line as a number, and whether any of them was not a digit.
 
-    The characters are loaded as one 64-bit word, and neighbours are joined into pairs, fours and eights.
+    The characters are loaded as one machine word, and neighbours are joined into pairs, fours and eights.
     That takes a few passes over the column where a digit at a time would take dozens.
     """
-    words = np.ndarray((max(len(text) - position - _WORD + 1, 0),), "<u8", text[position:].data, strides=(1,))[starts]
-    words ^= 0x3030303030303030
-    words <<= 8 * (_WORD - width)
-    odd = (words | (words + 0x0606060606060606)) & 0xF0F0F0F0F0F0F0F0 != 0
-    for digits, keep in ((1, 0x00FF00FF00FF00FF), (2, 0x0000FFFF0000FFFF), (4, 0x00000000FFFFFFFF)):
+    size = 1 << (width - 1).bit_length()
+    loaded = np.ndarray((max(len(text) - position - size + 1, 0),), f"<u{size}", text[position:].data, strides=(1,))
+    words = loaded[starts] << 8 * (size - width)
+    count = len(words)
+    if count and words[0] == words[-1] and (words == words[0]).all():
+        words = words[:1]
+
+    def repeated(pattern: bytes) -> int:
+        return int.from_bytes((pattern * size)[:size], "little")
+
+    words ^= int.from_bytes(bytes(size - width) + b"0" * width, "little")
+    odd = (words | (words + repeated(b"\x06"))) & repeated(b"\xf0") != 0
+    for digits in (1, 2, 4)[: size.bit_length() - 1]:
         words *= (10**digits << 8 * digits) + 1
         words >>= 8 * digits
-        words &= keep
-    return words.view(np.int64).astype(float), odd
+        words &= repeated(b"\xff" * digits + bytes(digits))
+    values = words.view(f"<i{size}").astype(float)
+    return (values, odd) if len(words) == count else (values.repeat(count), odd.repeat(count))
 
 
 def _written_numbers(batch: Batch, fields: NDArray[np.uint8], variable: Variable) -> FloatArray:

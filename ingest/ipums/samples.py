@@ -55,7 +55,7 @@ class Samples:
                 f"{file} holds {_listed(found)}, but {codebook.name} describes {_listed(described)}.", WRONG_CODEBOOK
             )
         ordered = {int(sample[2:6]) for sample in settings.samples}
-        for key, years in {"years": settings.years, "dates": settings.dates, "censuses": settings.censuses}.items():
+        for key, years in {"years": settings.years, "date": settings.date, "censuses": settings.censuses}.items():
             if absent := set(years) - found:
                 raise InputError(
                     f"`{key}` names {_listed(absent)}, but {file} has only {_listed(found)}.",

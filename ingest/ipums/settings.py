@@ -19,6 +19,11 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int) else value
 
 
+def _by_year(value: Any) -> Any:
+    day = datetime.date.fromisoformat(value) if isinstance(value, str) else value
+    return {day.year: day} if isinstance(day, datetime.date) else day
+
+
 VariableName = Annotated[str, Field(pattern=r"^\w{1,64}$"), AfterValidator(str.upper)]
 Year = Annotated[int, Field(ge=1700, le=2100)]
 
@@ -31,6 +36,8 @@ class CensusKeys(Keys):
     census has, or else the whole country."""
     level: str | None = None
     """The level of the geography that `area` names. Needed only where areas of two levels share a name."""
+    counts: bool = True
+    """Whether people are counted. Set it false to take only migrants, where another source has the full count."""
     migration: bool = True
     """Whether migrants are tabulated."""
     origin: VariableName | None = None
@@ -57,8 +64,8 @@ class Settings(SourceSettings, FileKeys, CensusKeys):
     """The variable that weights persons."""
     years: Annotated[tuple[Year, ...], BeforeValidator(_listed)] = ()
     """The censuses to read. By default, all of the country's that the extract has."""
-    dates: dict[Year, datetime.date] = Field(default_factory=dict)
-    """Each census's reference date, as `{2009: 2009-08-24}`. Extracts do not hold it, and the default is 1 July."""
+    date: Annotated[dict[Year, datetime.date], BeforeValidator(_by_year)] = Field(default_factory=dict)
+    """Census day, or one for each year, as `{2009: 2009-08-24}`. Extracts do not hold it, and the default is 1 July."""
     censuses: dict[Year, CensusKeys] = Field(default_factory=dict)
     """Keys for one census alone, as `{2009: {area: GEO2_KE2009}}`."""
     recode: dict[VariableName, dict[str, Names]] = Field(default_factory=dict)
@@ -86,9 +93,9 @@ class Settings(SourceSettings, FileKeys, CensusKeys):
             raise ValueError("`samples` are of several countries: give each country a source of its own")
         if len({sample[2:6] for sample in self.samples}) < len(self.samples):
             raise ValueError("`samples` has two of one year, which would count everyone twice")
-        for year, date in self.dates.items():
+        for year, date in self.date.items():
             if abs(date.year - year) > 1:
-                raise ValueError(f"`dates` puts the census of {year} on {date}")
+                raise ValueError(f"`date` puts the census of {year} on {date}")
         if self.open_age % self.age_width:
             raise ValueError("`open_age` must be a multiple of `age_width`")
         return self

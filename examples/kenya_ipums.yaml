@@ -1,0 +1,46 @@
+# Alexander and Alkema (2021): Kenya's women aged 15-49 by county, from the censuses of 1979-2009, checked on 2019.
+# It needs an account that is registered for IPUMS International, and its key in IPUMS_API_KEY.
+#
+#   popstore --catalog examples/kenya_ipums.yaml build
+#   popstore --catalog examples/kenya_ipums.yaml validate kenya_1979_2019
+country: KEN
+geography: kenya
+
+sources:
+  wpp: {kind: wpp, revision: 2019} # as in the paper
+
+  ipums:
+    kind: ipums
+    samples: [ke1979a, ke1989a, ke1999a, ke2009a]
+    area: GEO2_KE # harmonised districts, which the geography file knows by their IPUMS codes
+    origin: MIG2_1_KE
+    age_width: 5 # the model's own groups, for which the sampling variances are then exact
+    date: {1979: 1979-08-24, 1989: 1989-08-24, 1999: 1999-08-24, 2009: 2009-08-24}
+    censuses:
+      # The paper tabulates counties from the 2009 sample, but IPUMS has no county variable for that year.
+      # Here the sample gives the migrants between districts, and the full count gives the counties.
+      2009: {counts: false}
+
+  census_2009: {kind: knbs, census: 2009}
+  census_2019: {kind: knbs, census: 2019}
+
+runs:
+  # The paper's estimates, and its projection to 2019.
+  kenya_1979_2009:
+    model: subnational
+    national: wpp
+    censuses: [ipums, census_2009]
+    level: county
+    until: 2019
+    youngest_age_prior: paper
+    sd_priors: paper
+
+  # The same with 2019 added, which `validate` leaves out again and scores.
+  kenya_1979_2019:
+    model: subnational
+    national: wpp
+    censuses: [ipums, census_2009, census_2019]
+    level: county
+    until: 2019
+    youngest_age_prior: paper
+    sd_priors: paper
