@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeVar
 
 import polars as pl
 
-from popstore.errors import InputError
+from popstore.errors import InputError, some
 from popstore.findings import Finding, Severity
 from popstore.ingest.grids import Grid
 
@@ -80,4 +80,4 @@ def quoted(text: object) -> str:
 
 
 def listing(items: Sequence[object], most: int = 6) -> str:
-    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    return some([str(item) for item in items], most)
