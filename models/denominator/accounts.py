@@ -14,6 +14,8 @@ from popstore.models.national import National
 
 # Censuses cannot tell deaths from departures, so an area's log mortality beside the nation's is an assumption.
 _MORTALITY_SD = 0.15
+# Nor do they show how an area differs in the infants that die or go uncounted, or the ups and downs of single years.
+_BIRTHS_SD, _YEARLY_SD = 0.025, 0.015
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,12 @@ class VitalRates:
             ends = (population[:, :, :-1], population[:, :, 1:])
             return np.mean([np.einsum("datc,dtc->dat", people, rates) for people in ends], axis=0)
 
-        births = birth_shares * at_national_rates(fertility).sum(axis=1, keepdims=True)
-        expected = at_national_rates(mortality)
-        deaths = expected * np.exp(_MORTALITY_SD * rng.standard_normal((*expected.shape[:2], 1)))
-        deaths *= expected.sum(axis=1, keepdims=True) / deaths.sum(axis=1, keepdims=True)
+        def varied(expected: FloatArray, lasting_sd: float) -> FloatArray:
+            yearly_sd = np.sqrt(_YEARLY_SD**2 + 1 / (expected + 5))
+            lasting = lasting_sd * rng.standard_normal((*expected.shape[:2], 1))
+            events = expected * np.exp(lasting + yearly_sd * rng.standard_normal(expected.shape) - yearly_sd**2 / 2)
+            return events * expected.sum(axis=1, keepdims=True) / events.sum(axis=1, keepdims=True)
+
+        births = varied(birth_shares * at_national_rates(fertility).sum(axis=1, keepdims=True), _BIRTHS_SD)
+        deaths = varied(at_national_rates(mortality), _MORTALITY_SD)
         return births, deaths, np.diff(population.sum(axis=-1, dtype=np.float64), axis=-1) - births + deaths

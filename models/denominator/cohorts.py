@@ -1,7 +1,7 @@
 """How a change in migration, mortality or fertility travels through a unit's cohorts and on to their children.
 
 With z the log share by sex and single age, each year
-    z[sex, age] = z[sex, age - 1] a year before + shock[sex, age]
+    z[sex, age] = z[sex, age - 1] a year before, moved a little towards the mean of all ages, + shock[sex, age]
     z[sex, 0]   = the mean of z[female, mother's age] a year before + shock[sex, 0].
 The recursion starts a century before the first census, so an age structure is evidence of the history that made it.
 """
@@ -20,6 +20,8 @@ from popstore.models.denominator.grid import AGES, CELLS, OPEN_AGE
 AGE = np.arange(100.0)
 _PAST = 100
 _STEP = 2.5
+# The yearly part of a cohort that is exchanged with other areas, which wears down a bulge or a hollow.
+_TURNOVER = 0.005 + 0.03 * np.exp(-0.5 * ((AGE - 23) / 7) ** 2)
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,8 @@ class Cohorts:
         recent = last + _STEP * np.arange(-before, after + 1)
         edges = np.concatenate([recent[0] - np.arange(_PAST - 10, 0, -5.0), recent])
         readout = _readout(structure)
-        responses = _responses(readout, int(edges[-1] - edges[0]) + 2)
         people = structure @ readout[:CELLS].reshape(CELLS, -1)
+        responses = _responses(readout, people, int(edges[-1] - edges[0]) + 2)
         return cls(np.array(times), tuple(questions), np.array(birth_times), edges, responses, people)
 
     @property
@@ -94,14 +96,15 @@ def _readout(structure: FloatArray) -> FloatArray:
     return readout
 
 
-def _responses(readout: FloatArray, lags: int) -> FloatArray:
+def _responses(readout: FloatArray, people: FloatArray, lags: int) -> FloatArray:
     mothers = np.exp(-0.5 * ((AGE - 27) / 7) ** 2) * (AGE >= 14) * (AGE < 49)
     mothers /= mothers.sum()
     responses = np.zeros((lags + 1, *readout.shape))
     for lag in range(lags):
         responses[lag + 1] = responses[lag] + readout
         earlier = np.zeros_like(readout)
-        earlier[..., :-1] = readout[..., 1:]
+        earlier[..., :-1] = readout[..., 1:] * (1 - _TURNOVER[1:])
+        earlier += (readout[..., 1:] @ _TURNOVER[1:]).sum(axis=1)[:, None, None] * people.reshape(2, -1)
         earlier[:, 0] += readout[..., 0].sum(axis=1, keepdims=True) * mothers
         readout = earlier
     return responses.reshape(lags + 1, len(readout), -1)

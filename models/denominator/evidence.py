@@ -22,6 +22,7 @@ Nation = Callable[[float], FloatArray]  # The nation's people by cell at a time.
 _PRIOR_PEOPLE = 2.0
 # An area of this many people has half a say in its family's typical age pattern.
 _HALF_SAY = 5_000
+_FARTHEST_SAY = 1.0
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,8 @@ def _linearised(
         units = list(present)
         say = sizes[units, c] / (sizes[units, c] + _HALF_SAY)
         pattern = np.log(structure[units, c])
-        pattern -= np.average(pattern, axis=0, weights=say)
+        pattern -= np.median(pattern, axis=0)
+        pattern -= np.average(np.clip(pattern, -_FARTHEST_SAY, _FARTHEST_SAY), axis=0, weights=say)
         misfit = {}
         for i, table in present.items():
             parts = overlap(table.shape) * structure[i, c] * sizes[i, c]
@@ -149,7 +151,9 @@ def _linearised(
                 weights, ratio, noise = misfit[units[k]]
                 level = np.log(sizes[units[k], c]) - common_level[c]
                 own_part = ratio - shared * (len(alike) > 1)
-                rows[units[k]][c] = _Rows(weights, level + weights @ pattern[k] + own_part, noise)
+                # A zero where many are expected is more likely a missing row than an absence of people.
+                doubt = (present[units[k]].people.ravel() == 0) * np.minimum(weights @ pattern[k] + 2, 0) ** 2
+                rows[units[k]][c] = _Rows(weights, level + weights @ pattern[k] + own_part, noise + 10 * doubt)
     return rows, sizes
 
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from popstore.ages import SEXES
 from popstore.arrays import FloatArray
 from popstore.dates import decimal_year
-from popstore.errors import ModelError
+from popstore.errors import ModelError, some
 from popstore.findings import Finding
 from popstore.models.denominator import coverage, notes
 from popstore.models.denominator.accounts import VitalRates
@@ -69,9 +69,8 @@ class Problem:
         hierarchy = hierarchy_of(len(inputs.geography.leaves), counts)
         if hierarchy.uncounted and (every_leaf or not hierarchy.units):
             names = [inputs.geography[inputs.geography.leaves[leaf]].name for leaf in hierarchy.uncounted]
-            more = f" and {len(names) - 8} more areas" if len(names) > 8 else ""
             raise ModelError(
-                f"No census gives a count of its own for {', '.join(names[:8])}{more}.",
+                f"No census gives a count of its own for {some(names)}.",
                 "Add at least a total for each, or estimate a coarser `level`.",
             )
         evidence = evidence_from(

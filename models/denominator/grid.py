@@ -10,7 +10,7 @@ import numpy as np
 
 from popstore.ages import SEXES, AgeGroup, Sex, age_groups
 from popstore.arrays import FloatArray
-from popstore.models.census import Census
+from popstore.census import Census
 
 OPEN_AGE = 80
 AGES = age_groups(0, OPEN_AGE, open_ended=True)

@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import connected_components
 
 from popstore.areas import Geography
 from popstore.arrays import IntArray
+from popstore.census import Census
 from popstore.dates import decimal_year
-from popstore.models.census import Census
 from popstore.models.denominator.grid import Table, added, tables_of
 
 

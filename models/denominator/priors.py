@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,27 +10,33 @@ from scipy.linalg import block_diag
 
 from popstore.arrays import FloatArray
 from popstore.models.denominator.evidence import Observed
-from popstore.models.denominator.terms import TRUE_GROUPS, Group, Term
+from popstore.models.denominator.terms import PACES, TRUE_GROUPS, Group, Term
 
-# Standard deviations of log shares for a unit of a million people; for migration and mortality, a year.
-CENTRES: Mapping[str, float] = {
-    **{f"migration_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.010, 0.008, 0.006), strict=True)},
-    **{f"families_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.002, 0.002, 0.002), strict=True)},
-    **{f"youth_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.012, 0.005, 0.004), strict=True)},
-    **{f"broad_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.002, 0.002, 0.002), strict=True)},
-    **{f"narrow_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.0015, 0.001, 0.001), strict=True)},
-    **{f"youth_by_sex_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.005, 0.003, 0.003), strict=True)},
-    **{f"broad_by_sex_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.001, 0.001, 0.001), strict=True)},
-    **{f"mortality_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.003, 0.002, 0.002), strict=True)},
-    **{f"fertility_{p}": v for p, v in zip(("lasting", "drifting", "passing"), (0.12, 0.06, 0.03), strict=True)},
+# Prior medians of standard deviations in log shares, for a unit of a million people. They are judgements of what is
+# usual, not estimates. Those of rates are for a year, and for each pace: lasting, drifting and passing.
+_RATES = {
+    "migration": (0.010, 0.008, 0.006),
+    "families": (0.002, 0.002, 0.002),
+    "youth": (0.012, 0.005, 0.004),
+    "broad": (0.002, 0.002, 0.002),
+    "narrow": (0.0015, 0.001, 0.001),
+    "youth_by_sex": (0.005, 0.003, 0.003),
+    "broad_by_sex": (0.001, 0.001, 0.001),
+    "mortality": (0.003, 0.002, 0.002),
+    "fertility": (0.12, 0.06, 0.03),
+}
+_CENTRES = {
+    **{f"{kind}_{pace}": sd for kind, sds in _RATES.items() for pace, sd in zip(PACES, sds, strict=True)},
     "past_migration": 0.008,
     "past_fertility": 0.04,
     "chance": 0.00015,
     "heaping_habit": 0.015,
     "ragged_habit": 0.008,
     "smooth_habit": 0.012,
+    "exaggeration_habit": 0.04,
     "ragged": 0.007,
     "smooth": 0.008,
+    "oldest": 0.02,
     "counting": 0.0007,
     "coverage": 0.015,
     "unreported_migration": 0.003,
@@ -44,7 +50,6 @@ _SIZE_SLOPE_SD = np.array([0.15, 0.15, 0.1, 0.01, 0.15, 0.01, 0.15])
 # A unit's own log variance of lasting migration, passing migration and census errors, and the groups that each scales.
 _OWN = 0.4 + 0.5 * np.eye(3)
 _OWN_LOADINGS = np.array([[1, 0, 0], [0, 1, 0], [0.2, 0.2, 0.2], [0, 0, 0], [0, 0, 1], [0, 0, 0], [0, 0, 1]])
-SPREAD = {"all": 0.5, "side": 0.7, "kind": 0.7, "pace": 0.5, "own": 0.8, "err": 1.2, "time": 0.8}
 
 # A census of a unit is sound, off or far off: the chance of each, and its coverage variance as (multiple, addition).
 COVERAGE_CHANCES = np.array([0.93, 0.06, 0.01])
@@ -68,11 +73,11 @@ class Prior:
         return np.exp(self.covariates @ effects + own @ self.own_loadings.T)
 
 
-def prior_for(terms: Sequence[Term], units: Sequence[Observed], centres: Mapping[str, float] = CENTRES) -> Prior:
+def prior_for(terms: Sequence[Term], units: Sequence[Observed]) -> Prior:
     log_size = np.log([(unit.size + _FEWEST) / _REFERENCE_SIZE for unit in units])
     typical = np.median(log_size)
     groups = np.eye(len(Group))[[term.group for term in terms]]
-    mean = 2 * np.log([centres[term.name] for term in terms]) + groups @ _SIZE_SLOPE * typical
+    mean = 2 * np.log([_CENTRES[term.name] for term in terms]) + groups @ _SIZE_SLOPE * typical
     covariance = np.array([[_covariance(one, other) for one in terms] for other in terms])
     nested_sd = np.where(_SIZE_SLOPE == -1, 0.01, 0.7)
     return Prior(
@@ -87,15 +92,16 @@ def prior_for(terms: Sequence[Term], units: Sequence[Observed], centres: Mapping
 
 def _covariance(one: Term, other: Term) -> float:
     """A country that is high in one variance is likely to be high in those like it."""
-    S = SPREAD
     true = one.group in TRUE_GROUPS
+    shared = 0.5**2
     if true != (other.group in TRUE_GROUPS):
-        return S["all"] ** 2
-    total = S["all"] ** 2 + S["kind"] ** 2 * (one.kind == other.kind)
+        return shared
+    shared += 0.7**2 * (one.kind == other.kind)
     if true:
-        return total + S["side"] ** 2 + S["pace"] ** 2 * (one.pace == other.pace) + S["own"] ** 2 * (one is other)
-    total += S["err"] ** 2
-    if one.time is not None and other.time is not None:
-        total += S["time"] ** 2 * np.exp(-abs(one.time - other.time) / 20) * (1 + (one.kind == other.kind))
-        return total + 0.4**2 * (one is other)
-    return total + S["own"] ** 2 * (one is other)
+        return shared + 0.7**2 + 0.5**2 * (one.pace == other.pace) + 0.8**2 * (one is other)
+    # Countries differ far more in the quality of their counts, and a census tends to be like the one before.
+    shared += 1.2**2
+    if one.time is None or other.time is None:
+        return shared + 0.8**2 * (one is other)
+    alike = np.exp(-abs(one.time - other.time) / 20) * (1 + (one.kind == other.kind))
+    return float(shared + 0.8**2 * alike + 0.4**2 * (one is other))

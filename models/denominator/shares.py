@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,20 +36,13 @@ class Posterior:
     steps: int
 
     @classmethod
-    def given(
-        cls,
-        evidence: Evidence,
-        times: Sequence[float],
-        *,
-        counted: bool = False,
-        centres: Mapping[str, float] = priors.CENTRES,
-    ) -> Posterior:
+    def given(cls, evidence: Evidence, times: Sequence[float], *, counted: bool = False) -> Posterior:
         times = (*evidence.times, *times)
         cohorts = Cohorts.at(
             times, evidence.questions, times, censuses=evidence.times, structure=evidence.structure[-1]
         )
         terms = (
-            *true_terms(cohorts, evidence.times[0]),
+            *true_terms(cohorts, evidence.times[0], evidence.times[-1]),
             *error_terms(times if counted else evidence.times, evidence.questions, evidence.structure),
         )
         seen = [
@@ -57,7 +50,7 @@ class Posterior:
         ]
         matrices = np.array([term.covariance[np.ix_(at, at)] for term, at in zip(terms, seen, strict=True)])
         covariances = Covariances.of(terms, matrices, len(evidence.times))
-        prior = priors.prior_for(terms, evidence.units, centres)
+        prior = priors.prior_for(terms, evidence.units)
         variances, steps = learn_variances(evidence.units, covariances, prior)
         return cls(evidence, times, counted, terms, covariances, prior, variances, steps)
 

@@ -45,8 +45,10 @@ class Term:
 
 
 # The years over which a rate's correlation with its past falls to 1/e.
-PACES = {"lasting": 80.0, "drifting": 15.0, "passing": 3.0}
-_MISREPORTING_LASTS = 30.0
+PACES = {"lasting": 100.0, "drifting": 15.0, "passing": 3.0}
+# After the last census nothing is counted on to last so long: growth least, and then its pattern by age and sex.
+_GROWTH_LASTS_AHEAD, _PATTERN_LASTS_AHEAD = 15.0, 40.0
+_MISREPORTING_LASTS, _MISREPORTING_LASTS_AHEAD = 50.0, 15.0
 _BOTH, _APART = np.array([[1.0], [1.0]]), np.array([[-0.5], [0.5]])
 
 
@@ -82,20 +84,20 @@ def _age_patterns() -> dict[str, FloatArray]:
     return {kind: np.kron(sexes, patterns) for kind, (sexes, patterns) in by_age.items()}
 
 
-def true_terms(cohorts: Cohorts, first_census: float) -> Iterator[Term]:
+def true_terms(cohorts: Cohorts, first_census: float, last_census: float) -> Iterator[Term]:
     """What moves the real population, over the whole latent vector."""
     middles = cohorts.middles
-    apart = np.abs(middles[:, None] - middles)
     designs = {}
     for kind, patterns in _age_patterns().items():
         vital = kind in ("mortality", "fertility")
         designs[kind] = cohorts.design(patterns, migration=not vital)
+        ahead = _GROWTH_LASTS_AHEAD if kind in ("migration", "broad") else _PATTERN_LASTS_AHEAD
         for pace, years in PACES.items():
             group = Group.VITAL if vital else Group.LASTING if pace == "lasting" else Group.PASSING
-            yield Term(kind, pace, group, _covariance(designs[kind], np.exp(-apart / years)))
+            yield Term(kind, pace, group, _covariance(designs[kind], _alike(middles - last_census, years, ahead)))
 
     # Upheavals before the first census shaped its ages, but say nothing of how much changes now.
-    earlier = np.exp(-apart / 8) * np.outer(middles < first_census, middles < first_census)
+    earlier = _alike(middles, 8, 8) * np.outer(middles < first_census, middles < first_census)
     yield Term("past_migration", None, Group.VITAL, _covariance(designs["migration"], earlier))
     yield Term("past_fertility", None, Group.VITAL, _covariance(designs["fertility"], earlier))
 
@@ -105,6 +107,12 @@ def true_terms(cohorts: Cohorts, first_census: float) -> Iterator[Term]:
     people = np.maximum(fives @ (cohorts.people @ fives), 2e-3)
     luck = cohorts.design(fives * np.sqrt(np.tile(events, 2) / people)[:, None], migration=False)
     yield Term("chance", None, Group.CHANCE, _covariance(luck, np.diag(1 / np.diff(cohorts.edges))))
+
+
+def _alike(since_last_census: FloatArray, years: float, years_ahead: float) -> FloatArray:
+    """The correlation over time of something that lasts for `years`, but no more than `years_ahead` in the future."""
+    clock = since_last_census / np.where(since_last_census > 0, min(years, years_ahead), years)
+    return np.exp(-np.abs(clock[:, None] - clock))
 
 
 def _covariance(design: FloatArray, over_time: FloatArray) -> FloatArray:
@@ -130,21 +138,26 @@ def error_terms(times: Sequence[float], questions: Sequence[Question], structure
     ragged = np.kron(mostly_shared, np.diag(rising**2))
     curves = _smooth(0.6 + 0.6 * _bump(0, 1, 6, age) + 0.6 * _bump(22, 6, 9, age) + (age / 70) ** 4, 10, age)
     smooth = np.kron(mostly_shared, curves @ curves.T)
+    curves = _smooth(np.clip((age - 50) / 30, 0, 1) ** 2, 12, age)
+    overstated = np.kron(mostly_shared, curves @ curves.T)
+    # The open group collects exaggerated ages and, in some tables, unknown ones.
+    oldest = np.kron(mostly_shared, np.diag(1.0 * (age == age[-1])))
 
-    lasting = np.exp(-np.abs(np.subtract.outer(times, times)) / _MISREPORTING_LASTS)
-    habits: dict[str, FloatArray] = {"heaping": heaping, "ragged": ragged, "smooth": smooth}
+    lasting = _alike(np.array(times) - times[len(structure) - 1], _MISREPORTING_LASTS, _MISREPORTING_LASTS_AHEAD)
+    habits: dict[str, FloatArray] = {"heaping": heaping, "ragged": ragged, "smooth": smooth, "exaggeration": overstated}
     for kind, by_cell in habits.items():
         yield Term(kind, "habit", Group.MISREPORTING, placed(np.kron(lasting, by_cell), 0))
     for c, time in enumerate(times):
         counting = np.diag(1 / np.maximum(structure[min(c, len(structure) - 1)], 1e-3))
         yield Term("ragged", None, Group.MISREPORTING, placed(ragged + heaping, c * CELLS), time)
         yield Term("smooth", None, Group.MISREPORTING, placed(smooth, c * CELLS), time)
+        yield Term("oldest", None, Group.MISREPORTING, placed(oldest, c * CELLS), time)
         yield Term("counting", None, Group.COUNTING, placed(counting, c * CELLS), time)
         yield Term("coverage", None, Group.COVERAGE, placed(np.ones((CELLS, CELLS)), c * CELLS), time)
 
     if questions:
         # Chiefly migration abroad, which questions on earlier residence miss, and which tends to go on.
         asked, periods = np.array([(question.time, question.period) for question in questions]).T
-        alike = 0.7 * np.exp(-np.abs(asked[:, None] - asked) / _MISREPORTING_LASTS) + 0.3 * np.eye(len(asked))
+        alike = 0.7 * _alike(asked, 30, 30) + 0.3 * np.eye(len(asked))
         unreported = placed(alike * np.outer(periods, periods), len(times) * CELLS)
         yield Term("unreported_migration", None, Group.MISREPORTING, unreported)

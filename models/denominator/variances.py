@@ -35,7 +35,7 @@ class Variances:
     own_covariance: FloatArray  # [unit, parameter, parameter], given the shared
     own_slopes: FloatArray  # [unit, parameter, shared]
     shared_step: FloatArray
-    own_step: FloatArray
+    own_step: FloatArray  # with the shared held still
 
     @property
     def distance(self) -> float:
@@ -66,9 +66,11 @@ def learn_variances(units: Sequence[Observed], covariances: Covariances, prior: 
     length, steps = 1.0, 1
     with progress("Learning the variances") as done:
         while best.distance > _NEAR_ENOUGH and steps < _MOST_STEPS and length > 1e-3:
-            shared = best.shared + length * _shortened(best.shared_step)
-            own = best.own + length * _shortened(best.own_step)
-            trial = approximation_at(shared, own, units, covariances, prior)
+            step = _shortened(best.shared_step)
+            own_step = _shortened(best.own_step) + best.own_slopes @ step
+            trial = approximation_at(
+                best.shared + length * step, best.own + length * own_step, units, covariances, prior
+            )
             if trial.log_density > best.log_density:
                 best, length = trial, min(1, 1.5 * length)
             else:
@@ -110,5 +112,5 @@ def approximation_at(
         precision += np.tensordot(cross, own_slopes[batch], ([0, 1], [0, 1]))
 
     step = np.linalg.solve(precision, gradient)
-    own_step = np.einsum("uab,ub->ua", own_covariance, own_gradient) + own_slopes @ step
+    own_step = np.einsum("uab,ub->ua", own_covariance, own_gradient)
     return Variances(shared, own, log_density, precision, own_covariance, own_slopes, step, own_step)
