@@ -174,7 +174,7 @@ class Store:
             return reader.frame("FROM lineage WHERE run_id = ? ORDER BY source, role", [reader.run(run)["run_id"]])
 
     def check(self, name: str | None = None, *, passed: bool = False) -> pl.DataFrame:
-        """Errors, warnings and notes about all sources and runs, or one. `passed` adds the checks that found nothing."""
+        """Errors, warnings and notes about all sources and runs, or one. `passed` adds the clean checks."""
         from popstore import sql
 
         found = self.sql(sql.query("checks"))
@@ -256,10 +256,21 @@ class Store:
 
         serve(self, host, port, token)
 
-    def report(self, run: str, output: Location) -> Path:
+    def report(
+        self, run: str, output: Location, *, area: str | None = None, group: str | None = None, year: int | None = None
+    ) -> Path:
+        """Write the run as one HTML page that works offline. It opens at `area`, `group` and `year`."""
         from popstore.report import write_report
 
-        return write_report(self.path, run, Path(output))
+        return write_report(self.path, run, Path(output).expanduser(), area=area, group=group, year=year)
+
+    def charts(
+        self, run: str, *, area: str | None = None, group: str | None = None, year: int | None = None
+    ) -> dict[str, Any]:
+        """The report's charts for one area, group and year, as Altair charts by name: `trend`, `pyramid` and so on."""
+        from popstore.report import charts
+
+        return charts(self.path, run, area=area, group=group, year=year)
 
     def validate(self, run: str, census: int | None = None, *, mirror: Location | None = None) -> pl.DataFrame:
         """Refit without the last or a named census, then store and return the scores of its prediction."""

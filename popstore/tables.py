@@ -77,7 +77,7 @@ SERIES_MEASURES = {
     "migration": "net migrants in the period, as a proportion of the age group at its start",
     "net_migrants": "net international migrants in the period",
     "net_internal_migrants": "net migrants from the rest of the country in the period",
-    "internal_migration_ratio": "net migrants from the rest of the country in the period, per survivor, by age at its end",
+    "internal_migration_ratio": "net internal migrants in the period, per survivor, by age at its end",
     "international_migration_ratio": "net international migrants in the period, per survivor, by age at its end",
 }
 SIGNED_MEASURES = tuple(measure for measure in SERIES_MEASURES if "migra" in measure)

@@ -46,7 +46,8 @@ def _age_fault(groups: list[AgeGroup], span: AgeGroup | None) -> str | None:
         if younger.stop > older.start:
             return f"ages {younger.label} and {older.label} overlap. Remove one."
         if younger.end is not None and younger.end < older.start:
-            return f"the age group {AgeGroup(younger.end, older.start).label} is missing. Add its row, with 0 if it is empty."
+            gap = AgeGroup(younger.end, older.start)
+            return f"the age group {gap.label} is missing. Add its row, with 0 if it is empty."
     if span and groups[0].start > span.start:
         return f"the age group {AgeGroup(span.start, groups[0].start).label} is missing. Add its row, {_IF_MEANT}."
     if span and groups[-1].end is not None and groups[-1].end < min(span.stop, _NOBODY_OLDER):

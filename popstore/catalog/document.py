@@ -50,9 +50,9 @@ def read_document(path: Path) -> Document:
         line = raw.count(b"\n", 0, error.start) + 1
         raise CatalogError(f"{path}, line {line}: the text is not UTF-8.", "Save the catalog as UTF-8.") from error
     except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         raise CatalogError(
-            f"{path}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({getattr(error, 'problem', error)}).",
+            f"{path}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({problem}).",
             "Indent with spaces, close every bracket, and quote text that holds a colon or a comma.",
         ) from error
     document = Document(str(path), None, {})

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from popstore import __version__
-from popstore.cli import building, curating, delivering, reading
+from popstore.cli import building, curating, delivering, reading, reporting
 from popstore.cli.options import locations
 from popstore.pipeline.outcomes import described
 from popstore.progress import log
@@ -43,6 +43,6 @@ def main(quiet: bool, debug: bool) -> None:
     log.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)
 
 
-for _module in (building, reading, curating, delivering):
+for _module in (building, reading, curating, delivering, reporting):
     for _command in _module.COMMANDS:
         main.add_command(_command)

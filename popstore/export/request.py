@@ -72,7 +72,8 @@ class Request:
         return list(dict.fromkeys(self.chosen_tables)) or _TABLES[: 1 if self.is_one_file and not together else 2]
 
     def stem(self, what: str) -> str:
-        return f"{'simulated_' if self.run['is_simulated'] and 'simulated' not in self.run['run'] else ''}{self.run['run']}_{what}"
+        name = f"{self.run['run']}_{what}"
+        return f"simulated_{name}" if self.run["is_simulated"] and "simulated" not in name else name
 
     def denominators(self, groups: Sequence[str], areas: Sequence[Area]) -> pl.DataFrame:
         selection = Selection(groups, areas=[area.id for area in areas], years=self.years)

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from popstore import sql
 from popstore.catalog.entries import Catalog
 from popstore.fetch import Fetcher
 from popstore.findings import Finding
@@ -61,8 +62,7 @@ class Build:
     def _ingest(self, names: Sequence[str], runs: Sequence[str]) -> None:
         with self._reading() as reader:
             stored = stored_sources(reader)
-            own = "SELECT name, country, version_id FROM _popstore.current_versions WHERE subject = 'source' AND catalog = ?"
-            built_before = reader.rows(own, [self._label]) if reader else []
+            built_before = reader.rows(sql.query("current_sources"), [self._label]) if reader else []
         versions: dict[str, SourceVersion] = {}
         for name in names:
             try:

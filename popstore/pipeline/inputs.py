@@ -73,7 +73,7 @@ def assemble(
             into = destinations(fine, geography, areas := moved["area_id"].unique().sort().to_list())
             if len({area.id for area in into.values()}) < len(areas):
                 if between.is_empty() and len(geography.leaves) > 1:
-                    message = f'"{name}", {year}: migrants are not used. Without origins, they cannot be summed to this run\'s areas.'
+                    message = f'"{name}", {year}: migrants are not used: without origins they cannot be summed.'
                     notes.append(Finding("unused_counts", "warning", message, year=year))
                 moved, between = _migration_between(moved, between, into)
             else:
@@ -128,7 +128,7 @@ def _relabelled(frame: pl.DataFrame, into: Mapping[str, Area]) -> pl.DataFrame:
 def _migration_between(
     migrants: pl.DataFrame, flows: pl.DataFrame, into: Mapping[str, Area]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Migrants and flows for coarser areas. A move within one is no longer a move, so the first come from the second."""
+    """Migrants and flows for coarser areas. A move within one is no move, so migrants come from the flows."""
 
     def total(frame: pl.DataFrame) -> pl.DataFrame:
         variance = pl.col("variance")

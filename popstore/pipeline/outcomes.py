@@ -67,4 +67,4 @@ def failure(subject: Literal["source", "run"], name: str, error: BaseException) 
 def described(error: BaseException) -> str:
     if isinstance(error, PopstoreError):
         return str(error)
-    return f"unexpected {type(error).__name__}: {error}\n  This may be a fault in popstore. `popstore --debug` shows where."
+    return f"unexpected {type(error).__name__}: {error}\n  `popstore --debug ...` shows where it arose."

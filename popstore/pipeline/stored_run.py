@@ -16,7 +16,7 @@ def restored(reader: Reader, run: Row) -> tuple[Model, RunSettings, Inputs]:
     model = model_for(run["model"])
     if run["model_version"] != model.VERSION:
         raise StoreError(
-            f'Run "{run["run"]}" was fitted by version {run["model_version"]} of its model, and this is {model.VERSION}.',
+            f'Run "{run["run"]}" was fitted by version {run["model_version"]} of its model, not {model.VERSION}.',
             "Run `popstore build` to fit it again.",
         )
     settings = model.Settings.model_validate(json.loads(run["given_settings"]))

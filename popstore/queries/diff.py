@@ -17,7 +17,7 @@ _CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.Stri
 
 @dataclass(frozen=True)
 class Diff:
-    """`changes` has the figures that both sides hold, largest relative change first; `causes` the inputs that differ."""
+    """`changes` has the figures that both hold, largest relative change first; `causes` the inputs that differ."""
 
     before: str
     after: str

@@ -19,13 +19,15 @@ from popstore.errors import StoreError, UnreadableStoreError
 from popstore.store.format import literal, migrate, migrations, version_of
 
 _OLDEST_DUCKDB = "v1.2.0"
+# Otherwise a name that is no table would be looked for among the variables of the calling Python code.
+_SESSION_SETTINGS = "SET python_enable_replacements = false; SET enable_progress_bar = false"
 
 
 def _attach(path: Path, options: str) -> duckdb.DuckDBPyConnection:
     # Connecting to the path itself would reuse any instance that this process has of a file since replaced.
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
     try:
-        connection.execute(f"SET enable_progress_bar = false; ATTACH {literal(str(path))} AS store ({options})")
+        connection.execute(f"{_SESSION_SETTINGS}; ATTACH {literal(str(path))} AS store ({options})")
         connection.execute("USE store")
     except duckdb.Error:
         connection.close()

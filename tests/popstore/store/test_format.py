@@ -1,0 +1,98 @@
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+import popstore
+from popstore.store import format as store_format
+from popstore.store.file import publishing
+
+SUMMARIES = "mean, sd, median, lower_80, upper_80, lower_90, upper_90, lower_95, upper_95"
+CONTRACT = {
+    "estimates": f"run, run_id, country, measure, area_id, area_name, year, sex, age_start, age_end, {SUMMARIES}",
+    "denominators": f"run, run_id, country, population_group, level, area_id, area_name, year, {SUMMARIES}",
+    "draws": "run, run_id, country, measure, area_id, year, sex, age_start, age_end, draw, value",
+    "census_counts": "source, country, area_id, area_name, year, sex, age_start, age_end, population",
+    "wpp_population": "revision, country, year, sex, age_start, age_end, population",
+}
+
+
+@pytest.mark.parametrize("view", CONTRACT)
+def test_a_view_begins_with_its_promised_columns(built, view):
+    promised = CONTRACT[view].split(", ")
+    assert [row[0] for row in built.query(f"DESCRIBE {view}")][: len(promised)] == promised
+
+
+def test_every_view_works_when_a_moved_file_is_attached(built, tmp_path):
+    moved = shutil.copy(built.path, tmp_path / "it's moved.duckdb")
+    with duckdb.connect() as connection:
+        connection.execute(f"CREATE TABLE runs (decoy INT); ATTACH {store_format.literal(str(moved))} AS w (READ_ONLY)")
+        for (view,) in built.query("SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"):
+            count = "SELECT count(*) FROM (FROM {} LIMIT 1000)"
+            assert connection.execute(count.format(f"w.{view}")).fetchall() == built.query(count.format(view))
+
+
+def test_every_table_view_and_column_has_a_comment(built):
+    for listing in ("duckdb_tables()", "duckdb_views()", "duckdb_columns()"):
+        [(described, total)] = built.query(f"SELECT count(comment), count(*) FROM {listing} WHERE NOT internal")
+        assert described == total > 20
+
+
+def test_the_file_stays_readable_by_duckdb_1_2_after_compaction(project):
+    with publishing(project.path, compact=True):
+        pass
+    [(tags,)] = project.query("SELECT tags FROM duckdb_databases() WHERE database_name = 'popstore'")
+    assert tags["storage_version"].startswith("v1.2.0")
+    test_every_table_view_and_column_has_a_comment(project)
+
+
+def test_an_older_format_is_read_untouched_and_migrated_when_written(project, tmp_path, monkeypatch):
+    later = tmp_path / "9999_later.sql"
+    later.write_text("CREATE TABLE _popstore.later AS SELECT count(*) AS runs FROM _popstore.runs")
+    known, before = store_format.migrations(), project.path.read_bytes()
+    expected = project.store.denominators()
+    with monkeypatch.context() as patch:
+        for module in ("format", "file"):
+            patch.setattr(f"popstore.store.{module}.migrations", lambda: [*known, later])
+        assert project.store.sql("FROM _popstore.later").item() == 2 and project.path.read_bytes() == before
+        project.store.release("r1")
+        assert project.query("FROM _popstore.later") == [(2,)] and project.store.denominators().equals(expected)
+    for use in (project.build, project.store.runs):
+        with pytest.raises(popstore.StoreError, match="Upgrade popstore"):
+            use()
+
+
+def test_a_file_that_is_no_store_is_refused_and_kept(project):
+    project.path.unlink()
+    with duckdb.connect(project.path) as connection:
+        connection.execute("CREATE TABLE mine AS SELECT 1")
+    for content, message in ((project.path.read_bytes(), "not a popstore store"), (b"area,year\n", "cannot be opened")):
+        project.path.write_bytes(content)
+        with pytest.raises(popstore.StoreError, match=message):
+            project.build()
+        assert project.path.read_bytes() == content
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_a_reader_neither_blocks_a_build_nor_sees_it_happen(project, read_only):
+    script = (
+        f"import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only={read_only})\n"
+        "for _ in sys.stdin: print(c.execute('SELECT count(*) FROM runs').fetchone()[0], flush=True)"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with subprocess.Popen([sys.executable, "-c", script, project.path], **pipes) as reader:
+        reader.stdin.write("\n")
+        assert reader.stdout.readline() == "2\n"
+        project.edit(runs={"late": {"seed": 2}}).build()
+        assert reader.communicate("\n")[0] == "2\n"
+    assert project.query("SELECT count(*) FROM runs") == [(3,)]
+
+
+def test_a_table_that_the_user_added_survives_a_build_even_from_an_unfinished_log(project):
+    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); c.execute('CREATE TABLE mine AS SELECT 7'); os._exit(0)"
+    subprocess.run([sys.executable, "-c", script, project.path], check=True)
+    assert project.path.with_suffix(".duckdb.wal").exists()
+    project.edit(runs={"late": {"seed": 2}}).build()
+    assert project.query("FROM mine") == [(7,)]

@@ -1,0 +1,85 @@
+"""Real `popstore build` processes that are killed, run out of room, or run at once. KILLS=100 is the full trial."""
+
+import os
+import random
+import resource
+import subprocess
+import sys
+import time
+
+import pytest
+
+KILLS = int(os.environ.get("KILLS", 4))
+PLAN = {"model": "projection", "national": "wpp", "censuses": ["census_2019"], "until": 2030}
+PLANS = {"early": None, "late": None, "a": PLAN, "b": PLAN | {"until": 2035}}
+BROKEN = """
+SELECT count(*) FROM runs WHERE run_id NOT IN (SELECT run_id FROM all_denominators)
+    OR run_id NOT IN (SELECT run_id FROM lineage) OR run_id NOT IN (SELECT version_id FROM history)
+    OR run_id NOT IN (SELECT DISTINCT run_id FROM all_draws WHERE draw = 0 AND measure = 'population' AND age_start = 0)
+"""
+POLLER = f"""
+import duckdb, select, sys
+reads = most = 0
+while not select.select([sys.stdin], [], [], 0.05)[0]:
+    with duckdb.connect(sys.argv[1], read_only=True) as store:
+        assert store.execute('''{BROKEN}''').fetchone() == (0,)
+        (runs,) = store.execute("SELECT count(*) FROM runs").fetchone()
+    assert runs >= most
+    reads, most = reads + 1, runs
+print(reads)
+"""
+
+
+@pytest.fixture
+def polled(project):
+    """The project, read throughout by plain DuckDB in another process."""
+    project.edit(runs=PLANS)
+    command = [sys.executable, "-c", POLLER, project.path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as poller:
+        yield project
+        reads = poller.communicate("stop\n")[0]
+    assert poller.returncode == 0 and int(reads) > 0
+
+
+def finished(process):
+    errors = process.communicate()[1]
+    return process.returncode, errors
+
+
+def test_a_killed_build_leaves_a_whole_store(polled):
+    rng, kept, mid_write = random.Random(1), polled.query("FROM denominators ORDER BY ALL"), 0
+    for trial in range(KILLS):
+        before = set(polled.query("SELECT run_id FROM runs"))
+        polled.edit(runs={"a": {"seed": trial + 2}, "b": {"seed": trial + 2}})
+        started = time.monotonic()
+        with polled.start("build") as process:
+            # Start-up takes most of the time and writes nothing, so the clock starts at the first fit.
+            assert process.stderr.readline().startswith("Fitting")
+            time.sleep(rng.uniform(0, 1.2) * (time.monotonic() - started))
+            process.kill()
+        mid_write += (polled.folder / "popstore.duckdb.building").exists()
+        assert polled.query(BROKEN) == [(0,)] and before <= set(polled.query("SELECT run_id FROM runs"))
+    print(f"{mid_write} of {KILLS} kills left an unfinished copy")
+    assert finished(polled.start("build"))[0] == 0
+    assert polled.query("FROM denominators WHERE run IN ('early', 'late') ORDER BY ALL") == kept
+    assert not (polled.folder / "popstore.duckdb.building").exists()
+
+
+@pytest.mark.parametrize("room", [0.5, 1.0])
+def test_a_full_disk_leaves_the_store_as_it_was(polled, room):
+    before = polled.path.read_bytes()
+    limit = int(room * len(before))
+    code, errors = finished(
+        polled.start("build", "a", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    )
+    assert code == 1 and "could not be written, and is as it was" in errors and "Traceback" not in errors
+    assert polled.path.read_bytes() == before and not (polled.folder / "popstore.duckdb.building").exists()
+
+
+def test_builds_at_once_lose_nothing(polled):
+    processes = [polled.start("build", *names) for names in (["a"], ["b"], ["a", "b", "--jobs", 2])]
+    assert [finished(process)[0] for process in processes] == [0, 0, 0]
+    assert polled.query("SELECT run FROM runs WHERE is_current ORDER BY run") == [("a",), ("b",), ("early",), ("late",)]
+    cells = "SELECT count(*), count(DISTINCT (run, population_group, area_id, year)) FROM all_denominators"
+    [(rows, distinct)] = polled.query(cells)
+    assert rows == distinct
