@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import datetime
+import json
 import os
 from pathlib import Path
 
+import numpy as np
+
 from popstore.api import Store
+from popstore.areas import Geography
 from popstore.errors import PopstoreError
 from popstore.locations import Location
 from popstore.pipeline.commands import build
@@ -22,6 +26,7 @@ sources:
   simulated_wpp: {kind: wpp, revision: 2019, path: simulated_wpp, simulated: true}
   simulated_censuses: {kind: table, path: simulated_censuses.csv, simulated: true}
   simulated_migrants: {kind: table, path: simulated_migrants.csv, simulated: true}
+  simulated_boundaries: {kind: boundaries, path: simulated_boundaries.geojson, simulated: true}
 
 runs:
   simulated:
@@ -35,7 +40,10 @@ _CENSUSES = {1999: "district", 2009: "county", 2019: "county"}
 
 
 def demo(folder: Location = "popstore-demo", *, store: Location | None = None) -> Store:
-    """Write a simulated country's files into `folder` and build them, offline. The run is named `simulated`."""
+    """Write a simulated country's files into `folder` and build them, offline.
+
+    The run is named `simulated`, and its report is `report.html` in the folder.
+    """
     folder = Path(folder)
     catalog = folder / "catalog.yaml"
     if catalog.exists() and not catalog.read_bytes().startswith(b"# SIMULATED"):
@@ -48,6 +56,7 @@ def demo(folder: Location = "popstore-demo", *, store: Location | None = None) -
         catalog.write_text(_CATALOG, encoding="utf-8")
         country.write_wpp(folder / "simulated_wpp")
         country.write_geography(folder / "simulated_areas.csv")
+        (folder / "simulated_boundaries.geojson").write_text(_invented_boundaries(country.geography), encoding="utf-8")
         country.write_census(
             folder / "simulated_censuses.csv",
             [
@@ -68,4 +77,24 @@ def demo(folder: Location = "popstore-demo", *, store: Location | None = None) -
         ) from error
     store = store or os.environ.get("POPSTORE_STORE") or folder / "popstore.duckdb"
     build(catalog=catalog, store=store)
-    return Store(store)
+    built = Store(store)
+    log.info("Wrote the report: open %s in a browser", built.report("simulated", folder / "report.html"))
+    return built
+
+
+def _invented_boundaries(geography: Geography) -> str:
+    """GeoJSON of a square cut into a strip for each province and a cell for each county, then bent into an island."""
+    provinces, features = geography.children(geography.country), []
+    for column, province in enumerate(provinces):
+        counties = geography.leaves_of(province)
+        for row, county in enumerate(counties):
+            corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) + np.array([column, row])
+            edges = np.linspace(corners[:-1], corners[1:], 40, axis=1).reshape(-1, 2)
+            x, y = (2 * edges / (len(provinces), len(counties)) - 1).T
+            x, y = x * np.sqrt(1 - 0.4 * y**2), y * np.sqrt(1 - 0.4 * x**2)
+            east = x + 0.2 * y + 0.1 * np.sin(4 * y + 1) + 0.025 * np.sin(13 * y + 5 * x)
+            north = y + 0.1 * np.sin(3 * x) + 0.025 * np.sin(11 * x - 4 * y)
+            # In the open Atlantic, where it cannot be taken for a real place.
+            outline = {"type": "Polygon", "coordinates": [np.column_stack([east - 20, north - 10]).round(4).tolist()]}
+            features.append({"type": "Feature", "properties": {"name": geography[county].name}, "geometry": outline})
+    return json.dumps({"type": "FeatureCollection", "features": features})

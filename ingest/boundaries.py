@@ -1,0 +1,202 @@
+"""Source `boundaries`: the outlines of areas, from a GeoJSON file (RFC 7946). Only maps use them."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from popstore.areas import Area, Geography, name_key
+from popstore.countries import Country
+from popstore.errors import InputError, some
+from popstore.files import FileRef, LocalFile
+from popstore.findings import Finding
+from popstore.ingest.adapter import SourceData
+from popstore.settings import FileKeys, SourceSettings
+from popstore.tables import BOUNDARIES, tidy
+
+if TYPE_CHECKING:
+    from popstore.fetch import Fetcher
+
+__all__ = ["VERSION", "Settings", "files", "read"]
+
+VERSION = 1
+
+_MOST_BYTES = 200_000_000
+_CONVERT = "Convert it, as with `ogr2ogr -f GeoJSON -t_srs EPSG:4326 areas.geojson FILE`."
+
+_Polygon = list[list[list[float]]]
+
+
+class Settings(SourceSettings, FileKeys):
+    area_property: str = "name"
+    """The property of each feature that holds its area's name or id."""
+    parent_property: str | None = None
+    """The property that holds the name or id of the area's parent, where names repeat."""
+    level: str | None = None
+    """The level of the outlines. By default, wherever each name is found in the geography."""
+    names: dict[str, str] = Field(default_factory=dict)
+    """The name or id of any area that the file spells in its own way, as in `{ELEGEYO: Elgeyo-Marakwet}`."""
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if self.file is None:
+            raise ValueError("give the GeoJSON file as `path` or `url`")
+        return self
+
+
+class _Feature(NamedTuple):
+    name: str
+    parent: str | None
+    polygons: list[_Polygon]
+
+
+def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:
+    assert settings.file is not None
+    return {"boundaries": settings.file}
+
+
+def read(
+    settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
+) -> SourceData:
+    file = files["boundaries"]
+    features = [_feature(raw, f"{file.name}, feature {n}", settings) for n, raw in enumerate(_raw(file), start=1)]
+    findings = []
+    if empty := [feature.name for feature in features if not feature.polygons]:
+        findings.append(Finding("boundaries", "warning", f"{file.name} has no polygon for {some(empty)}."))
+    features = [feature for feature in features if feature.polygons]
+    if not features:
+        raise InputError(f"{file.name} holds no polygons.", "Give a file of the areas' outlines, not points or lines.")
+
+    if geography is None:
+        geography, ids = _own_areas(features, settings, country)
+    else:
+        ids, faults = _matched(features, settings, geography)
+        if not any(ids):
+            raise InputError(
+                f"{file.name}: no outline belongs to a known area. {faults[0]}",
+                "Check `area_property:` and `level:`, or give the right names under `names:`.",
+            )
+        findings += [
+            Finding("boundaries", "warning", f"{file.name}: {fault} It is left off maps; `names:` can place it.")
+            for fault in faults
+        ]
+
+    parts = defaultdict(list)
+    for area_id, feature in zip(ids, features, strict=True):
+        if area_id:
+            parts[area_id].append(feature.polygons)
+    if joined := [geography[area_id].name for area_id, found in parts.items() if len(found) > 1]:
+        message = (
+            f"{file.name} has several features for {some(joined)}, which are drawn as one area. "
+            "If they are different areas with one name, set `parent_property:`."
+        )
+        findings.append(Finding("boundaries", "warning", message))
+    rows = [
+        {"area_id": area_id, "geometry": _geometry([polygon for polygons in found for polygon in polygons])}
+        for area_id, found in parts.items()
+    ]
+    return SourceData(geography, boundaries=tidy(BOUNDARIES, rows), findings=tuple(findings))
+
+
+def _raw(file: LocalFile) -> list[Any]:
+    if file.path.stat().st_size > _MOST_BYTES:
+        raise InputError(
+            f"{file.name} is larger than {_MOST_BYTES // 10**6} MB.", "Simplify the outlines: a map needs far less."
+        )
+    try:
+        document = json.loads(file.path.read_bytes())
+    except json.JSONDecodeError as error:
+        raise InputError(f"{file.name}, line {error.lineno}: this is not GeoJSON ({error.msg}).", _CONVERT) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file.name} is not GeoJSON in UTF-8.", _CONVERT) from error
+    kind = document.get("type") if isinstance(document, dict) else None
+    if kind == "Feature":
+        return [document]
+    if kind != "FeatureCollection" or not isinstance(document.get("features"), list):
+        what = "TopoJSON, not" if kind == "Topology" else "not"
+        raise InputError(f"{file.name} is {what} a GeoJSON FeatureCollection.", _CONVERT)
+    return list(document["features"])
+
+
+def _feature(raw: Any, place: str, settings: Settings) -> _Feature:
+    if not isinstance(raw, dict) or not isinstance(raw.get("properties") or {}, dict):
+        raise InputError(f"{place} is not a GeoJSON feature.", _CONVERT)
+    properties = ({"id": raw["id"]} if "id" in raw else {}) | (raw.get("properties") or {})
+
+    def label(setting: str, key: str) -> str:
+        value = properties.get(key, {k.casefold(): v for k, v in properties.items()}.get(key.casefold()))
+        text = str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+        if value is None or not name_key(text):
+            held = some([f"{k} ({str(v)[:30]})" for k, v in properties.items() if v not in (None, "")], 15)
+            raise InputError(
+                f'{place} has no "{key}".', f"Set `{setting}:` to one of its properties: {held or 'none'}."
+            )
+        return settings.names.get(text, text)
+
+    name = label("area_property", settings.area_property)
+    parent = label("parent_property", settings.parent_property) if settings.parent_property else None
+    try:
+        return _Feature(name, parent, _polygons(raw.get("geometry"), f"{place} ({name})"))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{place} ({name}): its coordinates are not those of a polygon.", _CONVERT) from error
+
+
+def _polygons(geometry: Any, place: str) -> list[_Polygon]:
+    kind = geometry and geometry["type"]
+    if kind == "GeometryCollection":
+        return [polygon for part in geometry["geometries"] for polygon in _polygons(part, place)]
+    if kind not in ("Polygon", "MultiPolygon"):
+        return []
+    polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+    return [[_ring(ring, place) for ring in polygon] for polygon in polygons if polygon]
+
+
+def _ring(ring: Any, place: str) -> list[list[float]]:
+    points = np.array([point[:2] for point in ring], dtype=float)
+    if len(points) < 3 or points.shape[1:] != (2,) or not np.isfinite(points).all():
+        raise ValueError("a ring is three or more pairs of numbers")
+    # Pacific countries are often drawn past 180 degrees, to keep them in one piece.
+    if (outside := (np.abs(points) > (360, 90)).any(axis=1)).any():
+        x, y = points[outside][0]
+        raise InputError(f"{place}: ({x:.10g}, {y:.10g}) is not a longitude and a latitude.", _CONVERT)
+    return (points if (points[0] == points[-1]).all() else np.vstack([points, points[0]])).tolist()
+
+
+def _geometry(polygons: list[_Polygon]) -> str:
+    kind, coordinates = ("Polygon", polygons[0]) if len(polygons) == 1 else ("MultiPolygon", polygons)
+    return json.dumps({"type": kind, "coordinates": coordinates}, separators=(",", ":"))
+
+
+def _matched(features: list[_Feature], settings: Settings, geography: Geography) -> tuple[list[str | None], list[str]]:
+    """Each feature's area, and why any has none. A lake or a disputed area should not stop a build."""
+    ids: list[str | None] = []
+    faults = []
+    for name, parent, _ in features:
+        try:
+            within = geography.find(parent).id if parent else None
+            # A parent that is all one area may share that area's name, and is then found as the area.
+            if within and not geography.children(within):
+                within = geography[within].parent
+            ids.append(geography.find(name, level=settings.level, within=within).id)
+        except InputError as error:
+            ids.append(None)
+            faults.append(error.message)
+    return ids, faults
+
+
+def _own_areas(features: list[_Feature], settings: Settings, country: Country) -> tuple[Geography, list[str | None]]:
+    """The areas as the file writes them. A report matches them to its run's by name."""
+    areas: dict[tuple[str, ...], Area] = {}
+    ids: list[str | None] = []
+    for name, parent, _ in features:
+        above = country.code
+        if parent:
+            above = areas.setdefault((name_key(parent),), Area(parent, parent, "region", country.code)).id
+        area_id = f"{name} ({parent or country.name})" if parent or name == country.code else name
+        ids.append(areas.setdefault((above, name_key(name)), Area(area_id, name, settings.level or "area", above)).id)
+    return Geography.nation(country.code, country.name).with_areas(areas.values()), ids

@@ -1,0 +1,60 @@
+"""A run as one HTML page, and the same charts for notebooks. Reached through `Store.report` and `Store.charts`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from popstore.errors import PopstoreError
+from popstore.report import wording
+from popstore.report.contents import gather
+from popstore.report.page import cautions, page
+from popstore.report.subject import Subject
+from popstore.store.reader import snapshot
+
+__all__ = ["charts", "write_report"]
+
+
+def write_report(
+    store: Path, run: str, output: Path, *, area: str | None = None, group: str | None = None, year: int | None = None
+) -> Path:
+    if output.exists() and output.samefile(store):
+        raise PopstoreError(f"{output} is the store itself.", "Give another --output.")
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise PopstoreError(
+            f"A report is a web page, so {output.name} must end in .html.", "For a PDF, print the page from a browser."
+        )
+    with snapshot(store) as reader:
+        subject = Subject.find(reader, run)
+        view = subject.view(area, group, year)
+        html = page(subject, view, gather(subject, view))
+    # A page that is being served, or last month's, is never left half written.
+    draft = output.with_name(f".{output.name}.{os.getpid()}")
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(html.encode())
+            draft.replace(output)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise PopstoreError(f"{output} cannot be written: {error.strerror}.", "Give another --output.") from error
+    return output
+
+
+def charts(
+    store: Path, run: str, *, area: str | None = None, group: str | None = None, year: int | None = None
+) -> dict[str, Any]:
+    with snapshot(store) as reader:
+        subject = Subject.find(reader, run)
+        view = subject.view(area, group, year)
+        name = list(subject.groups)[view.group]
+        labels = {"area": subject.areas[view.area].name, "group": wording.group_label(name, subject.groups[name])}
+        return {
+            chart.name: chart.for_notebook(
+                view, [*cautions(subject), *(label for key, label in labels.items() if chart.follows(key))]
+            )
+            for chart in gather(subject, view).charts
+            if len(chart.rows("rows", view))
+        }

@@ -1,0 +1,82 @@
+"use strict";
+// The answer, the tables of denominators, and their downloads.
+
+const MOST_AREAS_LISTED = 300;
+
+function showAnswer(data, view) {
+  const [row] = rowsOf(data.tables[data.denominators], view);
+  const area = data.areas[view.area];
+  const mark = data.mark ? ` (${data.mark})` : "";
+  byId("answer-number").textContent = whole(row.median);
+  byId("answer-words").textContent =
+    `${data.groups[view.group].people} in ${areaName(data, view.area)} on 1 July ${view.year}${mark}`;
+  let range = `Probably between ${whole(row.lower)} and ${whole(row.upper)} (90% interval).`;
+  if (row.lower === null) range = "This run gives no intervals.";
+  else if (!hasInterval(row)) range = "No interval: this figure is taken as given, though it is an estimate too.";
+  const ahead = data.lastCensus === null ? 0 : view.year - data.lastCensus;
+  if (ahead > 0) range += ` Projected ${ahead} year${ahead > 1 ? "s" : ""} past the last census.`;
+  byId("answer-range").textContent = range;
+
+  const warnings = byId("area-warnings");
+  warnings.hidden = !area.warnings.length;
+  warnings.replaceChildren(
+    element("strong", {}, "Take care with this area."),
+    ...area.warnings.map((text) => element("p", {}, text)),
+  );
+  byId("absences").textContent = area.absences.join(" ");
+}
+
+// `key` is what the rows differ in, and what a click on one chooses.
+function fillTable(table, heading, rows, key, label, view, choose) {
+  const bounded = rows.some(hasInterval);
+  const interval = (row) => (hasInterval(row) ? `${whole(row.lower)} – ${whole(row.upper)}` : "none");
+  const line = (row) => {
+    const button = element("button", { onclick: () => choose({ [key]: row[key] }) }, label(row));
+    const cells = [button, whole(row.median), ...(bounded ? [interval(row)] : [])];
+    const className = row[key] === view[key] ? "chosen" : "";
+    return element("tr", { className }, ...cells.map((cell) => element("td", {}, cell)));
+  };
+  const headings = [heading, "Estimate", ...(bounded ? ["90% interval"] : [])];
+  table.replaceChildren(
+    element("thead", {}, element("tr", {}, ...headings.map((text) => element("th", {}, text)))),
+    element("tbody", {}, ...rows.map(line)),
+  );
+}
+
+function showGroups(data, view, choose) {
+  const rows = rowsOf(data.tables[data.denominators], { area: view.area, year: view.year });
+  byId("groups-title").textContent = `${areaName(data, view.area)} in ${view.year}, by group`;
+  fillTable(byId("groups"), "Who", rows, "group", (row) => data.groups[row.group].label, view, choose);
+}
+
+function areaRows(data, view) {
+  const folded = (text) => text.normalize("NFKD").replace(/[^\p{L}\p{N}]/gu, "").toLowerCase();
+  const [level, sought] = [byId("level").value, folded(byId("search").value)];
+  return rowsOf(data.tables[data.denominators], { group: view.group, year: view.year }).filter(
+    ({ area }) => data.areas[area].level === level && folded(data.areas[area].name).includes(sought),
+  );
+}
+
+function showAreas(data, view, choose) {
+  if (!byId("areas")) return;
+  const rows = areaRows(data, view);
+  const listed = rows.slice(0, MOST_AREAS_LISTED);
+  byId("areas-title").textContent = `${data.groups[view.group].label}, 1 July ${view.year}`;
+  fillTable(byId("areas"), levelName(byId("level").value), listed, "area", (row) => data.areas[row.area].name, view, choose);
+  const more = `These are the first ${listed.length} of ${whole(rows.length)}. Find one by name, or download them all.`;
+  byId("areas-more").textContent = rows.length > listed.length ? more : rows.length ? "" : "No area has that name.";
+}
+
+// The `csv` cells were made safe for spreadsheets in Python, so they need only quoting.
+function download(data, rows, name) {
+  const quoted = (cells) => cells.map((text) => (/[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text)).join();
+  const [areas, groups] = [data.areas, data.groups].map((list) => list.map((one) => quoted(one.csv)));
+  const about = quoted(Object.values(data.csv));
+  const header = ["population_group,level,area_id,area_name,year,median,lower_90,upper_90", ...Object.keys(data.csv)];
+  const lines = rows.map((r) => [groups[r.group], areas[r.area], r.year, r.median, r.lower, r.upper, about].join());
+  // The byte-order mark tells Excel that accents are in UTF-8.
+  const file = new Blob(["\ufeff", [header.join(), ...lines, ""].join("\r\n")], { type: "text/csv" });
+  const href = URL.createObjectURL(file);
+  element("a", { href, download: `${name.replace(/[^\p{L}\p{N}_-]+/gu, "_")}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

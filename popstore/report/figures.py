@@ -1,0 +1,104 @@
+"""A run's estimates as tables of `median`, `lower` and `upper` (90%), for every area that can have them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from popstore.ages import AgeGroup
+from popstore.queries.denominators import Selection, denominators
+from popstore.report.subject import Subject, View
+from popstore.store.reader import Row
+from popstore.summaries import rows_of, sum_areas, summarise
+
+FIGURES = ("median", "lower", "upper")
+_BOUNDS = {"lower_90": "lower", "upper_90": "upper"}
+_CELL = ("area_id", "year", "sex", "age_start", "age_end")
+_MOST_DENOMINATORS = 800_000
+_VALUES_AT_ONCE = 8_000_000
+
+
+def thinned(years: Sequence[int], room: int, *needed: int) -> list[int]:
+    """As many of the years as there is room for: those needed, and others evenly spread."""
+    if len(years) <= room:
+        return list(years)
+    kept = {year for year in needed if year in years}
+    spread = np.linspace(len(years) - 1, 0, max(room - len(kept), 0)).round().astype(int)
+    return sorted(kept | {years[i] for i in spread})
+
+
+def group_table(subject: Subject, view: View) -> pl.DataFrame:
+    """The denominators by `area`, `group` and `year`, in whole persons."""
+    years, names = subject.years, list(subject.groups)
+    room = _MOST_DENOMINATORS // (len(subject.areas) * len(names))
+    years = thinned(years, room, view.year, years[0], years[-1])
+    own = None if subject.reader.groups(subject.id) else subject.everyone
+    frame = denominators(subject.reader, [subject.run], Selection(own_group=own, years=years)).rename(_BOUNDS)
+    group = pl.col("population_group").replace_strict({name: i for i, name in enumerate(names)}, return_dtype=pl.Int32)
+    whole = pl.col(FIGURES).round().cast(pl.Int64)
+    return subject.numbered(frame).select("area", group.alias("group"), "year", whole).sort("area", "group", "year")
+
+
+def cells(subject: Subject, block: Row, years: Sequence[int] | None = None) -> pl.DataFrame:
+    """A block's stored summaries, by `area_id`, `year`, `sex`, `age_start` and `age_end`."""
+    frame = subject.reader.frame(
+        "SELECT area_id, year, sex, age_start, age_end, mean, median, lower_90, upper_90 FROM _popstore.summaries "
+        "WHERE run_id = ? AND measure = ? AND (year IS NULL OR list_contains(?, year))",
+        [subject.id, block["measure"], [year for year in years or block["years"] if year is not None]],
+    )
+    ages = pl.DataFrame(block["ages"], schema={"age_start": pl.Int32, "age_end": pl.Int32}, orient="row")
+    own = frame.filter(pl.col("area_id").is_in(block["areas"]), pl.col("sex").is_in(block["sexes"]))
+    return own.join(ages, on=ages.columns, how="semi", nulls_equal=True).rename(_BOUNDS).sort(_CELL)
+
+
+def counts_of_people(subject: Subject, block: Row, years: Sequence[int], *, total: bool = False) -> pl.DataFrame:
+    """The cells of a measure that adds up, for the leaves and every area above them, or with `total` their sums.
+
+    Intervals do not add, so sums are made from the draws. Where those are pruned, they are sums of means.
+    """
+    geography, stored = subject.geography, cells(subject, block, years)
+    if set(block["areas"]) != set(geography.leaves):
+        return stored.drop("mean")
+    total = total and len(block["sexes"]) * len(block["ages"]) > 1
+    areas = [area.id for area in subject.areas if total or geography.children(area.id)]
+    if not areas:
+        return stored.drop("mean")
+    sexes, ages = block["sexes"], block["ages"]
+    if total:
+        sexes, ages = sexes if len(sexes) == 1 else ["both"], [AgeGroup(ages[0].start, ages[-1].end)]
+    parts = [] if total else [stored.drop("mean")]
+    per_year = len(block["areas"]) * len(block["sexes"]) * len(block["ages"]) * subject.run["draws"]
+    step, rows = max(1, _VALUES_AT_ONCE // per_year), rows_of(geography, block["areas"], areas)
+    for some in (years[first : first + step] for first in range(0, len(years), step)):
+        labels = _labels(areas, some, sexes, ages)
+        if subject.run["has_draws"]:
+            draws = np.moveaxis(subject.reader.measure(block, years=some).draws, 0, -1)
+        else:
+            wanted = _labels(block["areas"], some, block["sexes"], block["ages"])
+            means = wanted.join(stored, on=_CELL, how="left", nulls_equal=True, maintain_order="left")["mean"]
+            draws = means.to_numpy().reshape(len(block["areas"]), len(some), len(block["sexes"]), -1, 1)
+        summed = sum_areas(draws.sum(axis=(2, 3)) if total else draws, rows)
+        parts.append(labels.hstack(summarise(summed.reshape(len(labels), -1)).rename(_BOUNDS).select(FIGURES)))
+    return pl.concat(parts).sort(_CELL)
+
+
+def _labels(areas: Sequence[str], years: Sequence[int], sexes: Sequence[str], ages: Sequence[AgeGroup]) -> pl.DataFrame:
+    labels = pl.DataFrame({"area_id": areas})
+    for axis in (
+        pl.DataFrame({"year": years}, schema={"year": pl.Int32}),
+        pl.DataFrame({"sex": sexes}),
+        pl.DataFrame(ages, schema={"age_start": pl.Int32, "age_end": pl.Int32}, orient="row"),
+    ):
+        labels = labels.join(axis, how="cross", maintain_order="left_right")
+    return labels
+
+
+def with_ages(frame: pl.DataFrame, ages: Sequence[AgeGroup]) -> pl.DataFrame:
+    """With a label `ages`, and an end for the open group, which is drawn as wide as the one before it."""
+    width = ages[-1].start - ages[-2].start if len(ages) > 1 else 5
+    return frame.with_columns(
+        ages=pl.col("age_start").replace_strict({age.start: age.label for age in ages}, return_dtype=pl.String),
+        age_end=pl.col("age_end").fill_null(pl.col("age_start") + width),
+    )

@@ -1,0 +1,97 @@
+"""The pieces of Vega-Lite that the charts share. Users' text reaches them only as data, never as an expression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Spec = dict[str, Any]
+
+# Okabe and Ito's colours, which readers with any colour vision can tell apart, and greys.
+BLUE, ORANGE, GREEN, PINK, AMBER, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+INK, GREY, FAINT = "#1b2733", "#66727e", "#e6eaee"
+SEX_COLOURS = {"Female": PINK, "Male": GREEN, "Both sexes": BLUE}
+
+CONFIG: Spec = {
+    "font": "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif",
+    "background": "white",
+    "view": {"stroke": None},
+    "axis": {
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "labelColor": GREY,
+        "titleColor": GREY,
+        "gridColor": FAINT,
+        "domain": False,
+        "ticks": False,
+        "labelPadding": 6,
+        "titlePadding": 8,
+        "tickCount": 6,
+    },
+    "axisX": {"grid": False, "domain": True, "domainColor": "#c3cbd3", "ticks": True, "tickColor": "#c3cbd3"},
+    "legend": {
+        "orient": "top",
+        "labelFontSize": 12,
+        "labelColor": INK,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titleColor": GREY,
+        "offset": 10,
+        "symbolOpacity": 1,
+    },
+}
+
+
+def number(field: str, title: str | None, form: str | None = None, *, zero: bool = False, **axis: Any) -> Spec:
+    axis = {**axis, "format": form} if form else axis
+    return {"field": field, "type": "quantitative", "title": title, "axis": axis, "scale": {"zero": zero}}
+
+
+def years(title: str | None = None, field: str = "year") -> Spec:
+    return number(field, title, "d", tickMinStep=1) | {"scale": {"zero": False, "nice": False, "padding": 10}}
+
+
+def colour(colours: Mapping[str, str], *, field: str | None = None, datum: str | None = None) -> Spec:
+    """Colour by a column, or one series of several layers. A single colour needs no legend."""
+    return {
+        **({"field": field} if field else {"datum": datum}),
+        "type": "nominal",
+        "scale": {"domain": list(colours), "range": list(colours.values())},
+        "legend": {"title": None, "columns": 3} if len(colours) > 1 else None,
+    }
+
+
+def tips(*first: tuple[str, str], form: str | None = None) -> list[Spec]:
+    """A tooltip of these columns and titles and, given a format, the estimate with its interval."""
+    figures = (("median", "Estimate"), ("lower", "Lower 90% bound"), ("upper", "Upper 90% bound")) if form else ()
+    return [{"field": field, "title": title} for field, title in first] + [
+        figure_tip(field, title, form or "") for field, title in figures
+    ]
+
+
+def figure_tip(field: str, title: str, form: str) -> Spec:
+    return {"field": field, "title": title, "type": "quantitative", "format": form}
+
+
+def estimate(x: Spec, y: Spec, color: Spec, tooltip: Sequence[Spec], *, bounded: bool, dots: bool) -> list[Spec]:
+    """A line through `median`, over a band from `lower` to `upper`. With few points, each gets a dot and a bar."""
+    span = {"x": x, "y": y | {"field": "lower"}, "y2": {"field": "upper"}, "color": color}
+    middle = {"x": x, "y": y, "color": color}
+    bars = [{"mark": {"type": "rule", "opacity": 0.5}, "encoding": span}] if dots else []
+    return [
+        *([{"mark": {"type": "area", "opacity": 0.18}, "encoding": span}, *bars] if bounded else []),
+        {"mark": {"type": "line", "strokeWidth": 2.2}, "encoding": middle},
+        *([{"mark": {"type": "circle", "size": 36, "opacity": 1}, "encoding": middle}] if dots else []),
+        # Larger and unseen, so that a finger finds the tooltip.
+        {"mark": {"type": "circle", "size": 320, "opacity": 0}, "encoding": {"x": x, "y": y, "tooltip": list(tooltip)}},
+    ]
+
+
+def level(value: float, channel: str = "y") -> Spec:
+    """A line of reference."""
+    return {
+        "data": {"values": [{}]},
+        "mark": {"type": "rule", "color": GREY, "strokeDash": [3, 3]},
+        "encoding": {channel: {"datum": value, "type": "quantitative"}},
+    }

@@ -1,0 +1,80 @@
+"""The store's names, in a planner's words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from popstore.ages import ALL_AGES
+from popstore.groups import BUILT_IN_GROUPS, Group
+
+MODELS = {
+    "denominator": (
+        "Population estimates",
+        "Each area's share of the nation is followed through the censuses, by sex and birth cohort, and carried to "
+        "other years.",
+    ),
+    "subnational": (
+        "Population estimates",
+        "Each area's cohorts are followed in five-year steps, with deaths and migration estimated along the way.",
+    ),
+    "single_year": (
+        "Population estimates by single age",
+        "Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",
+    ),
+    "reconstruction": (
+        "Population reconstruction",
+        "First estimates of births, deaths and migration are revised until they agree with the censuses, allowing "
+        "for errors in all of them.",
+    ),
+    "projection": (
+        "Population projection",
+        "The population is carried forward on assumed births, deaths and migration, with areas adjusted to add up "
+        "to the nation.",
+    ),
+}
+_METHODS = {
+    "constant_share": "Constant shares",
+    "cohort_share": "Shares by cohort",
+    "repeat_growth": "Repeat past growth",
+    "hamilton_perry": "Hamilton-Perry",
+}
+THIS_MODEL = "This model"
+SEXES = {"female": "Female", "male": "Male", "both": "Both sexes"}
+
+
+def people(group: Group) -> str:
+    """Such as "women aged 15-49" or "children under 5"."""
+    young, adult = group.ages.stop <= 15, group.ages.start >= 15
+    nouns = {
+        "both": "children" if young else "people",
+        "female": "girls" if young else "women" if adult else "women and girls",
+        "male": "boys" if young else "men" if adult else "men and boys",
+    }
+    if group.ages == ALL_AGES:
+        return nouns[group.sex]
+    if group.ages.end is None:
+        return f"{nouns[group.sex]} aged {group.ages.start} and over"
+    ages = f"under {group.ages.end}" if group.ages.start == 0 else f"aged {group.ages.label}"
+    return f"{nouns[group.sex]} {ages}"
+
+
+def group_label(name: str, group: Group) -> str:
+    plain = "Everyone" if group == BUILT_IN_GROUPS["total"] else sentence(people(group))
+    return plain if BUILT_IN_GROUPS.get(name) == group or name == group.label else f"{plain} ({name})"
+
+
+def method_label(method: str, model: str) -> str:
+    return THIS_MODEL if method == model else _METHODS.get(method, sentence(method.replace("_", " ")))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def listed(items: Sequence[object]) -> str:
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def above_or_below(gap: float) -> str:
+    return f"{abs(gap):.1%} {'above' if gap > 0 else 'below'}"
