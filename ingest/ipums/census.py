@@ -10,7 +10,7 @@ import polars as pl
 from popstore.areas import Area
 from popstore.arrays import FloatArray
 from popstore.dates import mid_year
-from popstore.errors import InputError
+from popstore.errors import InputError, some
 from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import Batch, changes
 from popstore.ingest.ipums.cells import cell_rows, prorated, without_unknown_sex
@@ -19,7 +19,7 @@ from popstore.ingest.ipums.matching import Matcher
 from popstore.ingest.ipums.migration import Migration
 from popstore.ingest.ipums.persons import UNKNOWN_SEX, Layout, age_coding, layout_of, sex_coding
 from popstore.ingest.ipums.settings import Settings
-from popstore.ingest.ipums.tally import PEOPLE, RECORDS, Tally, stratified_variance
+from popstore.ingest.ipums.tally import PEOPLE, RECORDS, Strata, Tally
 from popstore.ingest.ipums.units import Units
 from popstore.ingest.ipums.variables import area_candidates, question_candidates
 from popstore.tables import COUNTS, FLOWS, MIGRANTS, tidy
@@ -50,7 +50,8 @@ class Census:
         self._age = age_coding(if_filled(codebook.first_of("AGE")), settings.age_width, settings.open_age)
         self._shape = (UNKNOWN_SEX + 1, settings.open_age // settings.age_width + 2)
         self._people = Tally(*self._shape)  # Its first area is the unknown one.
-        self._households = np.zeros(0)
+        whole_areas = not any(v.selection for v in codebook.variables.values() if v is not self.area)
+        self._strata = Strata(whole_areas)
         self._repeats = self._negative_weights = 0
         self._sampled = False
 
@@ -60,7 +61,7 @@ class Census:
         self.migration = None
         if question:
             units = Units(codebook, matcher, year, keys.level if question.destination is self.area else None)
-            self.migration = Migration(question, units, self._shape, settings)
+            self.migration = Migration(question, units, Strata(whole_areas), self._shape, settings)
 
     def add(self, batch: Batch) -> None:
         """`batch` holds whole households."""
@@ -73,10 +74,8 @@ class Census:
         if self.area and self._area_of:
             area = np.maximum(self._area_of(batch.filled(self.area.name)), -1) + 1
         self._people.add(household, area * (self._shape[0] * self._shape[1]) + cell, weight)
+        self._strata.add(household, area - 1)
 
-        households = np.bincount(area[starts | changes(area)], minlength=len(self._households)).astype(float)
-        households[: len(self._households)] += self._households
-        self._households = households
         self._negative_weights += int(np.count_nonzero(weight < 0))
         self._sampled = self._sampled or bool((weight > 1).any())
         if "PERNUM" in batch.columns:
@@ -114,12 +113,9 @@ class Census:
         return areas, frames, findings
 
     def _counts(self, areas: list[Area], sums: FloatArray, layout: Layout) -> pl.DataFrame:
-        households = np.pad(self._households, (0, sums.shape[1] - len(self._households)))
-        households[0] = 0
-        if any(v.selection for v in self._codebook.variables.values() if v is not self.area):
-            households[:] = 0  # Those with no one selected are not in the file, so the number taken is not known.
+        variance = self._strata.variance(sums, np.arange(-1, len(areas)))
         prorate = self._settings.unknown == "prorate"
-        people, variance = without_unknown_sex(sums[PEOPLE], stratified_variance(sums, households), layout, prorate)
+        people, variance = without_unknown_sex(sums[PEOPLE], variance, layout, prorate)
         if prorate:
             people, variance = prorated(people[1:], variance[1:], people[:1], variance[:1], axis=0)
         else:
@@ -161,7 +157,7 @@ class Census:
             say(
                 "empty_ages",
                 "warning",
-                f"no one is aged {', '.join(age.label for age in layout.empty[:10])}, beside ages that many have. "
+                f"no one is aged {some([age.label for age in layout.empty])}, beside ages that many have. "
                 "If the census grouped its ages, raise `age_width` or lower `open_age`.",
             )
         if self._repeats:

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from popstore.arrays import FloatArray, IntArray
-from popstore.errors import InputError
+from popstore.errors import InputError, some
 from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
 from popstore.ingest.ipums.cells import cell_rows, without_unknown_sex
 from popstore.ingest.ipums.labels import Answer, status_answer
 from popstore.ingest.ipums.persons import Layout
 from popstore.ingest.ipums.settings import Settings
-from popstore.ingest.ipums.tally import PEOPLE, SQUARES, Lookup, Tally
+from popstore.ingest.ipums.tally import PEOPLE, SQUARES, Lookup, Strata, Tally
 from popstore.ingest.ipums.units import Units
 from popstore.ingest.ipums.variables import Question
 
@@ -25,8 +25,11 @@ _MANY_UNANSWERED = 0.05
 class Migration:
     """Flows are kept for all sexes and ages together: by both, most would describe a single person."""
 
-    def __init__(self, question: Question, units: Units, shape: tuple[int, int], settings: Settings) -> None:
+    def __init__(
+        self, question: Question, units: Units, strata: Strata, shape: tuple[int, int], settings: Settings
+    ) -> None:
         self.question, self.units, self._cells, self._settings = question, units, shape[0] * shape[1], settings
+        self._strata = strata
         self._names_origins = question.minor_units is None
         self._destination_of = units.lookup(question.destination)
         self._origin_of = (
@@ -41,6 +44,7 @@ class Migration:
     def add(self, batch: Batch, household: IntArray, cell: IntArray, age: IntArray, weight: FloatArray) -> None:
         here = self._destination_of(batch.filled(self.question.destination.name))
         before = self._origin_of(batch[self.question.origin.name])
+        self._strata.add(household, here)
         self._old_enough += float(weight @ (age >= self._first_asked))
 
         rows = np.flatnonzero((here != before) | (here < 0))
@@ -73,7 +77,7 @@ class Migration:
         everyone = everyone and not (self._settings.partial and len(lived_in) < len(ids))
         if everyone and (unlived := [area for i, area in enumerate(ids) if i not in self.units.inhabited]):
             raise InputError(
-                f"{year}: {origin} has people come from {', '.join(sorted(unlived)[:10])}, where {destination} has "
+                f"{year}: {origin} has people come from {some(sorted(unlived))}, where {destination} has "
                 "no one living.",
                 "If these codes mean abroad or unknown, say so under `recode`. If the extract leaves out some areas, "
                 "set `partial: true`. Or set `migration: false`.",
@@ -82,8 +86,10 @@ class Migration:
         for direction, tally in self._migrants.items():
             if direction != "out" or (everyone and self._names_origins):
                 sums = tally.sums(len(ids))[:, lived_in]
+                # Out-migrants are spread thinly over the other areas' samples, whose fixed sizes hardly steady them.
+                variance = sums[SQUARES] if direction == "out" else self._strata.variance(sums, np.array(lived_in))
                 prorate = self._settings.unknown == "prorate"
-                people, variance = without_unknown_sex(sums[PEOPLE], sums[SQUARES], layout, prorate)
+                people, variance = without_unknown_sex(sums[PEOPLE], variance, layout, prorate)
                 rows = cell_rows([ids[i] for i in lived_in], layout, migrants=people, variance=variance)
                 frames.append(rows.with_columns(direction=pl.lit(direction)))
         period = pl.lit(self.question.period_years).alias("period_years")
@@ -101,7 +107,7 @@ class Migration:
             "age_start": ages[0].start,
             "age_end": ages[-1].end,
             "migrants": sums[PEOPLE],
-            "variance": sums[SQUARES],
+            "variance": self._strata.variance(sums, np.array(self._pairs)[:, 1]),
         }
         return pl.DataFrame(flows).sort("origin_id", "destination_id")
 

@@ -50,14 +50,29 @@ class Tally:
             self._sums = np.pad(self._sums, ((0, 0), (0, max(areas - held, held // 2) * self._cells)))
 
 
-def stratified_variance(sums: FloatArray, households: FloatArray) -> FloatArray:
-    """[area, sex, age], when the number of households that are taken from each area is fixed.
+class Strata:
+    """How many households were taken from each area, which in a systematic sample is not left to chance.
 
-    That is so in a systematic sample, and it removes the part of SQUARES that stands for chance in their number.
+    If not `complete`, households that had no one selected are missing from the file, and the number is unknown.
     """
-    n = households[:, None, None]
-    about_mean = sums[SQUARES] - sums[PEOPLE] * (sums[PEOPLE] - sums[RECORDS]) / np.maximum(n, 1)
-    return np.where(n > 1, np.maximum(about_mean, 0) * n / np.maximum(n - 1, 1), sums[SQUARES])
+
+    def __init__(self, complete: bool) -> None:
+        self._complete, self._households = complete, np.zeros(0)
+
+    def add(self, household: IntArray, area: IntArray) -> None:
+        """A negative area is unknown."""
+        if self._complete:
+            areas = area[changes(household) | changes(area)]
+            counts = np.bincount(areas[areas >= 0], minlength=len(self._households)).astype(float)
+            counts[: len(self._households)] += self._households
+            self._households = counts
+
+    def variance(self, sums: FloatArray, areas: IntArray) -> FloatArray:
+        """SQUARES, less the part that stands for chance in that number. `areas` holds the stratum of each row."""
+        n = np.append(self._households, 0)[np.clip(areas, -1, len(self._households))]
+        n = n.reshape(-1, *[1] * (sums.ndim - 2))
+        about_mean = sums[SQUARES] - sums[PEOPLE] * (sums[PEOPLE] - sums[RECORDS]) / np.maximum(n, 1)
+        return np.where(n > 1, np.maximum(about_mean, 0) * n / np.maximum(n - 1, 1), sums[SQUARES])
 
 
 class Lookup:

@@ -99,7 +99,7 @@ def test_origins_are_classified_by_their_labels_not_their_codes(tmp_path, geogra
         (north, "out"): 200,
     }
     flows = read.flows.select("origin_id", "destination_id", "period_years", "migrants", "variance").rows()
-    assert flows == [(north, south, 5, 200, 0.99 * 200**2), (south, north, 5, 2, 0.5 * 2**2)]
+    assert flows == [(north, south, 5, 200, 0.99 * 200**2), (south, north, 5, 2, pytest.approx(0.5 * 2**2))]
     assert finding(read, "unknown_origin").value == pytest.approx(32 / 263)
 
 
