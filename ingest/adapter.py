@@ -48,6 +48,7 @@ class SourceData:
     series: pl.DataFrame = field(default_factory=lambda: tidy(SERIES))
     boundaries: pl.DataFrame = field(default_factory=lambda: tidy(BOUNDARIES))
     findings: tuple[Finding, ...] = ()
+    partial: bool = False  # The file itself says that it leaves people out.
     revision: int | None = None
     citation: str | None = None
     licence: str | None = None

@@ -87,7 +87,8 @@ def prepare_source(source: Source, fetcher: Fetcher, stored: Mapping[str, Row]) 
     for file in (*files.values(), *own.values()):
         if sha256_of(file.path) != file.sha256:
             raise InputError(f"{file.location} changed while it was being read.", "Build again.")
-    findings = (*data.findings, *check_source(data, partial=source.settings.partial))
+    partial = source.settings.partial or data.partial
+    findings = (*data.findings, *check_source(data, partial=partial))
     _refuse_errors(findings, own)
     for finding in findings:
         if finding.severity == "note" and finding.check in _SHOWN_WHILE_READING:
@@ -103,11 +104,11 @@ def prepare_source(source: Source, fetcher: Fetcher, stored: Mapping[str, Row]) 
             [astuple(area) for area in data.geography.areas],
             [frame_digest(getattr(data, table)) for table in TABLES],
             data.revision,
-            source.settings.partial,
+            partial,
         ),
         "settings": recorded(source.settings),
         "adapter_version": adapter.VERSION,
-        "is_partial": source.settings.partial,
+        "is_partial": partial,
         "is_simulated": source.settings.simulated or source.country.is_simulated,
         "citation": source.settings.citation or data.citation,
         "licence": source.settings.licence or data.licence,

@@ -6,6 +6,14 @@ sources:
   wpp: {kind: wpp, revision: 2024}  # write `latest` to follow the UN with `popstore update`
   census_2009: {kind: knbs, census: 2009}
   census_2019: {kind: knbs, census: 2019}
+  boundaries:  # for the report's maps
+    kind: boundaries
+    url: https://raw.githubusercontent.com/Code4SA/wazimap-ke/ecf97f8ca4cd6b3a3ca93fc2c36263f624a016fa/pesayetu/static/geo/county.geojson
+    sha256: df6eeb1d8ba8c5e0c22045f3b671ef2f2226c65a99f6820669017f2adc18694e
+    level: county
+    names: {ELEGEYO-MARAKWET: Elgeyo-Marakwet}
+    citation: County outlines from Code for Africa's Wazimap Kenya, which does not state their origin.
+    licence: Not stated. Check before you publish a map.
 
 runs:
   # Every age, sex, county and year: the run to take denominators from.
@@ -21,3 +29,10 @@ runs:
     national: wpp
     censuses: [census_2009, census_2019]
     until: 2034
+
+  # Counties to 2045, consistent with the nation, by Feeney (2017). It has no intervals.
+  kenya_projection:
+    model: projection
+    national: wpp
+    censuses: [census_2009, census_2019]
+    until: 2045

@@ -91,7 +91,10 @@ def test_a_reader_neither_blocks_a_build_nor_sees_it_happen(project, read_only):
 
 
 def test_a_table_that_the_user_added_survives_a_build_even_from_an_unfinished_log(project):
-    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); c.execute('CREATE TABLE mine AS SELECT 7'); os._exit(0)"
+    script = (
+        "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
+        "c.execute('CREATE TABLE mine AS SELECT 7'); os._exit(0)"
+    )
     subprocess.run([sys.executable, "-c", script, project.path], check=True)
     assert project.path.with_suffix(".duckdb.wal").exists()
     project.edit(runs={"late": {"seed": 2}}).build()
