@@ -29,6 +29,8 @@ __all__ = ["Draws", "LogDensity", "Sampler", "arviz_diagnostics", "density_sampl
 
 LogDensity = Callable[[FloatArray], tuple[float, FloatArray]]
 
+# Chains this far apart are stuck, and a few times as many transitions would only delay saying so.
+_HOPELESS_RHAT = 1.5
 _ARVIZ_NAMES = {
     "logp": "lp",
     "energy": "energy",
@@ -77,14 +79,14 @@ def fit_by_nuts(
         measures = tuple(measures_from(draws))
         diagnostics, findings = assess(measures, draws.chains, draws.sample_stats, required)
         mixed = diagnostics.get("max_rhat", np.inf) <= MAX_RHAT and diagnostics["min_ess_bulk"] >= MIN_ESS
-        too_few_to_pass = settings.draws * settings.chains < MIN_ESS
-        if findings[0].passed or attempt > settings.retries or too_few_to_pass:
+        hopeless = settings.draws * settings.chains < MIN_ESS or diagnostics.get("max_rhat", np.inf) > _HOPELESS_RHAT
+        if findings[0].passed or attempt > settings.retries or hopeless:
             break
         log.info("Not converged yet: sampling again, %s.", "with smaller steps" if mixed else "for longer")
         if diagnostics.get("divergences"):
             settings = settings.model_copy(update={"target_accept": 1 - (1 - settings.target_accept) / 4})
         if not mixed:
-            thin *= 2 if diagnostics.get("max_rhat", np.inf) < 1.015 else 3
+            thin *= 2 if diagnostics["max_rhat"] < 1.015 else 3
             settings = settings.model_copy(update={"tune": settings.tune * 3 // 2})
     diagnostics |= {"thin": thin, "attempts": attempt, "target_accept": settings.target_accept}
     return Fit(measures, "nuts", draws.chains, diagnostics, draws.sample_stats, findings)

@@ -23,6 +23,19 @@ from popstore.models.subnational.system import System
 _MOST_ROUNDS = 40
 _LONGEST_STEP = 0.7
 _PAIRS_FOR_CENTRING = 40
+# The data say little of mortality. Its parameters get axes of their own, which stretch with its deviations alone.
+_STAGES = {"mortality_deviation": 1, "mortality_intercept": 2}
+# The axes are eigenvectors of this mixture of the deviations' shares. Any well-separated weights would do.
+_WEIGHTS = {
+    "multiplier": 1,
+    "mortality_intercept": 0.3,
+    "mortality_change": 0.2,
+    "youngest_age": -0.3,
+    "out_migration": -0.65,
+    "net_pattern": -0.65,
+    "in_migration": -1,
+    "net_level": -1,
+}
 
 
 @dataclass(frozen=True)
@@ -124,10 +137,7 @@ class _Search:
         """The slope of the log standard deviations' marginal density, and the inverse of its curvature."""
         count = len(log_deviations)
         prior = np.array(
-            [
-                kernels.deviation_prior(value, median, self._terms.sd_of_log_deviations)
-                for value, median in zip(log_deviations, self._terms.log_medians, strict=True)
-            ]
+            list(map(kernels.deviation_prior, log_deviations, self._terms.log_medians, self._terms.spreads))
         )
         spread, coupling = np.zeros(count), np.zeros((count, count))
         for block in self._blocks(log_deviations, parameters):
@@ -145,10 +155,10 @@ class _Search:
         """The fields `axes`, `precision` and `pull` of a `Whitening`."""
         count, layout = len(log_deviations), self._system.layout
         stage = np.zeros(layout.size, dtype=int)
-        for name, number in STAGES.items():
+        for name, number in _STAGES.items():
             if name in layout.index:
                 stage[layout.index[name]] = number
-        weights = np.array([WEIGHTS[name] for name in self._system.problem.deviations])
+        weights = np.array([_WEIGHTS[name] for name in self._system.problem.deviations])
         all_axes, precisions, pulls = [], [], []
         _, forward = self._system.to_forward(parameters)
         for block in self._blocks(log_deviations, parameters):
@@ -179,19 +189,6 @@ class _Search:
             rows, columns = slice(top, bottom), slice(left, right)
             dense = jacobian[rows, columns].toarray() * scale[rows, None]
             yield _Block(columns, dense, residuals[rows], deviation_of[rows])
-
-
-STAGES = {"mortality_deviation": 1, "mortality_intercept": 2}
-WEIGHTS = {
-    "mortality_intercept": 0.3,
-    "mortality_change": 0.2,
-    "multiplier": 1,
-    "youngest_age": -0.3,
-    "in_migration": -1,
-    "out_migration": -0.65,
-    "net_level": -1,
-    "net_pattern": -0.65,
-}
 
 
 def _summed_sets(system: System, parameters: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:

@@ -87,7 +87,7 @@ def _fitted_year(problem: Problem, parameters: Arrays, year: int) -> Arrays:
     state = {"log_population": after, "drift": after[..., 0] - before[..., 0] - national_growth}
     if not problem.migrants:
         state["net_level"] = parameters["net_level"][:, :, year]
-        return state | {"rate": np.expm1(state["net_level"][..., None] * problem.mobility + parameters["net_pattern"])}
+        return state | {"rate": np.expm1(state["net_level"][..., None] + parameters["net_pattern"])}
     for way in DIRECTIONS:
         level = parameters[f"{way}_level"]
         state[f"{way}_level"], state[f"{way}_slope"] = level[:, :, year], level[:, :, year] - level[:, :, previous]
@@ -117,7 +117,9 @@ class _Step:
             rng,
         )
         self._cohorts = np.exp(last["log_population"][..., :-1])
-        self._log_survivors = last["log_population"][..., :-1] + log_survival
+        self._log_survivors = (
+            last["log_population"][..., :-1] + log_survival + problem.log_national_multiplier[year - 1]
+        )
         self._to_multipliers = np.linalg.inv(priors.age_differences(len(problem.grid.ages))).T
 
     def constrained(self) -> Arrays:
@@ -173,7 +175,7 @@ class _Step:
     def _net_migration(self) -> tuple[Arrays, FloatArray]:
         """Net rates that sum to about zero. What they summed to in the past is census error as much as migration."""
         level = self._persisting(self._last["net_level"], self._sd["net_level"])
-        factor = np.exp(level[..., None] * self._problem.mobility + self._parameters["net_pattern"])
+        factor = np.exp(level[..., None] + self._parameters["net_pattern"])
         national = (factor * self._cohorts).sum(axis=1) / self._cohorts.sum(axis=1)
         rate = factor * (np.exp(self._national_error()) / national)[:, None] - 1
         return {"net_level": level, "rate": rate}, np.zeros_like(national)

@@ -48,7 +48,7 @@ def define(problem: Problem) -> pm.Model:
 def _standard_deviation(name: str, problem: Problem) -> Tensor:
     if problem.settings.sd_priors == "paper":
         return pm.HalfNormal(f"sd_{name}", 1)
-    return pm.LogNormal(f"sd_{name}", np.log(priors.DEVIATIONS[name].median), priors.SD_OF_LOG_DEVIATIONS)
+    return pm.LogNormal(f"sd_{name}", np.log(priors.DEVIATIONS[name].median), priors.DEVIATIONS[name].spread)
 
 
 def _population(problem: Problem, sd: dict[str, Tensor]) -> Tensor:
@@ -100,7 +100,7 @@ def _net_migration(problem: Problem, sd: dict[str, Tensor]) -> dict[str, Tensor]
         "net_level_prior", level, priors.autoregressive(problem.grid.fitted, priors.PERSISTENCE), sd["net_level"]
     )
     _correlated("net_pattern_prior", pattern, problem.net_pattern_covariance, sd["net_pattern"])
-    return {"net": level[:, :, None] * problem.mobility + pattern[:, None, :]}
+    return {"net": level[:, :, None] + pattern[:, None, :]}
 
 
 def _steps(
@@ -132,9 +132,8 @@ def _steps(
     log_migration = pt.log1p(pt.maximum(rate, -loss)) + pt.arcsinh(pt.minimum(rate + loss, 0) / (1 - loss))
     log_multiplier = after - before - pt.log1p(-dying) - log_migration
     pm.Deterministic("multiplier", pt.exp(log_multiplier), dims=dims)
-    _independent(
-        "multiplier_prior", log_multiplier @ priors.age_differences(len(problem.grid.ages)).T, sd["multiplier"]
-    )
+    own = log_multiplier - problem.log_national_multiplier[: problem.grid.fitted - 1]
+    _independent("multiplier_prior", own @ priors.age_differences(len(problem.grid.ages)).T, sd["multiplier"])
 
 
 def _observe(counts: Observed, number: int, log_cells: Tensor) -> None:

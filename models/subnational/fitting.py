@@ -18,6 +18,9 @@ from popstore.models.subnational.components import components
 from popstore.models.subnational.problem import Problem
 from popstore.models.subnational.system import System
 
+# A draw's distance from the median halves its correlation with each transition, and R-hat looks at that too.
+_THIN = 4
+
 
 def fit_problem(problem: Problem) -> Fit:
     settings = problem.settings
@@ -33,7 +36,7 @@ def fit_problem(problem: Problem) -> Fit:
         else:
             density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)
             sampler = density_sampler(density, np.zeros(approximation.size), jitter=1.0)
-            fit = fit_by_nuts(sampler, settings, lambda draws: measures_at(draws["position"]))
+            fit = fit_by_nuts(sampler, settings, lambda draws: measures_at(draws["position"]), thin=_THIN)
     return replace(fit, findings=(*fit.findings, *problem.findings, *outputs.notes(problem, fit.measure("population"))))
 
 

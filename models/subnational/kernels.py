@@ -52,8 +52,8 @@ class Terms(NamedTuple):
     population: IntArray  # [cell, area]: the parameters that add up to each national figure
     log_national: FloatArray  # [cell]
     log_medians: FloatArray  # [deviation]
+    spreads: FloatArray  # [deviation], of their logs; zero for a half-normal prior
     # Passed, and not imported, because numba's cache would not notice a change in another file.
-    sd_of_log_deviations: float  # zero for half-normal priors
     heaviest_loss: float
     balance: tuple[float, float]  # limit, softness
     bounds: tuple[float, float, float]  # below, above, spread
@@ -167,7 +167,7 @@ def log_density(
         residuals[row] *= -precision[k]
     value, by_deviation = -squares[count] / 2, np.empty(count)
     for k in range(count):
-        prior, slope, _ = deviation_prior(log_deviations[k], terms.log_medians[k], terms.sd_of_log_deviations)
+        prior, slope, _ = deviation_prior(log_deviations[k], terms.log_medians[k], terms.spreads[k])
         value += prior - precision[k] * squares[k] / 2 - rows[k] * log_deviations[k]
         by_deviation[k] = slope + precision[k] * squares[k] - rows[k]
 

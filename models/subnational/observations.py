@@ -11,9 +11,9 @@ import polars as pl
 
 from popstore.ages import AgeGroup, age_groups
 from popstore.arrays import FloatArray
+from popstore.census import Census, censuses_from
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.census import Census, censuses_from
 from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.schedules import shares
 from popstore.models.subnational.grid import STEP, Grid

@@ -14,11 +14,13 @@ class Deviation(NamedTuple):
 
     median: float  # of its calibrated prior
     of: str
+    spread: float = 0.5  # the standard deviation of its log
 
 
 DEVIATIONS = {
-    "mortality_intercept": Deviation(0.2, "areas' levels of logit mortality"),
-    "mortality_change": Deviation(0.1, "a step in an area's mortality coefficients"),
+    # No deaths are observed. Left free, these would grow until mortality explained every fault in a census.
+    "mortality_intercept": Deviation(0.2, "areas' levels of logit mortality", 0.1),
+    "mortality_change": Deviation(0.1, "a step in an area's mortality coefficients", 0.1),
     "multiplier": Deviation(0.03, "differences between neighbouring ages' log multipliers"),
     "youngest_age": Deviation(0.05, "a step in an area's log share of the youngest age group"),
     "in_migration": Deviation(0.1, "second differences of log in-migrants"),
@@ -26,7 +28,6 @@ DEVIATIONS = {
     "net_level": Deviation(0.05, "an area's level of net migration in a step"),
     "net_pattern": Deviation(0.04, "an area's lasting net migration at each age"),
 }
-SD_OF_LOG_DEVIATIONS = 0.5
 
 # Eq. 23 and 24.
 PAPER_SD = 0.01
@@ -45,7 +46,7 @@ FIRST_MIGRANTS_SD = 1.5
 
 # Eq. 43, with a steep slope for its wall.
 BALANCE_LIMIT = 0.1
-BALANCE_SOFTNESS = 0.005
+BALANCE_SOFTNESS = 0.01
 # Where net out-migration takes more of a cohort than this, log(1 + rate) gives way to a curve that stays finite.
 HEAVIEST_LOSS = 0.5
 # In a projected step, the error of the national growth of the youngest age and of uncounted net migration.

@@ -34,7 +34,7 @@ class Problem:
     log_expected: FloatArray  # [area, year, age]: the national figure times the area's interpolated share
     first_covariance: FloatArray  # [area, age, age], of the first year about `log_expected`
     log_standard_pattern: FloatArray  # [age]: the share of migrants who are of each age, at standard rates
-    mobility: FloatArray  # [cohort]: the relative size of net migration
+    mobility: FloatArray  # [cohort]: the relative size of lasting net migration
     findings: tuple[Finding, ...]
 
     @property
@@ -57,6 +57,18 @@ class Problem:
     def log_youngest(self) -> FloatArray:
         """[year]: the nation's youngest age group, at the level that the estimates follow."""
         return special.logsumexp(self.log_expected[:, :, 0], axis=0)
+
+    @property
+    def national_logit(self) -> FloatArray:
+        """[step, cohort]: the nation's mortality, as the principal components give it."""
+        return self.mortality.mean + self.national_coefficients @ self.mortality.components
+
+    @property
+    def log_national_multiplier(self) -> FloatArray:
+        """[step, cohort]: the centre of the log multipliers' prior."""
+        nation = special.logsumexp(self.log_expected, axis=0)
+        unexplained = nation[1:, 1:] - nation[:-1, :-1] - special.log_expit(-self.national_logit)
+        return unexplained * (self.settings.multiplier_prior == "calibrated")
 
     @property
     def log_first_migrants(self) -> FloatArray:

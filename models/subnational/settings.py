@@ -12,6 +12,8 @@ from popstore.settings import AgeRange
 
 
 class Settings(SamplerSettings):
+    tune: Annotated[int, Field(ge=20, le=20_000)] = 200
+    """Iterations in which each chain adapts, before any draw is kept."""
     sex: Literal["female", "male"] = "female"
     """The sex to estimate."""
     ages: AgeRange = AgeGroup(15, 50)
@@ -25,6 +27,9 @@ class Settings(SamplerSettings):
     youngest_age_prior: Literal["calibrated", "paper"] = "calibrated"
     """`paper` holds the youngest age and the first year within 1% of a share of the national figure.
     `calibrated` lets them follow the censuses, and learns how fast shares drift."""
+    multiplier_prior: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` centres the multipliers on 1. `calibrated` centres them on the nation's own, so that international
+    migration and errors common to a whole census are not taken for internal migration."""
     sd_priors: Literal["calibrated", "paper"] = "calibrated"
     """`paper` gives every standard deviation a half-normal prior of scale 1, which needs several censuses.
     `calibrated` gives each a log-normal prior of a demographically plausible size."""

@@ -109,7 +109,8 @@ class System:
             people.reshape(len(grid.areas), -1).T.copy(),
             grid.log_national[: grid.fitted].flatten(),
             np.log([priors.DEVIATIONS[name].median for name in problem.deviations]),
-            0.0 if problem.settings.sd_priors == "paper" else priors.SD_OF_LOG_DEVIATIONS,
+            np.array([priors.DEVIATIONS[name].spread for name in problem.deviations])
+            * (problem.settings.sd_priors == "calibrated"),
             priors.HEAVIEST_LOSS,
             (priors.BALANCE_LIMIT, priors.BALANCE_SOFTNESS),
             (national_bounds.BELOW, national_bounds.ABOVE, national_bounds.SPREAD),
@@ -162,18 +163,17 @@ class System:
         logit = self._picking(index["mortality_intercept"][area])
         for k, component in enumerate(problem.mortality.components):
             logit += sparse.diags_array(component[cohort]) @ self._picking(index["mortality_deviation"][area, step, k])
-        national = problem.mortality.mean + problem.national_coefficients @ problem.mortality.components
         if problem.migrants:
             arriving, leaving = (self._log_cells(way, area, step + 1, cohort + 1) for way in DIRECTIONS)
         else:
             # With a rate of leaving of exp(0), the net rate is exp(arriving) - 1.
-            level = sparse.diags_array(problem.mobility[cohort]) @ self._picking(index["net_level"][area, step + 1])
+            level = self._picking(index["net_level"][area, step + 1])
             arriving, leaving = (
                 level + self._picking(index["net_pattern"][area, cohort]),
                 sparse.csr_array(logit.shape),
             )
         zero = np.zeros(len(area))
-        return [(logit, national[step, cohort]), (arriving, zero), (leaving, zero)]
+        return [(logit, problem.national_logit[step, cohort]), (arriving, zero), (leaving, zero)]
 
     def _summed_cells(self, counts: Observed) -> tuple[Sparse, IntArray]:
         """The log cells of each observed sum in turn, and how many each has."""
@@ -214,7 +214,8 @@ class System:
             yield "net_pattern", *_centred(index["net_pattern"], _whitening(problem.net_pattern_covariance))
 
         multipliers = self.layout.size + np.arange(people[:, 1:, 1:].size).reshape(-1, ages - 1)
-        yield "multiplier", *_centred(multipliers, priors.age_differences(ages))
+        national = np.tile(problem.log_national_multiplier[: years - 1], (len(people), 1))
+        yield "multiplier", *_centred(multipliers, priors.age_differences(ages), national)
 
     def _data(self, first_feature: int) -> Iterator[tuple[str, Sparse, FloatArray]]:
         for counts in (*self.problem.people, *self.problem.migrants):
