@@ -8,7 +8,8 @@ import pytest
 
 CODES = "KEN BFA MWI THA MEX IDN GHA NPL PER JPN ETH TZA UGA ZMB SEN BOL PHL VNM MAR POL".split()  # noqa: SIM905
 COUNTRIES = CODES[: int(os.environ.get("COUNTRIES", 3))]
-DRAWS = "SELECT run, run_id, count(*), bit_xor(hash(measure, year, sex, age_start, draw, value)) FROM draws GROUP BY ALL ORDER BY ALL"
+DRAWS = """SELECT run, run_id, count(*), bit_xor(hash(measure, year, sex, age_start, draw, value))
+FROM draws GROUP BY ALL ORDER BY ALL"""
 
 
 def countries_project(folder):
