@@ -24,7 +24,7 @@ _RULES = {
     "population": (0, np.inf, "The model takes its logarithm: give a count above 0."),
     "fertility": (-np.finfo(float).tiny, 1, "Give births per woman-year, from 0 to under 1, and not per 1,000 women."),
     "survival": (0, 1, "The model takes its logit: give a proportion above 0 and under 1, such as 0.9999."),
-    "migration": (-2, np.inf, "That empties the cohort. Give net migrants as a proportion of it, not as a count."),
+    "migration": (-1, np.inf, "That empties the cohort. Give net migrants as a proportion of it, above -1."),
     "srb": (0.5, 2, "Give boys born per girl, such as 1.05."),
 }
 _MISMATCH = (

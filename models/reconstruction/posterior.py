@@ -16,7 +16,7 @@ from popstore.models.reconstruction.settings import Settings
 from popstore.models.sampling import Draws, density_sampler, fit_by_nuts
 
 _POSTERIOR, _FUTURE, _PRIOR = range(3)
-_LARGE_MIGRATION_ERROR = 0.25
+_LARGE_ERROR = 0.25
 _APPROXIMATE = (
     "These draws come from a fast approximation, which takes the projection as linear in the errors. "
     "Use `method: nuts` for figures that will be published."
@@ -67,14 +67,15 @@ def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> 
     errors, hyper = prior_draws(problem, settings.chains * settings.draws, _stream(settings, _PRIOR))
     prior = measures_of(problem, errors, hyper, country, prior=True)
     findings = [*fit.findings, *problem.findings]
-    spread = float(np.median(fit.measure("sigma_migration").draws))
-    if len(problem.counts) and spread > _LARGE_MIGRATION_ERROR:
-        message = (
-            f"The censuses are far from the initial estimates: migration is typically out by {spread:.0%} of an age "
-            "group in each step. NUTS may not converge, and `laplace` is unreliable. Check that the censuses count "
-            "the same population, and give better initial estimates of migration by age and sex."
-        )
-        findings.append(Finding("large_errors", "warning", message, value=spread))
+    for name, what in {"population": "counts", "migration": "migration proportions"}.items():
+        spread = float(np.median(fit.measure(f"sigma_{name}").draws))
+        if len(problem.counts) and spread > _LARGE_ERROR:
+            message = (
+                f"The censuses are far from the initial estimates: {what} are typically out by {spread:.0%} of an age "
+                "group. NUTS may not converge, and `laplace` is unreliable. Check that the censuses count the same "
+                "population in the same unit, and give better initial estimates of migration by age and sex."
+            )
+            findings.append(Finding("large_errors", "warning", message, value=spread))
     return replace(fit, measures=(*fit.measures, *prior), findings=tuple(findings))
 
 
