@@ -29,7 +29,7 @@ from popstore.models.measures import Fit, Measure
 from popstore.progress import progress
 
 _MOST_CENSUSES = 25
-_USUAL_VALUES, _MOST_VALUES = 60_000_000, 1_500_000_000
+_USUAL_VALUES, _MOST_VALUES = 45_000_000, 1_500_000_000
 _YEARS_BETWEEN_KNOTS = 5.25
 _COMPONENTS = {
     "births": "Births in the twelve months from 1 July.",

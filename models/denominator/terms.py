@@ -47,7 +47,8 @@ class Term:
 # The years over which a rate's correlation with its past falls to 1/e.
 PACES = {"lasting": 100.0, "drifting": 15.0, "passing": 3.0}
 # After the last census nothing is counted on to last so long: growth least, and then its pattern by age and sex.
-_GROWTH_LASTS_AHEAD, _PATTERN_LASTS_AHEAD = 15.0, 40.0
+_GROWTH_LASTS_AHEAD, _PATTERN_LASTS_AHEAD = 15.0, 25.0
+_GROWTH = ("migration", "families", "broad")
 _MISREPORTING_LASTS, _MISREPORTING_LASTS_AHEAD = 50.0, 15.0
 _BOTH, _APART = np.array([[1.0], [1.0]]), np.array([[-0.5], [0.5]])
 
@@ -91,7 +92,7 @@ def true_terms(cohorts: Cohorts, first_census: float, last_census: float) -> Ite
     for kind, patterns in _age_patterns().items():
         vital = kind in ("mortality", "fertility")
         designs[kind] = cohorts.design(patterns, migration=not vital)
-        ahead = _GROWTH_LASTS_AHEAD if kind in ("migration", "broad") else _PATTERN_LASTS_AHEAD
+        ahead = _GROWTH_LASTS_AHEAD if kind in _GROWTH else _PATTERN_LASTS_AHEAD
         for pace, years in PACES.items():
             group = Group.VITAL if vital else Group.LASTING if pace == "lasting" else Group.PASSING
             yield Term(kind, pace, group, _covariance(designs[kind], _alike(middles - last_census, years, ahead)))
