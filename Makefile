@@ -13,8 +13,8 @@ install: .venv/installed
 test: .venv/installed-dev
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/installed-dev
-	$(PYTEST) -m slow
+test-slow: .venv/installed-dev .venv/oldest-duckdb
+	OLDEST_DUCKDB="$(CURDIR)/.venv/oldest-duckdb" $(PYTEST) -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -39,3 +39,6 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) ".[dev]"
 	@touch .venv/installed $@
+
+.venv/oldest-duckdb: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --target $@ duckdb==1.2.0

@@ -56,12 +56,12 @@ def group_draws(population: Measure, year: int, groups: Sequence[Group], profile
     step = max(1, _VALUES_AT_ONCE // (5 * cells[:, 0].size))
     for first in range(0, areas, step):
         part = slice(first, first + step)
-        counts, ages = cells[:, part].astype(np.float64), population.ages
+        counts, ages = cells[:, part], population.ages
         for split in (False, True):
             if not (chosen := np.flatnonzero(graduated == split)).size:
                 continue
             if split:
-                counts, ages = graduate(counts, ages, guide)
+                counts, ages = graduate(counts.astype(np.float32), ages, guide)
             belongs = [
                 [
                     groups[i].sex in ("both", sex) and groups[i].ages.contains(age)

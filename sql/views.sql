@@ -1,11 +1,12 @@
 -- The public face of the store. These are made anew after any migration, so a change here needs one.
+-- They must work in DuckDB 1.2, which cannot read a stored `if()` or `lambda`.
 
 -- A run is known by its name alone, and a source by its name and country.
 CREATE OR REPLACE VIEW _popstore.current_versions AS
 SELECT subject, name, country, version_id, catalog
 FROM _popstore.events
 WHERE action IN ('built', 'promoted', 'retired')
-QUALIFY position = max(position) OVER (PARTITION BY subject, name, if(subject = 'run', '', country))
+QUALIFY position = max(position) OVER (PARTITION BY subject, name, CASE WHEN subject <> 'run' THEN country END)
     AND action <> 'retired';
 
 CREATE OR REPLACE VIEW _popstore.current_runs AS

@@ -113,19 +113,28 @@ class Writer:
         labels = {"areas": measure.areas, "years": years, "sexes": measure.sexes, "ages": ages, "period": period}
         identity = {"run_id": run_id, "block": block, "measure": measure.name}
         self.insert("measures", [{**identity, "description": measure.description, "labels": json.dumps(labels)}])
-        within_area = pl.DataFrame(
-            [(year, sex, *age) for year in years for sex in measure.sexes for age in ages],
-            schema={"year": pl.Int32, "sex": pl.String, "age_start": pl.Int32, "age_end": pl.Int32},
-            orient="row",
-        ).with_columns(year_end=pl.col("year") + pl.lit(period, pl.Int32))
-        step = max(1, _VALUES_AT_ONCE // measure.draws[:, 0].size)
-        for first in range(0, len(measure.areas), step):
-            areas = pl.DataFrame({"area_id": measure.areas[first : first + step]})
-            cells = areas.join(within_area, how="cross", maintain_order="left_right")
-            draws = np.ascontiguousarray(measure.draws[:, first : first + step].reshape(len(measure.draws), -1).T)
-            self.insert("summaries", cells.hstack(summarise(draws)), run_id=run_id, measure=measure.name)
-            numbered = cells.with_row_index("position", offset=first * len(within_area))
-            self.insert("draws", numbered.with_columns(_lists(draws)), **identity)
+        cells = (
+            pl.DataFrame({"area_id": measure.areas})
+            .join(
+                pl.DataFrame(
+                    [(year, sex, *age) for year in years for sex in measure.sexes for age in ages],
+                    schema={"year": pl.Int32, "sex": pl.String, "age_start": pl.Int32, "age_end": pl.Int32},
+                    orient="row",
+                ),
+                how="cross",
+                maintain_order="left_right",
+            )
+            .with_row_index("position")
+            .with_columns(year_end=pl.col("year") + pl.lit(period, pl.Int32))
+            .sort("year", "position")  # Most questions are about a few years, whose rows can then be found quickly.
+        )
+        for part in cells.iter_slices(max(1, _VALUES_AT_ONCE // len(measure.draws))):
+            index = np.unravel_index(part["position"].to_numpy(), measure.draws.shape[1:])
+            draws = np.ascontiguousarray(measure.draws[:, *index].T)
+            self.insert(
+                "summaries", part.drop("position").hstack(summarise(draws)), run_id=run_id, measure=measure.name
+            )
+            self.insert("draws", part.with_columns(_lists(draws)), **identity)
 
     def _add_denominators(
         self,

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -46,6 +47,26 @@ def test_the_file_stays_readable_by_duckdb_1_2_after_compaction(project):
     [(tags,)] = project.query("SELECT tags FROM duckdb_databases() WHERE database_name = 'popstore'")
     assert tags["storage_version"].startswith("v1.2.0")
     test_every_table_view_and_column_has_a_comment(project)
+
+
+@pytest.mark.slow
+def test_duckdb_1_2_reads_the_same_rows_from_every_view(project):
+    if "OLDEST_DUCKDB" not in os.environ:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs DuckDB 1.2, which `make test-slow` installs")
+    project.store.release("r1")
+    project.edit(runs={"late": {"seed": 2}}).build()
+    project.store.prune()
+    script = """
+import duckdb, sys
+store = duckdb.connect(sys.argv[1], read_only=True)
+store.execute("SET enable_progress_bar = false")
+print(duckdb.__version__)
+for (view,) in store.execute("SHOW TABLES").fetchall():
+    print(view, store.execute(f"SELECT count(*), min(COLUMNS(*)) FROM {view}").fetchall())
+"""
+    command = [sys.executable, "-c", script, project.path]
+    old = subprocess.check_output(command, text=True, env=os.environ | {"PYTHONPATH": os.environ["OLDEST_DUCKDB"]})
+    assert old.splitlines() == ["1.2.0", *subprocess.check_output(command, text=True).splitlines()[1:]]
 
 
 def test_an_older_format_is_read_untouched_and_migrated_when_written(project, tmp_path, monkeypatch):
