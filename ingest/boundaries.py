@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from popstore.areas import Area, Geography, name_key
 from popstore.countries import Country
-from popstore.errors import InputError, some
+from popstore.errors import InputError, some, suggest
 from popstore.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
@@ -175,8 +175,15 @@ def _geometry(polygons: list[_Polygon]) -> str:
 def _matched(features: list[_Feature], settings: Settings, geography: Geography) -> tuple[list[str | None], list[str]]:
     """Each feature's area, and why any has none. A lake or a disputed area should not stop a build."""
     ids: list[str | None] = []
-    faults = []
+    faults: list[str] = []
+    known = {name_key(text) for area in geography.areas for text in (area.id, area.name, *area.aliases)}
     for name, parent, _ in features:
+        # `find` looks for near names to suggest, which is slow for thousands of strangers.
+        if unknown := [text for text in (parent, name) if text and name_key(text) not in known]:
+            near = suggest(unknown[0], (area.name for area in geography.areas)) if len(faults) < 5 else ""
+            ids.append(None)
+            faults.append(f'"{unknown[0]}" is not a known area. {near}'.strip())
+            continue
         try:
             within = geography.find(parent).id if parent else None
             # A parent that is all one area may share that area's name, and is then found as the area.

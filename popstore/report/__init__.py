@@ -8,9 +8,10 @@ from typing import Any
 
 from popstore.errors import PopstoreError
 from popstore.report import wording
+from popstore.report.chart import Chart
 from popstore.report.contents import gather
 from popstore.report.page import cautions, page
-from popstore.report.subject import Subject
+from popstore.report.subject import Subject, View
 from popstore.store.reader import snapshot
 
 __all__ = ["charts", "write_report"]
@@ -49,12 +50,17 @@ def charts(
     with snapshot(store) as reader:
         subject = Subject.find(reader, run)
         view = subject.view(area, group, year)
-        name = list(subject.groups)[view.group]
-        labels = {"area": subject.areas[view.area].name, "group": wording.group_label(name, subject.groups[name])}
+        contents = gather(subject, view)
         return {
-            chart.name: chart.for_notebook(
-                view, [*cautions(subject), *(label for key, label in labels.items() if chart.follows(key))]
-            )
-            for chart in gather(subject, view).charts
-            if len(chart.rows("rows", view))
+            chart.name: chart.for_notebook(chart.own(view), _about(subject, chart, chart.own(view)))
+            for chart in contents.charts
+            if len(chart.rows("rows", chart.own(view)))
         }
+
+
+def _about(subject: Subject, chart: Chart, view: View) -> list[str]:
+    labels = {
+        "area": subject.areas[view.area].name,
+        "group": wording.group_label(*list(subject.groups.items())[view.group]),
+    }
+    return [*cautions(subject), *(label for key, label in labels.items() if chart.follows(key))]

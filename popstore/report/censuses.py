@@ -102,7 +102,7 @@ def enumerations(subject: Subject) -> list[Enumeration]:
 
 
 def points(subject: Subject, censuses: Sequence[Enumeration], groups: Sequence[Group]) -> pl.DataFrame:
-    """Counts by `area` and position in `groups`. `year` is on the estimates' scale, where 1 July is the whole number."""
+    """Counts by `area` and position in `groups`. `year` is on the estimates' scale: 1 July is a whole number."""
     frames = [pl.DataFrame(schema=_POINTS)]
     for census in censuses:
         counted = {area: found for area, found in census.counted(groups).items() if area in subject.positions}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -27,6 +27,10 @@ class Chart:
     spec: Spec
     tables: Mapping[str, pl.DataFrame]
     shapes: list[Spec] = field(default_factory=list)
+    stand_ins: list[int] = field(default_factory=list)  # For each area, the one whose rows are shown in its place.
+
+    def own(self, view: View) -> View:
+        return replace(view, area=self.stand_ins[view.area]) if self.stand_ins else view
 
     def rows(self, table: str, view: View) -> pl.DataFrame:
         frame = self.tables[table]

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from popstore.ages import AgeGroup
+from popstore.groups import Group
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
 from popstore.report.figures import FIGURES, cells, counts_of_people, thinned, with_ages
@@ -33,6 +35,7 @@ _STYLES = {
     "births": _Style("Births", form=",.0f", adds_up=True),
     "deaths": _Style("Deaths", form=",.0f", adds_up=True),
     "mortality_probability": _Style("Mortality by age", form=".2~%"),
+    "mortality_coefficient_1": _Style("Mortality's first component"),
     "in_migrants": _Style("Arrivals from other areas", form=",.0f", adds_up=True),
     "out_migrants": _Style("Departures to other areas", form=",.0f", adds_up=True),
     "net_internal_migrants": _Style("Net migration within the country", form=",.0f", adds_up=True, reference=0),
@@ -53,7 +56,8 @@ _STYLES = {
     "international_migration_z": _Style("International migration", "factors", ".1~%", reference=0),
 }
 _SHOWN_ELSEWHERE = ("population", "single_age_profile", "census_coverage_error", "census_gap")
-_PRIOR, _BEFORE = "prior_", "Before the censuses"
+_PRIOR, _BEFORE = "prior_", "Prior"
+_OF_WOMEN = ("tfr", "fertility", "female_birth_factor")
 _MOST_ROWS, _MOST_OTHER_ROWS = 100_000, 20_000
 
 
@@ -111,7 +115,9 @@ def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | Non
         rows, x, label = rows if dated else rows.drop("as_of", "when"), marks.number("age", "Age"), ("ages", "Age")
     else:
         rows = rows.select("area", "series", *FIGURES, "when", year=year + (period / 2 if period > 1 else 0))
-        x, label = marks.years(), ("when", "Period" if period else "Year")
+        x, label = marks.years("Middle of the period" if period > 1 else None), ("when", "Period" if period else "Year")
+        if len(years) < 4:
+            x = {"field": "when", "type": "ordinal", "title": None, "axis": {"labelAngle": 0}}
 
     bounded = rows["lower"].is_not_null().any()
     tooltip = marks.tips(label, form=style.form)[: None if bounded else 2]
@@ -121,16 +127,35 @@ def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | Non
     if style.reference is not None:
         layers.insert(0, marks.level(style.reference))
     spec = {"layer": layers, "height": 210}
-    yield Chart(name, style.section, style.title, _caption(block, style, by_age), spec, {"rows": rows})
+    stand_ins = _adjusters(subject, block) if style.section == "factors" else []
+    is_given = len(block["areas"]) == 1 and not bounded and rows["median"].n_unique() == 1
+    yield Chart(
+        name,
+        "more" if is_given else style.section,
+        style.title,
+        _caption(block, style),
+        spec,
+        {"rows": rows},
+        stand_ins=stand_ins,
+    )
 
 
-def _caption(block: Row, style: _Style, by_age: bool) -> str:
-    caption = block["description"].rstrip(".")
-    if style.adds_up and len(block["sexes"]) * len(block["ages"]) > 1:
-        caption = caption.partition(", by ")[0] + ", in all"
-    period = block["period"] or 0
-    return f"{caption}." + f" Each point is for {period} years, and is drawn at their middle." * (
-        period > 1 and not by_age
+def _adjusters(subject: Subject, block: Row) -> list[int]:
+    """For each area, the nearest that has factors: itself, or the one to which it was made to add up."""
+    held = set(block["areas"])
+    lines = ((area.id, *subject.geography.ancestors(area.id)) for area in subject.areas)
+    return [subject.positions[next((area for area in line if area in held), line[0])] for line in lines]
+
+
+def _caption(block: Row, style: _Style) -> str:
+    sexes, ages, caption = block["sexes"], block["ages"], block["description"].rstrip(".")
+    if style.adds_up:
+        # The chart sums over what the description says that the measure is divided by.
+        caption = caption.partition(", by ")[0]
+    if len(sexes) == 1 and sexes != ["both"] and block["measure"] not in _OF_WOMEN:
+        caption += f", for {wording.people(Group(sexes[0], AgeGroup(ages[0].start, ages[-1].end)))}"
+    return f"{caption}." + f" A period is {block['period']} years." * (
+        (block["period"] or 0) > 1 and "period" in caption
     )
 
 

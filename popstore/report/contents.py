@@ -16,13 +16,13 @@ from popstore.report.subject import Subject, View
 
 @dataclass(frozen=True)
 class Contents:
-    """`absences` says, by area's position, which censuses have no count for it."""
+    """`absences` says, by area's position, which censuses have no count for it. `level_notes` is by group."""
 
     table: pl.DataFrame
     charts: list[Chart]
     censuses: list[Enumeration]
     absences: dict[int, list[str]]
-    level_note: str | None
+    level_notes: list[str]
     outlines: maps.Outlines | None
     scores: validation.Scores | None
 
@@ -45,5 +45,5 @@ def gather(subject: Subject, view: View) -> Contents:
         lacking = [area.id for i, area in enumerate(subject.areas) if (i, census.year) not in shown]
         for area_id, reason in census.absences(lacking):
             absences[subject.positions[area_id]].append(reason)
-    note = nation.level_note(subject, table, counts, wpp)
-    return Contents(table, charts, censuses, dict(absences), note, outlines, scores)
+    notes = nation.level_notes(subject, table, counts, wpp)
+    return Contents(table, charts, censuses, dict(absences), notes, outlines, scores)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from popstore.areas import Geography
+from popstore.areas import Geography, name_key
 from popstore.arrays import FloatArray
 from popstore.errors import InputError, some
 from popstore.report import marks
@@ -38,7 +39,7 @@ def outlines(subject: Subject) -> Outlines | None:
     """From the current boundaries that draw the most of the run's areas."""
     reader, geography = subject.reader, subject.geography
     sources = reader.rows(
-        "FROM _popstore.sources WHERE source_id IN (SELECT source_id FROM boundaries WHERE country = ?) ORDER BY source",
+        "FROM sources WHERE source_id IN (SELECT source_id FROM boundaries WHERE country = ?) ORDER BY source",
         [geography.country],
     )
     options = [(source, _by_area(subject, source["source_id"])) for source in sources]
@@ -61,9 +62,10 @@ def outlines(subject: Subject) -> Outlines | None:
 
 def _by_area(subject: Subject, source_id: str) -> dict[str, _Polygons]:
     theirs, ours = subject.reader.geography(source_id), subject.geography
+    known = {name_key(text) for area in ours.areas for text in (area.id, area.name, *area.aliases)}
     drawn: dict[str, _Polygons] = {}
     for row in subject.reader.rows("FROM _popstore.boundaries WHERE source_id = ? ORDER BY area_id", [source_id]):
-        if (area := _area_of(row["area_id"], theirs, ours)) in subject.positions:
+        if (area := _area_of(row["area_id"], theirs, ours, known)) in subject.positions:
             geometry = json.loads(row["geometry"])
             polygons = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]
             drawn.setdefault(area, []).extend([np.array(ring) for ring in polygon] for polygon in polygons)
@@ -71,7 +73,7 @@ def _by_area(subject: Subject, source_id: str) -> dict[str, _Polygons]:
     return {area: polygons for area, polygons in drawn.items() if area not in parents}
 
 
-def _area_of(area_id: str, theirs: Geography, ours: Geography) -> str:
+def _area_of(area_id: str, theirs: Geography, ours: Geography, known: set[str]) -> str:
     """The run's area that an outline is of or, if the run is coarser, lies in. Empty if there is none."""
     line = (area_id, *theirs.ancestors(area_id)[:-1])
     for area in (theirs[one] for one in line):
@@ -79,7 +81,7 @@ def _area_of(area_id: str, theirs: Geography, ours: Geography) -> str:
             return area.id
     # Without a geography file, the two know each other only by name. A parent's name tells namesakes apart.
     holder = None
-    for area in (theirs[one] for one in reversed(line)):
+    for area in (theirs[one] for one in reversed(line) if name_key(theirs[one].name) in known):
         with suppress(InputError):
             found = ours.find(area.name, within=holder)
             is_whole = found.parent != ours.country and len(ours.leaves_of(found.parent or found.id)) == 1
@@ -124,14 +126,18 @@ def map_charts(table: pl.DataFrame, drawn: Outlines) -> Iterator[Chart]:
     rate = pl.when(before > 0).then((median / before) ** (1 / (year - first)) - 1).round(4)
     growth = rows.select("place", "group", growth=rate, as_of=year, when=pl.format("{}-{}", first, year)).drop_nulls()
     if len(growth):
-        scale = {"range": [marks.ORANGE, "#f7f7f5", marks.BLUE], "domainMid": 0, "interpolate": "lab", "zero": True}
+        # One scale for every group and year, on which a fall is as dark as an equal rise.
+        most = max(math.ceil(100 * (growth["growth"].abs().quantile(0.98) or 0)), 1) / 100
+        colours = [marks.ORANGE, "#f7f7f5", marks.BLUE]
+        scale = {"domain": [-most, 0, most], "range": colours, "interpolate": "lab", "clamp": True}
         spec = _map("growth", "Growth a year", "+.1%", "+.1~%", scale)
-        caption = "The estimate's change in a year. Orange areas are shrinking."
+        caption = "The estimate's change in a year. Blue areas are growing, and orange ones shrinking."
         yield Chart("growth_map", "table", "Growth", caption, spec, {"rows": growth}, drawn.shapes)
 
 
 def _map(field: str, title: str, form: str, brief: str, scale: Spec) -> Spec:
     legend = {"title": None, "format": brief, "orient": "bottom", "gradientLength": 220, "tickCount": 4}
+    legend["labelExpr"] = marks.ZERO_UNSIGNED
     lookup = {"lookup": "place", "from": {"data": {"name": "shapes"}, "key": "id"}, "as": "shape"}
     shape = {"shape": {"field": "shape", "type": "geojson"}}
     return {
@@ -147,10 +153,13 @@ def _map(field: str, title: str, form: str, brief: str, scale: Spec) -> Spec:
                     "tooltip": [*marks.tips(("name", "Area")), marks.figure_tip(field, title, form)],
                 },
             },
-            {
-                "transform": [{"filter": "indexof(datum.shape.within, chosen_area) >= 0"}],
-                "mark": {"type": "geoshape", "filled": False, "stroke": marks.INK, "strokeWidth": 2},
-                "encoding": shape,
-            },
+            *(
+                {
+                    "transform": [{"filter": "indexof(datum.shape.within, chosen_area) >= 0"}],
+                    "mark": {"type": "geoshape", "filled": False, "stroke": colour, "strokeWidth": width},
+                    "encoding": shape,
+                }
+                for colour, width in (("white", 4.5), (marks.INK, 1.8))
+            ),
         ],
     }

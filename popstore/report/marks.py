@@ -11,6 +11,7 @@ Spec = dict[str, Any]
 BLUE, ORANGE, GREEN, PINK, AMBER, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 INK, GREY, FAINT = "#1b2733", "#66727e", "#e6eaee"
 SEX_COLOURS = {"Female": PINK, "Male": GREEN, "Both sexes": BLUE}
+ZERO_UNSIGNED = "datum.value == 0 ? '0' : datum.label"
 
 CONFIG: Spec = {
     "font": "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif",
@@ -45,6 +46,8 @@ CONFIG: Spec = {
 
 def number(field: str, title: str | None, form: str | None = None, *, zero: bool = False, **axis: Any) -> Spec:
     axis = {**axis, "format": form} if form else axis
+    if form and form.startswith("+"):
+        axis["labelExpr"] = ZERO_UNSIGNED
     return {"field": field, "type": "quantitative", "title": title, "axis": axis, "scale": {"zero": zero}}
 
 

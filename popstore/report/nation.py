@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import polars as pl
 
 from popstore.errors import ModelError
+from popstore.groups import Group
 from popstore.models.national import National
 from popstore.pipeline.inputs import wpp_national
 from popstore.report import marks, wording
 from popstore.report.censuses import on_census_day
 from popstore.report.chart import Chart
 from popstore.report.figures import cells
-from popstore.report.population import trend_layers
+from popstore.report.population import trend_colours, trend_layers
 from popstore.report.subject import Subject
+from popstore.store.reader import Row
 
 # Gaps under these are not worth a sentence: to a census, and to figures that the run is taken to follow.
 _NOTABLE_GAP, _FOLLOWS = 0.01, 0.003
@@ -58,14 +60,15 @@ def _figures(subject: Subject, national: National) -> Iterator[tuple[int, int, i
 
 def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Chart:
     table, counts = (frame.filter(area=0).drop("area") for frame in (table, counts))
-    layers = trend_layers(table, counts, {wpp.name: marks.INK})
+    colours = trend_colours(counts) | {wpp.name: marks.INK}
+    layers = trend_layers(table, counts, colours)
     line = {
         "data": {"name": "wpp"},
         "mark": {"type": "line", "strokeDash": [6, 4], "strokeWidth": 1.6},
         "encoding": {
             "x": marks.years(),
             "y": marks.number("wpp", None, ",.0f"),
-            "color": layers[-2 - bool(len(counts))]["encoding"]["color"] | {"datum": wpp.name},
+            "color": marks.colour(colours, datum=wpp.name),
         },
     }
     caption = "WPP is the United Nations' World Population Prospects." + (
@@ -75,27 +78,31 @@ def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Ch
     return Chart("nation", "nation", f"The nation against {wpp.name}", caption, {"layer": [*layers, line]}, tables)
 
 
-def level_note(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark | None) -> str | None:
-    """Why the estimates run above or below the latest census, if they do for the nation as a whole."""
-    table, counts = (frame.filter(area=0, group=0) for frame in (table, counts))
-    if (compared := on_census_day(counts, table)).is_empty():
-        return None
-    last = compared.row(-1, named=True)
-    if abs(gap := last["median"] / last["counted"] - 1) < _NOTABLE_GAP:
-        return None
-    who = wording.people(next(iter(subject.groups.values())))
-    fact = f"For {who} in the whole country, the estimate is {wording.above_or_below(gap)} the {last['census']} census."
-    both = table.join(wpp.table, on=["group", "year"]) if wpp and wpp.is_input else table.clear()
+def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark | None) -> list[str]:
+    """For each group, why its national estimate runs above or below the latest census. Empty if it does not."""
+    table = table.filter(area=0)
+    latest = {row["group"]: row for row in on_census_day(counts.filter(area=0), table).iter_rows(named=True)}
+    both = table.join(wpp.table, on=["group", "year"]).filter(group=0) if wpp and wpp.is_input else table.clear()
     if wpp and len(both) and ((both["median"] / both["wpp"] - 1).abs() < _FOLLOWS).all():
-        choice = " To follow the censuses instead, set `anchor: census`." if "anchor" in subject.settings else ""
+        reason = (
+            f"That is on purpose: the estimates are scaled to the United Nations' national figures ({wpp.name}), "
+            "which adjust for people whom a census misses, counts twice or gives the wrong age."
+        ) + ' To follow the censuses instead, set "anchor: census" in the catalog.' * ("anchor" in subject.settings)
+    elif subject.run["model"] == "projection":
+        reason = "A projection follows its base population and its assumptions, and is not fitted to a census."
+    else:
+        reason = "The model takes each census as a count with errors, and weighs it against the other evidence."
+
+    def note(group: Group, last: Row | None) -> str:
+        if last is None or abs(gap := last["counted"] / last["median"] - 1) < _NOTABLE_GAP:
+            return ""
         return (
-            f"{fact} That is on purpose: the areas are scaled to add up to the United Nations' national figures "
-            f"({wpp.name}), which adjust for people that a census misses or counts twice. So most areas' lines run "
-            f"{'above' if gap > 0 else 'below'} their census points.{choice}"
+            f"In the whole country, the {last['census']} census counted {abs(gap):.1%} {'more' if gap > 0 else 'fewer'} "
+            f"{wording.people(group)} than are estimated, so lines tend to run {'below' if gap > 0 else 'above'} its "
+            f"points. {reason}"
         )
-    if subject.run["model"] == "projection":
-        return f"{fact} A projection follows its base population and its assumptions, and is not fitted to a census."
-    return f"{fact} The model takes each census as a count with errors, and weighs it against the other evidence."
+
+    return [note(group, latest.get(i)) for i, group in enumerate(subject.groups.values())]
 
 
 def coverage(subject: Subject) -> Iterator[Chart]:

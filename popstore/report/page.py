@@ -99,8 +99,14 @@ def _data(subject: Subject, view: View, contents: Contents, checks: provenance.C
             for i, area in enumerate(subject.areas)
         ],
         "groups": [
-            {"id": name, "label": wording.group_label(name, group), "people": wording.people(group), "csv": in_csv}
-            for (name, group), in_csv in zip(subject.groups.items(), groups_in_csv, strict=True)
+            {
+                "id": name,
+                "label": wording.group_label(name, group),
+                "people": wording.people(group),
+                "csv": groups_in_csv[i],
+                "note": contents.level_notes[i],
+            }
+            for i, (name, group) in enumerate(subject.groups.items())
         ],
         "denominators": places.index(id(contents.table)),
         "tables": [table.to_dict(as_series=False) for table in tables.values()],
@@ -110,6 +116,7 @@ def _data(subject: Subject, view: View, contents: Contents, checks: provenance.C
                 "name": chart.name,
                 "spec": chart.specification(view),
                 "tables": {name: places.index(id(table)) for name, table in chart.tables.items()},
+                "standIns": chart.stand_ins,
                 "isMap": bool(chart.shapes),
             }
             for chart in contents.charts

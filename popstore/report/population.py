@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import polars as pl
 
@@ -21,19 +22,22 @@ _CENSUS_COLOURS = (ORANGE, BLUE, marks.GREEN, marks.AMBER, marks.PINK, marks.SKY
 
 def trend(table: pl.DataFrame, counts: pl.DataFrame) -> Chart:
     bounded = table["lower"].is_not_null().any()
-    caption = "The line is the estimate for 1 July" + (", and the band its 90% interval." if bounded else ".")
+    caption = "The line is the estimate for 1 July" + (", in a band if it has a 90% interval." if bounded else ".")
     if len(counts):
         caption += (
-            " Points are census counts of the same ages and sex, on census day, with people of unknown age shared "
-            "among the ages. A census whose age groups do not fit has no point."
+            " Points are census counts of the same people, on census day. A census whose age groups cannot give "
+            "them has no point."
         )
-    spec = {"layer": trend_layers(table, counts, {}), "height": 340}
+    spec = {"layer": trend_layers(table, counts, trend_colours(counts)), "height": 340}
     return Chart("trend", "numbers", "Over time", caption, spec, {"rows": table, "censuses": counts})
 
 
-def trend_layers(table: pl.DataFrame, counts: pl.DataFrame, others: dict[str, str]) -> list[Spec]:
-    """The estimates in `rows`, and the points in `censuses`. `others` are the colours of any further series."""
-    colours = {"Estimate": BLUE, **({"Census": ORANGE} if len(counts) else {}), **others}
+def trend_colours(counts: pl.DataFrame) -> dict[str, str]:
+    return {"Estimate": BLUE} | ({"Census": ORANGE} if len(counts) else {})
+
+
+def trend_layers(table: pl.DataFrame, counts: pl.DataFrame, colours: dict[str, str]) -> list[Spec]:
+    """The estimates in `rows`, and the points in `censuses`."""
     x, y = marks.years(), marks.number("median", None, ",.0f")
     bounded, dots = table["lower"].is_not_null().any(), table["year"].n_unique() < 12
     tooltip = marks.tips(("year", "Year"), form=",.0f")[: None if bounded else 2]
@@ -97,16 +101,18 @@ def _pyramid(subject: Subject, years: list[int]) -> Chart:
             "x2": {"datum": 0},
             "y": y,
             "y2": {"field": "age_end"},
-            "color": marks.colour(colours, field="sex"),
+            "color": marks.colour(colours, field="sex") | {"legend": {"title": None}},
             "tooltip": marks.tips(("sex", "Sex"), ("ages", "Age"), form=",.0f")[: None if bounded else 3],
         },
     }
     intervals = {
-        "transform": [{"filter": "isValid(datum.lower)"}],
         "mark": {"type": "rule", "color": INK, "strokeWidth": 1.2},
         "encoding": {"x": x | {"field": "x_lower"}, "x2": {"field": "x_upper"}, "y": y | {"field": "age"}},
     }
-    transform = [{"calculate": f"datum.{name} * {side}", "as": f"x_{name}"} for name in FIGURES]
+    transform = [
+        {"calculate": f"(isValid(datum.{name}) ? datum.{name} : datum.median) * {side}", "as": f"x_{name}"}
+        for name in FIGURES
+    ]
     transform.append({"calculate": "(datum.age_start + datum.age_end) / 2", "as": "age"})
     caption = "Black lines are 90% intervals. " * bounded
     if block["ages"][-1].end is None:
@@ -164,7 +170,7 @@ def _shared_ages(ages: Sequence[AgeGroup], census: Enumeration) -> list[AgeGroup
     theirs = max(census.blocks, key=lambda block: block.population.size).ages
     ours, others = ({edge for age in own for edge in (age.start, age.end)} for own in (ages, theirs))
     edges = sorted(ours & others, key=lambda edge: (edge is None, edge))
-    return [AgeGroup(start, end) for start, end in zip(edges, edges[1:], strict=False) if start is not None]
+    return [AgeGroup(start, end) for start, end in pairwise(edges) if start is not None]
 
 
 def _census_fit(gaps: pl.DataFrame, sexes: int) -> Chart:

@@ -15,7 +15,8 @@ from popstore.report.subject import Subject
 from popstore.store.reader import Row
 
 _MOVES_LISTED = 10
-_OUTWARDS = {"error": 0, "warning": 1, "note": 2}
+# Common, and of little harm to groups of many ages, so they are told last.
+_MINOR = ("age_heaping", "sex_ratio")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Checks:
     faults: list[list[Row]]
     notes: list[Row]
     reading_notes: list[Row]
+    validation_notes: list[Row]
     passed: list[Row]
     about_areas: dict[int, list[str]]
 
@@ -57,7 +59,6 @@ def checks(subject: Subject, *more_sources: Row) -> Checks:
     reader, sources = subject.reader, [*subject.sources, *more_sources]
     runs = [subject.id, *(run["run_id"] for run in upstream_runs(subject))]
     validations = reader.column("SELECT validation_id FROM _popstore.latest_validations WHERE run_id = ?", [subject.id])
-    own = [*runs, *validations]
     # Comparisons between sources are kept for their current versions, so they speak only of runs made from those.
     current = set(reader.column("SELECT source_id FROM sources WHERE is_current"))
     compared = reader.rows(
@@ -65,21 +66,25 @@ def checks(subject: Subject, *more_sources: Row) -> Checks:
         [subject.run["country"], [source["source"] for source in subject.sources]],
     )
     findings = reader.rows(
-        "FROM _popstore.findings WHERE list_contains($ids, version_id) ORDER BY list_position($ids, version_id), position",
-        {"ids": [*own, *(source["source_id"] for source in sources)]},
+        "FROM _popstore.findings WHERE version_id IN $ids ORDER BY list_position($ids, version_id), position",
+        {"ids": [*runs, *validations, *(source["source_id"] for source in sources)]},
     ) + (compared if current.issuperset(source["source_id"] for source in subject.sources) else [])
     findings = list({(row["name"], row["message"]): row for row in findings}.values())
+    # These are about the refit, and would be taken for remarks on the run itself.
+    of_refits = [row for row in findings if row["version_id"] in validations and not row["passed"]]
+    findings = [row for row in findings if row["version_id"] not in validations]
     noted = [row for row in findings if row["severity"] == "note"]
     faults, about_areas = defaultdict(list), defaultdict(list)
-    for row in sorted(findings, key=lambda row: _OUTWARDS[row["severity"]]):
+    for row in sorted(findings, key=lambda row: (row["severity"] != "error", row["check_name"] in _MINOR)):
         if row["severity"] != "note" and not row["passed"]:
             faults[row["severity"], row["name"], row["check_name"]].append(row)
             if position := subject.positions.get(row["area_id"]):
                 about_areas[position].append(row["message"].replace("`", ""))
     return Checks(
         list(faults.values()),
-        [row for row in noted if row["version_id"] in own],
-        [row for row in noted if row["version_id"] not in own],
+        [row for row in noted if row["version_id"] in runs],
+        [row for row in noted if row["version_id"] not in runs],
+        of_refits,
         [row for row in findings if row["passed"] and row["severity"] != "note"],
         dict(about_areas),
     )

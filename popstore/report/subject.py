@@ -32,7 +32,7 @@ class Subject:
 
     @classmethod
     def find(cls, reader: Reader, reference: str) -> Subject:
-        """A run that has never become current is known by its latest version, since a report may show what went wrong."""
+        """A run that has never become current is known by its latest version, whose report shows what is wrong."""
         latest = reader.row("FROM _popstore.runs WHERE run = ? ORDER BY created_at DESC", [reference])
         return cls(reader, latest if latest and not reader.current_id(reference) else reader.run(reference))
 
@@ -101,7 +101,7 @@ class Subject:
     def sources(self) -> list[Row]:
         """Every source that the run was made from, directly or through another run."""
         return self.reader.rows(
-            "FROM _popstore.sources WHERE source_id IN (SELECT source_id FROM lineage WHERE run_id = ?) ORDER BY source",
+            "FROM sources WHERE source_id IN (SELECT source_id FROM lineage WHERE run_id = ?) ORDER BY source",
             [self.id],
         )
 

@@ -36,7 +36,11 @@ def scores(subject: Subject) -> Scores | None:
         return None
     model, target = subject.run["model"], "share" if "share" in stored["target"] else "national"
     labels = {method: wording.method_label(method, model) for method in stored["method"].unique()}
-    stored = stored.with_columns(pl.col("method").replace(labels)).filter(pl.col("sex").is_null())
+    stored = stored.with_columns(pl.col("method").replace(labels))
+    totals = stored.filter(method=THIS_MODEL, target="share", metric="mean_abs_error_pct").drop_nulls(
+        ["sex", "age_start"]
+    )
+    stored = stored.filter(pl.col("sex").is_null())
     pooled = stored.filter(pl.col("age_start").is_null())
     rows = (
         pooled.filter(target=target)
@@ -48,9 +52,11 @@ def scores(subject: Subject) -> Scores | None:
     for own in (row for row in rows if row["method"] == THIS_MODEL):
         year = own["census_year"]
         verdict = _verdict(own, [row for row in rows if row["census_year"] == year and row is not own])
+        if len(total := totals.filter(census_year=year)["value"]):
+            verdict += f" Areas' totals were missed by {total[0]:.1f}%."
         national = pooled.filter(target="national", census_year=year, metric="mean_abs_error_pct")["value"]
         if target == "share" and len(national):
-            verdict += f" The nation's own figures, by sex and age, were off by {national[0]:.1f}% besides."
+            verdict += f" On top of that, the national figures by sex and age were off by {national[0]:.1f}%."
         verdicts.append(verdict)
     charts = [*_pit_histogram(subject, target), *_errors_by_age(stored.filter(target=target))]
     return Scores(rows, verdicts, target == "share", charts)

@@ -33,6 +33,7 @@ MODELS = {
     ),
 }
 _METHODS = {
+    "initial_estimates": "First estimates, unrevised",
     "constant_share": "Constant shares",
     "cohort_share": "Shares by cohort",
     "repeat_growth": "Repeat past growth",
@@ -74,7 +75,3 @@ def sentence(text: str) -> str:
 def listed(items: Sequence[object]) -> str:
     *first, last = map(str, items)
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def above_or_below(gap: float) -> str:
-    return f"{abs(gap):.1%} {'above' if gap > 0 else 'below'}"

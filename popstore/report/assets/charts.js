@@ -3,7 +3,8 @@
 
 const drawn = new Map();
 
-async function drawChart(data, chart, view, choose) {
+async function drawChart(data, chart, chosen, choose) {
+  const view = { ...chosen, area: chart.standIns[chosen.area] ?? chosen.area };
   const figure = byId(`chart-${chart.name}`);
   const plot = figure.querySelector(".plot");
   const table = data.tables[chart.tables.rows];
@@ -39,7 +40,7 @@ async function drawChart(data, chart, view, choose) {
       ...chart.spec,
       datasets,
       width: width - 2,
-      padding: 1,
+      padding: { left: 1, right: 1, top: 1, bottom: 4 },
       autosize: { type: "fit-x", contains: "padding" },
       description: [figure.querySelector("h3").textContent, ...about].join(", "),
       params: Object.entries(view).map(([key, value]) => ({ name: `chosen_${key}`, value })),
@@ -52,7 +53,7 @@ async function drawChart(data, chart, view, choose) {
   } else {
     const example = table.area?.[0];
     const instead = example === undefined ? "" : ` Choose another, such as ${areaName(data, example)}.`;
-    plot.replaceChildren(`There is nothing to show for this area.${instead}`);
+    plot.replaceChildren(`The run has none for this area.${instead}`);
   }
   plot.style.minHeight = "";
 }

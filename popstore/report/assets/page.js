@@ -36,7 +36,7 @@ async function start() {
     queue = queue.then(async () => {
       for (const chart of data.charts) {
         if (turn !== latest) return;
-        await drawChart(data, chart, { ...view }, choose).catch(console.error);
+        await drawChart(data, chart, view, choose).catch(console.error);
         await new Promise((resume) => setTimeout(resume));
       }
       if (turn === latest) document.body.ariaBusy = "false";
@@ -55,7 +55,7 @@ async function start() {
     Object.assign(view, choice);
     const address = { area: data.areas[view.area].id, group: data.groups[view.group].id, year: view.year };
     show();
-    location.replace(`#${new URLSearchParams(address)}`);
+    history.replaceState(null, "", `${location.href.split("#")[0]}#${new URLSearchParams(address)}`);
   }
 
   fillPickers(data);
@@ -66,6 +66,9 @@ async function start() {
   );
   byId("download-all").onclick = () => download(data, rowsOf(data.tables[data.denominators], {}), data.run);
   byId("more")?.addEventListener("toggle", draw);
+  addEventListener("beforeprint", () => {
+    for (const warnings of document.querySelectorAll(":is(.finding, .callout) details")) warnings.open = true;
+  });
   addEventListener("resize", draw);
   addEventListener("hashchange", () => {
     const asked = inAddress(data);

@@ -10,19 +10,25 @@ function showAnswer(data, view) {
   byId("answer-number").textContent = whole(row.median);
   byId("answer-words").textContent =
     `${data.groups[view.group].people} in ${areaName(data, view.area)} on 1 July ${view.year}${mark}`;
-  let range = `Probably between ${whole(row.lower)} and ${whole(row.upper)} (90% interval).`;
+  const [nation] = rowsOf(data.tables[data.denominators], { area: 0, group: 0, year: view.year });
+  const given = hasInterval(nation) || view.area === 0 ? "" : ", if the national figure is right";
+  let range = `Probably between ${whole(row.lower)} and ${whole(row.upper)} (90% interval)${given}.`;
   if (row.lower === null) range = "This run gives no intervals.";
   else if (!hasInterval(row)) range = "No interval: this figure is taken as given, though it is an estimate too.";
   const ahead = data.lastCensus === null ? 0 : view.year - data.lastCensus;
   if (ahead > 0) range += ` Projected ${ahead} year${ahead > 1 ? "s" : ""} past the last census.`;
   byId("answer-range").textContent = range;
 
-  const warnings = byId("area-warnings");
-  warnings.hidden = !area.warnings.length;
-  warnings.replaceChildren(
-    element("strong", {}, "Take care with this area."),
-    ...area.warnings.map((text) => element("p", {}, text)),
+  const [first, ...others] = area.warnings;
+  const more = [element("summary", {}, `${others.length} more`), ...others.map((text) => element("p", {}, text))];
+  byId("area-warnings").hidden = !first;
+  byId("area-warnings").replaceChildren(
+    element("strong", {}, "Take care with this area. "),
+    first ?? "",
+    others.length ? element("details", {}, ...more) : "",
   );
+  byId("level-note").hidden = !data.groups[view.group].note;
+  byId("level-note").lastElementChild.textContent = data.groups[view.group].note;
   byId("absences").textContent = area.absences.join(" ");
 }
 
