@@ -18,7 +18,8 @@ sources:
     date: {1979: 1979-08-24, 1989: 1989-08-24, 1999: 1999-08-24, 2009: 2009-08-24}
     censuses:
       # The paper tabulates counties from the 2009 sample, but IPUMS has no county variable for that year.
-      # Here the sample gives the migrants between districts, and the full count gives the counties.
+      # Here the sample gives the migrants between districts, and the full count gives the counties,
+      # eight of them only as pairs.
       2009: {counts: false}
 
   census_2009: {kind: knbs, census: 2009}

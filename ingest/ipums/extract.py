@@ -65,6 +65,7 @@ def tabulate_extract(
         findings=tuple(findings),
         citation=codebook.citation,
         licence=_LICENCE,
+        partial=any(variable.selection for variable in codebook.variables.values()),
     )
 
 

@@ -98,6 +98,8 @@ def _numbers(batch: Batch, text: NDArray[np.uint8], starts: IntArray | slice, va
         values, odd = values * 10.0**_WORD + more, odd | more_odd
     if variable.decimals:
         values /= scale
+    if len(values) != len(batch):
+        values, odd = np.full(len(batch), values[0]), np.full(len(batch), odd[0])
     if odd.any():
         fields = np.lib.stride_tricks.sliding_window_view(text[variable.start :], variable.width)[starts]
         values[odd] = _written_numbers(batch.take(odd), fields[odd], variable)
@@ -111,12 +113,12 @@ def _digits(
 
     The characters are loaded as one machine word, and neighbours are joined into pairs, fours and eights.
     That takes a few passes over the column where a digit at a time would take dozens.
+    If all lines are alike, the results have one element.
     """
     size = 1 << (width - 1).bit_length()
     loaded = np.ndarray((max(len(text) - position - size + 1, 0),), f"<u{size}", text[position:].data, strides=(1,))
     words = loaded[starts] << 8 * (size - width)
-    count = len(words)
-    if count and words[0] == words[-1] and (words == words[0]).all():
+    if len(words) and words[0] == words[-1] and (words == words[0]).all():
         words = words[:1]
 
     def repeated(pattern: bytes) -> int:
@@ -128,8 +130,7 @@ def _digits(
         words *= (10**digits << 8 * digits) + 1
         words >>= 8 * digits
         words &= repeated(b"\xff" * digits + bytes(digits))
-    values = words.view(f"<i{size}").astype(float)
-    return (values, odd) if len(words) == count else (values.repeat(count), odd.repeat(count))
+    return words.view(f"<i{size}").astype(float), odd
 
 
 def _written_numbers(batch: Batch, fields: NDArray[np.uint8], variable: Variable) -> FloatArray:

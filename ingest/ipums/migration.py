@@ -68,7 +68,7 @@ class Migration:
         origin, destination = self.question.origin.name, self.question.destination.name
         self.units.check(
             f"{origin} and {destination} must have the same units. Set `destination` to the variable for present "
-            f"residence that goes with {origin}, or set `migration: false`."
+            f"residence that goes with {origin}, `recode` the two alike, or set `migration: false`."
         )
         if not self._answered:
             return {}, [Finding("migration", "note", f"{year}: no one answered {origin}.", year=year)]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib
 
 from popstore.errors import InputError
 from popstore.files import LocalFile
@@ -48,7 +48,7 @@ def unpacked(file: LocalFile) -> Iterator[bytes]:
                     )
                 advance(raw.tell())
                 yield piece
-        except (EOFError, isal_zlib.error, igzip.BadGzipFile) as error:
+        except (EOFError, igzip_lib.IsalError, igzip.BadGzipFile) as error:  # type: ignore[misc]
             raise InputError(f"{file.name} is cut short or damaged ({error}).", "Download it again.") from error
 
 

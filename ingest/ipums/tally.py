@@ -25,19 +25,20 @@ class Tally:
         self._sums = np.zeros((3, 0))
 
     def add(self, household: IntArray, cell: IntArray, weight: FloatArray) -> None:
-        """`cell` is a flat index. Each household's members must all come in one call."""
+        """`cell` is a flat index. Each household's members must all come in one call, next to one another."""
         if not len(cell):
             return
         self._make_room(int(cell.max()) // self._cells + 1)
-        key = household * self._sums.shape[1] + cell
-        order = np.argsort(key, kind="stable")
-        starts = changes(key[order])
+        # Sorting numbers that hold both the cell and the row is several times quicker than an argsort.
+        packed = np.sort(cell << 32 | np.arange(len(cell)))
+        cell, rows = packed >> 32, packed & 0xFFFFFFFF
+        starts = changes(cell) | changes(household[rows])
         group = np.cumsum(starts) - 1
-        records, people = np.bincount(group).astype(float), np.bincount(group, weight[order])
-        cells = cell[order[starts]]
-        np.add.at(self._sums[RECORDS], cells, records)
-        np.add.at(self._sums[PEOPLE], cells, people)
-        np.add.at(self._sums[SQUARES], cells, np.maximum(people * (people - records), 0))
+        records, people = np.bincount(group), np.bincount(group, weight[rows])
+        squares = np.maximum(people * (people - records), 0)
+        cells = cell[starts]
+        firsts = np.flatnonzero(changes(cells))
+        self._sums[:, cells[firsts]] += [np.add.reduceat(sums, firsts) for sums in (records, people, squares)]
 
     def sums(self, areas: int) -> FloatArray:
         """[RECORDS, PEOPLE or SQUARES, area, ...]."""
@@ -62,7 +63,7 @@ class Strata:
     def add(self, household: IntArray, area: IntArray) -> None:
         """A negative area is unknown."""
         if self._complete:
-            areas = area[changes(household) | changes(area)]
+            areas = area[np.flatnonzero(changes(household) | changes(area))]
             counts = np.bincount(areas[areas >= 0], minlength=len(self._households)).astype(float)
             counts[: len(self._households)] += self._households
             self._households = counts

@@ -51,6 +51,7 @@ def test_an_extract_with_a_line_for_each_activity_is_pointed_out(mirror):
 
 def test_a_selection_of_states_and_negative_weights_are_pointed_out(mirror):
     read = read_extract(mirror / "ipums/cps_00006.xml", "USA", weight="WTSUPP", area="STATEFIP")
+    assert read.partial
     assert "Iowa" in finding(read, "case_selection").message
     assert finding(read, "negative_weights").value == 2
 

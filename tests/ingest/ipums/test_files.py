@@ -156,6 +156,7 @@ def test_a_damaged_record_is_named_by_its_line_and_not_shown(write, monkeypatch,
     [
         (lambda content: gzip.compress(content)[:-200], "cut short or damaged"),
         (lambda content: gzip.compress(content)[:-8] + bytes(8), "cut short or damaged"),
+        (lambda content: gzip.compress(content)[:10] + b"\xff" * 200, "cut short or damaged"),
         (lambda content: b"", "is empty"),
         (lambda content: b"\n\n", "no person records"),
         (lambda content: b"<Error>AccessDenied</Error>\n", "web page or XML"),
