@@ -30,6 +30,19 @@ runs:
     censuses: [census_2009, census_2019]
     until: 2034
 
+  # The nation and its vital rates, by Wheldon (2013). It keeps the level of the censuses, where WPP adds an undercount.
+  kenya_national:
+    model: reconstruction
+    national: wpp
+    censuses: [census_2009, census_2019]
+    until: 2034
+    # Two censuses cannot tell misreported ages from deaths or migration, so these priors are firmer than the default.
+    errors:
+      fertility: {mean_absolute: 0.1, mean_absolute_upper: 0.2}
+      survival: {mean_absolute: 0.1, mean_absolute_upper: 0.15}
+      migration: {mean_absolute: 0.02, mean_absolute_upper: 0.03}
+      srb: {mean_absolute: 0.01, mean_absolute_upper: 0.02}
+
   # Counties to 2045, consistent with the nation, by Feeney (2017). It has no intervals.
   kenya_projection:
     model: projection

@@ -292,6 +292,7 @@ class Store:
         return self.releases().filter(release=name)
 
     def releases(self) -> pl.DataFrame:
+        """The run versions in each release."""
         return self.sql("FROM releases ORDER BY created_at, run")
 
     def prune(self, *, keep: int = 0, dry_run: bool = False) -> pl.DataFrame:
