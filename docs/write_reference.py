@@ -76,7 +76,7 @@ def _keys(*rows: Iterator[list[str]]) -> str:
 def catalog_page() -> Iterator[str]:
     yield "# Catalog reference\n"
     yield (
-        "A catalog is a YAML file. Paths in it are relative to it, and an unknown key is an error. Below, `a.b` is the\n"
+        "A catalog is a YAML file. Its paths are relative to it, and an unknown key is an error. Below, `a.b` is the\n"
         "key `b` in each mapping under `a`. `geography` and `max_shift` may be given at the top, for all.\n"
     )
     yield "## The top level\n\n" + _keys(_key_rows(CatalogKeys))
@@ -94,7 +94,7 @@ def catalog_page() -> Iterator[str]:
 def commands_page() -> Iterator[str]:
     yield "# Command reference\n"
     yield (
-        "Results go to stdout and progress to stderr. A failure is a message and a non-zero exit code. Wherever a run is\n"
+        "Results go to stdout and progress to stderr. A failure is a message and a non-zero exit. Wherever a run is\n"
         "asked for, give `NAME` (the current version), `NAME~1` (the one before), `NAME@RELEASE` or a `run_id`.\n"
     )
     root = click.Context(main, info_name="popstore", terminal_width=116)

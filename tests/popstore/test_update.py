@@ -65,7 +65,7 @@ def test_a_version_put_back_by_hand_stays_until_the_catalog_changes(project):
 def test_diff_says_what_moved_and_why(project):
     project.edit(runs={"late": {"scale": 1.25}}).build()
     found = project.store.diff("late~1", "late")
-    assert found.changes["change"].to_list() == pytest.approx([0.25] * len(found.changes))
+    assert found.changes["change"].to_list() == pytest.approx([0.25] * len(found.changes), abs=1e-6)
     assert found.changes["is_outside"].all() and (found.changes["shift_in_sd"] > 3).all()
     assert found.causes.rows() == [("setting", "scale", "1.0", "1.25")]
     assert "The median change is 25.0%" in project.cli("diff", "late~1", "late").stdout

@@ -65,8 +65,9 @@ def test_a_killed_build_leaves_a_whole_store(polled):
     assert not (polled.folder / "popstore.duckdb.building").exists()
 
 
-@pytest.mark.parametrize("room", [0.5, 1.0])
-def test_a_full_disk_leaves_the_store_as_it_was(polled, room):
+@pytest.mark.parametrize(("room", "model"), [(0.5, "projection"), (1.1, "denominator")], ids=["copying", "adding"])
+def test_a_full_disk_leaves_the_store_as_it_was(polled, room, model):
+    polled.edit(runs={"a": {"model": model}})
     before = polled.path.read_bytes()
     limit = int(room * len(before))
     code, errors = finished(
