@@ -156,7 +156,7 @@ class _Step:
 
     def _migrants(self) -> tuple[Arrays, FloatArray]:
         """Migrants, and by how many of its standard deviations their balance broke the constraint."""
-        state = {}
+        state: Arrays = {}
         for way in DIRECTIONS:
             slope = self._last[f"{way}_slope"]
             state[f"{way}_slope"] = slope + self._sd[f"{way}_migration"] * self._rng.standard_normal(slope.shape)

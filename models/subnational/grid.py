@@ -18,6 +18,8 @@ from popstore.models.subnational.settings import Settings
 
 STEP = 5
 _LONGEST_PROJECTION = 50
+# Draws of the population. With the components and working copies, each costs about 150 bytes of memory.
+_MOST_VALUES = 40_000_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,13 @@ class Grid:
         back = math.ceil((last - min(census.year for census in inputs.censuses)) / STEP)
         years = tuple(range(last - STEP * back, until + STEP, STEP))
         ages = age_groups(settings.ages.start, int(settings.ages.stop))
+        cells = len(inputs.geography.leaves) * len(years) * len(ages)
+        if cells * settings.draws * settings.chains > _MOST_VALUES:
+            raise ModelError(
+                f"{settings.draws * settings.chains:,} draws of {cells:,} areas, years and ages are more than the "
+                f"{_MOST_VALUES:,} values that the subnational model can hold.",
+                "Choose a coarser `level`, an earlier `until` or fewer `draws`, or use `model: denominator`.",
+            )
         return cls(inputs.geography, inputs.national, settings.sex, ages, years, back + 1)
 
     @property

@@ -93,7 +93,8 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
     else:
         level = (
             f"The estimates follow the level of the censuses: in {last} the areas add up to {gap}, and projections "
-            "keep about that gap. An undercount common to the whole country is neither corrected nor in the intervals."
+            "narrow that gap only slowly. An undercount common to the whole country is neither corrected nor in the "
+            "intervals."
         )
     yield Finding("national_level", "note", level, year=last, value=float(gaps[-1]))
 

@@ -85,7 +85,9 @@ class Problem:
 
     def starting_values(self) -> dict[str, FloatArray]:
         """[area, ...] for each parameter: the censuses' shares, national mortality and no net migration."""
-        start = {name: np.zeros((len(self.grid.areas), *shape)) for name, shape in self.shapes.items()}
+        start: dict[str, FloatArray] = {
+            name: np.zeros((len(self.grid.areas), *shape)) for name, shape in self.shapes.items()
+        }
         start["log_population"] += self.log_expected[:, : self.grid.fitted]
         for direction in DIRECTIONS if self.migrants else ():
             people = special.logsumexp(start["log_population"], axis=2)

@@ -1,0 +1,219 @@
+import datetime
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from pydantic import ValidationError
+from subnational_inputs import errors, finding, inputs_from, like_the_paper, settings, small_country, truth_for
+
+from popstore.ages import ALL_AGES, AgeGroup, age_groups
+from popstore.errors import ModelError
+from popstore.models import subnational
+from popstore.models.measures import Fit, Measure
+from popstore.models.national import National
+from popstore.models.subnational import system
+
+AGES = age_groups(15, 50)
+
+
+@pytest.fixture(scope="module")
+def country():
+    return small_country()
+
+
+@pytest.fixture(scope="module")
+def inputs(country):
+    return like_the_paper(country)
+
+
+@pytest.fixture(scope="module")
+def fit(inputs):
+    return subnational.fit(inputs, settings(until=2027))
+
+
+def draws(fit, name):
+    return fit.measure(name).draws[:, :, :, 0]
+
+
+def two_censuses(country, migrants=(), bias=0.0):
+    return inputs_from(country, [country.census(1999), country.census(2009)], migrants, bias)
+
+
+def assert_cohorts_add_up(fit):
+    people, rate = draws(fit, "population"), draws(fit, "migration")
+    before = people[:, :, :-1, :-1]
+    expected = before * (1 - draws(fit, "mortality_probability")) * (1 + rate) * draws(fit, "multiplier")[..., :-1]
+    np.testing.assert_allclose(people[:, :, 1:, 1:][rate > -0.5], expected[rate > -0.5])
+    np.testing.assert_allclose(draws(fit, "net_migrants"), rate * before, atol=1e-6)
+    np.testing.assert_allclose(draws(fit, "multiplier").prod(axis=-1), 1)
+    net = (draws(fit, "in_migrants") - draws(fit, "out_migrants"))[..., 1:]
+    np.testing.assert_allclose(net, rate * before, atol=1e-6)
+
+
+def test_years_run_in_fives_through_the_last_census_to_at_least_until(fit, country):
+    population = fit.measure("population")
+    assert population.years == tuple(range(1989, 2030, 5))
+    assert (population.areas, population.sexes, population.ages) == (country.geography.leaves, ("female",), AGES)
+    assert (fit.method, len(population.draws)) == ("laplace", 400)
+
+
+def test_every_draw_obeys_the_cohort_component_equation(fit):
+    assert_cohorts_add_up(fit)
+
+
+def test_populations_migrants_and_deaths_are_near_the_truth(fit, country):
+    assert np.abs(errors(country, fit)[:, 4]).mean() < 0.04
+    assert np.abs(errors(country, fit)[:, :5]).mean() < 0.07
+    true = country.components([2008], sexes=["female"], ages=[AgeGroup(15, 50)])
+    for name in ("in_migrants", "out_migrants"):
+        estimated = np.median(draws(fit, name)[:, :, 3].sum(axis=-1), axis=0)
+        np.testing.assert_allclose(estimated, 5 * true[name].ravel(), rtol=0.25)
+    # Those aged 15-44 in 2004 reach ages 18-47 by the middle of the step.
+    deaths = country.components(range(2004, 2009), sexes=["female"], ages=[AgeGroup(18, 48)])["deaths"].sum()
+    modelled = draws(fit, "mortality_probability")[:, :, 3] * draws(fit, "population")[:, :, 3, :-1]
+    assert modelled.sum(axis=(1, 2)).mean() == pytest.approx(deaths, rel=0.15)
+
+
+def test_a_long_projection_stays_finite_and_balanced(inputs):
+    fit = subnational.fit(inputs, settings(until=2029, sd_priors="paper"))
+    assert all(np.isfinite(measure.draws).all() for measure in fit.measures)
+    people = draws(fit, "population").sum(axis=1)
+    assert np.abs(draws(fit, "net_migrants").sum(axis=1) / people[:, :-1, :-1])[:, 4:].max() < 0.105
+
+
+def test_the_seed_decides_the_draws_and_until_leaves_the_past_alone(inputs, fit):
+    past = draws(subnational.fit(inputs, settings()), "population")
+    np.testing.assert_allclose(past, draws(fit, "population")[:, :, :5], rtol=1e-6)
+    again = subnational.fit(inputs, settings(until=2027))
+    np.testing.assert_array_equal(draws(again, "population"), draws(fit, "population"))
+    assert not np.allclose(past, draws(subnational.fit(inputs, settings(seed=2)), "population"))
+
+
+def test_estimates_follow_the_censuses_level_and_say_so(country):
+    fit = subnational.fit(two_censuses(country, bias=0.1), settings(until=2019))
+    true = truth_for(country, fit.measure("population")).sum(axis=(0, 2, 3))
+    excess = draws(fit, "population").sum(axis=(1, 3)).mean(axis=0) / true - 1
+    np.testing.assert_allclose(excess[:3], 0, atol=0.015)
+    # Only the national bounds draw a projection towards the figure that is 10% higher.
+    assert excess[2] < excess[3] < excess[4] < 0.05
+    assert finding(fit, "national_level").value == pytest.approx(1 / 1.1 - 1, abs=0.01)
+
+
+def test_the_papers_prior_holds_the_youngest_age_to_the_national_figure(country):
+    fit = subnational.fit(two_censuses(country, bias=0.1), settings(until=2019, youngest_age_prior="paper"))
+    youngest = draws(fit, "population")[:, :, -1, 0]
+    true = country.population([2019], sexes=["female"], ages=AGES[:1]).sum()
+    assert youngest.sum(axis=1).mean() == pytest.approx(1.1 * true, rel=0.015)
+    np.testing.assert_allclose(np.log(youngest).std(axis=0), 0.01, rtol=0.2)
+
+
+def test_censuses_count_on_their_own_dates(country):
+    dates = datetime.date(1996, 12, 20), datetime.date(2003, 3, 1), datetime.date(2009, 12, 30)
+    inputs = inputs_from(country, [country.census(date.year, date=date) for date in dates])
+    fit = subnational.fit(inputs, settings(census_error=0.005, coverage_error=0))
+    assert fit.measure("population").years == (1994, 1999, 2004, 2009)
+    # Moving these censuses to the nearest grid year would be wrong by 1.5% to 8%.
+    np.testing.assert_allclose(errors(country, fit).mean(axis=(0, 2, 3))[1:], 0, atol=0.007)
+
+
+def test_men_in_ten_year_groups_are_estimated_in_five(country):
+    inputs = inputs_from(country, [country.census(1999, age_width=10), country.census(2009)])
+    fit = subnational.fit(inputs, settings(sex="male", ages="20-59"))
+    assert fit.measure("population").ages == age_groups(20, 60)
+    assert np.abs(errors(country, fit)).mean() < 0.025
+
+
+def test_without_counts_only_net_migration_is_estimated_and_cities_gain(country):
+    fit = subnational.fit(two_censuses(country), settings())
+    assert "in_migrants" not in {measure.name for measure in fit.measures}
+    true = country.components(range(1999, 2009), sexes=["female"], ages=[AgeGroup(18, 48)])
+    net = (true["in_migrants"] - true["out_migrants"]).sum(axis=(1, 2, 3))
+    estimated = draws(fit, "net_migrants").sum(axis=(2, 3)).mean(axis=0)
+    assert np.abs(estimated - net).sum() < 0.35 * np.abs(net).sum()
+    assert finding(fit, "migration_uncounted")
+
+
+@pytest.mark.parametrize("period", [1, 5])
+def test_migrants_without_ages_or_sexes_are_scaled_to_the_run_and_the_step(country, period):
+    totals = country.migrants(2009, period_years=period, sexes=["both"], ages=[ALL_AGES])
+    fit = subnational.fit(two_censuses(country, [totals]), settings())
+    true = country.migrants(2009, period_years=5, sexes=["female"], ages=AGES).filter(direction="in")["migrants"].sum()
+    assert draws(fit, "in_migrants")[:, :, -1].sum(axis=(1, 2)).mean() == pytest.approx(true, rel=0.3)
+
+
+def test_migrants_that_cannot_be_used_are_left_out_with_a_warning(country):
+    for migrants in (country.migrants(2009).filter(direction="in"), country.migrants(2019)):
+        fit = subnational.fit(two_censuses(country, [migrants]), settings())
+        assert finding(fit, "migrants_left_out").severity == "warning"
+        assert finding(fit, "migration_uncounted")
+
+
+def test_empty_cells_of_a_thin_sample_do_no_harm(country):
+    migrants = country.migrants(2009, fraction=0.002)
+    assert (migrants.filter(pl.col("age_start").is_between(15, 45), direction="in")["migrants"] == 0).any()
+    assert np.abs(errors(country, subnational.fit(two_censuses(country, [migrants]), settings()))).mean() < 0.03
+
+
+def test_one_census_is_projected_even_if_it_counts_areas_together(country):
+    fit = subnational.fit(inputs_from(country, [country.census(2009, level="district")]), settings(until=2019))
+    districts = country.geography.membership(country.geography.at("district"))
+    summed = np.einsum("dc,ncta->ndta", districts, draws(fit, "population"))
+    true = country.population([2009, 2014, 2019], level="district", sexes=["female"], ages=AGES)[:, :, 0]
+    np.testing.assert_allclose(np.median(summed, axis=0)[:, 0], true[:, 0], rtol=0.03)
+    low, high = np.quantile(summed, [0.05, 0.95], axis=0)
+    assert np.mean((low < true) & (true < high)) > 0.75
+    assert "areas_not_told_apart" in {one.check for one in fit.findings}
+
+
+def test_a_national_run_is_carried_draw_by_draw(inputs, country, fit):
+    years, ages = tuple(range(1984, 2030, 5)), age_groups(0, 80, open_ended=True)
+    level = np.exp(0.05 * np.random.default_rng(0).standard_normal((400, 1, len(years), 1, 1)))
+    people = level * country.population(years, level="national")
+    run = Fit((Measure("population", "", people, ("XSM",), years, ("female", "male"), ages),), "nuts")
+    national = National.from_fit(run, name="nation", rates=inputs.national)
+    carried = subnational.fit(replace(inputs, national=national), settings(until=2027))
+    scaled, plain = (np.log(draws(one, "population")[:, :, 4].sum(axis=(1, 2))) for one in (carried, fit))
+    unscaled = scaled - np.log(level[:, 0, 5].ravel())
+    assert unscaled.mean() == pytest.approx(plain.mean(), abs=0.01)
+    assert unscaled.std() == pytest.approx(plain.std(), rel=0.15)
+    assert scaled.std() > 0.045 > 3 * plain.std()
+    assert_cohorts_add_up(carried)
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "message"),
+    [
+        (lambda c, i: replace(i, national=None), {}, "national"),
+        (lambda c, i: replace(i, censuses=()), {}, "at least one census"),
+        (lambda c, i: i, {"until": 2070}, "2059 or earlier"),
+        (lambda c, i: i, {"until": 2029, "draws": 10_000, "chains": 16}, "fewer `draws`"),
+        (lambda c, i: inputs_from(c, [c.census(2009, age_width=10)]), {}, "female ages 15-49 cannot be made"),
+        (lambda c, i: inputs_from(c, [c.census(2009).filter(sex="male")]), {}, "which are of male"),
+        (lambda c, i: inputs_from(c, [c.census(2009)[34:]]), {}, "No census counts female ages 15-49 in"),
+        (lambda c, i: replace(i, migrants=pl.concat([i.migrants] * 2)), {}, "two sources"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_its_cause(country, inputs, change, keys, message):
+    with pytest.raises(ModelError, match=message):
+        subnational.fit(change(country, inputs), settings(**keys))
+
+
+def test_too_many_areas_counted_together_are_refused(country, monkeypatch):
+    monkeypatch.setattr(system, "LARGEST_BLOCK", 200)
+    inputs = inputs_from(country, [country.census(1999, level="national"), country.census(2009)])
+    with pytest.raises(ModelError, match="to 5 others"):
+        subnational.fit(inputs, settings())
+
+
+@pytest.mark.parametrize("ages", ["15-24", "0-49", "15+", "16-49", "15-50", "60-84"])
+def test_ages_must_be_adult_five_year_groups(ages):
+    with pytest.raises(ValidationError, match="five-year groups"):
+        settings(ages=ages)
+
+
+def test_importing_the_model_loads_no_sampler():
+    code = "import sys, popstore.models.subnational; assert not {'numba', 'pymc', 'nutpie', 'scipy'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
