@@ -14,17 +14,13 @@ from popstore.ages import AgeGroup, Sex, age_groups
 from popstore.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
+from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.schedules import shares
 
-__all__ = ["counted_rates", "interpolation", "mobility", "residual_rates"]
+__all__ = ["counted_rates", "interpolation", "residual_rates"]
 
 _FIVES = age_groups(0, 80, open_ended=True)
 _SINGLES = age_groups(0, 80, 1, open_ended=True)
-
-
-def mobility(age: FloatArray) -> FloatArray:
-    """Rogers and Castro's standard schedule of the propensity to move, at exact ages."""
-    return 0.02 * np.exp(-0.1 * age) + 0.06 * np.exp(-0.1 * (age - 20) - np.exp(-0.4 * (age - 20))) + 0.003
 
 
 def interpolation(known: FloatArray, wanted: FloatArray) -> FloatArray:
@@ -32,16 +28,18 @@ def interpolation(known: FloatArray, wanted: FloatArray) -> FloatArray:
     return np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
 
 
-def residual_rates(earlier: FloatArray, later: FloatArray, gap: float, at: FloatArray) -> FloatArray:
+def residual_rates(
+    earlier: FloatArray, later: FloatArray, gap: float, at: FloatArray, first_age: int = 0
+) -> FloatArray:
     """Rates [..., area, sex, age] that explain the change in each cohort's share of all the areas together.
 
-    Both populations are [..., area, sex, age] in five-year groups from birth to an open group, `gap` years apart.
+    Both populations are [..., area, sex, age] in closed five-year groups from `first_age`, `gap` years apart.
     Differences between areas in mortality and in the coverage of the counts are taken for migration.
     """
     # One person more in every cell keeps the logarithm of an empty one finite.
-    before, after = (np.log((n + 1) / (n + 1).sum(axis=-3, keepdims=True))[..., :-1] for n in (earlier, later))
-    middles = 2.5 + 5 * np.arange(after.shape[-1])
-    seen_twice = middles - gap > 1.5
+    before, after = (np.log((n + 1) / (n + 1).sum(axis=-3, keepdims=True)) for n in (earlier, later))
+    middles = first_age + 2.5 + 5 * np.arange(after.shape[-1])
+    seen_twice = middles - gap > first_age + 1.5
     change = after[..., seen_twice] - before @ interpolation(middles, middles[seen_twice] - gap)
     return change / gap @ interpolation(middles[seen_twice] - gap / 2, at)
 
@@ -50,7 +48,7 @@ def counted_rates(inputs: Inputs, year: int, sexes: Sequence[Sex], at: FloatArra
     """Rates [leaf, sex, age] from one census's migrants, and which leaves have them.
 
     A leaf has the rates of the smallest area around it whose arrivals, departures and people were all counted.
-    Migrants in a broad age group are spread over it by `mobility`.
+    Migrants in a broad age group are spread over it by the standard age pattern.
     """
     geography = inputs.geography
     rates, known = np.zeros((len(geography.leaves), len(sexes), len(at))), np.zeros(len(geography.leaves), dtype=bool)
@@ -98,7 +96,7 @@ def _rates(rows: pl.DataFrame, people: FloatArray, at: FloatArray, place: str) -
     asked = middles > period
     groups = [AgeGroup(start or 0, end) for start, end in rows.select("age_start", "age_end").iter_rows()]
     within = np.array([[group.overlaps(single) for single in _SINGLES] for group in groups])
-    weights = within * (people * asked * mobility(np.maximum(middles - period / 2, 0)) + 1e-12)
+    weights = within * (people * asked * standard_migration_rate(np.maximum(middles - period / 2, 0)) + 1e-12)
     signed = rows["migrants"].to_numpy() * np.where(rows["direction"].to_numpy() == "in", 1, -1)
     to_fives = shares(_SINGLES, _FIVES)
     net, counted = signed @ (weights / weights.sum(axis=1, keepdims=True)) @ to_fives, (people * asked) @ to_fives

@@ -1,10 +1,11 @@
 """Consistent subnational cohort-component projection (Feeney 2017)."""
 
 from popstore.models.projection.model import fit
+from popstore.models.projection.prediction import predict_census
 from popstore.models.projection.settings import Settings
 from popstore.models.projection.workbook import frames
 
-__all__ = ["CITATION", "VERSION", "Settings", "fit", "frames"]
+__all__ = ["CITATION", "VERSION", "Settings", "fit", "frames", "predict_census"]
 
 VERSION = 1
 CITATION = (

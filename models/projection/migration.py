@@ -12,8 +12,9 @@ from popstore.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
+from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.national import National
-from popstore.models.net_migration import counted_rates, mobility, residual_rates
+from popstore.models.net_migration import counted_rates, residual_rates
 from popstore.models.projection import sheets
 from popstore.models.projection.adjustment import Families
 from popstore.models.projection.base import Base, is_complete, on_ages, run_measure, run_population, two_sex_counts
@@ -89,7 +90,7 @@ class Migrations:
     def _spread(self, entry: Entry, area: str) -> FloatArray:
         layout = self.base.layout
         people = self.base.population[:, layout.geography.membership([area])[0] > 0].sum(axis=1).mean(axis=0)
-        return sheets.migrants(entry, layout, people * mobility(_ages_in_transit(layout)))
+        return sheets.migrants(entry, layout, people * standard_migration_rate(_ages_in_transit(layout)))
 
 
 def require_projected(entries: Entries, layout: Layout, stages: Sequence[Sequence[str]]) -> None:
@@ -142,7 +143,7 @@ def _between_years(inputs: Inputs, settings: Settings, base: Base) -> Evidence |
     earlier = min(years, key=lambda year: abs(start - year - _BEST_GAP))
     fives = age_groups(0, min(measure.ages[-1].start, 80) // 5 * 5, open_ended=True)
     before, after = (run_population(inputs, settings, year, fives) for year in (earlier, start))
-    rates = residual_rates(before, after, start - earlier, _ages_in_transit(layout))
+    rates = residual_rates(before[..., :-1], after[..., :-1], start - earlier, _ages_in_transit(layout))
     note = _note(f'the change in cohorts\' shares from {earlier} to {start} in each draw of "{settings.start_from}"')
     return Evidence(rates, np.ones(rates.shape[1], dtype=bool), note)
 
@@ -173,7 +174,7 @@ def _between_censuses(inputs: Inputs, base: Base) -> Evidence | None:
         before[None], after
     )
     rates = np.zeros_like(base.population)
-    rates[:, known] = residual_rates(before, after, gap, _ages_in_transit(layout))
+    rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, _ages_in_transit(layout))
     source = (
         f"the change in cohorts' shares from {chosen.year} to {int(base.time)}, which also holds any difference in "
         "how completely the areas were counted"
@@ -193,7 +194,8 @@ def _national_migrants(national: National, layout: Layout, start: int) -> FloatA
     period = (start + 0.5, layout.step)
     if national.has_migrants_by_age(*period):
         return national.net_migrants_by_age(*period, SEXES, layout.ages).mean(axis=0)[None, None]
-    weights = national.population(sum(period), SEXES, layout.ages).mean(axis=0) * mobility(_ages_in_transit(layout))
+    people = national.population(sum(period), SEXES, layout.ages).mean(axis=0)
+    weights = people * standard_migration_rate(_ages_in_transit(layout))
     return (national.net_migrants(*period).mean() * weights / weights.sum())[None, None]
 
 

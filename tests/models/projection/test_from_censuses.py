@@ -17,6 +17,7 @@ from popstore.models import projection
 from popstore.models.interface import Inputs
 from popstore.models.measures import Fit, Measure
 from popstore.models.national import National
+from popstore.models.validation import hold_out
 from popstore.simulation import simulate_country
 
 AGES = age_groups(0, 80, open_ended=True)
@@ -156,3 +157,12 @@ def test_frames_of_many_draws_add_up(uncertain):
 def test_another_model_has_no_frames(uncertain):
     with pytest.raises(ModelError, match="no frames"):
         projection.frames(uncertain.runs["before"], uncertain.geography)
+
+
+def test_a_projection_is_scored_from_a_census_of_coarser_areas(land):
+    inputs = inputs_of(land, *(land.census(year, level="district") for year in (2000, 2010)), land.census(2020))
+    settings = projection.Settings(model="projection", start=2020, until=2030)
+    scores = hold_out(projection, inputs, settings).scores.filter(metric="error_over_best_simple", target="share")
+    assert scores.filter(method="projection")["value"].max() < 1.5
+    with pytest.raises(ModelError, match="cannot be validated"):
+        hold_out(projection, inputs, settings.model_copy(update={"assumptions": ("sheet",)}))

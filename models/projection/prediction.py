@@ -1,0 +1,44 @@
+"""A projection to a census that has been held out."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+
+from popstore.areas import Geography
+from popstore.census import Census
+from popstore.errors import ModelError
+from popstore.models.interface import Inputs
+from popstore.models.measures import Fit
+from popstore.models.projection.model import fit
+from popstore.models.projection.settings import Settings
+
+
+def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
+    """The projection from the latest census of `inputs` to beyond `date`. Validation scores this."""
+    if settings.start_from or settings.assumptions:
+        raise ModelError(
+            "A projection with `start_from` or `assumptions` cannot be validated: they may use the census left out.",
+            "Validate the run that it starts from, or a projection from censuses alone.",
+        )
+    start = inputs.censuses[-1].year
+    until = start + settings.step * ((date.year - start) // settings.step + 1)
+    censuses = tuple(
+        _by_leaf(census, inputs.geography) if census.year == start else census for census in inputs.censuses
+    )
+    return fit(replace(inputs, censuses=censuses), settings.model_copy(update={"start": start, "until": until}))
+
+
+def _by_leaf(census: Census, geography: Geography) -> Census:
+    """Leaves that were counted together get equal parts. Only their sum is scored."""
+    parts = [geography.leaves_of(area) for area in census.areas]
+    sizes = np.array([len(leaves) for leaves in parts])
+    return replace(
+        census,
+        areas=tuple(leaf for leaves in parts for leaf in leaves),
+        population=np.repeat(census.population / sizes[:, None, None], sizes, axis=0),
+        variance=None,
+        unknown_age=np.repeat(census.unknown_age / sizes[:, None], sizes, axis=0),
+    )

@@ -1,0 +1,44 @@
+"""Adults by single age and year in small areas, by the cohort models of Alexander and Alkema (2018)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from popstore.models.single_year.settings import Settings
+
+if TYPE_CHECKING:
+    import datetime
+
+    from popstore.models.interface import Inputs
+    from popstore.models.measures import Fit
+
+__all__ = ["CITATION", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
+
+VERSION = 1
+CITATION = (
+    "Alexander, M. and Alkema, L. (2018). A Bayesian hierarchical model to estimate subnational populations of women "
+    "of reproductive age. Population Association of America annual meeting."
+)
+
+
+def fit(inputs: Inputs, settings: Settings) -> Fit:
+    """Draws of every single age in every year, from the first census to `until`."""
+    from popstore.models.single_year.fitting import fit_problem
+    from popstore.models.single_year.problem import pose
+
+    return fit_problem(pose(inputs, settings))
+
+
+def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
+    """A fit whose `population` is what a census near `date` would count, errors included. Validation scores this."""
+    from popstore.models.single_year.outputs import as_counted
+
+    return as_counted(fit(inputs, settings.model_copy(update={"until": date.year + 1})), settings)
+
+
+def pymc_model(inputs: Inputs, settings: Settings) -> Any:
+    """The posterior that `fit` samples, as a `pymc.Model`."""
+    from popstore.models.single_year.definition import define
+    from popstore.models.single_year.problem import pose
+
+    return define(pose(inputs, settings))

@@ -1,0 +1,66 @@
+"""Fitting the model, exactly or approximately."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from popstore.arrays import FloatArray
+from popstore.findings import Finding
+from popstore.models.measures import Fit
+from popstore.models.sampling import density_sampler, fit_by_nuts
+from popstore.models.single_year.density import Density
+from popstore.models.single_year.laplace import approximate_draws, whitening
+from popstore.models.single_year.outputs import census_measures, notes, sampled_measures
+from popstore.models.single_year.problem import Problem
+
+_CURVATURES = 10
+
+
+def fit_problem(problem: Problem) -> Fit:
+    density = Density(problem)
+    # The order of BLAS's sums, and with it the draws, would otherwise depend on the number of cores.
+    with threadpool_limits(1):
+        fit = _by_laplace(density) if problem.settings.method == "laplace" else _by_nuts(density)
+    measures = (*fit.measures, *census_measures(problem))
+    findings = (*fit.findings, *problem.findings, *notes(problem, {measure.name: measure for measure in measures}))
+    return replace(fit, measures=measures, findings=findings)
+
+
+def _by_nuts(density: Density) -> Fit:
+    """Sample in coordinates in which the approximation is a standard normal, which shortens the trajectories."""
+    settings = density.problem.settings
+    pilot, _ = approximate_draws(density, 200, np.random.default_rng(settings.seed))
+    root = whitening(density, pilot[:_CURVATURES])
+    size, centre = len(root), pilot[:, : len(root)].mean(axis=0)
+
+    def unwhitened(white: FloatArray) -> FloatArray:
+        return np.concatenate([centre + white[..., :size] @ root.T, white[..., size:]], axis=-1)
+
+    def log_density(white: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = density(unwhitened(white))
+        gradient[:size] = gradient[:size] @ root
+        return value, gradient
+
+    return fit_by_nuts(
+        density_sampler(log_density, np.zeros(density.edges[-1]), jitter=1.5),
+        settings,
+        lambda draws: sampled_measures(density, unwhitened(draws["position"])),
+        thin=3,
+        # Fresh noise in every draw of a population could hide a stuck chain, so the deviations must converge too.
+        required=("population", *(f"sd_{name}" for name in density.problem.medians)),
+    )
+
+
+def _by_laplace(density: Density) -> Fit:
+    settings = density.problem.settings
+    positions, settled = approximate_draws(
+        density, settings.draws * settings.chains, np.random.default_rng(settings.seed)
+    )
+    if settled:
+        finding = Finding("approximation", "note", "These draws are approximate. Publish those of `method: nuts`.")
+    else:
+        finding = Finding("convergence", "error", "The approximation found no mode. Use `method: nuts`.")
+    return Fit(sampled_measures(density, positions), "laplace", findings=(finding,))

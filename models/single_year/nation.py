@@ -1,0 +1,59 @@
+"""Errors that all areas share in a census, and the national bounds that act on them (the paper's section 4.6)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from popstore.ages import age_groups
+from popstore.arrays import FloatArray
+from popstore.models.national import National
+from popstore.models.net_migration import interpolation
+from popstore.models.single_year.correlation import factor, smooth
+from popstore.models.single_year.counts import Count
+from popstore.models.single_year.settings import Settings
+
+
+@dataclass(frozen=True)
+class Nation:
+    """Each array with a shock axis is to be multiplied by the same independent standard normal shocks."""
+
+    errors: FloatArray  # [census, age, shock]: log(count / truth)
+    design: FloatArray  # [datum, shock]: what the errors add to each area's data
+    log_ratios: FloatArray  # [bound]: log(censuses / national figure), for each five-year group in each bound year
+    in_bounds: FloatArray  # [bound, shock]: the part of `log_ratios` that is error
+
+
+def bound_years(years: range) -> list[int]:
+    """Every fifth year, as WPP's own are."""
+    return [year for year in years if year % 5 == 0]
+
+
+def national_fives(national: National, settings: Settings, years: Sequence[int]) -> FloatArray:
+    """[year, five-year group]."""
+    fives = age_groups(settings.ages.start, int(settings.ages.stop))
+    people = [national.population(year + 0.5, [settings.sex], fives).mean(axis=0)[0] for year in years]
+    return np.reshape(people, (len(years), len(fives)))
+
+
+def nation_of(national: National, settings: Settings, counts: Sequence[Count], of_counts: FloatArray) -> Nation:
+    """A census has an error in its level, as stated, and a smooth one over age: as large as its departures from the
+    national figures' age pattern. `of_counts` is [datum, census, age]."""
+    years, ages = [count.year for count in counts], np.arange(of_counts.shape[-1], dtype=float)
+    totals = np.array([count.people.sum(axis=0).reshape(-1, 5).sum(axis=1) for count in counts])
+    log_ratios = np.log(totals / national_fives(national, settings, years))
+    pattern, level = factor(smooth(ages, 2.5), kept=0.99), np.full((len(ages), 1), settings.national_error)
+    errors = block_diag(*(np.hstack([level, spread * pattern]) for spread in log_ratios.std(axis=1)))
+    design = of_counts.reshape(len(of_counts), len(errors)) @ errors
+    # Rotating the shocks to the data's own axes changes nothing but how freely a sampler moves.
+    rotation = np.linalg.eigh(design.T @ design).eigenvectors
+    errors = (errors @ rotation).reshape(len(counts), len(ages), -1)
+
+    bound = np.array(bound_years(range(years[0], years[-1] + 1)), dtype=float)
+    weights = interpolation(np.array(years, dtype=float), bound).T
+    in_groups = errors.reshape(len(counts), -1, 5, len(rotation)).mean(axis=2)
+    in_bounds = np.tensordot(weights, in_groups, 1).reshape(-1, len(rotation))
+    return Nation(errors, design @ rotation, (weights @ log_ratios).ravel(), in_bounds)

@@ -1,0 +1,119 @@
+"""Whole fits, against a simulated truth and on Kenya."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from real_kenya import kenya_inputs
+from single_year_truth import AGES, against_truth, simulated
+
+from popstore.models import single_year
+from popstore.models.national import National
+from popstore.models.validation import hold_out
+
+VARIANTS = ["paper", "abstract"]
+QUICK = {"method": "laplace", "draws": 50}
+
+
+def settings(**keys):
+    return single_year.Settings(model="single_year", **keys)
+
+
+def fit(inputs, **keys):
+    return single_year.fit(inputs, settings(**keys))
+
+
+@pytest.fixture(scope="module")
+def small():
+    return simulated(1, districts=8)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("migrants", [False, True])
+def test_90_percent_intervals_cover_85_to_95_percent_of_a_simulated_truth(variant, migrants):
+    covered = []
+    for seed in (11, 12):
+        land, inputs = simulated(seed, migrants=migrants)
+        inside, error = against_truth(land, fit(inputs, variant=variant, until=2029, **QUICK))
+        covered.append(inside.mean())
+        assert np.abs(error[:, :11]).mean() < 0.03
+    assert 0.85 <= np.mean(covered) <= 0.95
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_cohorts_pass_smoothly_through_the_censuses(variant):
+    _, inputs = simulated(3, (1999, 2009, 2019), districts=8, migrants=True)
+    people = np.log(fit(inputs, variant=variant, until=2024, **QUICK).measure("population").draws[:, :, :, 0])
+    by_year = np.sqrt(np.square(people[:, :, 1:, 1:] - people[:, :, :-1, :-1]).mean(axis=(0, 1, 3)))
+    assert by_year.max() < 1.5 * np.median(by_year)
+
+
+def test_only_migration_areas_have_a_level(small):
+    _, inputs = small
+    level = fit(inputs, migration_areas=inputs.geography.leaves[0], until=2030, **QUICK).measure("migration_level")
+    assert 0 < np.abs(level.draws[:, 0]).min() <= np.abs(level.draws).max() <= 0.2
+    assert not level.draws[:, 1:].any()
+
+
+def test_the_national_bounds_pull_an_uncertain_census_towards_the_national_figures(small):
+    land, inputs = small
+    inputs = replace(inputs, national=National.from_series(land.wpp_series(bias=0.4), name="wpp"))
+    firm, loose = (fit(inputs, national_error=error, **QUICK) for error in (0.001, 0.3))
+    totals = [one.measure("population").draws[:, :, -1].sum(axis=(1, 2, 3)).mean() for one in (firm, loose)]
+    truth = land.population([2019], sexes=["female"], ages=AGES).sum()
+    assert totals[0] / truth == pytest.approx(1, abs=0.03)
+    assert 0.9 < totals[1] / (1.4 * truth) < 1.1
+    assert any(finding.check == "national_bounds" and finding.severity == "warning" for finding in firm.findings)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("until", [None, 2012])
+@pytest.mark.parametrize("migrants", [False, True])
+def test_one_census_is_enough(variant, until, migrants):
+    _, inputs = simulated(1, (2009,), districts=3, migrants=migrants)
+    found = fit(inputs, variant=variant, until=until, sex="male", ages="20-59", **QUICK)
+    assert found.measure("population").draws.shape == (200, 3, 4 if until else 1, 1, 40)
+    assert all(np.isfinite(measure.draws).all() for measure in found.measures)
+
+
+def test_the_seed_decides_the_draws():
+    _, inputs = simulated(1, districts=3)
+    keys = {"draws": 20, "tune": 30, "chains": 2, "until": 2021}
+    first, again, other = (fit(inputs, seed=seed, **keys) for seed in (1, 1, 2))
+    np.testing.assert_array_equal(first.measure("population").draws, again.measure("population").draws)
+    assert (first.measure("population").draws != other.measure("population").draws).mean() > 0.99
+    assert first.findings[0].check == "convergence"
+    assert not first.findings[0].passed
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_kenya_is_scored_on_its_2019_census(mirror, variant):
+    scores = hold_out(single_year, kenya_inputs(mirror, "district"), settings(variant=variant, **QUICK)).scores
+    overall = pl.all_horizontal(pl.col("level", "sex", "age_start").is_null())
+    pooled = scores.filter(overall, method="single_year", target="share")
+    found = dict(pooled.select("metric", "value").iter_rows())
+    assert found["cells"] == 35 * 7
+    assert found["error_over_best_simple"] < 1.2
+    assert found["coverage_90"] > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_nuts_converges_on_kenya_and_the_approximation_agrees(mirror, variant):
+    inputs = kenya_inputs(mirror, "district")
+    exact, quick = (fit(inputs, variant=variant, until=2025, method=method) for method in ("nuts", "laplace"))
+    assert exact.diagnostics["max_rhat"] <= 1.01
+    assert exact.diagnostics["min_ess_bulk"] >= 400
+    assert exact.diagnostics["divergences"] == 0
+    a, b = exact.measure("population").draws, quick.measure("population").draws
+    near = np.abs(np.median(a, axis=0) - np.median(b, axis=0)) < 0.25 * a.std(axis=0)
+    assert (near & (np.abs(b.std(axis=0) / a.std(axis=0) - 1) < 0.15)).mean() >= 0.95
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_nuts_recovers_a_simulated_truth(variant):
+    land, inputs = simulated(11, migrants=True)
+    inside, _ = against_truth(land, fit(inputs, variant=variant, until=2029, chains=2, draws=150))
+    assert 0.85 <= inside.mean() <= 0.95
