@@ -30,13 +30,14 @@ class VitalRates:
         births: list[FloatArray] = []
         deaths: list[FloatArray] = []
         for year in years:
+            start, length = _around(national, year + 1.0)
             top = min(national.open_age(year + 1.0), 100)
             ages = age_groups(0, top, 1, open_ended=True)
             summing = np.eye(len(AGES))[np.minimum(np.arange(top + 1), OPEN_AGE) // 5]
             people = national.population(year + 1.0, SEXES, ages) + 1e-9
-            fertility = np.pad(national.fertility(year + 0.5, 1, ages[:-1]), ((0, 0), (0, 1)))
+            fertility = np.pad(national.fertility(start, length, ages[:-1]), ((0, 0), (0, 1)))
             of_women = fertility[:, None] * np.array([[1], [0]])
-            for by_year, rates in ((births, of_women), (deaths, national.mortality(year + 0.5, 1, SEXES, ages))):
+            for by_year, rates in ((births, of_women), (deaths, national.mortality(start, length, SEXES, ages))):
                 by_year.append(((rates * people) @ summing / (people @ summing)).reshape(-1, CELLS))
         return cls(np.stack(births, axis=1), np.stack(deaths, axis=1))
 
@@ -59,3 +60,11 @@ class VitalRates:
         births = varied(birth_shares * at_national_rates(fertility).sum(axis=1, keepdims=True), _BIRTHS_SD)
         deaths = varied(at_national_rates(mortality), _MORTALITY_SD)
         return births, deaths, np.diff(population.sum(axis=-1, dtype=np.float64), axis=-1) - births + deaths
+
+
+def _around(national: National, time: float) -> tuple[float, float]:
+    """A window as long as the source's periods. Rates averaged over it change gradually, not every fifth year."""
+    periods = national.periods
+    half = min(periods, key=lambda period: abs(period.start + period.length / 2 - time)).length / 2
+    half = max(0.5, min(half, time - periods[0].start, periods[-1].start + periods[-1].length - time))
+    return time - half, 2 * half

@@ -49,7 +49,8 @@ class Cohorts:
         structure: FloatArray,
     ) -> Cohorts:
         first, last = censuses[0], censuses[-1]
-        before, after = np.ceil((last - first + 10) / _STEP), np.ceil((max(*times, last + 1) - last) / _STEP)
+        end = max(last + 1, *times, *(question.time for question in questions))
+        before, after = np.ceil((last - first + 10) / _STEP), np.ceil((end - last) / _STEP)
         recent = last + _STEP * np.arange(-before, after + 1)
         edges = np.concatenate([recent[0] - np.arange(_PAST - 10, 0, -5.0), recent])
         readout = _readout(structure)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from popstore.areas import Geography
 from popstore.arrays import FloatArray
 from popstore.findings import Finding
+from popstore.models.denominator.evidence import MANY_PEOPLE
 from popstore.models.denominator.grid import overlap
 from popstore.models.denominator.hierarchy import Count
 from popstore.models.measures import Measure
@@ -38,9 +39,10 @@ class Comparison:
         return cls(count, np.array([table.people.sum() for table in tables]), summing, cells[owner] * nation)
 
     def errors(self, shares: FloatArray) -> FloatArray:
-        """[draw, area] from `shares` [leaf, draw, cell]: counted over true, less one, beyond what all areas share."""
+        """[draw, area] from `shares` [leaf, draw, cell]: counted over true, less one, beyond the median area's."""
         expected = (self.summing @ np.einsum("ldc,lc->ld", shares, self.people)).T
-        return self.counted / max(self.counted.sum(), 1e-9) * expected.sum(axis=1, keepdims=True) / expected - 1
+        ratio = (self.counted + 1e-9) / expected
+        return ratio / np.median(ratio, axis=1, keepdims=True) - 1
 
 
 def one_a_year(counts: Sequence[Count]) -> list[Count]:
@@ -52,19 +54,23 @@ def one_a_year(counts: Sequence[Count]) -> list[Count]:
 def coverage_measure(count: Count, errors: FloatArray) -> Measure:
     return Measure(
         "census_coverage_error",
-        "The area's count over its estimated population, less one, beyond the error that the whole nation shares.",
+        "The area's count over its estimated population, less one, beyond the error of the median area.",
         errors[:, :, None, None, None].astype(np.float32),
         count.partition.areas,
         (count.year,),
     )
 
 
-def coverage_findings(geography: Geography, count: Count, errors: FloatArray) -> Iterator[Finding]:
-    counted = np.array([count.tables[area].people.sum() for area in count.partition.areas])
+def coverage_findings(
+    geography: Geography, count: Count, errors: FloatArray, counts: Sequence[Count]
+) -> Iterator[Finding]:
+    most = np.array(
+        [max(c.tables[area].people.sum() for c in counts if area in c.tables) for area in count.partition.areas]
+    )
     median = np.median(errors, axis=0)
     plain = np.maximum((errors > _OFF).mean(axis=0), (errors < -_OFF).mean(axis=0)) >= _LIKELY
     # Among a few dozen people, chance alone moves a count by more than `_OFF`.
-    off = sorted(np.flatnonzero(plain & (counted / (1 + median + 1e-9) > 1000)), key=lambda i: -abs(median[i]))
+    off = sorted(np.flatnonzero(plain & (most > MANY_PEOPLE)), key=lambda i: -abs(median[i]))
     for i in off[:_MOST_NAMED]:
         area = count.partition.areas[i]
         low, high = np.sort(np.abs(np.quantile(errors[:, i], [0.05, 0.95])))

@@ -18,11 +18,14 @@ from popstore.models.denominator.hierarchy import Count, Hierarchy, Partition
 
 Nation = Callable[[float], FloatArray]  # The nation's people by cell at a time.
 
+MANY_PEOPLE = 1000
 # People added to a count and to its expectation, so that an empty cell has a logarithm.
 _PRIOR_PEOPLE = 2.0
 # An area of this many people has half a say in its family's typical age pattern.
 _HALF_SAY = 5_000
 _FARTHEST_SAY = 1.0
+# Counts of migrants may leave out children, but not more.
+_OLDEST_START = 15
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def evidence_from(
     units = []
     for family in hierarchy.families:
         members = [hierarchy.units[unit] for unit in family.units]
-        tables = [[count.table(leaves) for count in counts] for leaves in members]
+        tables = [_without_blanks([count.table(leaves) for count in counts]) for leaves in members]
         rows, sizes = _linearised(tables, counts, national)
         moves = [_migration_rates(answer, members, sizes, counts, question) for question, answer in answers.items()]
         for i, own in enumerate(rows):
@@ -88,6 +91,12 @@ def evidence_from(
             units.append(_observed(used, rates, size, 1 - 1 / len(members), family.parent is not None))
     structure = np.array([_structure(counts[census_of.index(c)], nation) for c in range(len(years))])
     return Evidence(times, tuple(answers), tuple(units), structure)
+
+
+def _without_blanks(tables: list[Table | None]) -> list[Table | None]:
+    """A table of zeros, for a place where another census found many, means that it was not counted."""
+    inhabited = any(table.people.sum() > MANY_PEOPLE for table in tables if table)
+    return [None if table and inhabited and not table.people.any() else table for table in tables]
 
 
 def _structure(count: Count, nation: Nation) -> FloatArray:
@@ -206,12 +215,19 @@ _Answer = tuple[Partition, dict[str, tuple[float, float]]]
 
 
 def _net_migrants(geography: Geography, migrants: pl.DataFrame) -> dict[Question, _Answer]:
-    """Net internal migrants and their sampling variance, for the areas that have both directions."""
+    """Net internal migrants and their sampling variance, where both directions, both sexes and all adults are counted."""
     answers = {}
-    internal = migrants.filter(pl.col("direction").is_in(["in", "out"])).sort("date", "period_years", "area_id")
+    internal = migrants.filter(pl.col("direction").is_in(["in", "out"])).sort(
+        "date", "period_years", "area_id", maintain_order=True
+    )
     for (date, period), rows in internal.group_by("date", "period_years", maintain_order=True):
+        everybody = set(rows["sex"]) not in ({"female"}, {"male"}) and rows["age_end"].has_nulls()
+        if not everybody or (rows["age_start"] > _OLDEST_START).all():
+            continue
         net = (
-            rows.group_by("area_id", maintain_order=True)
+            # Two sources may report the same question.
+            rows.unique(["area_id", "direction", "sex", "age_start", "age_end"], keep="first", maintain_order=True)
+            .group_by("area_id", maintain_order=True)
             .agg(
                 net=pl.when(pl.col("direction") == "in").then("migrants").otherwise(-pl.col("migrants")).sum(),
                 variance=pl.col("variance").sum() + pl.col("migrants").sum(),

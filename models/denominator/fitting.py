@@ -29,7 +29,7 @@ from popstore.models.measures import Fit, Measure
 from popstore.progress import progress
 
 _MOST_CENSUSES = 25
-_USUAL_VALUES, _MOST_VALUES = 45_000_000, 1_500_000_000
+_USUAL_VALUES, _MOST_VALUES = 60_000_000, 1_500_000_000
 _YEARS_BETWEEN_KNOTS = 5.25
 _COMPONENTS = {
     "births": "Births in the twelve months from 1 July.",
@@ -139,6 +139,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
     findings = [
         *notes.on_the_nation(nation, settings),
         *notes.on_the_evidence(problem.counts, years[-1]),
+        *notes.on_migrants(inputs.migrants, problem.evidence.questions),
         *on_components,
     ]
     if rates:
@@ -148,7 +149,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
         ]
     for comparison, values in zip(comparisons, errors, strict=True):
         measures.append(coverage.coverage_measure(comparison.count, values))
-        findings += coverage.coverage_findings(geography, comparison.count, values)
+        findings += coverage.coverage_findings(geography, comparison.count, values, problem.counts)
     return _fit(measures, posterior, findings)
 
 

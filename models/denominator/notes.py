@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+import polars as pl
+
 from popstore.findings import Finding, Severity
+from popstore.models.denominator.evidence import Question
 from popstore.models.denominator.hierarchy import Count
 from popstore.models.denominator.nation import Nation
 from popstore.models.denominator.settings import Settings
@@ -66,6 +69,12 @@ def on_the_evidence(counts: Sequence[Count], until: int) -> Iterator[Finding]:
             f"Years after {counts[-1].year + _FAR_AHEAD} are over {_FAR_AHEAD} years from a census: use the intervals."
         )
         yield Finding("far_from_census", "note", message)
+
+
+def on_migrants(migrants: pl.DataFrame, used: Sequence[Question]) -> Iterator[Finding]:
+    for year in sorted(set(migrants["year"]) - {int(question.time) for question in used}):
+        message = f"The migrants of {year} are not used: that needs arrivals and departures, of both sexes and all adult ages."
+        yield Finding("unused_counts", "warning", message, year=year)
 
 
 COMPONENTS = Finding(

@@ -1,0 +1,152 @@
+import datetime
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.stats import norm
+from simulated_inputs import inputs_from
+
+from popstore import simulate_country
+from popstore.ages import SEXES, age_groups
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models import denominator
+from popstore.models.denominator.grid import Shape
+from popstore.models.measures import Fit, Measure
+from popstore.models.validation import hold_out
+from popstore.models.validation.scores import crps
+from popstore.models.validation.simple_methods import simple_predictions
+from popstore.settings import RunSettings
+from popstore.tables import PREDICTIONS, SCORES
+
+AGES = age_groups(0, 80, open_ended=True)
+SETTINGS = RunSettings(model="oracle")
+
+
+@pytest.fixture(scope="module")
+def country():
+    return simulate_country(seed=5, provinces=2, districts=6, counties=10, first_year=1990, population=5e7)
+
+
+@pytest.fixture(scope="module")
+def inputs(country):
+    return inputs_from(country, *(country.census(year) for year in (1990, 2000, 2010)))
+
+
+def oracle(country, *, factor=1.0, spread=0.0, step=1, sexes=SEXES, ages=AGES, findings=()):
+    """A model that knows the truth, and keeps what it was shown."""
+    shown = []
+
+    def fit(inputs, settings):
+        shown.append(inputs)
+        years = tuple(range(1990, settings.until + 1, step))
+        truth = factor * country.population(years, sexes=sexes, ages=ages)
+        draws = truth * np.exp(spread * np.random.default_rng(0).standard_normal((200 if spread else 1, *truth.shape)))
+        population = Measure("population", "", draws, country.geography.leaves, years, sexes, ages)
+        return Fit((population,), "oracle", findings=findings)
+
+    return SimpleNamespace(fit=fit, shown=shown)
+
+
+def headline(validation, method="oracle", target="share"):
+    pooled = pl.all_horizontal(pl.col("level", "sex", "age_start").is_null())
+    return dict(validation.scores.filter(pooled, method=method, target=target).select("metric", "value").rows())
+
+
+def test_nothing_from_the_census_year_on_reaches_the_model(country, inputs):
+    years = (1990, 2000, 2010)
+    moves = {name: pl.concat(map(getattr(country, name), years)) for name in ("migrants", "flows")}
+    model = oracle(country)
+    hold_out(model, replace(inputs, **moves), SETTINGS, 2000)
+    (shown,) = model.shown
+    assert [census.year for census in shown.censuses] == [1990]
+    assert set(shown.migrants["year"]) == set(shown.flows["year"]) == {1990}
+
+
+def test_a_national_error_is_kept_out_of_the_shares(country, inputs):
+    validation = hold_out(oracle(country, factor=1.1), inputs, SETTINGS)
+    assert (validation.scores.schema, validation.predictions.schema) == (SCORES, PREDICTIONS)
+    assert not validation.scores.drop("value").is_duplicated().any()
+    assert headline(validation)["mean_abs_error_pct"] < 0.01
+    assert headline(validation, target="national")["mean_error_pct"] == pytest.approx(10, abs=0.01)
+    assert "coverage_90" not in headline(validation)
+    assert set(validation.scores["level"]) == {None, "county", "district", "province", "national"}
+
+
+def test_errors_are_signed_absolute_and_root_mean_square(country, inputs):
+    factor = np.exp(0.1 * np.random.default_rng(3).standard_normal((10, 1, 2, 17)))
+    true = country.population([2010])
+    predicted = factor * true * true.sum(axis=0) / (factor * true).sum(axis=0)
+    percent = 100 * (predicted / true - 1)
+    validation = hold_out(oracle(country, factor=factor), inputs, SETTINGS)
+    scores = headline(validation)
+    assert scores["mean_error_pct"] == pytest.approx(percent.mean(), abs=0.01)
+    assert scores["mean_abs_error_pct"] == pytest.approx(np.abs(percent).mean(), abs=0.01)
+    assert scores["rmse_pct"] == pytest.approx(np.sqrt((percent**2).mean()), abs=0.01)
+    assert scores["rmse_persons"] == pytest.approx(np.sqrt(((predicted - true) ** 2).mean()), rel=1e-3)
+    by_age = validation.scores.filter(
+        pl.col("sex").is_null(), method="oracle", level="county", age_start=20, metric="mean_error_pct"
+    )
+    assert by_age["value"].item() == pytest.approx(percent[..., 4].mean(), abs=0.01)
+
+
+def test_right_intervals_cover_and_low_ones_leave_the_census_above(country):
+    noisy = inputs_from(country, country.census(2000), country.census(2010, noise=0.05))
+    right = headline(hold_out(oracle(country, spread=0.05), noisy, SETTINGS))
+    assert right["coverage_90"] == pytest.approx(0.9, abs=0.04)
+    assert right["pit_distance"] < 0.08
+    low = headline(hold_out(oracle(country, spread=0.05, factor=0.8), noisy, SETTINGS), target="national")
+    assert (low["above_90"], low["below_90"], low["pit_mean"]) == (1, 0, pytest.approx(1))
+
+
+def test_a_sampled_census_widens_the_intervals_that_are_scored(country):
+    sampled = inputs_from(country, country.census(2000), country.census(2010, fraction=0.01))
+    assert headline(hold_out(oracle(country, spread=0.001), sampled, SETTINGS))["coverage_90"] > 0.85
+
+
+def test_crps_matches_the_closed_form_for_a_normal():
+    draws, z = norm.ppf((np.arange(2000) + 0.5) / 2000), 0.7
+    expected = z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi)
+    assert crps(draws[:, None], np.array([z]))[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_adult_women_on_any_grid_are_moved_to_the_census_date(country, step):
+    late = inputs_from(country, country.census(2002), country.census(2012, date=datetime.date(2012, 12, 20)))
+    model = oracle(country, step=step, sexes=("female",), ages=age_groups(15, 50, step))
+    validation = hold_out(model, late, SETTINGS)
+    assert headline(validation)["cells"] == headline(validation, "cohort_share")["cells"] == 70
+    assert abs(headline(validation, target="national")["mean_error_pct"]) < 0.2
+
+
+def test_scores_are_for_the_areas_that_the_censuses_have_in_common(country):
+    split = inputs_from(country, country.census(2000, level="district"), country.census(2010))
+    validation = hold_out(denominator, split, denominator.Settings(model="denominator", draws=40))
+    assert headline(validation, "denominator")["cells"] == 6 * 34
+    assert headline(validation, "denominator")["error_over_best_simple"] < 1
+    assert set(validation.predictions["method"]) == {"denominator", "constant_share", "cohort_share"}
+
+
+def test_a_refit_that_did_not_converge_is_passed_on(country, inputs):
+    model = oracle(country, findings=(Finding("convergence", "error", "R-hat is 2."),))
+    (failure,) = (finding for finding in hold_out(model, inputs, SETTINGS).findings if finding.blocks)
+    assert failure.message == "Without the 2010 census: R-hat is 2."
+
+
+@pytest.mark.parametrize(("year", "message"), [(1990, "no census comes before it"), (2005, "no census in that year")])
+def test_a_year_that_cannot_be_held_out_is_explained(country, inputs, year, message):
+    with pytest.raises(ModelError, match=message):
+        hold_out(oracle(country), inputs, SETTINGS, year)
+
+
+def test_simple_methods_on_a_case_worked_by_hand():
+    shape = Shape(("female",), age_groups(20, 35))
+    before = np.array([[[10.0, 10, 10]], [[10, 10, 10]]])
+    base = np.array([[[10.0, 20, 30]], [[30, 20, 10]]])
+    shares = {name: p[0, 0] for name, p in simple_predictions(base, before, np.ones((1, 3)), shape, 1).items()}
+    np.testing.assert_allclose(shares["constant_share"], [1 / 4, 1 / 2, 3 / 4])
+    np.testing.assert_allclose(shares["cohort_share"], [1 / 4, 1 / 4, 1 / 2])
+    np.testing.assert_allclose(shares["repeat_growth"], [1 / 10, 1 / 2, 9 / 10])
+    np.testing.assert_allclose(shares["hamilton_perry"], [1 / 4, 1 / 4, 3 / 4])
