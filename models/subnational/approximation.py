@@ -15,6 +15,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, special
+from scipy.sparse.linalg import splu
 
 from popstore.arrays import FloatArray, IntArray
 from popstore.models.subnational import kernels
@@ -40,12 +41,38 @@ _WEIGHTS = {
 
 @dataclass(frozen=True)
 class Approximation:
+    system: System
     whitening: kernels.Whitening
+    mode: FloatArray
     settled: bool  # whether the search for the mode ended by itself
 
     @property
     def size(self) -> int:
         return len(self.whitening.log_deviations) + len(self.whitening.centre)
+
+    def at(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Log standard deviations and parameters, as [draw, ...]."""
+        log_deviations, parameters = np.hsplit(np.empty_like(positions), [len(self.whitening.log_deviations)])
+        for i, position in enumerate(positions):
+            log_deviations[i], forward, _ = kernels.unwhiten(self.whitening, position)
+            parameters[i] = self.system.from_forward(forward)
+        return log_deviations, parameters
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """As `at`, for draws from the approximation itself.
+
+        Curvature builds up along a cohort, where the posterior would have the next census undo it. So populations
+        keep their medians but vary linearly, and the multipliers take up the curvature instead.
+        """
+        positions = rng.standard_normal((count, self.size))
+        log_deviations, parameters = self.at(positions)
+        white, after = self.whitening, self.system.terms.after
+        of_people = np.isin(white.set_members[white.set_starts[:-1]], self.system.terms.population).sum()
+        white = white._replace(set_starts=white.set_starts[: of_people + 1])
+        forward = np.array([kernels.unwhiten(white, position)[1] for position in positions])
+        linear = splu(self.system.to_forward(self.mode)[1].tocsc()).solve(forward.T)[after]
+        parameters[:, after] = np.median(parameters[:, after], axis=0) + linear.T - np.median(linear, axis=1)
+        return log_deviations, parameters
 
 
 def approximate(system: System, rng: np.random.Generator) -> Approximation:
@@ -72,7 +99,7 @@ def approximate(system: System, rng: np.random.Generator) -> Approximation:
         pull,
         *_summed_sets(system, parameters),
     )
-    return Approximation(_centred_on_the_mean(system, whitening, rng), bool(settled))
+    return Approximation(system, _centred_on_the_mean(system, whitening, rng), parameters, bool(settled))
 
 
 @dataclass(frozen=True)
@@ -192,7 +219,10 @@ class _Search:
 
 
 def _summed_sets(system: System, parameters: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
-    """The fields `set_starts`, `set_members` and `set_shares`: in each year, the sets of the nearest counts."""
+    """The fields `set_starts`, `set_members` and `set_shares`: in each year, the sets of the nearest counts.
+
+    Sets of people come before sets of migrants.
+    """
     problem, index = system.problem, system.layout.index
     observed = (*problem.people, *problem.migrants)
     members, shares = [np.empty(0, dtype=int)], [np.empty(0)]

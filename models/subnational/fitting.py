@@ -29,22 +29,20 @@ def fit_problem(problem: Problem) -> Fit:
         system = System(problem)
         rng = np.random.default_rng([settings.seed, 0])
         approximation = approximate(system, rng)
-        measures_at = partial(_measures, system, approximation)
         if settings.method == "laplace":
-            positions = rng.standard_normal((settings.chains * settings.draws, approximation.size))
-            fit = Fit(measures_at(positions), "laplace", findings=(_approximate(approximation),))
+            measures = _measures(system, *approximation.draw(settings.chains * settings.draws, rng))
+            fit = Fit(measures, "laplace", findings=(_approximate(approximation),))
         else:
             density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)
             sampler = density_sampler(density, np.zeros(approximation.size), jitter=1.0)
-            fit = fit_by_nuts(sampler, settings, lambda draws: measures_at(draws["position"]), thin=_THIN)
+            fit = fit_by_nuts(
+                sampler, settings, lambda draws: _measures(system, *approximation.at(draws["position"])), thin=_THIN
+            )
     return replace(fit, findings=(*fit.findings, *problem.findings, *outputs.notes(problem, fit.measure("population"))))
 
 
-def _measures(system: System, approximation: Approximation, positions: FloatArray) -> tuple[Measure, ...]:
+def _measures(system: System, log_deviations: FloatArray, parameters: FloatArray) -> tuple[Measure, ...]:
     problem = system.problem
-    unwhitened = [kernels.unwhiten(approximation.whitening, position)[:2] for position in positions]
-    log_deviations = np.array([log_deviations for log_deviations, _ in unwhitened])
-    parameters = np.array([system.from_forward(forward) for _, forward in unwhitened])
     deviations = dict(zip(problem.deviations, np.exp(log_deviations).T, strict=True))
     forward, national = np.random.default_rng([problem.settings.seed, 1]).spawn(2)
     parts = components(problem, system.layout.unpack(parameters), deviations, forward)

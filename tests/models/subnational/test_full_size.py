@@ -21,7 +21,9 @@ def by_both_methods(inputs, until):
     exact = fit.measure("population").draws
     quick = subnational.fit(inputs, settings.model_copy(update={"method": "laplace"})).measure("population").draws
     shift = np.abs(np.median(quick, axis=0) - np.median(exact, axis=0)) / exact.std(axis=0)
-    assert np.mean((shift < 0.25) & (np.abs(quick.std(axis=0) / exact.std(axis=0) - 1) < 0.15)) >= 0.95
+    close = np.mean((shift < 0.25) & (np.abs(quick.std(axis=0) / exact.std(axis=0) - 1) < 0.15))
+    print(f"{fit.diagnostics}; laplace agrees in {close:.1%} of cells")
+    assert close >= 0.95
     return fit
 
 
