@@ -78,9 +78,8 @@ def measure(runs: int, first_build: float) -> None:
         os.fsync(copy.fileno())
     copied = time.perf_counter() - started
     Path("copy").unlink()
-    print(
-        f"  publishing    {published:.2f} s: {published / copied:.1f}x a plain copy, {published / first_build:.0%} of one run's build"
-    )
+    share = published / first_build
+    print(f"  publishing    {published:.2f} s: {published / copied:.1f}x a plain copy, {share:.0%} of a run's build")
 
 
 def main() -> None:

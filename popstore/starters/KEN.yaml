@@ -49,3 +49,11 @@ runs:
     national: wpp
     censuses: [census_2009, census_2019]
     until: 2045
+
+  # Women by single age, 15-49, in the 35 districts, by Alexander and Alkema (2018).
+  kenya_single_year:
+    model: single_year
+    national: wpp
+    censuses: [census_2009, census_2019]
+    level: district
+    until: 2030
