@@ -55,7 +55,15 @@ class Chart:
         datasets = {name: self.rows(name, view).to_dicts() for name in self.tables} | {"shapes": self.shapes}
         when = [row["when"] for row in datasets["rows"][:1] if "as_of" in row]
         title = {"text": self.title, "subtitle": " · ".join([*about, *when]), "anchor": "start"}
-        chart = altair.LayerChart.from_dict(self.specification(view), validate=False)
-        # Altair would otherwise wrap and check each row, which takes seconds.
-        chart.datasets = datasets
-        return chart.properties(title=title, width=520)
+
+        def with_data(spec: Spec) -> Spec:
+            return spec | {"data": altair.Data(**spec["data"])} if "data" in spec else spec
+
+        # Altair's `from_dict` would wrap and check every row, which takes seconds.
+        spec = with_data(self.specification(view))
+        spec["layer"] = [
+            altair.Chart(**with_data(layer) | {"encoding": altair.FacetedEncoding(**layer["encoding"])})
+            for layer in spec["layer"]
+        ]
+        spec["params"] = [altair.VariableParameter(**param) for param in spec["params"]]
+        return altair.LayerChart(**spec, datasets=datasets, title=title, width=520)

@@ -123,7 +123,7 @@ def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | Non
     tooltip = marks.tips(label, form=style.form)[: None if bounded else 2]
     y = marks.number("median", style.unit, style.form if "~" in style.form else style.form.replace("f", "~f"))
     dots = len(block["ages"] if by_age else years) < 4
-    layers = marks.estimate(x, y, marks.colour(colours, field="series"), tooltip, bounded=bounded, dots=dots)
+    layers = marks.estimate(x, y, marks.colour(colours), tooltip, bounded=bounded, dots=dots)
     if style.reference is not None:
         layers.insert(0, marks.level(style.reference))
     spec = {"layer": layers, "height": 210}

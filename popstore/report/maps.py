@@ -139,7 +139,8 @@ def _map(field: str, title: str, form: str, brief: str, scale: Spec) -> Spec:
     legend = {"title": None, "format": brief, "orient": "bottom", "gradientLength": 220, "tickCount": 4}
     legend["labelExpr"] = marks.ZERO_UNSIGNED
     lookup = {"lookup": "place", "from": {"data": {"name": "shapes"}, "key": "id"}, "as": "shape"}
-    shape = {"shape": {"field": "shape", "type": "geojson"}}
+    tooltip = [*marks.tips(("name", "Area")), marks.figure_tip(field, title, form)]
+    shape = {"shape": {"field": "shape", "type": "geojson"}, "tooltip": tooltip}
     return {
         "height": 320,
         "projection": {"type": "identity", "reflectY": True},
@@ -148,10 +149,7 @@ def _map(field: str, title: str, form: str, brief: str, scale: Spec) -> Spec:
             {
                 "mark": {"type": "geoshape", "stroke": "#aab4be", "strokeWidth": 0.4, "cursor": "pointer"},
                 "encoding": shape
-                | {
-                    "color": {"field": field, "type": "quantitative", "scale": scale, "legend": legend},
-                    "tooltip": [*marks.tips(("name", "Area")), marks.figure_tip(field, title, form)],
-                },
+                | {"color": {"field": field, "type": "quantitative", "scale": scale, "legend": legend}},
             },
             *(
                 {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -55,14 +56,19 @@ def years(title: str | None = None, field: str = "year") -> Spec:
     return number(field, title, "d", tickMinStep=1) | {"scale": {"zero": False, "nice": False, "padding": 10}}
 
 
-def colour(colours: Mapping[str, str], *, field: str | None = None, datum: str | None = None) -> Spec:
-    """Colour by a column, or one series of several layers. A single colour needs no legend."""
+def colour(colours: Mapping[str, str], field: str = "series") -> Spec:
+    """Colour by a column. A single colour needs no legend."""
     return {
-        **({"field": field} if field else {"datum": datum}),
+        "field": field,
         "type": "nominal",
         "scale": {"domain": list(colours), "range": list(colours.values())},
         "legend": {"title": None, "columns": 3} if len(colours) > 1 else None,
     }
+
+
+def series(name: str, layer: Spec) -> Spec:
+    """The layer, with all its rows in one series of the legend."""
+    return layer | {"transform": [{"calculate": json.dumps(name), "as": "series"}]}
 
 
 def tips(*first: tuple[str, str], form: str | None = None) -> list[Spec]:

@@ -68,14 +68,21 @@ def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Ch
         "encoding": {
             "x": marks.years(),
             "y": marks.number("wpp", None, ",.0f"),
-            "color": marks.colour(colours, datum=wpp.name),
+            "color": marks.colour(colours),
         },
     }
     caption = "WPP is the United Nations' World Population Prospects." + (
         "" if wpp.is_input else " It was not used in this run, and is shown for comparison."
     )
     tables = {"rows": table, "censuses": counts, "wpp": wpp.table}
-    return Chart("nation", "nation", f"The nation against {wpp.name}", caption, {"layer": [*layers, line]}, tables)
+    return Chart(
+        "nation",
+        "nation",
+        f"The nation against {wpp.name}",
+        caption,
+        {"layer": [*layers, marks.series(wpp.name, line)]},
+        tables,
+    )
 
 
 def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark | None) -> list[str]:
@@ -96,10 +103,10 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
     def note(group: Group, last: Row | None) -> str:
         if last is None or abs(gap := last["counted"] / last["median"] - 1) < _NOTABLE_GAP:
             return ""
+        more, side = ("more", "below") if gap > 0 else ("fewer", "above")
         return (
-            f"In the whole country, the {last['census']} census counted {abs(gap):.1%} {'more' if gap > 0 else 'fewer'} "
-            f"{wording.people(group)} than are estimated, so lines tend to run {'below' if gap > 0 else 'above'} its "
-            f"points. {reason}"
+            f"In the whole country, the {last['census']} census counted {abs(gap):.1%} {more} {wording.people(group)} "
+            f"than are estimated, so lines tend to run {side} its points. {reason}"
         )
 
     return [note(group, latest.get(i)) for i, group in enumerate(subject.groups.values())]

@@ -47,7 +47,10 @@ def trend_layers(table: pl.DataFrame, counts: pl.DataFrame, colours: dict[str, s
             "mark": {"type": "rule", "color": GREY, "strokeDash": [2, 3]},
             "encoding": {"x": x},
         },
-        *marks.estimate(x, y, marks.colour(colours, datum="Estimate"), tooltip, bounded=bounded, dots=dots),
+        *(
+            marks.series("Estimate", layer)
+            for layer in marks.estimate(x, y, marks.colour(colours), tooltip, bounded=bounded, dots=dots)
+        ),
     ]
     census = {
         "data": {"name": "censuses"},
@@ -55,14 +58,14 @@ def trend_layers(table: pl.DataFrame, counts: pl.DataFrame, colours: dict[str, s
         "encoding": {
             "x": x,
             "y": y | {"field": "counted"},
-            "color": marks.colour(colours, datum="Census"),
+            "color": marks.colour(colours),
             "tooltip": [
                 *marks.tips(("date", "Census day"), ("source", "Source")),
                 marks.figure_tip("counted", "Counted", ",.0f"),
             ],
         },
     }
-    return [*layers, census] if len(counts) else layers
+    return [*layers, marks.series("Census", census)] if len(counts) else layers
 
 
 def by_age(subject: Subject, view: View, censuses: Sequence[Enumeration]) -> Iterator[Chart]:

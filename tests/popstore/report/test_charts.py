@@ -1,0 +1,112 @@
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+import vl_convert
+from report_pages import FORMULA, TAGGED
+
+import popstore
+from popstore.report import figures
+
+
+def rows(chart, table="rows"):
+    return chart.to_dict(validate=False)["datasets"][table]
+
+
+def counted(store, area, group):
+    return {
+        point["census"]: point["counted"]
+        for point in rows(store.charts("small", area=area, group=group)["trend"], "censuses")
+    }
+
+
+@pytest.mark.parametrize(
+    ("area", "group", "expected"),
+    [
+        ("Hill", "total", {2019: 8040}),  # Counted with Lake in 2009.
+        ("Hill", "wra", {2019: 1010}),  # A quarter of the 40 women of unknown age.
+        ("North", "male", {2009: 10_000, 2019: 12_000}),
+        ("Fiji", "under_15", {2009: 4 * 8400, 2019: 4 * 10_000 + 20}),
+        ("Fiji", "under_1", {}),  # No census has it.
+    ],
+)
+def test_census_points_count_the_same_people_on_the_same_ground(_small, area, group, expected):
+    assert counted(_small.store, area, group) == expected
+
+
+def test_a_census_is_compared_with_the_estimate_on_its_own_day(_small):
+    charts = _small.store.charts("small", area="Lake")
+    (point,) = rows(charts["trend"], "censuses")
+    assert (point["year"], point["date"]) == (2019.25, "1 October 2019")
+    # The stand-in grows 2% a year, and the census is three months after 1 July.
+    mean = _small.store.denominators("small", area="Lake", group="total", year=2019)["mean"].item()
+    gaps = [row["gap"] for row in rows(charts["census_fit"])]
+    assert gaps == pytest.approx([16_000 / (mean * 1.02**0.25) - 1] * 8, abs=0.0005)
+
+
+def test_a_larger_areas_pyramid_has_the_interval_of_its_summed_draws(_small):
+    draws = _small.query(
+        "SELECT sum(value) FROM draws WHERE measure = 'population' AND area_id IN ('A', 'B') AND year = 2020 "
+        "AND sex = 'male' AND age_start = 15 GROUP BY draw"
+    )
+    pyramid = rows(_small.store.charts("small", area="North", year=2020)["pyramid"])
+    (bar,) = (row for row in pyramid if (row["sex"], row["ages"]) == ("Male", "15-49"))
+    assert [bar["lower"], bar["median"], bar["upper"]] == pytest.approx(np.quantile(draws, [0.05, 0.5, 0.95]), abs=0.6)
+
+
+def test_a_pruned_version_keeps_its_charts_and_says_that_it_is_old(small):
+    small.edit(runs={"small": {"scale": 1.01}}).build()
+    small.store.prune()
+    pyramid = small.store.charts("small~1", year=2019)["pyramid"]
+    assert sum(row["median"] for row in rows(pyramid)) == pytest.approx(80_000, rel=0.01)
+    assert {row["lower"] for row in rows(pyramid)} == {None}
+    assert "SUPERSEDED VERSION" in pyramid.title["subtitle"]
+
+
+def test_a_map_stays_in_one_piece_across_the_180th_meridian(_small):
+    shapes = rows(_small.store.charts("small")["map"], "shapes")
+    wests = {shape["name"]: min(x for x, _ in shape["geometry"]["coordinates"][0][0]) for shape in shapes}
+    assert wests == {"Hill": 0, "Lake": 250, TAGGED: 500, FORMULA: 750}
+
+
+def test_without_a_geography_outlines_find_their_areas_by_name_and_parent(small):
+    places = [("North", "Central"), ("North", "Évora"), ("South", "Central"), ("South", "Dune")]
+    lines = [f"{area},{parent},2019,{sex},0+,{100 + i}" for i, (parent, area) in enumerate(places) for sex in "FM"]
+    (small.folder / "2019.csv").write_text("\n".join(["area,parent,year,sex,age,population", *lines]), "utf-8")
+    outlines = json.loads((small.folder / "outlines.geojson").read_text())
+    for feature, (parent, area) in zip(outlines["features"], places, strict=True):
+        feature["properties"] = {"name": area.replace("É", "E").upper(), "in": parent}
+    (small.folder / "outlines.geojson").write_text(json.dumps(outlines))
+    small.edit(
+        geography=None,
+        sources={"early": None, "outlines": {"parent_property": "in"}},
+        runs={
+            "small": {"censuses": ["late"]},
+            "coarse": {"model": "stand_in", "censuses": ["late"], "level": "region"},
+        },
+    ).build()
+    for run, expected in (("small", {"Central": 2, "Évora": 1, "Dune": 1}), ("coarse", {"North": 1, "South": 1})):
+        assert Counter(shape["name"] for shape in rows(small.store.charts(run)["map"], "shapes")) == expected
+
+
+def test_notebook_charts_are_valid_and_draw_names_as_text(_small):
+    charts = _small.store.charts("small", area="C", group="wra")
+    assert list(charts) == ["trend", "map", "growth_map", "pyramid", "census_fit"]
+    for chart in charts.values():
+        chart.to_dict(validate=True)
+    drawing = vl_convert.vegalite_to_svg(charts["trend"].to_dict())
+    assert "&lt;img src=x" in drawing and "Women aged 15-49" in drawing
+
+
+def test_a_run_too_large_for_a_page_keeps_the_year_asked_for(_small, monkeypatch, tmp_path):
+    monkeypatch.setattr(figures, "_MOST_DENOMINATORS", 1)
+    assert figures.thinned(range(2000, 2031), 4, 2026) == [2000, 2015, 2026, 2030]
+    assert "it holds only 2019 and 2021" in _small.store.report("small", tmp_path / "a.html").read_text("utf-8")
+    assert [row["year"] for row in rows(_small.store.charts("small", year=2020)["trend"])] == [2019, 2020, 2021]
+
+
+def test_an_unknown_choice_is_refused_with_the_nearest(_small):
+    for choice, said in (({"area": "Hil"}, '"Hill"'), ({"group": "wrx"}, '"wra"'), ({"year": 2030}, "2019 to 2021")):
+        with pytest.raises(popstore.PopstoreError, match=said):
+            _small.store.charts("small", **choice)
