@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from popstore.ages import SEXES, Sex
-from popstore.census import Census
+from popstore.census import Census, censuses_from
 from popstore.dates import mid_year
 from popstore.errors import ModelError
 from popstore.findings import Finding
@@ -23,6 +25,7 @@ from popstore.models.reconstruction.estimates import RATES, Table, initial_rates
 from popstore.models.reconstruction.priors import variance_prior
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
+from popstore.tables import COUNTS, tidy
 
 _OPEN_AGE = 80
 _START_WITHOUT_CENSUS = 1990
@@ -32,6 +35,7 @@ _MAX_COUNTS_TIMES_ERRORS = 40_000_000
 
 
 def assemble(inputs: Inputs, settings: Settings) -> Problem:
+    inputs = with_tabled_censuses(inputs, settings)
     country, national = inputs.geography.country, inputs.national
     tables = tables_from(inputs.series, settings.initial_estimates, country)
     step, open_age = _step_and_open_age(tables, settings)
@@ -80,6 +84,23 @@ def assemble(inputs: Inputs, settings: Settings) -> Problem:
     )
     _refuse_too_large(problem, settings)
     return problem
+
+
+def with_tabled_censuses(inputs: Inputs, settings: Settings) -> Inputs:
+    """One table may hold rates and counts. Under `censuses`, its rows of population are censuses of 1 July."""
+    censuses, series = list(inputs.censuses), dict(inputs.series)
+    counted = (pl.col("measure") == "population") & (pl.col("area_id") == inputs.geography.country)
+    for source in settings.censuses:
+        if source in series and not any(census.source == source for census in inputs.censuses):
+            rows = series[source].filter(counted).with_columns(date=pl.date("year", 7, 1), population="value")
+            censuses += censuses_from(source, tidy(COUNTS, rows))
+            series[source] = series[source].filter(~counted)
+    if settings.censuses and not censuses:
+        raise ModelError(
+            f'Source "{settings.censuses[0]}" has no counts of people.',
+            "If it is a table of measures with rows of population, name it under `initial_estimates` too.",
+        )
+    return replace(inputs, censuses=tuple(censuses), series=series)
 
 
 def _step_and_open_age(tables: Mapping[str, Table], settings: Settings) -> tuple[int, int]:

@@ -21,6 +21,9 @@ from popstore.models.reconstruction.problem import Problem
 _NEGLIGIBLE_EFFECT = 3e-3
 # So are directions in which a block adds less than this share of the variance that later blocks do.
 _NEGLIGIBLE_SIGNAL = 0.03
+# Far from its mode a standard deviation grows in step with its coordinate. If it grew exponentially, so would what
+# the linear model misses, and trajectories would diverge there.
+_BEND = 0.5
 # Migration touches every count, so it goes last, where the change of variables is exact for any variances.
 _ORDER = (kernel.POPULATION, kernel.SRB, kernel.FERTILITY, kernel.SURVIVAL, kernel.MIGRATION)
 
@@ -36,7 +39,7 @@ class Density:
         linear, hyper, innovations = most_probable(problem)
         self._size = problem.size
         self._layout = layout_of(problem, hyper)
-        self._whitening = _whitening(linear, hyper, innovations, _NEGLIGIBLE_SIGNAL if whitened else np.inf)
+        self._whitening = _whitening(linear, hyper, innovations, whitened)
         longest = max(len(problem.centre), len(problem.counts), len(self._whitening.eigenvalues))
         self._work = (kernel.WORK_ROWS, longest)
         log_variances, self.correlations = np.split(hyper, [len(problem.blocks)])
@@ -48,15 +51,15 @@ class Density:
 
     def unknowns(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The innovations and `hyper` of each position."""
-        innovations = np.empty((len(positions), self._size))
-        gradient, work = np.empty(positions.shape[1]), np.empty(self._work)
-        for row, position in zip(innovations, positions, strict=True):
+        unknowns, gradient, work = np.empty_like(positions), np.empty(len(self.start)), np.empty(self._work)
+        for row, position in zip(unknowns, positions, strict=True):
             kernel.log_density(self._layout, self._whitening, position, gradient, work)
-            row[:] = work[-1, : self._size]
-        return innovations, np.hstack([positions[:, self._size :], np.tile(self.correlations, (len(positions), 1))])
+            row[: self._size], row[self._size :] = work[-2, : self._size], work[-1, : len(row) - self._size]
+        innovations, log_variances = np.split(unknowns, [self._size], axis=1)
+        return innovations, np.hstack([log_variances, np.tile(self.correlations, (len(positions), 1))])
 
 
-def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, least_signal: float) -> kernel.Whitening:
+def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, whitened: bool) -> kernel.Whitening:
     problem = linear.problem
     full = linear.over_innovations(hyper)
     effects = np.abs(full) * problem.scales(hyper)
@@ -69,7 +72,7 @@ def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, least
         part = jacobian[:, problem.blocks[number].cells]
         product, variance = part @ part.T, np.exp(hyper[number])
         eigenvalues, vectors = eigh(product, sum(later.values()))
-        kept = eigenvalues * variance > least_signal
+        kept = (eigenvalues * variance > _NEGLIGIBLE_SIGNAL) & whitened
         eigenvalues, directions = eigenvalues[kept], vectors.T[kept]
 
         # What comes later is taken to grow with each variance, in the share that it has of these directions.
@@ -98,4 +101,6 @@ def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, least
         np.ascontiguousarray(np.concatenate(by_stage).T),
         np.concatenate(eigenvalues_by_stage),
         np.array(noises),
+        hyper[: len(order)],
+        _BEND if whitened else 1e-12,
     )

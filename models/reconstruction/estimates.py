@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -159,7 +159,9 @@ def initial_rates(
 
 def _from_table(table: Table, grid: Grid, years: Sequence[int]) -> FloatArray:
     if table.measure == "srb":
-        return table.on(years, grid.step, ["female"], [ALL_AGES])[:, 0, 0]
+        # Tables with an age column often put it at age 0.
+        at_birth = table.rows.with_columns(age_end=pl.when(pl.col("age_start") > 0).then("age_end"))
+        return replace(table, rows=at_birth).on(years, grid.step, ["female"], [ALL_AGES])[:, 0, 0]
     if table.measure != "fertility":
         return table.on(years, grid.step, grid.sexes, grid.survival_ages if table.measure == "survival" else grid.ages)
 

@@ -16,7 +16,7 @@ import numba
 from popstore.arrays import FloatArray, IntArray
 
 POPULATION, FERTILITY, SURVIVAL, MIGRATION, SRB = range(5)
-WORK_ROWS = 13
+WORK_ROWS = 14
 
 
 class Layout(NamedTuple):
@@ -61,6 +61,8 @@ class Whitening(NamedTuple):
     transposed: FloatArray  # [count, direction]
     eigenvalues: FloatArray  # [direction]
     noise: FloatArray  # [stage, block]
+    anchor: FloatArray  # [block]: a log variance is anchor + asinh(bend (x - anchor)) / bend
+    bend: float
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -262,19 +264,20 @@ def _error_density(squared: float, degrees_of_freedom: float) -> tuple[float, fl
 
 @_compiled
 def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, work: FloatArray) -> float:
-    """The log posterior, less a constant, at `x`: standard scores of the innovations, and then log variances.
+    """The log posterior, less a constant, at `x`: standard scores of the innovations, and then the log variances, bent.
 
-    Fills `gradient`, and leaves the innovations in the last row of `work`, which has `WORK_ROWS`.
+    Fills `gradient`, and leaves the innovations and log variances in the last two rows of `work`.
     """
     at, blocks = m.offsets, len(m.alpha)
     size = at[blocks]
-    hyper, d_hyper = x[size:], gradient[size:]
+    hyper, d_hyper = work[13], gradient[size:]
     errors, d, values = work[6, :size], work[7], work[8, : at[SRB + 1]]
     people, d_people = work[9, : (m.steps + 1) * m.sexes * m.ages], work[10]
     expected, innovations = work[11, : len(m.log_people)], work[12]
 
     total = 0.0
     for block in range(blocks):
+        hyper[block] = w.anchor[block] + math.asinh(w.bend * (x[size + block] - w.anchor[block])) / w.bend
         scale = math.exp(hyper[block] / 2)
         total -= m.alpha[block] * hyper[block] + m.beta[block] / (scale * scale)
         d_hyper[block] = m.beta[block] / (scale * scale) - m.alpha[block]
@@ -328,5 +331,8 @@ def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, wo
         for i in range(at[block], at[block + 1]):
             gradient[i] = d[i] * scale
             d_log_variance += gradient[i] * x[i] / 2
-        d_hyper[block] += d_log_variance
+        bent = w.bend * (x[size + block] - w.anchor[block])
+        slope = 1 / math.sqrt(1 + bent * bent)
+        total += math.log(slope)
+        d_hyper[block] = (d_hyper[block] + d_log_variance - w.bend * bent * slope) * slope
     return total

@@ -14,7 +14,7 @@ from popstore.errors import ModelError
 from popstore.models.denominator.grid import Shape
 from popstore.models.interface import Inputs
 from popstore.models.measures import Validation
-from popstore.models.reconstruction.assembly import assemble
+from popstore.models.reconstruction.assembly import assemble, with_tabled_censuses
 from popstore.models.reconstruction.counts import Counts
 from popstore.models.reconstruction.posterior import posterior
 from popstore.models.reconstruction.settings import Settings
@@ -23,6 +23,7 @@ from popstore.tables import PREDICTIONS, tidy
 
 
 def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Validation:
+    inputs = with_tabled_censuses(inputs, settings)
     whole, country = assemble(inputs, settings), inputs.geography.country
     grid, years = whole.grid, sorted({cell.year for cell in whole.counts.cells})
     if len({census.year for census in inputs.censuses if census.year >= grid.start}) < 2:

@@ -9,6 +9,7 @@ from reconstruction_inputs import AGES, TABLE_2_2, census, changed, small, table
 from popstore.ages import ALL_AGES, AgeGroup, age_groups
 from popstore.errors import ModelError
 from popstore.models.reconstruction.assembly import assemble
+from popstore.tables import SERIES, tidy
 
 RATES = table_2_1()
 COARSE = (AgeGroup(0, 10), AgeGroup(10, None))
@@ -176,3 +177,18 @@ def test_whatever_is_assumed_is_said():
         "rates_kept": "warning",
         "beyond_last_census": "note",
     }
+
+
+def test_one_table_may_hold_the_censuses_too():
+    cells = RATES.filter(measure="migration").with_columns(measure=pl.lit("population"), year_end=None, value=70.0)
+    inputs, settings = small([], pl.concat([RATES, tidy(SERIES, cells)]))
+    problem = assemble(inputs, settings.model_copy(update={"censuses": ("rates",)}))
+    assert (problem.initial.baseline == 70).all()
+    assert {cell.time for cell in problem.counts.cells} == {1965.5, 1970.5, 1975.5}
+    with pytest.raises(ModelError, match='"other" has no counts'):
+        assemble(inputs, settings.model_copy(update={"censuses": ("other",)}))
+
+
+def test_the_sex_ratio_at_birth_may_be_written_at_age_zero():
+    series = changed(changed(RATES, 1, "age_end", measure="srb"), 1.1, measure="srb")
+    assert (assemble(*small(series=series)).initial.srb == 1.1).all()

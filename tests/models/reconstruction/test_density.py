@@ -57,7 +57,7 @@ def test_whitening_is_a_change_of_variables(case):
 
     def unwhitened(points):
         innovations, hyper = whitened.unknowns(points)
-        return np.hstack([innovations / problem.scales(hyper), points[:, problem.size :]])
+        return np.hstack([innovations / problem.scales(hyper), hyper[:, : len(problem.blocks)]])
 
     for position in positions(whitened, 2):
         steps, (value, gradient) = 1e-6 * np.eye(len(position)), whitened(position)
