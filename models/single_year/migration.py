@@ -31,7 +31,7 @@ class Migration:
 
     @property
     def modelled(self) -> BoolArray:
-        return self.loading.any(axis=(1, 2))
+        return np.asarray(self.loading.any(axis=(1, 2)))
 
 
 def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], steps: range) -> Migration:
@@ -39,7 +39,8 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     at = np.arange(settings.ages.start + 1.0, settings.ages.stop)
     asked = [counted_rates(inputs, count.year, [settings.sex], at) for count in counts]
     by_census, known = np.stack([rates[:, 0] for rates, _ in asked], axis=1), np.stack([k for _, k in asked], axis=1)
-    counted, has_counts = by_census.sum(axis=1) / np.maximum(known.sum(axis=1), 1)[:, None], known.any(axis=1)
+    times = known.sum(axis=1)
+    counted, has_counts = by_census.sum(axis=1) / np.maximum(times, 1)[:, None], times > 0
     standard = standard_migration_rate(at) / standard_migration_rate(at).mean()
     if settings.variant == "abstract":
         loading = np.broadcast_to(standard, (len(counted), len(steps), len(at)))
@@ -81,4 +82,4 @@ def _named(inputs: Inputs, names: Sequence[str]) -> BoolArray:
         areas = [inputs.geography.find(name).id for name in names]
     except InputError as error:
         raise ModelError(f"`migration_areas`: {error.message}", error.fix) from None
-    return inputs.geography.membership(areas).any(axis=0)
+    return inputs.geography.membership(areas).sum(axis=0) > 0

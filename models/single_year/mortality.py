@@ -62,7 +62,7 @@ def mortality_of(national: National, settings: Settings, steps: range, last_cens
 
 
 def non_negative_components(schedules: FloatArray) -> FloatArray:
-    """[component, age] of unit length, from [period, age] (Sigg and Buhmann 2008).
+    """[component, age] of unit length, from [period, age].
 
     Each is the non-negative direction of most variance in what the earlier ones leave unexplained.
     """

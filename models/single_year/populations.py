@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from popstore.arrays import FloatArray
+from popstore.arrays import BoolArray, FloatArray
 from popstore.models.national_bounds import log_within_bounds
 from popstore.models.single_year.density import Density, Parameters, combined
 from popstore.models.single_year.migration import BOUND
@@ -88,13 +88,14 @@ class _Simulator:
         deviations = np.sqrt(variances).transpose(2, 1, 0)[..., None]
         shocks = [rng.standard_normal((leaves, draws, t.design.shape[-1]), np.float32) for t in problem.terms]
         shocks = [sd * shock for sd, shock in zip(deviations, shocks, strict=True)]
-        left = problem.data - np.tensordot(growth, problem.of_steps, [[2, 3], [1, 2]])
+        left = problem.data - np.tensordot(growth, problem.of_steps, ([2, 3], [1, 2]))
         left -= (parameters.national_errors @ problem.nation.design.T)[:, None]
-        left -= sum(shock @ term.design.mT for shock, term in zip(shocks, problem.terms, strict=True)).swapaxes(0, 1)
+        for term, shock in zip(problem.terms, shocks, strict=True):
+            left -= (shock @ term.design.mT).swapaxes(0, 1)
         weighted = np.linalg.solve(combined(self._covariances, variances), left[..., None])[..., 0].swapaxes(0, 1)
 
         counts = np.log(np.stack([count.people for count in problem.counts], axis=1))
-        counts = counts - np.tensordot(parameters.national_errors, problem.nation.errors, [1, 2])[:, None]
+        counts = counts - np.tensordot(parameters.national_errors, problem.nation.errors, (1, 2))[:, None]
         level, effect = np.zeros((draws, leaves, fitted)), np.zeros((draws, leaves, growth.shape[-1]))
         for term, sd, shock in zip(problem.terms, deviations, shocks, strict=True):
             shock = shock + sd**2 * (weighted @ term.design)
@@ -131,7 +132,8 @@ class _Simulator:
         forces = _Forces(deviations, scale, paths.effect, trend, drift / np.sqrt(20))
 
         for start, end in pairwise(sorted({last, problem.years[-1], *(y for y in self._national_fives if y > last)})):
-            kept, best = [], np.full(len(scale), -np.inf)
+            kept: list[_State] = []
+            best = np.full(len(scale), -np.inf)
             for _ in range(_CANDIDATES if end in self._national_fives else 1):
                 tried = [states[-1]]
                 for year in range(start, end):
@@ -249,6 +251,6 @@ def _bounded_step(level: FloatArray, sd: FloatArray, rng: np.random.Generator) -
     return np.clip(level + sd * special.ndtri(rng.uniform(low, high)), -BOUND, BOUND)
 
 
-def _either(first: FloatArray, one: _State, other: _State) -> _State:
+def _either(first: BoolArray, one: _State, other: _State) -> _State:
     pairs = zip(vars(one).values(), vars(other).values(), strict=True)
     return _State(*(np.where(first.reshape(-1, *[1] * (a.ndim - 1)), a, b) for a, b in pairs))
