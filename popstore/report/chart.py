@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
-from popstore.report.marks import CONFIG, Spec
+from popstore.report.marks import Spec, styled
 from popstore.report.subject import View
 
 
 @dataclass(frozen=True)
 class Chart:
     """The specification reads each of `tables` as the data set of that name, and is drawn only if `rows` has any.
+    Its filters may name the view's `chosen_area` and `chosen_year`.
 
     A table with `as_of` holds several years, of which a view takes the latest that is not after its own, or else the
     first. Its column `when` names that year or period. `assets/data.js` follows the same rules as `rows`.
@@ -44,26 +45,30 @@ class Chart:
     def follows(self, key: str) -> bool:
         return key in self.tables["rows"].columns
 
-    def specification(self, view: View) -> Spec:
-        """With the view's choices as parameters, and without data."""
-        params = [{"name": f"chosen_{key}", "value": value} for key, value in asdict(view).items()]
-        return {"data": {"name": "rows"}, "height": 250, **self.spec, "params": params, "config": CONFIG}
+    @property
+    def specification(self) -> Spec:
+        layers = [styled(layer) for layer in self.spec["layer"]]
+        return {"data": {"name": "rows"}, "height": 250, "view": {"stroke": None}, **self.spec, "layer": layers}
 
     def for_notebook(self, view: View, about: list[str]) -> Any:
+        """An Altair chart with the view's data and choices written in, so that it shares no name with another."""
         import altair
 
         datasets = {name: self.rows(name, view).to_dicts() for name in self.tables} | {"shapes": self.shapes}
+
+        def bound(node: Any, key: str = "") -> Any:
+            if key == "data":
+                return altair.InlineData(values=datasets[node["name"]] if "name" in node else node["values"])
+            if key == "filter":
+                return node.replace("chosen_area", str(view.area)).replace("chosen_year", str(view.year))
+            if isinstance(node, dict):
+                parts = {name: bound(value, name) for name, value in node.items()}
+                kind = {"layer": altair.Chart, "encoding": altair.FacetedEncoding}.get(key, dict)
+                return kind(**parts)
+            return [bound(item, key) for item in node] if isinstance(node, list) else node
+
         when = [row["when"] for row in datasets["rows"][:1] if "as_of" in row]
         title = {"text": self.title, "subtitle": " · ".join([*about, *when]), "anchor": "start"}
-
-        def with_data(spec: Spec) -> Spec:
-            return spec | {"data": altair.Data(**spec["data"])} if "data" in spec else spec
-
-        # Altair's `from_dict` would wrap and check every row, which takes seconds.
-        spec = with_data(self.specification(view))
-        spec["layer"] = [
-            altair.Chart(**with_data(layer) | {"encoding": altair.FacetedEncoding(**layer["encoding"])})
-            for layer in spec["layer"]
-        ]
-        spec["params"] = [altair.VariableParameter(**param) for param in spec["params"]]
-        return altair.LayerChart(**spec, datasets=datasets, title=title, width=520)
+        # Otherwise Altair checks each part and each row as it is made, which takes seconds. It checks again to draw.
+        with altair.utils.schemapi.debug_mode(False):
+            return altair.LayerChart(**bound(self.specification), title=title, width=520)

@@ -67,6 +67,8 @@ def component_charts(subject: Subject, view: View) -> Iterator[Chart]:
     for name in [*(name for name in _STYLES if name in held), *others]:
         block = subject.blocks_of(name)[0]
         style = _STYLES.get(name) or _Style(wording.sentence(name.replace("_", " ")), "more")
+        if name == "net_migrants" and "international" in block["description"]:
+            style = replace(style, title="Net international migration")
         prior = next(iter(subject.blocks_of(_PRIOR + name)), None)
         if prior is None:
             yield from _chart(subject, view, name, block, None, style)
@@ -76,7 +78,8 @@ def component_charts(subject: Subject, view: View) -> Iterator[Chart]:
             # Two priors and two posteriors would hide one another.
             for sex in block["sexes"]:
                 one = replace(style, title=f"{style.title}, {sex}", adds_up=False)
-                yield from _chart(subject, view, f"{name}_{sex}", *({**b, "sexes": [sex]} for b in (block, prior)), one)
+                only = {"sexes": [sex]}
+                yield from _chart(subject, view, f"{name}_{sex}", block | only, prior | only, one)
 
 
 def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | None, style: _Style) -> Iterator[Chart]:
@@ -121,14 +124,15 @@ def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | Non
 
     bounded = rows["lower"].is_not_null().any()
     tooltip = marks.tips(label, form=style.form)[: None if bounded else 2]
-    y = marks.number("median", style.unit, style.form if "~" in style.form else style.form.replace("f", "~f"))
+    y = marks.number("median", style.unit, "~%" if "%" in style.form else None, zero=style.adds_up)
     dots = len(block["ages"] if by_age else years) < 4
     layers = marks.estimate(x, y, marks.colour(colours), tooltip, bounded=bounded, dots=dots)
     if style.reference is not None:
         layers.insert(0, marks.level(style.reference))
     spec = {"layer": layers, "height": 210}
     stand_ins = _adjusters(subject, block) if style.section == "factors" else []
-    is_given = len(block["areas"]) == 1 and not bounded and rows["median"].n_unique() == 1
+    # A sex ratio without an interval was assumed, and needs no section of its own.
+    is_given = style.section == "ratios" and not bounded
     yield Chart(
         name,
         "more" if is_given else style.section,

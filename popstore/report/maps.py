@@ -118,7 +118,7 @@ def map_charts(table: pl.DataFrame, drawn: Outlines) -> Iterator[Chart]:
     absent = f" No outline was given for {some(drawn.missing)}." if drawn.missing else ""
     year, median = pl.col("year"), pl.col("median")
     people = rows.select("place", "group", "median", as_of=year, when=year.cast(pl.String))
-    scale = {"type": "sqrt", "range": ["#eef5fa", "#8fc1e0", marks.BLUE, "#083a5e"], "interpolate": "lab"}
+    scale: Spec = {"type": "sqrt", "range": ["#eef5fa", "#8fc1e0", marks.BLUE, "#083a5e"], "interpolate": "lab"}
     spec = _map("median", "Estimate", ",.0f", "~s", scale)
     yield Chart("map", "numbers", "By area", absent.strip(), spec, {"rows": people}, drawn.shapes)
 

@@ -14,35 +14,24 @@ INK, GREY, FAINT = "#1b2733", "#66727e", "#e6eaee"
 SEX_COLOURS = {"Female": PINK, "Male": GREEN, "Both sexes": BLUE}
 ZERO_UNSIGNED = "datum.value == 0 ? '0' : datum.label"
 
-CONFIG: Spec = {
-    "font": "system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif",
-    "background": "white",
-    "view": {"stroke": None},
-    "axis": {
-        "labelFontSize": 12,
-        "titleFontSize": 12,
-        "titleFontWeight": "normal",
-        "labelColor": GREY,
-        "titleColor": GREY,
-        "gridColor": FAINT,
-        "domain": False,
-        "ticks": False,
-        "labelPadding": 6,
-        "titlePadding": 8,
-        "tickCount": 6,
-    },
-    "axisX": {"grid": False, "domain": True, "domainColor": "#c3cbd3", "ticks": True, "tickColor": "#c3cbd3"},
-    "legend": {
-        "orient": "top",
-        "labelFontSize": 12,
-        "labelColor": INK,
-        "titleFontSize": 12,
-        "titleFontWeight": "normal",
-        "titleColor": GREY,
-        "offset": 10,
-        "symbolOpacity": 1,
-    },
+_TEXT = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "titleColor": GREY}
+_AXIS = _TEXT | {"labelColor": GREY, "gridColor": FAINT, "labelPadding": 6, "titlePadding": 8, "tickCount": 6}
+_LEGEND = _TEXT | {"orient": "top", "labelColor": INK, "offset": 10, "symbolOpacity": 1}
+_GUIDES: dict[str, tuple[str, Spec]] = {
+    "x": ("axis", _AXIS | {"grid": False, "domainColor": "#c3cbd3", "tickColor": "#c3cbd3"}),
+    "y": ("axis", _AXIS | {"domain": False, "ticks": False}),
+    "color": ("legend", _LEGEND),
+    "strokeDash": ("legend", _LEGEND),
 }
+
+
+def styled(layer: Spec) -> Spec:
+    """With the house style in its own axes and legends. A chart styled by `config` cannot be combined with others."""
+    encoding = dict(layer["encoding"])
+    for channel, (guide, style) in _GUIDES.items():
+        if "field" in (own := encoding.get(channel, {})) and own.get(guide, {}) is not None:
+            encoding[channel] = own | {guide: style | own.get(guide, {})}
+    return layer | {"encoding": encoding}
 
 
 def number(field: str, title: str | None, form: str | None = None, *, zero: bool = False, **axis: Any) -> Spec:

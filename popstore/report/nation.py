@@ -90,7 +90,8 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
     table = table.filter(area=0)
     latest = {row["group"]: row for row in on_census_day(counts.filter(area=0), table).iter_rows(named=True)}
     both = table.join(wpp.table, on=["group", "year"]).filter(group=0) if wpp and wpp.is_input else table.clear()
-    if wpp and len(both) and ((both["median"] / both["wpp"] - 1).abs() < _FOLLOWS).all():
+    follows = len(both) > 0 and ((both["median"] / both["wpp"] - 1).abs() < _FOLLOWS).all()
+    if wpp and follows:
         reason = (
             f"That is on purpose: the estimates are scaled to the United Nations' national figures ({wpp.name}), "
             "which adjust for people whom a census misses, counts twice or gives the wrong age."
@@ -101,6 +102,8 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
         reason = "The model takes each census as a count with errors, and weighs it against the other evidence."
 
     def note(group: Group, last: Row | None) -> str:
+        if follows and len(counts) and not latest:
+            return f"The line need not lead on from the census points. {reason}"
         if last is None or abs(gap := last["counted"] / last["median"] - 1) < _NOTABLE_GAP:
             return ""
         more, side = ("more", "below") if gap > 0 else ("fewer", "above")

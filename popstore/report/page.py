@@ -24,6 +24,8 @@ from popstore.report import components, provenance, wording
 from popstore.report.contents import Contents
 from popstore.report.subject import Subject, View
 
+_EXPORTS = "window.vegaEmbed = vegaEmbed;"
+
 
 def page(subject: Subject, view: View, contents: Contents) -> str:
     drawn = [contents.outlines.source] if contents.outlines else []
@@ -114,7 +116,7 @@ def _data(subject: Subject, view: View, contents: Contents, checks: provenance.C
         "charts": [
             {
                 "name": chart.name,
-                "spec": chart.specification(view),
+                "spec": chart.specification,
                 "tables": {name: places.index(id(table)) for name, table in chart.tables.items()},
                 "standIns": chart.stand_ins,
                 "isMap": bool(chart.shapes),
@@ -152,7 +154,7 @@ def _libraries() -> str:
     import vl_convert
 
     # A browser hashes a script after it has made its line ends alike.
-    return vl_convert.javascript_bundle().replace("\r\n", "\n").replace("</script", "<\\/script")
+    return vl_convert.javascript_bundle(_EXPORTS).replace("\r\n", "\n").replace("</script", "<\\/script")
 
 
 def _asset(name: str) -> str:

@@ -59,6 +59,10 @@ def small_project(folder):
     )
 
 
+def census_points(trend):
+    return [point for layer in trend.layer if "counted" in str(layer.encoding) for point in layer.data["values"]]
+
+
 class OpenReport:
     """`faults` gathers console errors, dialogs and every request but the page's own."""
 

@@ -39,6 +39,7 @@ async function drawChart(data, chart, chosen, choose) {
     const spec = {
       ...chart.spec,
       datasets,
+      config: { font: getComputedStyle(figure).fontFamily },
       width: width - 2,
       padding: { left: 1, right: 1, top: 1, bottom: 4 },
       autosize: { type: "fit-x", contains: "padding" },

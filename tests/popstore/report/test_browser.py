@@ -5,7 +5,7 @@ import polars as pl
 import project as stand_in
 import pytest
 import yaml
-from report_pages import FORMULA, TAGGED
+from report_pages import FORMULA, TAGGED, census_points
 
 import popstore
 
@@ -93,7 +93,7 @@ def test_kenya(tmp_path, mirror, visit):
     report.pick(area="Meru")
     assert "Meru + Tharaka-Nithi" in report.text("#absences")
     # The published totals, less the 1,524 intersex people of 2019.
-    points = project.store.charts("kenya")["trend"].datasets["censuses"]
+    points = census_points(project.store.charts("kenya")["trend"])
     assert [point["counted"] for point in points] == [38_610_097, 47_564_296 - 1524]
 
     report.page.set_viewport_size({"width": 360, "height": 740})

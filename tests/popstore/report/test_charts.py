@@ -4,20 +4,24 @@ from collections import Counter
 import numpy as np
 import pytest
 import vl_convert
-from report_pages import FORMULA, TAGGED
+from report_pages import FORMULA, TAGGED, census_points
 
 import popstore
 from popstore.report import figures
 
 
-def rows(chart, table="rows"):
-    return chart.to_dict(validate=False)["datasets"][table]
+def rows(chart):
+    return chart.data["values"]
+
+
+def shapes(chart):
+    return chart.transform[0]["from"]["data"]["values"]
 
 
 def counted(store, area, group):
     return {
         point["census"]: point["counted"]
-        for point in rows(store.charts("small", area=area, group=group)["trend"], "censuses")
+        for point in census_points(store.charts("small", area=area, group=group)["trend"])
     }
 
 
@@ -37,7 +41,7 @@ def test_census_points_count_the_same_people_on_the_same_ground(_small, area, gr
 
 def test_a_census_is_compared_with_the_estimate_on_its_own_day(_small):
     charts = _small.store.charts("small", area="Lake")
-    (point,) = rows(charts["trend"], "censuses")
+    (point,) = census_points(charts["trend"])
     assert (point["year"], point["date"]) == (2019.25, "1 October 2019")
     # The stand-in grows 2% a year, and the census is three months after 1 July.
     mean = _small.store.denominators("small", area="Lake", group="total", year=2019)["mean"].item()
@@ -65,8 +69,8 @@ def test_a_pruned_version_keeps_its_charts_and_says_that_it_is_old(small):
 
 
 def test_a_map_stays_in_one_piece_across_the_180th_meridian(_small):
-    shapes = rows(_small.store.charts("small")["map"], "shapes")
-    wests = {shape["name"]: min(x for x, _ in shape["geometry"]["coordinates"][0][0]) for shape in shapes}
+    drawn = shapes(_small.store.charts("small")["map"])
+    wests = {shape["name"]: min(x for x, _ in shape["geometry"]["coordinates"][0][0]) for shape in drawn}
     assert wests == {"Hill": 0, "Lake": 250, TAGGED: 500, FORMULA: 750}
 
 
@@ -87,15 +91,17 @@ def test_without_a_geography_outlines_find_their_areas_by_name_and_parent(small)
         },
     ).build()
     for run, expected in (("small", {"Central": 2, "Évora": 1, "Dune": 1}), ("coarse", {"North": 1, "South": 1})):
-        assert Counter(shape["name"] for shape in rows(small.store.charts(run)["map"], "shapes")) == expected
+        assert Counter(shape["name"] for shape in shapes(small.store.charts(run)["map"])) == expected
 
 
-def test_notebook_charts_are_valid_and_draw_names_as_text(_small):
+def test_notebook_charts_are_valid_combine_and_draw_names_as_text(_small):
     charts = _small.store.charts("small", area="C", group="wra")
     assert list(charts) == ["trend", "map", "growth_map", "pyramid", "census_fit"]
     for chart in charts.values():
         chart.to_dict(validate=True)
-    drawing = vl_convert.vegalite_to_svg(charts["trend"].to_dict())
+    beside = charts["trend"] | _small.store.charts("small", group="wra")["trend"]
+    drawing = vl_convert.vegalite_to_svg((beside & charts["map"]).to_dict())
+    assert "Counted: 3,000" in drawing and "Counted: 10,010" in drawing
     assert "&lt;img src=x" in drawing and "Women aged 15-49" in drawing
 
 
