@@ -25,6 +25,8 @@ sources:
   census_2009: {kind: knbs, census: 2009}
   census_2019: {kind: knbs, census: 2019}
 
+# These runs have the model's calibrated priors. For the paper's own, set youngest_age_prior, multiplier_prior and
+# sd_priors to `paper`; docs/models/subnational.md says how they differ.
 runs:
   # The paper's estimates, and its projection to 2019.
   kenya_1979_2009:
@@ -33,8 +35,6 @@ runs:
     censuses: [ipums, census_2009]
     level: county
     until: 2019
-    youngest_age_prior: paper
-    sd_priors: paper
 
   # The same with 2019 added, which `validate` leaves out again and scores.
   kenya_1979_2019:
@@ -43,5 +43,3 @@ runs:
     censuses: [ipums, census_2009, census_2019]
     level: county
     until: 2019
-    youngest_age_prior: paper
-    sd_priors: paper
