@@ -215,7 +215,7 @@ _Answer = tuple[Partition, dict[str, tuple[float, float]]]
 
 
 def _net_migrants(geography: Geography, migrants: pl.DataFrame) -> dict[Question, _Answer]:
-    """Net internal migrants and their sampling variance, where both directions, both sexes and all adults are counted."""
+    """Net internal migrants and their variance, where both directions, both sexes and all adults are counted."""
     answers = {}
     internal = migrants.filter(pl.col("direction").is_in(["in", "out"])).sort(
         "date", "period_years", "area_id", maintain_order=True

@@ -73,7 +73,7 @@ def on_the_evidence(counts: Sequence[Count], until: int) -> Iterator[Finding]:
 
 def on_migrants(migrants: pl.DataFrame, used: Sequence[Question]) -> Iterator[Finding]:
     for year in sorted(set(migrants["year"]) - {int(question.time) for question in used}):
-        message = f"The migrants of {year} are not used: that needs arrivals and departures, of both sexes and all adult ages."
+        message = f"The migrants of {year} are not used: that needs both directions, both sexes and all adults."
         yield Finding("unused_counts", "warning", message, year=year)
 
 

@@ -38,20 +38,11 @@ class Posterior:
     @classmethod
     def given(cls, evidence: Evidence, times: Sequence[float], *, counted: bool = False) -> Posterior:
         times = (*evidence.times, *times)
-        cohorts = Cohorts.at(
-            times, evidence.questions, times, censuses=evidence.times, structure=evidence.structure[-1]
-        )
-        terms = (
-            *true_terms(cohorts, evidence.times[0], evidence.times[-1]),
-            *error_terms(times if counted else evidence.times, evidence.questions, evidence.structure),
-        )
-        seen = [
-            _seen(evidence, len(times) if t.group in TRUE_GROUPS or counted else len(evidence.times)) for t in terms
-        ]
-        matrices = np.array([term.covariance[np.ix_(at, at)] for term, at in zip(terms, seen, strict=True)])
-        covariances = Covariances.of(terms, matrices, len(evidence.times))
+        # How long patterns last in the future has no bearing on the censuses, so it can wait for what they teach.
+        terms, covariances = _terms(evidence, times if counted else evidence.times, counted, misreporting=1)
         prior = priors.prior_for(terms, evidence.units)
         variances, steps = learn_variances(evidence.units, covariances, prior)
+        terms, covariances = _terms(evidence, times, counted, _misreporting(covariances, prior, variances))
         return cls(evidence, times, counted, terms, covariances, prior, variances, steps)
 
     def log_shares(self, rng: np.random.Generator, draws: int) -> Iterator[FloatArray]:
@@ -126,6 +117,27 @@ def leaf_shares(log_shares: FloatArray, hierarchy: Hierarchy) -> FloatArray:
             shares[members] *= shares[family.parent]
     sharing = np.bincount(hierarchy.leaf_units)[hierarchy.leaf_units].astype(np.float32)
     return (shares[hierarchy.leaf_units].T / sharing).T if hierarchy.uncounted else shares[hierarchy.leaf_units]
+
+
+def _terms(
+    evidence: Evidence, times: Sequence[float], counted: bool, misreporting: float
+) -> tuple[tuple[Term, ...], Covariances]:
+    censuses, questions = evidence.times, evidence.questions
+    cohorts = Cohorts.at(times, questions, times, censuses=censuses, structure=evidence.structure[-1])
+    terms = (
+        *true_terms(cohorts, censuses[0], censuses[-1], misreporting),
+        *error_terms(times if counted else censuses, questions, evidence.structure),
+    )
+    seen = [_seen(evidence, len(times if term.group in TRUE_GROUPS or counted else censuses)) for term in terms]
+    matrices = np.array([term.covariance[np.ix_(at, at)] for term, at in zip(terms, seen, strict=True)])
+    return terms, Covariances.of(terms, matrices, len(censuses))
+
+
+def _misreporting(covariances: Covariances, prior: priors.Prior, mode: Variances) -> float:
+    """The standard deviation of errors of age in the last census, for the median cell and unit."""
+    by_cell = covariances.by_group(np.exp(mode.shared[: len(prior.groups)]))[Group.MISREPORTING].diagonal()
+    by_unit = prior.group_scales(mode.shared, mode.own)[:, Group.MISREPORTING]
+    return float(np.sqrt(np.median(by_cell[covariances.censuses[:, -1] > 0]) * np.median(by_unit)))
 
 
 def _seen(evidence: Evidence, n_times: int) -> IntArray:

@@ -48,6 +48,8 @@ class Term:
 PACES = {"lasting": 100.0, "drifting": 15.0, "passing": 3.0}
 # After the last census nothing is counted on to last so long: growth least, and then its pattern by age and sex.
 _GROWTH_LASTS_AHEAD, _PATTERN_LASTS_AHEAD = 15.0, 25.0
+# A pattern seen in counts with less misreporting than this is less likely an artefact, and is trusted for longer.
+_CLEAN_CENSUS = 0.015
 _GROWTH = ("migration", "families", "broad")
 _MISREPORTING_LASTS, _MISREPORTING_LASTS_AHEAD = 50.0, 15.0
 _BOTH, _APART = np.array([[1.0], [1.0]]), np.array([[-0.5], [0.5]])
@@ -85,14 +87,15 @@ def _age_patterns() -> dict[str, FloatArray]:
     return {kind: np.kron(sexes, patterns) for kind, (sexes, patterns) in by_age.items()}
 
 
-def true_terms(cohorts: Cohorts, first_census: float, last_census: float) -> Iterator[Term]:
-    """What moves the real population, over the whole latent vector."""
+def true_terms(cohorts: Cohorts, first_census: float, last_census: float, misreporting: float) -> Iterator[Term]:
+    """What moves the real population, over the whole latent vector. `misreporting` is the sd of a census cell."""
+    trust = np.clip(_CLEAN_CENSUS / misreporting, 1, 4)
     middles = cohorts.middles
     designs = {}
     for kind, patterns in _age_patterns().items():
         vital = kind in ("mortality", "fertility")
         designs[kind] = cohorts.design(patterns, migration=not vital)
-        ahead = _GROWTH_LASTS_AHEAD if kind in _GROWTH else _PATTERN_LASTS_AHEAD
+        ahead = _GROWTH_LASTS_AHEAD if kind in _GROWTH else trust * _PATTERN_LASTS_AHEAD
         for pace, years in PACES.items():
             group = Group.VITAL if vital else Group.LASTING if pace == "lasting" else Group.PASSING
             yield Term(kind, pace, group, _covariance(designs[kind], _alike(middles - last_census, years, ahead)))
