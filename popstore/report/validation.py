@@ -18,6 +18,7 @@ _BINS = 10
 _OTHER_COLOURS = (marks.ORANGE, marks.AMBER, marks.GREEN, marks.PINK, marks.GREY)
 # With fewer than this share inside their 90% intervals, or more, the intervals are called too narrow or too wide.
 _FAIR_COVERAGE = (0.8, 0.97)
+_ENOUGH_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,12 @@ def _verdict(own: Row, others: list[Row]) -> str:
         text += f": {how} the best simple method ({best['method']}, {theirs:.1f}%)"
     if (inside := own.get("coverage_90")) is None:
         return f"{text}."
+    text += f". Its 90% intervals held {inside:.0%} of the {own['cells']:,.0f} counts"
+    if own["cells"] < _ENOUGH_CELLS:
+        return f"{text}."
     low, high = _FAIR_COVERAGE
     width = "too narrow" if inside < low else "wider than they need be" if inside > high else "about right"
-    return f"{text}. Its 90% intervals held {inside:.0%} of the counts, so they were {width}."
+    return f"{text}, so they were {width}."
 
 
 def _pit_histogram(subject: Subject, target: str) -> Iterator[Chart]:
