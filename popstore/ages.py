@@ -35,6 +35,8 @@ class AgeGroup(NamedTuple):
 
 
 ALL_AGES = AgeGroup(0, None)
+# A table that stops here without an open group leaves out too few people to matter.
+NOBODY_OLDER = 100
 
 
 def age_groups(start: int, stop: int, width: int = 5, *, open_ended: bool = False) -> tuple[AgeGroup, ...]:

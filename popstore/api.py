@@ -121,7 +121,8 @@ class Store:
         """Events divided by each draw of their denominator, times `per`, and summarised.
 
         `events` is a frame or a file with `area`, `year`, `events` and, unless `group` is given, `population_group`.
-        Other columns are kept. The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
+        Columns `sex` and `age` narrow the group, or stand for it. Other columns are kept.
+        The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
         """
         from popstore.ingest.side_tables import read_side_table
         from popstore.queries.rates import rates
@@ -283,6 +284,12 @@ class Store:
         from popstore.store.curation import promote
 
         return promote(self._writable, run, reason)
+
+    def retire(self, run: str, *, reason: str | None = None) -> None:
+        """Take a run that is no longer wanted out of the current views. Its versions and releases stay."""
+        from popstore.store.curation import retire
+
+        retire(self._writable, run, reason)
 
     def release(self, name: str, runs: str | Iterable[str] = (), *, note: str | None = None) -> pl.DataFrame:
         """Pin these runs, or all current ones, under a name that will always give the same numbers."""

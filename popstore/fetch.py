@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -31,6 +32,8 @@ def without_secrets(location: str) -> str:
     """A location fit for messages and the store: a URL loses its password and its query, which may be a token."""
     if "://" not in location:
         return location
+    if len(chained := re.split(r"::(?=\w+(?:://|::))", location)) > 1:
+        return "::".join(map(without_secrets, chained))
     parts = urlsplit(location)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from popstore.ages import NOBODY_OLDER, SEXES
 from popstore.areas import Area, Geography, name_key
 from popstore.errors import InputError, suggest
 
@@ -35,6 +36,8 @@ def merged(base: Geography, other: Geography) -> tuple[Geography, dict[str, str]
         if len(placed) == 1:
             (twin,) = placed
             ids[area.id] = twin.id
+            # A district named like its region must not take the region's match too.
+            unmatched[name_key(area.name)] = [a for a in unmatched[name_key(area.name)] if a.id != twin.id]
             if twin.parent == base.country and parent != twin.id:
                 areas[twin.id] = replace(twin, parent=parent)
         else:
@@ -88,13 +91,23 @@ def destinations(fine: Geography, coarse: Geography, area_ids: Sequence[str]) ->
 
 
 def summed(counts: pl.DataFrame, into: Mapping[str, Area]) -> pl.DataFrame:
-    """One year's `tables.COUNTS` added into other areas, by the ages and sexes that their parts share."""
+    """One year's `tables.COUNTS` added into other areas, by the ages and sexes that their parts share.
+
+    An area is left out if some of its parts count other people than the rest: no men, say, or adults only.
+    """
     rows = counts.filter(pl.col("area_id").is_in(list(into))).with_columns(
         part="area_id", area_id=pl.col("area_id").replace({old: area.id for old, area in into.items()})
     )
     if rows["part"].n_unique() == rows["area_id"].n_unique():
         return rows.drop("part")
     schedule, start = pl.struct("part", "sex"), pl.col("age_start")
+    reach = rows.drop_nulls("age_start").with_columns(
+        first=start.min().over(schedule),
+        last=pl.col("age_end").fill_null(NOBODY_OLDER).clip(upper_bound=NOBODY_OLDER).max().over(schedule),
+        **{sex: pl.col("sex").is_in([sex, "both"]).any().over("part") for sex in SEXES},
+    )
+    uneven = reach.filter(pl.struct("first", "last", *SEXES).n_unique().over("area_id") > 1)
+    rows = rows.join(uneven, on="area_id", how="anti")
     rows = rows.with_columns(
         shared_start=pl.when(
             schedule.n_unique().over("area_id", "age_start") == schedule.n_unique().over("area_id")

@@ -11,7 +11,8 @@ from popstore.files import FileRef
 
 
 def _age_range(value: Any) -> Any:
-    return parse_age_range(str(value)) if isinstance(value, str | int) else value
+    # A list would be taken as a start and an exclusive end, so that [15, 49] left out age 49.
+    return value if isinstance(value, AgeGroup) else parse_age_range(str(value))
 
 
 def _listed(value: Any) -> Any:

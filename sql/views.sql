@@ -15,8 +15,8 @@ SELECT name AS run, version_id AS run_id, country FROM _popstore.current_version
 CREATE OR REPLACE VIEW _popstore.last_built AS
 SELECT name AS run, version_id AS run_id, action, reason, position
 FROM _popstore.events
-WHERE subject = 'run' AND action IN ('built', 'held', 'failed')
-QUALIFY position = max(position) OVER (PARTITION BY name);
+WHERE subject = 'run' AND action IN ('built', 'held', 'failed', 'retired')
+QUALIFY position = max(position) OVER (PARTITION BY name) AND action <> 'retired';
 
 CREATE OR REPLACE VIEW history AS
 SELECT position, subject, name, country, version_id, action, reason, created_at
@@ -40,9 +40,8 @@ SELECT
     CASE
         WHEN run_id IN (SELECT run_id FROM _popstore.current_runs) THEN 'current'
         WHEN NOT passed THEN 'failed'
-        WHEN run_id IN (SELECT version_id FROM _popstore.events WHERE action IN ('built', 'promoted'))
-            THEN 'superseded'
-        ELSE 'held'
+        WHEN run_id IN (SELECT run_id FROM _popstore.last_built WHERE action = 'held') THEN 'held'
+        ELSE 'superseded'
     END AS status,
     run_id IN (SELECT run_id FROM _popstore.current_runs) AS is_current,
     method, chains, draws, max_rhat, min_ess_bulk, divergences, diagnostics, seed, settings, model_version,
@@ -59,11 +58,17 @@ WITH RECURSIVE upstream AS (
     SELECT upstream.run_id, further.version_id
     FROM upstream JOIN _popstore.run_inputs AS further ON further.run_id = upstream.version_id
 )
-SELECT r.run, r.run_id, s.source, s.source_id, s.revision, f.role, f.file_name, f.location, f.sha256, s.citation, s.licence
+SELECT
+    r.run, r.run_id, s.source, s.source_id, s.revision, f.role, f.file_name, f.location, f.sha256,
+    coalesce(corrected.citation, s.citation) AS citation, coalesce(corrected.licence, s.licence) AS licence
 FROM upstream
 JOIN _popstore.runs AS r USING (run_id)
 JOIN _popstore.sources AS s ON s.source_id = upstream.version_id
-JOIN _popstore.files AS f USING (source_id);
+JOIN _popstore.files AS f USING (source_id)
+-- A corrected citation or licence makes a new version of the source, but none of the run.
+LEFT JOIN (
+    SELECT * FROM _popstore.sources WHERE source_id IN (SELECT version_id FROM _popstore.current_versions)
+) AS corrected ON corrected.source = s.source AND corrected.country = s.country AND corrected.content_id = s.content_id;
 
 CREATE OR REPLACE VIEW checks AS
 WITH shown AS (

@@ -6,9 +6,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
-from popstore.ages import AgeGroup, Sex
+from popstore.ages import NOBODY_OLDER, AgeGroup, Sex
 from popstore.areas import Geography
 from popstore.census import Census
 from popstore.errors import PopstoreError
@@ -51,7 +50,7 @@ def headcounts(censuses: Sequence[Census], geography: Geography) -> list[Headcou
             for area, count in zip(block.areas, block.prorated().population.sum(axis=(1, 2)), strict=True):
                 people[area] += count
                 sexes[area].update(("female", "male") if block.sexes == ("both",) else block.sexes)
-        spans = {AgeGroup(b.ages[0].start, b.ages[-1].end if b.ages[-1].stop < 100 else None) for b in blocks}
+        spans = {AgeGroup(b.ages[0].start, b.ages[-1].end if b.ages[-1].stop < NOBODY_OLDER else None) for b in blocks}
         whose = {frozenset(own) for own in sexes.values()}
         if len(spans) == len(whose) == 1:
             counts.append(Headcount(source, year, blocks[0].time, geography, whose.pop(), spans.pop(), dict(people)))
@@ -61,13 +60,11 @@ def headcounts(censuses: Sequence[Census], geography: Geography) -> list[Headcou
 def check_change(counts: Sequence[Headcount]) -> list[tuple[str, Finding]]:
     """Each census against the last one before it that counted the same people. Findings come with their source."""
     findings = []
-    years = sorted({count.year for count in counts})
-    for before, after in pairwise(years):
-        for later in (count for count in counts if count.year == after):
-            for earlier in (count for count in counts if count.year == before):
-                if (earlier.sexes, earlier.ages) == (later.sexes, later.ages) and later.time - earlier.time >= 1:
-                    findings += [(later.source, finding) for finding in _change(earlier, later)]
-                    break
+    for later in sorted(counts, key=lambda count: count.time):
+        alike = [c for c in counts if (c.sexes, c.ages) == (later.sexes, later.ages) and later.time - c.time >= 1]
+        if alike:
+            earlier = max(alike, key=lambda count: (count.year, count.source == later.source))
+            findings += [(later.source, finding) for finding in _change(earlier, later)]
     return findings
 
 

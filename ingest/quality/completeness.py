@@ -7,14 +7,12 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.ages import SEXES, AgeGroup
+from popstore.ages import NOBODY_OLDER, SEXES, AgeGroup
 from popstore.areas import Geography
 from popstore.errors import some
 from popstore.findings import Finding, or_passed
 
 _IF_MEANT = "or say `partial: true` if that is meant"
-# A table that stops here without an open group leaves out too few people to matter.
-_NOBODY_OLDER = 100
 
 
 def check_ages(counts: pl.DataFrame, geography: Geography, partial: bool) -> list[Finding]:
@@ -50,14 +48,14 @@ def _age_fault(groups: list[AgeGroup], span: AgeGroup | None) -> str | None:
             return f"the age group {gap.label} is missing. Add its row, with 0 if it is empty."
     if span and groups[0].start > span.start:
         return f"the age group {AgeGroup(span.start, groups[0].start).label} is missing. Add its row, {_IF_MEANT}."
-    if span and groups[-1].end is not None and groups[-1].end < min(span.stop, _NOBODY_OLDER):
+    if span and groups[-1].end is not None and groups[-1].end < min(span.stop, NOBODY_OLDER):
         return f"the age group {AgeGroup(groups[-1].end, span.end).label} is missing. Add its row, {_IF_MEANT}."
     return None
 
 
 def _check_span(span: AgeGroup, year: int) -> list[Finding]:
     """Ages that every area lacks: adults alone look deliberate, but all ages except one end do not."""
-    has_old = span.stop >= _NOBODY_OLDER
+    has_old = span.stop >= NOBODY_OLDER
     if span.start == 0 and has_old:
         return []
     if span.start == 0:
@@ -82,6 +80,8 @@ def check_areas(counts: pl.DataFrame, geography: Geography, partial: bool) -> li
             for one in (SEXES if sex == "both" else (sex,))
         )
         sexes = [sex for sex in SEXES if any(one == sex for _, one in times)]
+        if len(sexes) == 1 and not partial:
+            findings.append(Finding("complete_areas", "warning", f"{year}: only {sexes[0]}s are counted.", year=year))
         if twice := sorted({geography[leaf].name for (leaf, _), count in times.items() if count > 1}):
             message = (
                 f"{year}: people in {some(twice)} are counted twice, alone and within a larger area or both sexes."

@@ -51,7 +51,7 @@ def demo(folder: Path) -> None:
         store.denominators("simulated", group="under_5", year=2026),
         brief=("level", "area_name", "median", "lower_90", "upper_90"),
     )
-    click.echo(f"\nThe simulated files and their catalog are in {folder}. Try next:\n")
+    click.echo(f"\nThe simulated files and their catalog are in {folder}. Open {folder / 'report.html'}, or try:\n")
     click.echo(f'  {_own_command()} sql --store {shlex.quote(store.location)} "{_DEMO_QUERY}"')
 
 

@@ -1,4 +1,4 @@
-"""The commands that record a person's decisions: promote, release and prune."""
+"""The commands that record a person's decisions: promote, retire, release and prune."""
 
 from __future__ import annotations
 
@@ -14,6 +14,16 @@ from popstore.cli.options import locations, opened, show
 def promote(run: str, reason: str | None) -> None:
     """Make a held or earlier version (a run_id, NAME~1 or NAME@RELEASE) current."""
     click.echo(f"{opened().promote(run, reason=reason)} is now current.")
+
+
+@click.command()
+@click.argument("run")
+@click.option("--reason", help="Why, for the store's history.")
+@locations("store")
+def retire(run: str, reason: str | None) -> None:
+    """Take a run that was renamed or is no longer wanted out of the current views. Its versions and releases stay."""
+    opened().retire(run, reason=reason)
+    click.echo(f"{run} is retired.")
 
 
 @click.command()
@@ -42,4 +52,4 @@ def prune(keep: int, dry_run: bool) -> None:
         show(pruned)
 
 
-COMMANDS = (promote, release, prune)
+COMMANDS = (promote, retire, release, prune)

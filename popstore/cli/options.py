@@ -49,7 +49,11 @@ def location(name: str) -> str | None:
 
 
 def opened() -> popstore.Store:
-    return popstore.open(location("store"))
+    """Once a command, since a remote store is downloaded."""
+    meta = click.get_current_context().meta
+    if "popstore.opened" not in meta:
+        meta["popstore.opened"] = popstore.open(location("store"))
+    return meta["popstore.opened"]
 
 
 def output_options(command: Command) -> Command:
@@ -62,6 +66,10 @@ def output_options(command: Command) -> Command:
 
 def format_of(form: str | None, output: Path | None) -> str:
     suffix = output.suffix[1:].lower() if output else ""
+    if form is None and suffix not in (*_FORMATS, "", "txt"):
+        raise PopstoreError(
+            f"The format cannot be told from .{suffix}.", "Give --format, or see `popstore export` for Excel."
+        )
     return form or (suffix if suffix in _FORMATS else "table")
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from popstore.cli.options import Years, format_of, locations, opened, output_options, show
 from popstore.progress import log
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _INTERVAL = ("median", "lower_90", "upper_90")
 _CHANGES_SHOWN = 15
@@ -42,18 +45,24 @@ def denominators(
     """Population groups with intervals, from RUN or from every current run."""
     found = opened().denominators(run, year=[one for span in year for one in span], **selection)
     show(found, form, output, ("run", "population_group", "level", "area_name", "year", *_INTERVAL))
-    if (found["upper_90"] - found["lower_90"] <= 1e-5 * found["median"]).any():
-        log.info(
-            "note: an interval without width is a national figure that the run takes as known. Its error is left out."
-        )
-    if opened().runs().filter("is_simulated")["run_id"].is_in(found["run_id"].to_list()).any():
+    _print_caveats(found)
+
+
+def _print_caveats(found: pl.DataFrame) -> None:
+    if ((found["upper_90"] - found["lower_90"] <= 1e-5 * found["median"]) & (found["median"] > 0)).any():
+        log.info("note: an interval without width is of a national figure that the run takes as known.")
+    if (
+        opened()
+        .sql("FROM _popstore.runs WHERE is_simulated AND list_contains(?, run_id)", [list(set(found["run_id"]))])
+        .height
+    ):
         log.warning("note: these figures come from SIMULATED data.")
 
 
 @click.command()
 @click.argument("run")
 @click.argument("events", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--group", "-g", help="The population at risk, unless EVENTS has a column population_group.")
+@click.option("--group", "-g", help="The population at risk, unless EVENTS gives it.")
 @click.option("--per", type=float, default=1.0, help="Multiply the rates by this, such as 1000.")
 @click.option("--poisson", is_flag=True, help="Add the chance variation of the counts to the intervals.")
 @locations("store")
@@ -64,6 +73,7 @@ def rates(run: str, events: Path, form: str | None, output: Path | None, **optio
     hidden = ("run", "run_id", "area_id", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
     shown = [name for name in found.columns if name not in (*hidden, "area_name" if "area" in found.columns else "")]
     show(found, form, output, shown)
+    _print_caveats(found)
 
 
 @click.command()

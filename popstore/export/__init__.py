@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import json
 import posixpath
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from popstore.errors import InputError, PopstoreError, suggest
+from popstore.errors import InputError, PopstoreError, some, suggest
 from popstore.export import codps, dhis2, fpet, naomi, netcdf, tabular, workbook
 from popstore.export.request import Request
 from popstore.fetch import without_secrets
 
 _PROVENANCE = "provenance.json"
+_BY_SUFFIX = {".parquet": "parquet", ".csv": "csv", ".xlsx": "excel", ".nc": "netcdf"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,13 @@ FORMATS = {
 
 def format_for(output: str, name: str | None, options: Mapping[str, object]) -> Format:
     suffix = posixpath.splitext(output)[1].lower()
-    name = name or next((key for key, form in FORMATS.items() if form.suffix == suffix), "parquet")
+    name = name or _BY_SUFFIX.get(suffix)
+    if name is None and re.fullmatch(r"\.[a-z]{2,7}", suffix):
+        raise InputError(
+            f"The format cannot be told from {suffix}.",
+            f"Name a folder or a {some(list(_BY_SUFFIX))} file, or give --format.",
+        )
+    name = name or "parquet"
     if name not in FORMATS:
         raise InputError(f'"{name}" is not an export format.', suggest(name, FORMATS))
     if suffix != FORMATS[name].suffix and suffix in {form.suffix for form in FORMATS.values()}:

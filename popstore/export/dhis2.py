@@ -33,12 +33,8 @@ def _values(request: Request) -> pl.DataFrame:
             "Give --mapping a table with the columns kind (area or group), name and id.",
         )
     levels = {geography[area].level for area in mapping.areas}
-    areas = request.areas([area.id for area in geography.areas if area.level in levels])
+    areas = request.separate_areas([area.id for area in geography.areas if area.level in levels])
     units = dict(zip((area.id for area in areas), mapping.ids(areas), strict=True))
-    if nested := [area.name for area in areas if not units.keys().isdisjoint(geography.ancestors(area.id))]:
-        raise InputError(
-            f"DHIS2 adds areas into their parents, so {some(nested)} would be counted twice.", "Choose one --level."
-        )
     if unmapped := [group for group in request.groups if group not in mapping.groups]:
         raise InputError(f"{mapping.name} has no id for the group {some(unmapped)}.", "Add its row.")
     group = pl.col("population_group")

@@ -16,7 +16,7 @@ _COLUMNS = ("division_numeric_code", "is_in_union", "age_range", "year", "popula
 
 
 def write(request: Request, folder: Path) -> None:
-    areas = request.areas(request.geography.leaves)
+    areas = request.separate_areas(request.geography.leaves)
     codes = dict(zip((area.id for area in areas), request.mapping.ids(areas), strict=True))
     shares, number = _shares(request), find_country(request.geography.country).number
     rows = []

@@ -14,7 +14,7 @@ _COLUMNS = ("area_id", "area_name", "source", "calendar_quarter", "sex", "age_gr
 
 
 def write(request: Request, folder: Path) -> None:
-    areas = request.areas(request.geography.leaves)
+    areas = request.separate_areas(request.geography.leaves)
     source = f"popstore {request.stem(request.run['run_id'])}"
     rows = [
         # Naomi's second quarter is the middle of the year.

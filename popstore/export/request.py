@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from popstore import __version__, sql
 from popstore.ages import SEXES, age_groups
 from popstore.areas import Area, Geography
 from popstore.arrays import FloatArray
-from popstore.errors import InputError, StoreError, suggest
+from popstore.errors import InputError, StoreError, some, suggest
 from popstore.export.mapping import Mapping, read_mapping
 from popstore.groups import Group
 from popstore.locations import Location
@@ -64,6 +65,21 @@ class Request:
         levels: Sequence[str | None] = self.levels or [None]
         chosen = (chosen_areas(self.geography, Selection(level=level, areas=self.area_names)) for level in levels)
         return list(dict.fromkeys(area for areas in chosen for area in areas))
+
+    def separate_areas(self, default: Sequence[str]) -> list[Area]:
+        """`areas`, for a receiver that adds them up: nobody may be in two, nor left out unless areas were named."""
+        areas, geography = self.areas(default), self.geography
+        times = Counter(leaf for area in areas for leaf in geography.leaves_of(area.id))
+        if twice := [geography[leaf].name for leaf, count in times.items() if count > 1]:
+            raise InputError(
+                f"{some(twice)} would be counted twice, alone and within a larger area.", "Choose one --level."
+            )
+        missing = [geography[leaf].name for leaf in geography.leaves if leaf not in times]
+        if missing and not self.area_names:
+            raise InputError(
+                f"That level leaves out {some(missing)}.", "Choose another, or name the areas with --area."
+            )
+        return areas
 
     def tables(self, allowed: Sequence[str] = _TABLES, *, together: bool = False) -> Sequence[str]:
         for table in self.chosen_tables:

@@ -23,8 +23,9 @@ from popstore.pipeline.sources import SourceVersion, add_source, prepare_source,
 from popstore.pipeline.workers import workers
 from popstore.progress import log, show_warnings
 from popstore.store.file import publishing
-from popstore.store.reader import Reader, snapshot
-from popstore.store.writer import Writer
+from popstore.store.format import now
+from popstore.store.reader import Reader, Row, snapshot
+from popstore.store.writer import Start, Writer
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Build:
     dry_run: bool = False
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     ready: dict[str, Input] = field(default_factory=dict)
+    start: Start = field(default_factory=lambda: Start(now(), 0))
 
     def run(self, names: Sequence[str], jobs: int = 1, scheduler: str | None = None) -> BuildResult:
         needed = self.catalog.needed_for(names or [*self.catalog.sources, *self.catalog.runs])
@@ -44,10 +46,10 @@ class Build:
         needed += [
             s.name for s in self.catalog.sources.values() if s.settings.kind == "boundaries" and s.country in countries
         ]
-        self._ingest([name for name in self.catalog.sources if name in needed], runs)
+        retired = self._ingest([name for name in self.catalog.sources if name in needed], runs)
         self._fit(runs, jobs, scheduler)
         order = [*self.catalog.sources, *self.catalog.runs]
-        return BuildResult(tuple(self.outcomes[name] for name in order if name in self.outcomes))
+        return BuildResult((*(self.outcomes[name] for name in order if name in self.outcomes), *retired))
 
     @property
     def _label(self) -> str:
@@ -59,10 +61,13 @@ class Build:
         with ExitStack() as stack:
             yield stack.enter_context(snapshot(self.store)) if self.store.exists() else None
 
-    def _ingest(self, names: Sequence[str], runs: Sequence[str]) -> None:
+    def _ingest(self, names: Sequence[str], runs: Sequence[str]) -> list[Outcome]:
+        """Returns the outcomes of sources that have left the catalog."""
         with self._reading() as reader:
             stored = stored_sources(reader)
-            built_before = reader.rows(sql.query("current_sources"), [self._label]) if reader else []
+            built_before = reader.rows(sql.query("current_sources")) if reader else []
+            if reader:
+                self.start = Start(self.start.time, *reader.column("SELECT max(position) FROM _popstore.events"))
         versions: dict[str, SourceVersion] = {}
         for name in names:
             try:
@@ -85,16 +90,24 @@ class Build:
                 status: Status = "would_build" if self.dry_run else "built"
                 self.outcomes[name] = Outcome("source", name, status, version.reason, version.id, previous_id)
             self.ready[name] = Input.of(version.row)
-        listed = {(source.name, source.country.code) for source in self.catalog.sources.values()}
-        # A renamed source would otherwise stand twice in `census_counts`.
-        retired = [row for row in built_before if (row["name"], row["country"]) not in listed and not failed]
+        retired = [] if failed else [row for row in built_before if self._has_left(row)]
         if (new or retired) and not self.dry_run:
             self._publish_sources(new, retired)
+        return [
+            Outcome("source", r["name"], "retired", "it has left the catalog", None, r["version_id"]) for r in retired
+        ]
 
-    def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[dict[str, str]]) -> None:
+    def _has_left(self, source: Row) -> bool:
+        """A renamed source would stand twice in `census_counts`, unless its old name were retired."""
+        listed = {(own.name, own.country.code) for own in self.catalog.sources.values()}
+        is_orphan = not (self.store.resolve().parent / source["catalog"]).exists()  # Its catalog was renamed.
+        is_ours = source["catalog"] == self._label or (is_orphan and source["country"] in dict(listed).values())
+        return is_ours and (source["name"], source["country"]) not in listed
+
+    def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[Row]) -> None:
         findings: list[tuple[str, Finding]] = []
         with publishing(self.store) as connection:
-            writer = Writer(connection)
+            writer = Writer(connection, self.start)
             for row in retired:
                 writer.record("source", row["name"], row["country"], row["version_id"], "retired", catalog=self._label)
             for version in new:
@@ -102,7 +115,7 @@ class Build:
                 name, country = version.source.name, version.source.country.code
                 writer.record("source", name, country, version.id, "built", catalog=self._label, reason=version.reason)
             for country in sorted({v.source.country.code for v in new} | {row["country"] for row in retired}):
-                findings += compare_sources(writer, country, self._label)
+                findings += compare_sources(writer, country)
         show_warnings([*findings, *((v.source.name, finding) for v in new for finding in v.findings)])
 
     def _fit(self, names: Sequence[str], jobs: int, scheduler: str | None) -> None:
@@ -176,7 +189,9 @@ class Build:
         log.info("Writing %s", name)
         try:
             with publishing(self.store) as connection:
-                self._record(publish_run(version, fitted, Writer(connection), self._label), Reader(connection))
+                self._record(
+                    publish_run(version, fitted, Writer(connection, self.start), self._label), Reader(connection)
+                )
         except Exception as error:
             self.outcomes[name] = failure("run", name, error)
         else:

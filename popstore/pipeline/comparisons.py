@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from popstore import sql
 from popstore.census import censuses_from
 from popstore.findings import Finding
 from popstore.ingest.quality.comparisons import Headcount, check_against_national, check_change, headcounts
@@ -15,10 +14,10 @@ from popstore.store.reader import Reader
 from popstore.store.writer import Writer
 
 
-def compare_sources(writer: Writer, country: str, catalog: str) -> list[tuple[str, Finding]]:
-    """Store and return the findings about the current sources that this catalog gives for the country."""
+def compare_sources(writer: Writer, country: str) -> list[tuple[str, Finding]]:
+    """Store and return the findings about the country's current sources."""
     reader = Reader(writer.connection)
-    sources = reader.rows(sql.query("sources_of_catalog"), [catalog, country])
+    sources = reader.rows("FROM sources WHERE is_current AND country = ? ORDER BY source", [country])
     counts = [
         count
         for source in sources
@@ -33,7 +32,7 @@ def compare_sources(writer: Writer, country: str, catalog: str) -> list[tuple[st
     comparison_id = digest("comparison", [source["source_id"] for source in sources])
     if not reader.findings(comparison_id):
         writer.add_findings(comparison_id, findings)
-    writer.record("comparison", catalog, country, comparison_id, "built", catalog=catalog)
+    writer.record("comparison", country, country, comparison_id, "built")
     return findings
 
 

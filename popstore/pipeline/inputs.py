@@ -50,8 +50,8 @@ def assemble(
             if table in ("counts", "series"):
                 observed.update(frame["area_id"].unique())
     for name, counts in frames["counts"].items():
-        if not (source := reader.source_version(versions[name])) or not source["is_partial"]:
-            _require_every_area(name, counts, fine)
+        source = reader.source_version(versions[name])
+        _require_each_area_once(name, counts, fine, is_partial=bool(source and source["is_partial"]))
 
     geography = cut(fine, settings.level, observed)
     notes: list[Finding] = []
@@ -62,8 +62,9 @@ def assemble(
         ):
             into = destinations(fine, geography, areas := rows["area_id"].unique().sort().to_list())
             geography = geography.with_areas(into.values())
-            censuses += censuses_from(name, tidy(COUNTS, summed(rows, into)))
-            if unused := [fine[area].name for area in areas if area not in into]:
+            censuses += censuses_from(name, sums := tidy(COUNTS, summed(rows, into)))
+            used = set(sums["area_id"])
+            if unused := [fine[area].name for area in areas if area not in into or into[area].id not in used]:
                 message = (
                     f'"{name}", {year}: {some(unused)} make up only part of an area of this run, and are not used.'
                 )
@@ -107,11 +108,20 @@ def _national(reader: Reader, version_id: str) -> National:
     )
 
 
-def _require_every_area(name: str, counts: pl.DataFrame, geography: Geography) -> None:
+def _require_each_area_once(name: str, counts: pl.DataFrame, geography: Geography, is_partial: bool) -> None:
     """Each source covers its own map. Together they may show that one lacks an area, or spells it differently."""
     for year, areas in counts.group_by("year").agg(pl.col("area_id").unique()).sort("year").iter_rows():
         covered = {leaf for area in areas for leaf in geography.leaves_of(area)}
-        if missing := [geography[leaf].name for leaf in geography.leaves if leaf not in covered]:
+        counted = set(areas)
+        for area in areas:
+            for outer in counted.intersection(geography.ancestors(area)):
+                raise ModelError(
+                    f'Source "{name}" counts both {geography[outer].name} and {geography[area].name} in {year}, but in '
+                    "another source the first contains the second.",
+                    "If an area is named like its region, give this table a parent column, or write a geography file.",
+                )
+        missing = [geography[leaf].name for leaf in geography.leaves if leaf not in covered]
+        if missing and not is_partial:
             raise ModelError(
                 f'Source "{name}" has no count in {year} for {some(missing)}, which another source has.',
                 "Spell the names alike, or write a geography file with aliases. If an area was part of another, "

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from popstore.errors import PopstoreError
 from popstore.progress import log
 
-Status = Literal["unchanged", "built", "would_build", "held", "failed", "skipped"]
+Status = Literal["unchanged", "built", "would_build", "held", "failed", "skipped", "retired"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class BuildResult:
             return "failed"
         if "held" in statuses:
             return "held"
-        return "updated" if statuses & {"built", "would_build"} else "unchanged"
+        return "updated" if statuses & {"built", "would_build", "retired"} else "unchanged"
 
     def __getitem__(self, name: str) -> Outcome:
         return {outcome.name: outcome for outcome in self.outcomes}[name]

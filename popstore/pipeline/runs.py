@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from popstore import sql
 from popstore.catalog.entries import Run
-from popstore.groups import Group
+from popstore.findings import Finding
+from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.models.interface import model_for
 from popstore.pipeline.fitting import Fitted
 from popstore.pipeline.identity import chosen, digest, recorded
@@ -73,13 +74,18 @@ def settled(version: RunVersion, reader: Reader) -> Outcome | None:
     A person's choice of another version stands until the catalog asks for something new.
     """
     name = version.run.name
+    for other in reader.column("SELECT country FROM _popstore.current_runs WHERE run = ?", [name]):
+        if other != version.run.country.code:
+            reason = f"The store has a run of this name for {other}.\n  Rename yours, or `popstore retire {name}`."
+            return Outcome("run", name, "failed", reason)
     last = reader.row("FROM _popstore.last_built WHERE run = ?", [name])
     if last is None or last["run_id"] != version.id:
         return None
     current_id = reader.current_id(name)
     if last["action"] == "failed":
         return Outcome("run", name, "failed", last["reason"], version.id, current_id)
-    if last["action"] == "built" or version.id in reader.column(sql.query("versions_in_use"), [name]):
+    promoted = "FROM _popstore.events WHERE action = 'promoted' AND version_id = ? AND position > ?"
+    if last["action"] == "built" or reader.row(promoted, [version.id, last["position"]]):
         note = "" if current_id == version.id else f"{current_id} was promoted in place of {version.id}"
         return Outcome("run", name, "unchanged", note, current_id)
     verdict = _verdict(version, reader)
@@ -95,7 +101,11 @@ def publish_run(version: RunVersion, fitted: Fitted, writer: Writer, catalog: st
         _add_run(version, fitted, writer)
     outcome = _verdict(version, reader)
     run = version.run
-    writer.record("run", run.name, run.country.code, version.id, outcome.status, catalog=catalog, reason=outcome.reason)
+    action = writer.record(
+        "run", run.name, run.country.code, version.id, outcome.status, catalog=catalog, reason=outcome.reason
+    )
+    if action == "overtaken":
+        return replace(outcome, status="skipped", reason="another version was made current while it was fitted")
     return outcome
 
 
@@ -119,10 +129,13 @@ def _verdict(version: RunVersion, reader: Reader) -> Outcome:
     if change:
         moved = "{population_group} in {area_name}, {year}: {before:,.0f} to {after:,.0f}".format_map(change)
         reason += f". The largest change is {change['change']:+.1%} ({moved})"
+    accept = f"See `popstore diff {name} {version.id}`, and accept it with `popstore promote {version.id}`."
+    if version.fit_id in reader.column(sql.query("fit_set_aside"), [name]):
+        reason += f". A person promoted {current_id} in place of this fit.\n  {accept}"
+        return Outcome("run", name, "held", reason, version.id, current_id, change)
     if limit is not None and (change is None or abs(change["change"]) > limit):
         reason += f", over `max_shift` of {limit:.1%}." if change else ". No denominator can be held to `max_shift`."
-        reason += f"\n  See `popstore diff {name} {version.id}`, and accept it with `popstore promote {version.id}`."
-        return Outcome("run", name, "held", reason, version.id, current_id, change)
+        return Outcome("run", name, "held", f"{reason}\n  {accept}", version.id, current_id, change)
     return Outcome("run", name, "built", reason, version.id, current_id, change)
 
 
@@ -156,5 +169,14 @@ def _add_run(version: RunVersion, fitted: Fitted, writer: Writer) -> None:
     inputs = [{"subject": i.subject, "name": name, "version_id": i.version_id} for name, i in version.inputs.items()]
     writer.insert("run_inputs", inputs, run_id=version.id)
     writer.add_geography(version.id, fitted.geography)
-    writer.add_findings(version.id, ((run.name, finding) for finding in fit.findings))
+    population = fit.measure("population")
+    findings = [finding for finding in fit.findings if finding.check != "population_groups"]
+    findings += [
+        Finding(
+            "population_groups", "note", f'The group "{name}" ({group.label}) is beyond the sexes or ages of this run.'
+        )
+        for name, group in version.groups.items()
+        if name not in BUILT_IN_GROUPS and not group.is_within(population.sexes, population.ages)
+    ]
+    writer.add_findings(version.id, ((run.name, finding) for finding in findings))
     writer.add_fit(version.id, fit, fitted.geography, version.groups)

@@ -77,7 +77,7 @@ def prepare_source(source: Source, fetcher: Fetcher, stored: Mapping[str, Row]) 
 
     own = {role: fetcher.fetch(ref) for role, ref in adapter.files(source.settings, source.country, fetcher).items()}
     source_id = digest(recipe_id, _checksums(own))
-    file_rows = [_file_row(role, file, fetcher) for role, file in {**files, **own}.items()]
+    file_rows = [_file_row(role, file) for role, file in {**files, **own}.items()]
     if source_id in stored:
         return SourceVersion(source, stored[source_id], previous, file_rows)
 
@@ -133,14 +133,14 @@ def _checksums(files: Mapping[str, LocalFile]) -> dict[str, str]:
     return {role: file.sha256 for role, file in files.items()}
 
 
-def _file_row(role: str, file: LocalFile, fetcher: Fetcher) -> Row:
+def _file_row(role: str, file: LocalFile) -> Row:
     return {
         "role": role,
         "file_name": file.name,
         "location": file.location,
         "sha256": file.sha256,
         "bytes": file.path.stat().st_size,
-        "is_remote": file.path.resolve().is_relative_to(fetcher.cache.resolve()),
+        "is_remote": "://" in file.location.removeprefix("file://"),
     }
 
 

@@ -13,6 +13,7 @@ from popstore.ages import AgeGroup
 from popstore.areas import UNION, Area, Geography
 from popstore.errors import InputError, PopstoreError, StoreError, some, suggest
 from popstore.groups import BUILT_IN_GROUPS, Group
+from popstore.progress import log
 from popstore.store.reader import Reader, Row
 
 if TYPE_CHECKING:
@@ -49,15 +50,17 @@ def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Ro
 
 
 def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> pl.DataFrame:
-    """From each of the runs that can answer. If none can, the first says why."""
+    """From each of the runs that can answer. The others say why not, and if none can, that is an error."""
     frames, refusals = [], []
     for run in runs:
         try:
             frames.append(_of_run(reader, run, selection))
         except PopstoreError as error:
-            refusals.append(error)
+            refusals.append((run["run"], error))
     if not frames:
-        raise refusals[0]
+        raise refusals[0][1]
+    for name, refusal in refusals:
+        log.warning('note: run "%s" is left out. %s', name, refusal.message)
     return pl.concat(frames, how="vertical_relaxed")
 
 
@@ -69,12 +72,12 @@ def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
     stored = reader.groups(run["run_id"])
     groups = {name: named_group(run, population, stored, name) for name in selection.groups}
     if selection.own_group:
-        groups[selection.own_group.label] = _covered(run, population, selection.own_group)
+        groups[selection.own_group.label] = covered(run, population, selection.own_group)
     groups = groups or ({"all": _everyone(population)} if selection.single_ages else stored)
     if selection.single_ages:
         singles = [single for group in groups.values() for single in _by_single_age(group, population["ages"])]
         groups = {single.label: single for single in singles}
-    if not selection.combine and groups.keys() <= stored.keys():
+    if not any(area.members for area in areas) and groups.keys() <= stored.keys():
         parameters = {"run_id": run["run_id"], "groups": list(groups), "areas": [a.id for a in areas], "years": years}
         return reader.frame(sql.query("denominators"), parameters)
 
@@ -136,10 +139,10 @@ def checked_years(run: Row, population: Row, years: Sequence[int]) -> list[int]:
 def named_group(run: Row, population: Row, stored: Mapping[str, Group], name: str) -> Group:
     if name not in stored and name not in BUILT_IN_GROUPS:
         raise StoreError(f'Run "{run["run"]}" has no population group "{name}".', suggest(name, stored))
-    return stored.get(name) or _covered(run, population, BUILT_IN_GROUPS[name])
+    return stored.get(name) or covered(run, population, BUILT_IN_GROUPS[name])
 
 
-def _covered(run: Row, population: Row, group: Group) -> Group:
+def covered(run: Row, population: Row, group: Group) -> Group:
     if not group.is_within(population["sexes"], population["ages"]):
         last = population["ages"][-1]
         raise StoreError(

@@ -7,12 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from popstore.ages import ALL_AGES, Sex, parse_age_range
 from popstore.errors import InputError, PopstoreError, suggest
-from popstore.queries.denominators import checked_years, named_group, summed_draws
+from popstore.groups import Group
+from popstore.queries.denominators import checked_years, covered, named_group, summed_draws
 from popstore.store.reader import Reader, Row
 from popstore.summaries import QUANTILES, summarise
 
-_ADDED = ("run", "run_id", "area_id", "area_name", "population", "mean", "sd", *QUANTILES)
+_ADDED = ("run", "run_id", "population", "mean", "sd", *QUANTILES)
+_SEXES: dict[str, Sex] = {"female": "female", "f": "female", "male": "male", "m": "male", "both": "both"}
 
 
 def rates(
@@ -27,14 +30,15 @@ def rates(
 ) -> pl.DataFrame:
     """`events` with the summaries of events / population * per. `places` says where each row came from."""
     area_column = "area_id" if "area_id" in events.columns else "area"
-    for column in (area_column, "year", "events", *(() if group else ("population_group",))):
+    for column in (area_column, "year", "events"):
         if column not in events.columns:
-            remedy = (
-                "Add it, or name one group for all rows."
-                if column == "population_group"
-                else suggest(column, events.columns)
-            )
-            raise InputError(f'The events have no column "{column}".', remedy)
+            raise InputError(f'The events have no column "{column}".', suggest(column, events.columns))
+    if not group and {"population_group", "sex", "age"}.isdisjoint(events.columns):
+        raise InputError(
+            "The events do not say who is at risk.", "Name a group, or add a column population_group, sex or age."
+        )
+    for column in set(_ADDED).intersection(events.columns):
+        raise InputError(f'The events have a column "{column}", which the rates would replace.', "Rename it.")
     if group and "population_group" in events.columns:
         raise InputError('The events have a column "population_group", so do not name a group as well.')
     if events.is_empty() or not 0 < per < np.inf:
@@ -43,16 +47,20 @@ def rates(
     stored = reader.groups(run["run_id"])
     events = events.with_columns(population_group=pl.lit(group)) if group else events
     keys, counts = [], []
-    for place, (name, year, count, group_name) in zip(
-        places, events.select(area_column, "year", "events", "population_group").iter_rows(), strict=True
-    ):
+    for place, row in zip(places, events.iter_rows(named=True), strict=True):
         try:
-            counts.append(_number(count, "count of events"))
-            if (year := _number(year, "year")) % 1:
+            counts.append(_number(row["events"], "count of events"))
+            if (year := _number(row["year"], "year")) % 1:
                 raise InputError(f"{year} is not a year.")
             checked_years(run, population, [int(year)])
-            stored[str(group_name)] = named_group(run, population, stored, str(group_name))
-            keys.append((str(group_name), int(year), geography.find(str(name))))
+            named = (
+                named_group(run, population, stored, str(row["population_group"]))
+                if "population_group" in row
+                else None
+            )
+            at_risk = covered(run, population, _narrowed(named or Group("both", ALL_AGES), row))
+            stored[at_risk.label] = at_risk
+            keys.append((at_risk.label, int(year), geography.find(str(row[area_column]))))
         except PopstoreError as error:
             raise InputError(f"{place}: {error.message}", error.fix) from error
 
@@ -70,19 +78,29 @@ def rates(
         # The posterior of a Poisson mean under Jeffreys's prior.
         above = np.random.default_rng(run["seed"]).gamma(above + 0.5, size=(len(above), max(below.shape[1], 2000)))
         below = below[:, np.arange(above.shape[1]) % below.shape[1]]
-    return (
-        events.drop(_ADDED, strict=False)
-        .with_columns(
-            year=pl.Series([key[1] for key in keys], dtype=pl.Int32),
-            events=pl.Series(counts),
-            run=pl.lit(run["run"]),
-            run_id=pl.lit(run["run_id"]),
-            area_id=pl.Series([key[2].id for key in keys]),
-            area_name=pl.Series([key[2].name for key in keys]),
-            population=pl.Series(np.median(below, axis=1)),
-        )
-        .hstack(summarise(per * above / below))
-    )
+    return events.with_columns(
+        year=pl.Series([key[1] for key in keys], dtype=pl.Int32),
+        events=pl.Series(counts),
+        run=pl.lit(run["run"]),
+        run_id=pl.lit(run["run_id"]),
+        area_id=pl.Series([key[2].id for key in keys]),
+        area_name=pl.Series([key[2].name for key in keys]),
+        population=pl.Series(np.median(below, axis=1)),
+    ).hstack(summarise(per * above / below))
+
+
+def _narrowed(group: Group, row: Row) -> Group:
+    """Events of one sex or age belong over the people of that sex or age, and not over the whole group."""
+    sex = _SEXES.get(str(row["sex"]).casefold()) if "sex" in row else group.sex
+    if sex is None:
+        raise InputError(f'"{row["sex"]}" is not a sex.', "Write female, male or both.")
+    try:
+        ages = parse_age_range(str(row["age"])) if "age" in row else group.ages
+    except ValueError as error:
+        raise InputError(f"{error}.") from error
+    if group.sex not in ("both", sex) or not group.ages.contains(ages):
+        raise InputError(f"{Group(sex, ages).label} is not within the group, which is {group.label}.")
+    return Group(sex, ages)
 
 
 def _number(value: object, what: str) -> float:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 
 from popstore import sql
-from popstore.errors import StoreError
+from popstore.errors import StoreError, suggest
 from popstore.progress import log
 from popstore.store.file import publishing
 from popstore.store.format import now
@@ -18,36 +19,38 @@ from popstore.store.writer import Writer
 
 
 def promote(path: Path, reference: str, reason: str | None) -> str:
-    with snapshot(path) as reader:
+    with _changing(path) as (reader, writer):
         run = sound(reader.run(reference), "become current")
-    with publishing(path) as connection:
-        Writer(connection).record("run", run["run"], run["country"], run["run_id"], "promoted", reason=reason)
-        built_on = Reader(connection).column(sql.query("runs_built_on_another_version"), [run["run"], run["run_id"]])
-    if not run["has_draws"]:
-        log.warning("warning: the draws of %s were pruned, so only its summaries can be read.", run["run_id"])
+        reader.require_draws(run["run_id"])
+        writer.record("run", run["run"], run["country"], run["run_id"], "promoted", reason=reason)
+        built_on = reader.column(sql.query("runs_built_on_another_version"), [run["run"], run["run_id"]])
     if built_on:
-        log.warning(
-            "warning: %s used another version of it, and will be refitted by the next build.", ", ".join(built_on)
-        )
+        log.warning("warning: the next build will refit %s, which used another version of it.", ", ".join(built_on))
     return str(run["run_id"])
+
+
+def retire(path: Path, name: str, reason: str | None) -> None:
+    with _changing(path) as (reader, writer):
+        versions = reader.rows("FROM _popstore.runs WHERE run = ? ORDER BY created_at DESC", [name])
+        if not versions:
+            raise StoreError(f'The store has no run "{name}".', suggest(name, reader.column("SELECT run FROM runs")))
+        run_id = reader.current_id(name) or versions[0]["run_id"]
+        writer.record("run", name, versions[0]["country"], run_id, "retired", reason=reason)
 
 
 def release(path: Path, name: str, references: Sequence[str], note: str | None) -> None:
     if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise StoreError(f'"{name}" cannot name a release.', "Use letters, digits, _, - and dots.")
-    with snapshot(path):
-        pass  # A mistyped path is an error, and not a new store.
-    with publishing(path) as connection:
-        reader = Reader(connection)
+    with _changing(path) as (reader, writer):
         if reader.row("FROM _popstore.releases WHERE release = ?", [name]):
             raise StoreError(f'Release "{name}" exists, and a release never changes.', "Choose another name.")
         chosen = references or reader.column("SELECT run_id FROM _popstore.current_runs")
         runs = [sound(reader.run(reference), "be released") for reference in chosen]
         if not runs or len({run["run"] for run in runs}) < len(runs):
             raise StoreError("A release needs at least one run, and holds one version of each.")
-        Writer(connection).insert(
-            "releases", [{"run_id": r["run_id"]} for r in runs], release=name, note=note, created_at=now()
-        )
+        for run in runs:
+            reader.require_draws(run["run_id"])
+        writer.insert("releases", [{"run_id": r["run_id"]} for r in runs], release=name, note=note, created_at=now())
 
 
 def prune(path: Path, keep: int, dry_run: bool) -> pl.DataFrame:
@@ -62,3 +65,11 @@ def prune(path: Path, keep: int, dry_run: bool) -> pl.DataFrame:
         for run_id in spare["run_id"]:
             Writer(connection).drop_draws(run_id)
     return spare
+
+
+@contextmanager
+def _changing(path: Path) -> Iterator[tuple[Reader, Writer]]:
+    with snapshot(path):
+        pass  # A mistyped path is an error, and not a new store.
+    with publishing(path) as connection:
+        yield Reader(connection), Writer(connection)

@@ -18,6 +18,7 @@ from popstore.areas import Area, Geography
 from popstore.errors import StoreError, suggest
 from popstore.findings import Finding
 from popstore.groups import Group
+from popstore.progress import log
 from popstore.store.file import reading
 
 if TYPE_CHECKING:
@@ -84,6 +85,8 @@ class Reader:
         else:
             found = [self.current_id(reference) or reference]
         if found and (row := self.run_version(found[0])):
+            if not row["passed"]:
+                log.warning("warning: run version %s failed its checks. Do not use its figures.", row["run_id"])
             return row
         names = self.column("SELECT DISTINCT run FROM _popstore.runs")
         if name not in names:

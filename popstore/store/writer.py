@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import numpy as np
@@ -23,9 +24,17 @@ from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_are
 _VALUES_AT_ONCE = 1 << 23
 
 
+class Start(NamedTuple):
+    """When a build began, and the last event in the store then."""
+
+    time: datetime.datetime
+    position: int
+
+
 @dataclass(frozen=True)
 class Writer:
     connection: duckdb.DuckDBPyConnection
+    start: Start | None = None
 
     def insert(self, table: str, rows: pl.DataFrame | Sequence[Mapping[str, Any]], **constants: Any) -> None:
         """Add rows to a private table, by column name. `constants` are further columns."""
@@ -46,11 +55,19 @@ class Writer:
         *,
         catalog: str | None = None,
         reason: str | None = None,
-    ) -> None:
-        """Log what became of a version. The actions built and promoted make it current."""
-        self.connection.execute(
-            sql.query("record"), [subject, name, country, version_id, action, catalog, reason, now()]
-        )
+    ) -> str:
+        """Log what became of a version, and return the action logged. Built and promoted make it current.
+
+        A slow build does not replace what a later one has published: its version is only logged as overtaken.
+        """
+        identity = {"subject": subject, "name": name, "country": country, "version_id": version_id}
+        if self.start and subject != "comparison":
+            during = {"position": self.start.position, "started_at": self.start.time}
+            if self.connection.execute(sql.query("overtaking"), identity | during).fetchall():
+                action = "overtaken"
+        times = [self.start.time if self.start else now(), now()]
+        self.connection.execute(sql.query("record"), [*identity.values(), action, catalog, reason, *times])
+        return action
 
     def add_geography(self, version_id: str, geography: Geography) -> None:
         rows = [

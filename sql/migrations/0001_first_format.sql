@@ -10,7 +10,7 @@ CREATE TABLE _popstore.migrations (
 CREATE TABLE _popstore.events (
     position INTEGER NOT NULL, subject VARCHAR NOT NULL, name VARCHAR NOT NULL, country VARCHAR NOT NULL,
     version_id VARCHAR NOT NULL, action VARCHAR NOT NULL, catalog VARCHAR, reason VARCHAR,
-    created_at TIMESTAMP NOT NULL
+    started_at TIMESTAMP NOT NULL, created_at TIMESTAMP NOT NULL
 );
 
 CREATE TABLE _popstore.sources (

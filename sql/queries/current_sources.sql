@@ -1,1 +1,1 @@
-SELECT name, country, version_id FROM _popstore.current_versions WHERE subject = 'source' AND catalog = ?
+SELECT name, country, version_id, catalog FROM _popstore.current_versions WHERE subject = 'source'

@@ -175,3 +175,27 @@ def test_a_first_build_that_fails_makes_no_store(project):
     with pytest.raises(popstore.BuildError):
         project.build("late")
     assert not project.path.exists()
+
+
+def test_a_corrected_licence_reaches_the_lineage_without_a_fit(project):
+    project.edit(sources={"census_2009": {"licence": "Not for publication"}}).build()
+    assert (set(project.store.lineage("early")["licence"]), stand_in.fitted) == ({"Not for publication"}, [])
+
+
+def test_a_renamed_catalog_still_compares_and_retires_its_sources(project):
+    project.rewrite("census_2019.csv", scaled(1.5))
+    sources = {"census_2009": None, "first": {"kind": "table", "path": "census_2009.csv"}}
+    project.edit(sources=sources, runs={"early": None, "late": {"censuses": ["first"]}})
+    result = popstore.build(catalog=project.catalog.rename(project.folder / "other.yaml"), store=project.path)
+    assert result["census_2009"].status == "retired"
+    assert project.query("SELECT DISTINCT source FROM census_counts WHERE year = 2009") == [("first",)]
+    assert {"intercensal_change", "census_against_wpp"} <= set(project.store.check()["check_name"])
+
+
+def test_a_district_is_not_taken_for_the_region_that_shares_its_name(project):
+    (project.folder / "flat.csv").write_text("area,year,population\nKano,2009,10\nBichi,2009,20\nJema,2009,30\n")
+    rows = "Kano,Kano,2019,11\nKano,Bichi,2019,22\nKaduna,Jema,2019,33\n"
+    (project.folder / "nested.csv").write_text(f"parent,area,year,population\n{rows}")
+    sources = {name: {"kind": "table", "path": f"{name}.csv", "geography": ""} for name in ("flat", "nested")}
+    with pytest.raises(popstore.BuildError, match="counts both Kano and Bichi"):
+        project.edit(sources=sources, runs={"early": {"censuses": ["flat", "nested"]}}).build("early")

@@ -56,6 +56,7 @@ def test_a_catalog_reads_as_windows_saves_it(tmp_path, encoding):
         ("states:", "wpp:", 6, "both a source and a run"),
         ("states:", "a@b:", 6, "cannot be a name"),
         ("runs:", "groups: {wra: {ages: 15-44}}\nruns:", 5, "built in"),
+        ("runs:", "groups: {women: {ages: [15, 49]}}\nruns:", 5, "not an age range"),
         ("runs:", "groups: {kids: {ages: 14-9}}\nruns:", 5, "not an age range"),
     ],
 )

@@ -94,7 +94,7 @@ def test_dhis2_values_use_the_instances_ids_in_its_column_order(built, country, 
     counties = country.geography.leaves
     options = {"mapping": write_mapping(tmp_path / "ids.csv", counties), "year": 2020}
     built.store.export("late", tmp_path / "d.csv", format="dhis2", **options)
-    built.store.export("late", tmp_path / "d.json", **options)
+    built.store.export("late", tmp_path / "d.json", format="dhis2-json", **options)
     infants = means(built.store, group="under_1")
     expected = [
         ["Element0001", "2020", f"Unit{i:07}", "Combo000001", "", str(round(infants[a]))]
@@ -143,6 +143,8 @@ def test_naomi_and_fpet_agree_with_the_store(built, tmp_path):
         ("out", {"format": "naomi", "group": "wra"}, "does not use `group`"),
         ("out.csv", {"format": "cod-ps"}, "needs a folder"),
         ("out.csv", {"format": "excel"}, "not written to a .csv"),
+        ("out", {"format": "naomi", "level": ["county", "province"]}, "counted twice"),
+        ("out.tsv", {}, "cannot be told"),
         ("out", {"format": "frames"}, "projection"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 from loopback import serving
 
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
+from popstore.fetch import Fetcher, without_secrets
 from popstore.files import FileRef
 
 BODY = b"area,year\nA,2020\n" * 100
@@ -118,3 +118,4 @@ def test_passwords_and_tokens_in_a_url_are_not_repeated(fetcher):
         with pytest.raises(FetchError) as caught:
             fetcher().fetch(FileRef(f"{secret}/bad.csv?token=hunter2"))
     assert "hunter2" not in str(caught.value)
+    assert without_secrets("zip://a.csv::https://me:hunter2@host/a.zip?t=1") == "zip://a.csv::https://host/a.zip"

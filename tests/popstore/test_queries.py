@@ -103,6 +103,18 @@ def test_rates_divide_by_each_draw(built, country, tmp_path):
     assert found.select("vaccine", "lower_90", "median", "upper_90").row(0) == pytest.approx(("HPV", *expected))
 
 
+def test_events_by_sex_and_age_get_their_own_denominators(built):
+    events = pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, "sex": ["Female", "male"], "age": ["0-4", "0"]})
+    found = built.store.rates("late", events, group="under_5")["population"]
+    ask = {"run": "late", "level": "national", "year": 2020}
+    own = [
+        built.store.denominators(**ask, sex=s, ages=a)["median"].item() for s, a in [("female", "0-4"), ("male", "0")]
+    ]
+    assert found.to_list() == pytest.approx(own)
+    with pytest.raises(popstore.InputError, match="not within the group"):
+        built.store.rates("late", events, group="wra")
+
+
 def test_few_events_get_the_poisson_interval(built):
     events = pl.DataFrame({"area": ["XSM"], "year": [2020], "events": [4], "population_group": ["total"]})
     found = built.store.rates("late", events, poisson=True)

@@ -67,3 +67,17 @@ def test_parts_are_summed_by_the_ages_and_sexes_that_they_share():
         ("North", "both", 10, None, 4, 8),
         ("North", "both", None, None, 2, 4),
     }
+
+
+def test_a_name_is_matched_once():
+    geography, ids = merged(tree(KANO=None), tree(Kano=None, kano="Kano", Bichi="Kano"))
+    assert ids["Kano"] == "KANO" and geography.leaves_of("KANO") == ("kano", "Bichi")
+
+
+@pytest.mark.parametrize("lacking", [pl.col("sex") == "male", pl.col("age_start") == 0, pl.col("age_start") == 50])
+def test_parts_that_count_different_people_are_not_summed(lacking):
+    cells = [(a, s, *ages) for a in "abe" for s in ("female", "male") for ages in [(0, 15), (15, 50), (50, None)]]
+    rows = pl.DataFrame(cells, schema=["area_id", "sex", "age_start", "age_end"], orient="row")
+    counts = tidy(COUNTS, rows.with_columns(year=2020, date=datetime.date(2020, 1, 1), population=1))
+    into = {"a": FINE["North"], "b": FINE["North"], "e": FINE["East"]}
+    assert set(summed(counts.filter(~(lacking & (pl.col("area_id") == "b"))), into)["area_id"]) == {"East"}

@@ -87,8 +87,10 @@ def test_a_release_never_changes_and_is_never_pruned(project):
         project.store.release("2026-q1")
 
     assert not project.store.denominators(pruned).is_empty()
-    with pytest.raises(popstore.StoreError, match="pruned"):
-        project.store.denominators(pruned, ages="7")
+    store = project.store
+    for use in (lambda run: store.denominators(run, ages="7"), store.promote, lambda run: store.release("r", run)):
+        with pytest.raises(popstore.StoreError, match="pruned"):
+            use(pruned)
     assert project.edit(runs={"late": {"scale": 2}}).build()["late"].version_id == pruned
     assert len(project.store.draws("late")) == len(draws)
     assert len(project.store.estimates("late")) == len(project.store.estimates("late@2026-q1"))
@@ -121,3 +123,39 @@ def test_a_new_revision_on_the_uns_site_reestimates_kenya(mirror, tmp_path, monk
     assert ("source", "wpp") in project.store.diff("kenya@before", "kenya").causes.select("what", "name").rows()
     revised = project.store.diff("wpp:2019", "wpp:2024").changes.filter(sex="both", year=2015)
     assert revised.select(pl.col("after") - pl.col("before")).item() == pytest.approx(47_088_529 - 47_878_339, abs=100)
+
+
+def test_a_hold_lasts_even_for_a_version_that_was_once_current(project):
+    project.edit(runs={"late": {"scale": 2}}).build()
+    project.edit(max_shift=0.1, runs={"late": {"scale": None}})
+    assert [project.update().status for _ in range(2)] == ["held", "held"]
+
+
+def test_a_new_group_does_not_bring_back_a_fit_that_a_person_set_aside(project):
+    project.edit(runs={"late": {"scale": 2}}).build()
+    chosen = project.store.promote("late~1")
+    project.edit(groups={"old": {"ages": "85+"}})
+    assert [project.update()["late"].status for _ in range(2)] == ["held", "held"]
+    assert set(project.store.denominators("late")["run_id"]) == {chosen}
+    assert 'group "old"' in project.store.check("early")["message"].item()
+
+
+def test_a_slow_build_does_not_replace_what_a_later_one_published(project, monkeypatch):
+    fit, before = stand_in.fit, project.store.denominators("late")["mean"][0]
+
+    def slow_fit(inputs, settings):
+        if settings.scale == 2:
+            project.edit(runs={"late": {"scale": 3}}).build()
+        return fit(inputs, settings)
+
+    monkeypatch.setattr(stand_in, "fit", slow_fit)
+    assert project.edit(runs={"late": {"scale": 2}}).build()["late"].status == "skipped"
+    assert project.store.denominators("late")["mean"][0] == pytest.approx(3 * before)
+    assert project.query("SELECT count(*) FROM runs WHERE run = 'late'") == [(3,)]
+
+
+def test_a_retired_run_leaves_the_current_views_until_it_is_built_again(project):
+    project.edit(runs={"early": {"trouble": "diverges"}}).update()
+    assert project.cli("retire", "early").exit_code == project.cli("check").exit_code == 0
+    assert project.query("SELECT DISTINCT run FROM denominators") == [("late",)]
+    assert project.edit(runs={"early": {"trouble": None}}).build()["early"].status == "built"
