@@ -20,6 +20,7 @@ _FILLERS = re.compile(
     r"|de|d|and|or|et|ou|e|o|than|que|x|menos de un)\b"
 )
 _UNDER = r"(?:<|under|less|below|lt|u|moins|menos|menor|menores)"
+_INFANTS = re.compile(rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) (?:months|mois|meses)")
 _OVER = r"(?:\+|plus|p|over|above|older|more|up|mas|mais|ymas|mayores)"
 _ABOVE = r"(?:>|over|above|more|plus|mas|mais|mayores|maiores)"
 
@@ -31,6 +32,8 @@ def parse_age(label: str) -> Bounds | None:
         return ALL_AGES
     if re.sub(r"\b(age|ages|edad|idade)\b", "", folded).strip() in words.UNKNOWN:
         return UNKNOWN_AGE
+    if _INFANTS.fullmatch(folded):
+        return 0, 1
     if dated := age_from_date(label):
         return dated
     if re.fullmatch(r"\d+[.,/]\d+", label) and not folded.isdecimal():

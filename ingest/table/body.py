@@ -12,6 +12,7 @@ from popstore.ingest.table import words
 from popstore.ingest.table.ages import parse_age
 from popstore.ingest.table.headers import is_figure, is_year
 from popstore.ingest.table.layout import Layout
+from popstore.ingest.table.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
@@ -33,7 +34,8 @@ def read_body(grid: Grid, layout: Layout, settings: Settings) -> Body:
     columns = [column for block in layout.blocks for column in block]
     figures = [column.index for column in columns if column.labels is not None]
     width = max(column.index for column in columns) + 1
-    body, alone = _data_rows(grid, layout, figures, width)
+    remarks = {column.index for column in columns if column.ignored or fold(column.own) in words.REMARKS}
+    body, alone = _data_rows(grid, layout, figures, remarks - {c.index for c in columns if c.role}, width)
     if not body.rows:
         raise InputError(f"{grid.name} has a header but no rows of figures.", "Check that it was saved whole.")
     _refuse_spilled_cells(grid, body, layout)
@@ -44,12 +46,14 @@ def read_body(grid: Grid, layout: Layout, settings: Settings) -> Body:
     ages = [column.index for column in columns if column.role == "age"]
     headings = _label_or_heading(body, alone, [column.index for column in columns if column.role])
     if len(ages) == 1:
-        headings = sorted([*headings, *_among_the_ages(body, ages[0], has_area, "sex" in roles)])
+        headings = sorted([*headings, *_among_the_ages(body, ages[0], has_area, "sex" in roles, settings)])
     _apply_headings(grid, layout, body, headings, {*roles, *(["area"] if has_area else [])}, settings)
     return body
 
 
-def _data_rows(grid: Grid, layout: Layout, figures: list[int], width: int) -> tuple[Body, list[tuple[int, int, str]]]:
+def _data_rows(
+    grid: Grid, layout: Layout, figures: list[int], remarks: set[int], width: int
+) -> tuple[Body, list[tuple[int, int, str]]]:
     """The rows of data, and the line, column and text of each cell that stands alone between them."""
     body, alone = Body(), []
     above = {_content(row) for row in grid.rows[: layout.header.stop]}
@@ -70,12 +74,14 @@ def _data_rows(grid: Grid, layout: Layout, figures: list[int], width: int) -> tu
             is_units = i == 0 and all(cell[0] in "([" and cell[-1] in ")]" for cell in cells)
             is_footnote = words.FOOTNOTE.match(cells[0]) and not _has_figures(row, figures)
             is_note = is_units or is_footnote or _COMMENT.match(cells[0])
-            if is_note or (i > last_data and (after_gap or _is_prose(cells))):
+            if is_note or (i > last_data and (after_gap or _is_prose(cells)) and not _lacks_figures(row, figures)):
                 body.skipped.append(line)
                 after_gap = after_gap or i > last_data
                 continue
-            if len(cells) == 1 and i < last_data and not _has_figures(row, figures):
-                alone.append((line, row.index(cells[0]), cells[0]))
+            read = [(index, cell) for index, cell in enumerate(row) if cell and index not in remarks]
+            lone = read if len(read) == 1 and not any(map(is_figure, cells[1:])) else []
+            if (lone or len(cells) == 1) and i < last_data and not _has_figures(row, figures):
+                alone.append((line, *(lone[0] if lone else (row.index(cells[0]), cells[0]))))
                 continue
             if cells in above:
                 continue
@@ -97,6 +103,12 @@ def _has_figures(row: list[str], figures: list[int]) -> bool:
     if row and len(_content(row)) < 3 and (row[0].endswith(":") or words.FOOTNOTE.fullmatch(row[0])):
         return False
     return any(is_figure(row[index]) for index in figures if index < len(row))
+
+
+def _lacks_figures(row: list[str], figures: list[int]) -> bool:
+    """Whether a row is one of data that has a dash or "n/a" for each of its figures."""
+    marks = {row[index].lower() if index < len(row) else "" for index in figures}
+    return "" not in marks and marks <= {*DASHES, *NOT_AVAILABLE} and len(_content(row)) > len(figures)
 
 
 def _is_prose(cells: tuple[str, ...]) -> bool:
@@ -140,9 +152,11 @@ def _label_or_heading(body: Body, alone: list[tuple[int, int, str]], labels: lis
     return headings
 
 
-def _among_the_ages(body: Body, index: int, has_area: bool, has_sex: bool) -> list[tuple[int, str]]:
+def _among_the_ages(body: Body, index: int, has_area: bool, has_sex: bool, settings: Settings) -> list[tuple[int, str]]:
     """Rows that name an area or a sex in the age column, give its total, and are followed by its ages."""
-    is_age = {label: parse_age(label) is not None for label in {row[index] for row in body.rows}}
+    translated = set(map(fold, settings.labels.get("age", ())))
+    labels = {row[index] for row in body.rows}
+    is_age = {label: parse_age(label) is not None or fold(label) in translated for label in labels}
     if all(is_age[label] or not label for label in is_age):
         return []
     youngest = next((row[index] for row in body.rows if is_age[row[index]] and fold(row[index]) not in words.TOTAL), "")

@@ -1,15 +1,13 @@
-"""Giving each record its sex, ages and figure, and making sure that no two describe the same people."""
+"""Giving each record its sex and figure, and making sure that no two describe the same people."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import polars as pl
 
 from popstore.errors import InputError
 from popstore.ingest.table import words
-from popstore.ingest.table.ages import UNKNOWN_AGE, Bounds, parse_age, read_together
 from popstore.ingest.table.corrections import field_named
 from popstore.ingest.table.numbers import DASHES, read_numbers
 from popstore.ingest.table.records import OTHER, Records, listing, quoted
@@ -60,37 +58,6 @@ def with_sexes(records: Records, *, optional: bool = False) -> Records:
         "Give its meaning, as in `labels: {sex: {1: male, 2: female}}`, or drop its rows under `corrections:`.",
     )
     return records.with_columns(pl.col("sex").replace_strict(sexes))
-
-
-def with_ages(records: Records, settings: Settings, *, optional: bool = False) -> Records:
-    if "age_start" in records and "age_end" in records:
-        records = records.with_columns(age=pl.concat_str("age_start", pl.lit(" to under "), "age_end"))
-        ages = records.parse("age", _parse_bounds, "is not an age group.", "`age_end` is exclusive, and blank if open.")
-    elif "age" in records or "age_start" in records:
-        records = records if "age" in records else records.with_columns(age=pl.col("age_start"))
-        ages = records.parse(
-            "age",
-            lambda label: (0, None) if optional and not label else parse_age(label),
-            "is not an age.",
-            "Write ages as 7, 15-19, 80+, Total or Unknown, or give the meaning under `labels: {age: ...}`.",
-        )
-        ages, notes = read_together(ages, settings.open_age)
-        for note in notes:
-            records.note("layout", note)
-    else:
-        records, ages = records.with_columns(age=pl.lit("Total")), {"Total": (0, None)}
-    return records.with_columns(
-        pl.col("age").replace_strict({label: age[i] for label, age in ages.items()}, return_dtype=pl.Int32).alias(name)
-        for i, name in enumerate(CELL[1:])
-    )
-
-
-def _parse_bounds(label: str) -> Bounds | None:
-    match = re.fullmatch(r"(?:(\d{1,3})(?:\.0)?|NA)? to under (?:(\d{1,3})(?:\.0)?|NA|Inf)?", label)
-    if not match or not match[1]:
-        return UNKNOWN_AGE if match and not match[2] else None
-    start, end = int(match[1]), int(match[2]) if match[2] else None
-    return (start, end) if end is None or end > start else None
 
 
 def with_people(records: Records, settings: Settings, census: Sequence[str]) -> Records:

@@ -10,7 +10,8 @@ from popstore.areas import Geography
 from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
-from popstore.ingest.table.cells import CELL, is_subtotal, one_record_each, summed, with_ages, with_people, with_sexes
+from popstore.ingest.table.age_groups import with_ages
+from popstore.ingest.table.cells import CELL, is_subtotal, one_record_each, summed, with_people, with_sexes
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing
@@ -28,6 +29,7 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     records, geography = with_area_ids(records, settings, country, geography)
     records = one_record_each(records, _KEYS, settings)
     _refuse_several_dates(records)
+    records = _with_ages_one_to_four(records)
     if settings.empty_cells == "zero":
         records = _with_absent_cells(records)
     for union in settings.unions:
@@ -79,6 +81,27 @@ def _refuse_several_dates(records: Records) -> None:
             f"{record['area_id']} in {record['year']}.",
             "Give each area one date a census. A spreadsheet counts upwards when a date is dragged down.",
         )
+
+
+def _with_ages_one_to_four(records: Records) -> Records:
+    """Where infants are the only part of 0-4 that a census shows, the rest of that group is the difference."""
+    frame, keys = records.frame, [*_CENSUS, "sex"]
+    has_the_rest = pl.col("age_start").is_between(1, 4).any().over("year")
+    infants = frame.filter(age_start=0, age_end=1).select(*keys, infants="number", infants_variance="variance")
+    both = frame.filter(~has_the_rest, age_start=0, age_end=5).join(infants, on=keys, maintain_order="left")
+    if both.is_empty():
+        return records
+    if (wrong := both.filter(pl.col("infants") > pl.col("number"))).height:
+        records.refuse(
+            wrong, "value", "is for ages 0-4, but is less than age 0.", "If it means 1-4, say so in `labels:`."
+        )
+    records.note("layout", "Ages 1-4 were found by taking age 0 from ages 0-4.")
+    rest = both.with_columns(
+        age_start=pl.lit(1, pl.Int32),
+        number=pl.col("number") - pl.col("infants"),
+        variance=(pl.col("variance") - pl.col("infants_variance")).clip(0),
+    )
+    return records.with_frame(pl.concat([frame, rest.select(frame.columns)]))
 
 
 def _with_absent_cells(records: Records) -> Records:

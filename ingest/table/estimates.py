@@ -10,7 +10,8 @@ from popstore.areas import Geography, name_key
 from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
-from popstore.ingest.table.cells import CELL, one_record_each, with_ages, with_sexes
+from popstore.ingest.table.age_groups import with_ages
+from popstore.ingest.table.cells import CELL, one_record_each, with_sexes
 from popstore.ingest.table.numbers import DASHES, read_numbers
 from popstore.ingest.table.periods import parse_period
 from popstore.ingest.table.places import with_area_ids

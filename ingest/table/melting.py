@@ -22,6 +22,7 @@ from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
 _NEVER_CARRIED_DOWN = ("variance", "age_start", "age_end", "year_end")
+_OVER_100 = r"^(10[1-9]|1[1-9]\d|[2-9]\d\d|\d{4}|\d+[ ,.']\d{3}\b)"
 
 
 def melt(grid: Grid, settings: Settings) -> Records:
@@ -65,6 +66,18 @@ def _refuse_unstated_unit(records: Records, layout: Layout, body: Body, settings
                 f'{grid.place(line)} says "{scale[0]}", so the figures may not be single persons.',
                 "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
             )
+    if settings.unit is None and not (settings.measure or "measure" in records):
+        header = {grid.lines[i] for i in layout.header}
+        _refuse_percentages(records, [(line, text) for line, text in texts if line not in header])
+
+
+def _refuse_percentages(records: Records, titles: list[tuple[int, str]]) -> None:
+    line = next((line for line, text in titles if words.PERCENT.search(text.casefold())), None)
+    if line is not None and not records.frame["value"].str.contains(_OVER_100).any():
+        raise InputError(
+            f"{records.grid.place(line)} speaks of percentages, and no figure is over 100.",
+            "Use a table of numbers of people. If this is one, set `unit: 1`.",
+        )
 
 
 def _rank_areas(grid: Grid, layout: Layout, block: list[Column]) -> None:

@@ -9,7 +9,8 @@ from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.table import words
-from popstore.ingest.table.cells import CELL, one_record_each, summed, with_ages, with_people, with_sexes
+from popstore.ingest.table.age_groups import with_ages
+from popstore.ingest.table.cells import CELL, one_record_each, summed, with_people, with_sexes
 from popstore.ingest.table.counts import holds_other_areas
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids

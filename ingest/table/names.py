@@ -17,7 +17,8 @@ from popstore.ingest.table import words
 from popstore.ingest.table.words import fold, unmarked
 
 _TOTAL_OF = re.compile(
-    r"(?i)^(?:sub-? ?|sous-)?total\b[ :-]*(?:(?:for|of|de|du|do) )?(.+)|(.+?)[ :,(-]+(?:sub-? ?)?total\)?$"
+    r"(?i)^(?:(?:sub-? ?|sous-)?total|ensemble)\b[ :-]*(?:(?:for|of|de la|del|des|de|du|do|da) )?(.+)"
+    r"|(.+?)[ :,(-]+(?:sub-? ?)?total\)?$"
 )
 
 
@@ -45,13 +46,27 @@ def path_of(names: list[Name], place: str) -> Path:
                 f'{place}: people in an area that is "{name.text}" cannot be placed.',
                 "Drop these rows, and any totals that include them, under `corrections:`.",
             )
-        if total_of := _TOTAL_OF.match(name.text) if fold(name.text) not in words.NATION else None:
+        if words.OF_WHICH.match(fold(name.text)):
+            raise InputError(
+                f'{place}: "{name.text}" is part of another row, so its people would be counted twice.',
+                "Drop these rows under `corrections:`.",
+            )
+        if total_of := None if _means_all(name.text) else _TOTAL_OF.match(name.text):
             name = Name(total_of[1] or total_of[2])
             if path and name.key == name_key(path[-1].text):
                 continue
-        if name.key and (fold(name.text) not in words.NATION or (len(name.text) < 3 and name.text)):
+        if name.key and (not _means_all(name.text) or len(name.text) < 3):
             path.append(Name(name.text or name.code, name.code))
     return tuple(path)
+
+
+def _means_all(text: str) -> bool:
+    """True of "Total", "All provinces" and "Toutes les régions"."""
+    tokens = set(fold(text).split())
+    kinds = {token for token in tokens if {token, token.removesuffix("s")} & words.AREA or token == "regioes"}
+    rest = tokens - kinds - {"the", "of", "les", "de", "des", "das", "dos", "las", "los", "as", "os"}
+    is_plural = all(kind.endswith("s") for kind in kinds)
+    return fold(text) in words.NATION or (bool(kinds) and is_plural and len(rest) == 1 and rest <= words.TOTAL)
 
 
 def _country_keys(country: Country, geography: Geography | None) -> set[str]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from itertools import accumulate
 
 from popstore.areas import Area, Geography
 from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.table import words
+from popstore.ingest.table.hidden_totals import check_for_hidden_totals
 from popstore.ingest.table.names import Name, Path, Sizes
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
@@ -37,8 +37,11 @@ def make_areas(
         )
     levels += [f"{levels[-1]}_{rank}" for rank in range(2, max(heights.values(), default=0) + 2)]
     areas = [Area(ids[node], name.text, levels[heights[node]], ids[node[:-1]]) for node, name in names.items()]
-    if not any(heights.values()):
-        _warn_of_hidden_subtotals(records, sizes)
+    finest: dict[Path, Counter[int]] = defaultdict(Counter)
+    for path, whole in full.items():
+        if whole and not heights[node := _node(whole)]:
+            finest[tuple(names[node[:depth]] for depth in range(1, len(node) + 1))].update(sizes[path])
+    check_for_hidden_totals(records, finest)
     geography = Geography.nation(country.code, country.name).with_areas(areas)
     return geography, {path: ids[_node(whole)] for path, whole in full.items()}
 
@@ -109,22 +112,3 @@ def _ids(records: Records, names: Mapping[Node, Name], country: Country) -> dict
     if shared := [ids[node] for nodes in sharing.values() if len(nodes) > 1 for node in nodes]:
         records.note("area_names", f"Areas that share a name are kept apart: {listing(shared)}.")
     return ids
-
-
-def _warn_of_hidden_subtotals(records: Records, sizes: Sizes) -> None:
-    """An area that equals the areas just before it, or just after it, is probably their region or the nation."""
-    year = max(year for size in sizes.values() for year in size)
-    areas = [(path[0].text, round(size[year])) for path, size in sizes.items() if path and size[year] > 0]
-    running = [0, *accumulate(size for _, size in areas)]
-    position = {total: i for i, total in enumerate(running)}
-    suspects = [
-        name
-        for i, (name, size) in enumerate(areas)
-        if position.get(running[i + 1] + size, 0) > i + 2 or position.get(running[i] - size, i) < i - 1
-    ]
-    if suspects:
-        message = (
-            f"{listing(suspects)}: each equals the sum of the areas next to it in {year}. If it is their subtotal, "
-            "people are counted twice: add a `parent` column or a geography file, or call the nation Total."
-        )
-        records.note("hidden_subtotal", message, "warning")

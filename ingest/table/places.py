@@ -9,6 +9,8 @@ import polars as pl
 
 from popstore.areas import Geography
 from popstore.countries import Country
+from popstore.ingest.table.cells import is_subtotal
+from popstore.ingest.table.corrections import field_named
 from popstore.ingest.table.matching import match_areas
 from popstore.ingest.table.names import Name, Path, below_the_nation, nation_keys, path_of
 from popstore.ingest.table.own_areas import make_areas
@@ -30,10 +32,8 @@ def with_area_ids(
         if not columns:
             records = records.with_columns(pl.lit("Total").alias(end))
             columns = [end]
-        size = pl.col("number").sum() if "number" in records else pl.lit(0)
-        groups = records.frame.group_by(*columns, "year", maintain_order=True).agg(
-            pl.first("line", "column"), size=size
-        )
+        sized = records.frame.with_columns(size=_people_once(records, settings, columns))
+        groups = sized.group_by(*columns, "year", maintain_order=True).agg(pl.first("line", "column"), pl.sum("size"))
         paths = {}
         for record in groups.iter_rows(named=True):
             place = records.place(record, end)
@@ -62,6 +62,15 @@ def with_area_ids(
         table = pl.DataFrame(rows, schema=dict.fromkeys([*columns, f"{end}_id"], pl.String), orient="row")
         records = records.with_frame(records.frame.join(table, on=columns, how="left", maintain_order="left"))
     return records, geography.with_areas(areas.values())
+
+
+def _people_once(records: Records, settings: Settings, columns: list[str]) -> pl.Expr:
+    """The figures without their totals, so that a row with only a total compares with an area that has ages."""
+    if "number" not in records:
+        return pl.lit(0)
+    kinds = [name for name in ("origin", "destination", "direction") if name in records]
+    within = dict.fromkeys([*columns, "year", *kinds, *(field_named(records, name) for name in settings.sum_over)])
+    return pl.when(is_subtotal(records.frame, list(within))).then(0).otherwise("number")
 
 
 def _members(path: Path, geography: Geography | None) -> list[Path]:

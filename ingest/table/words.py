@@ -21,6 +21,8 @@ def fold(text: str) -> str:
     plain = re.sub(r"[\u0300-\u036f]|^'", "", decomposed).replace("≥", ">=").replace("≤", "<=")
     plain = re.sub(r"[\u2010-\u2015\u2212]", "-", plain)
     plain = re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", " ", plain)
+    if re.fullmatch(r"(?:[a-z] ){4,}[a-z]", plain):  # spaced out for emphasis, as in T O T A L
+        plain = plain.replace(" ", "")
     return " ".join(re.findall(r"\d+|[^\W\d_]+|[<>]=?|[+%-]", plain))
 
 
@@ -48,7 +50,13 @@ ABROAD = _set(
     autre pays, extranjero, en el extranjero, otro pais, en otro pais, exterior, estrangeiro, outro pais"""
 )
 
+OF_WHICH = re.compile(r"(- )?(of which|dont|del cual|de los cuales|de las cuales|dos quais|das quais|do qual) ")
+
 RESIDENCE = _set("urban, rural, urbain, urbaine, rurale, urbano, urbana")
+REMARKS = _set(
+    """remark, remarks, note, notes, comment, comments, footnote, footnotes, remarque, remarques, observations, nota,
+    notas, observaciones, observacoes"""
+)
 UNIT = _set("unit, units, unit of measure, unite, unidad, unidade")
 COUNTRY = _set("country, country code, country name, iso 3, pays, pais")
 
@@ -146,5 +154,8 @@ FOOTNOTE = re.compile(
     re.IGNORECASE,
 )
 SCALED = re.compile(
-    r"\b(thousands?|millions?|milliers|miles de|en miles|milhares|millones|milhoes)\b|['(]000s?\b|x ?1[ ,.]?000\b"
+    r"\b(thousands?|millions?|milliers?|miles de|en miles|millares|milhar(es)?|millones|milh[oõ]es|lakhs?|ribu(an)?"
+    r"|mil (pessoas|personas|habitantes|hab)|em mil|(in|en|em) 1?[ ,.]?000s?)\b"
+    r"|['(] ?000s?\b|\(1[ ,.]?000s?\b|\(mil(es)?\)|[x\u00d7] ?1[ ,.]?000\b"
 )
+PERCENT = re.compile(r"%|\b(per ?cent|pour ?cent|porcent|por ciento|proportion)")

@@ -29,7 +29,7 @@ def test_age_labels(label, bounds):
 
 
 @pytest.mark.parametrize(
-    "label", ["", "999", "9-5", "-1", "2.5", "5/9", "0-11 months", "15-Aug", "2019-08-24", "adults", "5-"]
+    "label", ["", "999", "9-5", "-1", "2.5", "5/9", "6-11 months", "15-Aug", "2019-08-24", "adults", "5-"]
 )
 def test_what_is_not_an_age(label):
     assert parse_age(label) is None

@@ -1,0 +1,92 @@
+"""Giving each record the bounds of its age group, census by census."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import polars as pl
+
+from popstore.ages import ALL_AGES, AgeGroup
+from popstore.ingest.table.ages import UNKNOWN_AGE, Bounds, parse_age, read_together
+from popstore.ingest.table.numbers import DASHES, NOT_AVAILABLE
+from popstore.ingest.table.records import Records
+from popstore.ingest.table.settings import Settings
+
+_IS_FILLED = ~pl.col("value").str.to_lowercase().is_in([*DASHES, *NOT_AVAILABLE, "0"])
+_EVERY_CENSUS_REACHES = 90
+
+
+def with_ages(records: Records, settings: Settings, *, optional: bool = False) -> Records:
+    if "age_start" in records and "age_end" in records:
+        records = records.with_columns(age=pl.concat_str("age_start", pl.lit(" to under "), "age_end"))
+        ages = records.parse("age", _parse_bounds, "is not an age group.", "`age_end` is exclusive, and blank if open.")
+        return records.with_frame(_with_bounds(records.frame, ages))
+    if "age" not in records:
+        records = records.with_columns(age=pl.col("age_start") if "age_start" in records else pl.lit("Total"))
+    ages = records.parse(
+        "age",
+        lambda label: (0, None) if optional and not label else parse_age(label),
+        "is not an age.",
+        "Write ages as 7, 15-19, 80+, Total or Unknown, or give the meaning under `labels: {age: ...}`.",
+    )
+    # Each census has its own groups and open age. Estimates may give only a few ages in a year.
+    numbered = records.frame.with_row_index("_row")
+    parts = []
+    for part in [numbered] if optional else numbered.partition_by("year"):
+        own, notes = read_together(
+            {label: ages[label] for label in part["age"].unique(maintain_order=True)}, settings.open_age
+        )
+        for note in notes:
+            records.note("layout", note)
+        parts.append(_with_bounds(part if optional else _without_unused_ages(part, own), own))
+    if not optional:
+        _warn_of_empty_last_group(records, parts)
+    return records.with_frame(pl.concat(parts).sort("_row").drop("_row"))
+
+
+def _with_bounds(frame: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:
+    return frame.with_columns(
+        pl.col("age").replace_strict({label: age[i] for label, age in ages.items()}, return_dtype=pl.Int32).alias(name)
+        for i, name in enumerate(("age_start", "age_end"))
+    )
+
+
+def _without_unused_ages(census: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:
+    """Leave out the rows that only other censuses fill: beside a figure for 70+, a dash for 70-74 is not nobody."""
+    filled = set(census.filter(_IS_FILLED)["age"].unique())
+    groups = {label: AgeGroup(start, end) for label, (start, end) in ages.items() if start is not None}
+    used = [age for label, age in groups.items() if label in filled and age != ALL_AGES]
+    unused = [
+        label for label, age in groups.items() if label not in filled and age != ALL_AGES and _gives_way(age, used)
+    ]
+    return census.filter(~pl.col("age").is_in(unused))
+
+
+def _gives_way(empty: AgeGroup, used: list[AgeGroup]) -> bool:
+    """Whether an empty group overlaps a used one that is not itself a subtotal."""
+    finest = [age for age in used if not any(age != other and age.contains(other) for other in used)]
+    return any(age.start < empty.stop and empty.start < age.stop for age in finest)
+
+
+def _warn_of_empty_last_group(records: Records, censuses: list[pl.DataFrame]) -> None:
+    """A census with a lower open age than the others may be printed on their rows, with dashes below it."""
+    oldest = [
+        census.filter(pl.col("age_start").is_between(1, _EVERY_CENSUS_REACHES), pl.col("age_end").is_null())
+        for census in censuses
+    ]
+    empty = [rows for rows in oldest if rows.height and rows.filter(_IS_FILLED).is_empty()]
+    for rows in empty if len(empty) < len(censuses) else ():
+        message = (
+            f'In {rows["year"][0]} nobody is aged "{rows["age"][0]}". If an earlier row holds these people too, '
+            "give it its true age under `corrections:`."
+        )
+        records.note("open_age", message, "warning", year=rows["year"][0])
+
+
+def _parse_bounds(label: str) -> Bounds | None:
+    match = re.fullmatch(r"(?:(\d{1,3})(?:\.0)?|NA)? to under (?:(\d{1,3})(?:\.0)?|NA|Inf)?", label)
+    if not match or not match[1]:
+        return UNKNOWN_AGE if match and not match[2] else None
+    start, end = int(match[1]), int(match[2]) if match[2] else None
+    return (start, end) if end is None or end > start else None

@@ -1,0 +1,84 @@
+"""Totals that a table lists among its areas, with nothing to mark them."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from itertools import accumulate
+from statistics import median
+from typing import NamedTuple
+
+from popstore.errors import InputError
+from popstore.ingest.table import words
+from popstore.ingest.table.names import Path, Sizes
+from popstore.ingest.table.records import Records, listing
+from popstore.ingest.table.words import fold
+
+# Sums that chance would give less often than this are an error, and others a warning.
+_BEYOND_CHANCE = 1e-3
+# Figures that were rounded one by one miss their total by a unit or two.
+_ROUNDING = 2
+_SMALLEST_ROUNDED = 1000
+
+
+def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
+    """`sizes` has the areas that have no parts, in the table's order."""
+    _refuse_urban_and_rural(records, sizes)
+    found = []
+    for year in {year for size in sizes.values() for year in size}:
+        areas = [(path[-1].text, people) for path, size in sizes.items() if (people := round(size[year])) > 0]
+        people = [people for _, people in areas]
+        if suspects := _sums_of_neighbours(people):
+            found.append((_chance(people, suspects), -year, [areas[i][0] for i in suspects]))
+    if found:
+        chance, year, names = min(found)
+        message = (
+            f"{listing(names)}: each equals the sum of the areas next to it in {-year}. If it is their subtotal, "
+            "people are counted twice: add a `parent` column, call the nation Total under `labels:`, "
+            "or drop the rows under `corrections:`. If it is an area of its own, a geography file says so."
+        )
+        records.note("hidden_subtotal", message, "error" if chance < _BEYOND_CHANCE else "warning")
+
+
+def _refuse_urban_and_rural(records: Records, sizes: Sizes) -> None:
+    siblings: dict[Path, list[str]] = defaultdict(list)
+    for path in sizes:
+        siblings[path[:-1]].append(path[-1].text)
+    for names in siblings.values():
+        if 1 < len(kinds := [name for name in names if fold(name) in words.RESIDENCE]) < len(names):
+            raise InputError(
+                f"{records.grid.name} lists {listing(kinds)} beside its areas, so people would be counted twice.",
+                f"Drop these rows under `corrections:`, with `where: {{area: [{', '.join(kinds)}]}}`.",
+            )
+
+
+class _Sum(NamedTuple):
+    gap: int
+    terms: int
+
+
+def _sums_of_neighbours(people: list[int]) -> dict[int, _Sum]:
+    """The positions that equal two or more just after them or just before them."""
+    running = [0, *accumulate(people)]
+    suspects = {}
+    for i, size in enumerate(people):
+        slack = _ROUNDING * (size >= _SMALLEST_ROUNDED)
+        for target, first, stop in ((running[i + 1] + size, i + 3, len(running)), (running[i] - size, 0, i - 1)):
+            near = range(
+                max(bisect_left(running, target - slack), first), min(bisect_right(running, target + slack), stop)
+            )
+            if near:
+                suspects[i] = min(_Sum(abs(running[j] - target), max(j - i - 1, i - j)) for j in near)
+    return suspects
+
+
+def _chance(people: list[int], suspects: dict[int, _Sum]) -> float:
+    """About how often a table without subtotals would show as many sums. Round figures meet more easily."""
+    if sum(found.terms for found in suspects.values()) == 2:
+        return 1.0  # areas in the proportions 1, 2, 3, as in many a made-up example
+    window = max(math.gcd(*people), 2 * max(suspects.values()).gap + 1)
+    expected = 2 * len(people) * window / median(people)
+    # The Poisson probability of this many, which is close to that of at least as many where it is small.
+    count = len(suspects)
+    return 1.0 if expected >= count else math.exp(count * math.log(expected) - expected - math.lgamma(count + 1))
