@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
-VERSION = 1
+VERSION = 2
 CITATION = (
     "Wheldon, M. C. (2013). Bayesian Population Reconstruction: A Method for Estimating Age- and Sex-specific Vital "
     "Rates and Population Counts with Uncertainty from Fragmentary Data. PhD dissertation, University of Washington."
