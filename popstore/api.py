@@ -318,4 +318,4 @@ class Store:
 
 
 def _many(value: _T | Iterable[_T]) -> list[_T]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]  # type: ignore[list-item]
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

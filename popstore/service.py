@@ -169,7 +169,8 @@ def _page(request: Request, query: Page, frame: pl.DataFrame) -> Response:
         if field.default_factory is None and len(request.query_params.getlist(name)) > 1:
             raise InputError(f"`{name}` can be given only once.")
     accepted = request.headers.get("Accept", "")
-    form = query.format or next((name for name, media in _MEDIA_TYPES.items() if media in accepted), "json")
+    acceptable = [name for name, media in _MEDIA_TYPES.items() if media in accepted]
+    form = query.format or (acceptable[0] if acceptable else "json")
     rows = frame.slice(query.offset, query.limit)
     headers = {
         "X-Total-Count": str(len(frame)),

@@ -47,7 +47,7 @@ def group_draws(population: Measure, year: int, groups: Sequence[Group], profile
     """The people in each group, as [group, area, draw]. `profile` guides any split into single ages."""
     cells = population.draws[:, :, population.years.index(year)]
     draws, areas = cells.shape[:2]
-    graduated = np.array([group.cuts(population.ages) for group in groups])
+    graduated = [group.cuts(population.ages) for group in groups]
     guide = None
     if profile is not None and year in profile.years:
         guide = profile.draws[0, 0, profile.years.index(year), [profile.sexes.index(s) for s in population.sexes]]
@@ -58,7 +58,7 @@ def group_draws(population: Measure, year: int, groups: Sequence[Group], profile
         part = slice(first, first + step)
         counts, ages = cells[:, part], population.ages
         for split in (False, True):
-            if not (chosen := np.flatnonzero(graduated == split)).size:
+            if not (chosen := [i for i, cuts in enumerate(graduated) if cuts == split]):
                 continue
             if split:
                 counts, ages = graduate(counts.astype(np.float32), ages, guide)

@@ -61,8 +61,8 @@ def _beside_their_parts(totals: pl.DataFrame, counts: pl.DataFrame, geography: G
     )
     start, stop = pl.col("age_start"), pl.col("age_end").fill_null(_OPEN)
     unknown_age = pl.col("start").is_null()
-    touches = pl.when(unknown_age).then((start == 0) & (stop == _OPEN))
-    touches = touches.otherwise((pl.col("start") < stop) & (start < pl.col("stop")))
+    overlaps = (pl.col("start") < stop) & (start < pl.col("stop"))
+    touches = pl.when(unknown_age).then((start == 0) & (stop == _OPEN)).otherwise(overlaps)
     same_sex = (pl.col("sex") == "both") | (pl.col("sex") == pl.col("part_sex"))
     whole = same_sex & (unknown_age | ((start <= pl.col("start")) & (pl.col("stop") <= stop)))
     return (

@@ -75,7 +75,7 @@ def _written(given: Any, location: Place) -> Place:
     place = []
     for step in location:
         if (isinstance(given, dict) and step in given) or (isinstance(given, list) and step in range(len(given))):
-            given = given[step]
+            given = given[int(step)] if isinstance(given, list) else given[step]
             place.append(step)
     return tuple(place)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ _CHANGES_SHOWN = 15
 @output_options
 def sql(query: str, form: str | None, output: Path | None) -> None:
     """Run a read-only SQL query. Give - to read it from standard input."""
-    show(opened().sql(click.get_text_stream("stdin").read() if query == "-" else query), form, output)
+    show(opened().sql(sys.stdin.read() if query == "-" else query), form, output)
 
 
 @click.command()

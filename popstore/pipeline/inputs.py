@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
 from popstore.areas import Area, Geography
-from popstore.census import censuses_from
+from popstore.census import Census, censuses_from
 from popstore.countries import Country
 from popstore.errors import ModelError, some
 from popstore.findings import Finding
@@ -53,37 +53,32 @@ def assemble(
         source = reader.source_version(versions[name])
         _require_each_area_once(name, counts, fine, is_partial=bool(source and source["is_partial"]))
 
-    geography = cut(fine, settings.level, observed)
-    notes: list[Finding] = []
-    censuses, migrants, flows = [], [tidy(MIGRANTS)], [tidy(FLOWS)]
+    coarse = cut(fine, settings.level, observed)
+    censuses: list[Census] = []
+    unions: list[Area] = []
+    migrants, flows, notes = [tidy(MIGRANTS)], [tidy(FLOWS)], []
     for name in settings.censuses:
-        for (year,), rows in (
-            frames["counts"][name].sort("year", maintain_order=True).group_by("year", maintain_order=True)
-        ):
-            into = destinations(fine, geography, areas := rows["area_id"].unique().sort().to_list())
-            geography = geography.with_areas(into.values())
+        for year, rows, into in _by_year(frames["counts"][name], fine, coarse):
+            unions += into.values()
             censuses += censuses_from(name, sums := tidy(COUNTS, summed(rows, into)))
             used = set(sums["area_id"])
-            if unused := [fine[area].name for area in areas if area not in into or into[area].id not in used]:
-                message = (
-                    f'"{name}", {year}: {some(unused)} make up only part of an area of this run, and are not used.'
-                )
+            if unused := sorted(fine[a].name for a in set(rows["area_id"]) if a not in into or into[a].id not in used):
+                message = f'"{name}", {year}: {some(unused)} count only part of an area of this run, and are not used.'
                 notes.append(Finding("unused_counts", "warning", message, year=year))
-        for year in frames["migrants"][name]["year"].unique().sort():
-            moved, between = (frames[table][name].filter(year=year) for table in ("migrants", "flows"))
-            into = destinations(fine, geography, areas := moved["area_id"].unique().sort().to_list())
-            if len({area.id for area in into.values()}) < len(areas):
-                if between.is_empty() and len(geography.leaves) > 1:
+        for year, moved, into in _by_year(frames["migrants"][name], fine, coarse):
+            unions += into.values()
+            between = frames["flows"][name].filter(year=year)
+            if len(set(into.values())) == moved["area_id"].n_unique():
+                moved, between = _relabelled(moved, into), _relabelled(between, into)
+            else:
+                if between.is_empty() and len(coarse.leaves) > 1:
                     message = f'"{name}", {year}: migrants are not used: without origins they cannot be summed.'
                     notes.append(Finding("unused_counts", "warning", message, year=year))
                 moved, between = _migration_between(moved, between, into)
-            else:
-                moved, between = (_relabelled(frame, into) for frame in (moved, between))
-            geography = geography.with_areas(into.values())
             migrants.append(tidy(MIGRANTS, moved))
             flows.append(tidy(FLOWS, between))
     inputs = Inputs(
-        geography,
+        coarse.with_areas(unions),
         tuple(sorted(censuses, key=lambda census: census.date)),
         _national(reader, versions[settings.national]) if settings.national else None,
         pl.concat(migrants),
@@ -92,6 +87,15 @@ def assemble(
         {name: reader.fit(run) for name, run in runs.items()},
     )
     return inputs, notes
+
+
+def _by_year(
+    frame: pl.DataFrame, fine: Geography, coarse: Geography
+) -> Iterator[tuple[int, pl.DataFrame, dict[str, Area]]]:
+    """Each year's rows, and the area of the run that each of their areas adds into."""
+    for year in frame["year"].unique().sort():
+        rows = frame.filter(year=year)
+        yield year, rows, destinations(fine, coarse, rows["area_id"].unique().sort().to_list())
 
 
 def _national(reader: Reader, version_id: str) -> National:

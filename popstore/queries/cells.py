@@ -30,7 +30,11 @@ def cells(
     if view == "draws":
         reader.require_draws(run["run_id"])
     geography = reader.geography(run["run_id"])
-    wanted = {"areas": [geography.find(name).id for name in areas], "years": list(years), "sexes": [sex] if sex else []}
+    wanted: dict[str, Sequence[object]] = {
+        "areas": [geography.find(name).id for name in areas],
+        "years": list(years),
+        "sexes": [sex] if sex else [],
+    }
     for axis, labels in wanted.items():
         held = {label for block in blocks for label in block[axis]}
         for label in set(labels) - held:

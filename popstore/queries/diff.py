@@ -26,12 +26,9 @@ class Diff:
 
 
 def diff(reader: Reader, before: str, after: str, measure: str | None) -> Diff:
-    revisions = [re.fullmatch(r"wpp:?(\d{4})|(\d{4})", side) for side in (before, after)]
-    runs = reader.column("SELECT DISTINCT run FROM _popstore.runs")
-    if revisions[0] and revisions[1] and before not in runs:
-        return _of_revisions(
-            reader, *(int(match[1] or match[2]) for match in revisions if match), measure or "population"
-        )
+    years = [int(match[1]) for side in (before, after) if (match := re.fullmatch(r"(?:wpp:?)?(\d{4})", side))]
+    if len(years) == 2 and before not in reader.column("SELECT DISTINCT run FROM _popstore.runs"):
+        return _of_revisions(reader, years[0], years[1], measure or "population")
     old, new = reader.run(before), reader.run(after)
     if old["country"] != new["country"]:
         raise StoreError(

@@ -147,7 +147,7 @@ class Writer:
         )
         for part in cells.iter_slices(max(1, _VALUES_AT_ONCE // len(measure.draws))):
             index = np.unravel_index(part["position"].to_numpy(), measure.draws.shape[1:])
-            draws = np.ascontiguousarray(measure.draws[:, *index].T)
+            draws = np.ascontiguousarray(np.moveaxis(measure.draws, 0, -1)[index])
             self.insert(
                 "summaries", part.drop("position").hstack(summarise(draws)), run_id=run_id, measure=measure.name
             )
@@ -182,7 +182,7 @@ class Writer:
         for year in map(int, filter(None, population.years)):
             sums = group_draws(population, year, list(groups.values()), profile)
             for (name, group), by_leaf in zip(groups.items(), sums, strict=True):
-                labels = {"population_group": pl.lit(name), "year": year}
+                labels = {"population_group": pl.lit(name), "year": pl.lit(year)}
                 summaries.append(areas.hstack(summarise(sum_areas(by_leaf, rows))).with_columns(**labels))
                 if group.cuts(population.ages):
                     graduated.append(leaves.with_columns(_lists(by_leaf), **labels))

@@ -162,7 +162,7 @@ def test_every_output_format_gives_the_same_numbers(built):
 
 
 def test_output_never_overwrites_the_store(project):
-    assert "store itself" in project.cli("runs", "--output", project.path).stderr
+    assert "store itself" in project.cli("runs", "--format", "csv", "--output", project.path).stderr
     assert json.loads(project.cli("runs", "--format", "json").stdout)[0]["status"] == "current"
 
 
