@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import polars as pl
 
 from popstore.areas import Geography
-from popstore.models.census import Census
+from popstore.census import Census
 from popstore.models.measures import Fit
 from popstore.settings import RunSettings
 from popstore.tables import FLOWS, MIGRANTS, tidy
