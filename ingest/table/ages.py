@@ -20,7 +20,9 @@ _FILLERS = re.compile(
     r"|de|d|and|or|et|ou|e|o|than|que|x|menos de un)\b"
 )
 _UNDER = r"(?:<|under|less|below|lt|u|moins|menos|menor|menores)"
-_INFANTS = re.compile(rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) (?:months|mois|meses)")
+_INFANTS = re.compile(
+    rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) (?:months|mois|meses)|- (?:de |d )?1 an"
+)
 _OVER = r"(?:\+|plus|p|over|above|older|more|up|mas|mais|ymas|mayores)"
 _ABOVE = r"(?:>|over|above|more|plus|mas|mais|mayores|maiores)"
 

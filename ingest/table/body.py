@@ -17,6 +17,8 @@ from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's #REF!
+_SPAN_OF_TIME = re.compile(r"\d (years?|yrs?|ans?|anos?|months?|mois|mes(es)?|days?|jours?|dias?)\b")
+_MARKED_FIGURE = re.compile(r"[(\[<]? ?\d[\d.,' ]*[)\]]? ?[(\[]?[a-z]?[)\]/]?", re.IGNORECASE)
 
 
 @dataclass
@@ -74,7 +76,7 @@ def _data_rows(
             is_units = i == 0 and all(cell[0] in "([" and cell[-1] in ")]" for cell in cells)
             is_footnote = words.FOOTNOTE.match(cells[0]) and not _has_figures(row, figures)
             is_note = is_units or is_footnote or _COMMENT.match(cells[0])
-            if is_note or (i > last_data and (after_gap or _is_prose(cells)) and not _lacks_figures(row, figures)):
+            if is_note or (i > last_data and (after_gap or _is_prose(cells)) and not _is_spoilt_data(row, figures)):
                 body.skipped.append(line)
                 after_gap = after_gap or i > last_data
                 continue
@@ -100,15 +102,21 @@ def _content(row: list[str]) -> tuple[str, ...]:
 
 
 def _has_figures(row: list[str], figures: list[int]) -> bool:
-    if row and len(_content(row)) < 3 and (row[0].endswith(":") or words.FOOTNOTE.fullmatch(row[0])):
+    if (
+        row
+        and len(_content(row)) < 3
+        and (row[0].endswith(":") or words.FOOTNOTE.fullmatch(row[0].split(":")[0].strip()))
+    ):
         return False
     return any(is_figure(row[index]) for index in figures if index < len(row))
 
 
-def _lacks_figures(row: list[str], figures: list[int]) -> bool:
-    """Whether a row is one of data that has a dash or "n/a" for each of its figures."""
+def _is_spoilt_data(row: list[str], figures: list[int]) -> bool:
+    """Whether a row is one of data whose figures are all dashes, "n/a" or marked, as in (120) and 120 p."""
     marks = {row[index].lower() if index < len(row) else "" for index in figures}
-    return "" not in marks and marks <= {*DASHES, *NOT_AVAILABLE} and len(_content(row)) > len(figures)
+    if "" in marks or len(_content(row)) <= len(figures) or row[0].endswith(":"):
+        return False
+    return all(mark in DASHES or mark in NOT_AVAILABLE or _MARKED_FIGURE.fullmatch(mark) for mark in marks)
 
 
 def _is_prose(cells: tuple[str, ...]) -> bool:
@@ -163,7 +171,8 @@ def _among_the_ages(body: Body, index: int, has_area: bool, has_sex: bool, setti
     headings, ages_follow = [], False
     for position in reversed(range(len(body.rows))):
         label = body.rows[position][index]
-        if ages_follow and label and not is_age[label] and not (has_sex if _is_sex(label) else has_area):
+        is_name = label and not is_age[label] and not _SPAN_OF_TIME.search(fold(label))
+        if ages_follow and is_name and not (has_sex if _is_sex(label) else has_area):
             headings.append((body.lines[position], label))
             body.rows[position] = _with_cell(body.rows[position], index, "Total")
         else:

@@ -121,10 +121,10 @@ def one_record_each(records: Records, keys: Sequence[str], settings: Settings) -
     """Refuse duplicates, and add up the categories of `sum_over`."""
     parts = [field_named(records, name) for name in settings.sum_over]
     for part in parts:
-        if totals := [label for label in records.labels(part) if fold(label) in words.TOTAL]:
-            fix = (
-                f"Keep the totals alone: replace `sum_over` with `where: {{{part.removeprefix(OTHER)}: {totals[0]}}}`."
-            )
+        totals = [label for label in records.labels(part) if fold(label) in words.TOTAL | words.BOTH]
+        if totals := totals or _sums_of_the_others(records.frame, [*keys, *(p for p in parts if p != part)], part):
+            kept = f"{part.removeprefix(OTHER)}: {totals[0]!r}"
+            fix = f"Keep the totals alone: replace `sum_over` with `where: {{{kept}}}`."
             records.refuse(records.frame.filter(pl.col(part).is_in(totals)), part, "would count people twice.", fix)
     identity = list(dict.fromkeys([*keys, *parts]))
     repeated = records.frame.filter(pl.len().over(identity) > 1)
@@ -150,6 +150,19 @@ def one_record_each(records: Records, keys: Sequence[str], settings: Settings) -
         earlier = records.place(first).removeprefix(f"{records.grid.name}, ")
         raise InputError(f"{records.place(second)} is a duplicate of {earlier}: both are for {what}.", fix)
     return records.with_frame(summed(records.frame, keys)) if parts else records
+
+
+def _sums_of_the_others(frame: pl.DataFrame, cell: Sequence[str], part: str) -> list[str]:
+    """The categories that equal the others together in every cell, but for rounding."""
+    number = pl.col("number")
+    others = number.sum().over(cell) - number
+    compared = frame.select(
+        part,
+        agrees=(number - others).abs() <= 0.001 * number,
+        telling=(number > 0).sum().over(cell) > 2,
+    )
+    verdicts = compared.group_by(part, maintain_order=True).agg(is_sum=pl.col("agrees").all() & pl.col("telling").any())
+    return verdicts.filter("is_sum")[part].to_list()
 
 
 def summed(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

@@ -27,7 +27,7 @@ def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
     _refuse_urban_and_rural(records, sizes)
     found = []
     for year in {year for size in sizes.values() for year in size}:
-        areas = [(path[-1].text, people) for path, size in sizes.items() if (people := round(size[year])) > 0]
+        areas = [(path[-1].text, round(size[year])) for path, size in sizes.items() if size[year] >= 1]
         people = [people for _, people in areas]
         if suspects := _sums_of_neighbours(people):
             found.append((_chance(people, suspects), -year, [areas[i][0] for i in suspects]))

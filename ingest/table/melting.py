@@ -32,7 +32,7 @@ def melt(grid: Grid, settings: Settings) -> Records:
         _rank_areas(grid, layout, block)
         _refuse_repeated_roles(grid, layout, block)
     body = read_body(grid, layout, settings)
-    frames = [_melt_block(body, block, layout) for block in layout.blocks]
+    frames = [_melt_block(body, block, layout, settings) for block in layout.blocks]
     frame = pl.concat(frames, how="diagonal").fill_null("").sort("line", maintain_order=True)
     headers = {column.role: column.name for column in layout.blocks[0] if column.role}
     headers |= dict.fromkeys(body.headings, "")
@@ -121,7 +121,7 @@ def _refuse_repeated_roles(grid: Grid, layout: Layout, block: list[Column]) -> N
             )
 
 
-def _melt_block(body: Body, block: list[Column], layout: Layout) -> pl.DataFrame:
+def _melt_block(body: Body, block: list[Column], layout: Layout, settings: Settings) -> pl.DataFrame:
     read = {f"{OTHER}{column.name}": column for column in block if not column.role and column.labels is None}
     read = {name: column for name, column in read.items() if column.own and not column.ignored}
     labels = {column.role: column for column in block if column.role}
@@ -132,7 +132,12 @@ def _melt_block(body: Body, block: list[Column], layout: Layout) -> pl.DataFrame
         shared = {column.index for column in layout.blocks[0]} & {column.index for column in layout.blocks[1]}
         own = [name for name, column in (labels | figures).items() if column.index not in shared]
         frame = frame.filter(pl.any_horizontal(pl.col(name) != "" for name in own))
-    frame = _carry_down(frame, [role for role in labels if role not in _NEVER_CARRIED_DOWN])
+    carried = {role: column for role, column in labels.items() if role not in _NEVER_CARRIED_DOWN}
+    # A breakdown that the catalog chooses from or adds up may be in merged cells too, if it stands outside a label.
+    named = set(map(fold, [*settings.where, *settings.sum_over]))
+    innermost = max((column.index for column in labels.values()), default=0)
+    carried |= {name: c for name, c in read.items() if fold(c.name) in named and c.index < innermost and cells[name][0]}
+    frame = _carry_down(frame, sorted(carried, key=lambda name: carried[name].index))
     kept = frame.select(name for name in frame.columns if name not in figures)
     return pl.concat(
         kept.with_columns(

@@ -47,6 +47,8 @@ class Records:
     def place(self, record: Mapping[str, Any], role: str = "value") -> str:
         if record["line"] is None:
             return f"{self.grid.name}, in a correction"
+        if role.startswith(OTHER):
+            return self.grid.place(record["line"], role.removeprefix(OTHER))
         return self.grid.place(
             record["line"], self.headers.get(role, record["column"]) if role != "value" else record["column"]
         )

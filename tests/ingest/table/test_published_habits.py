@@ -153,3 +153,33 @@ def test_an_opendocument_sheet_with_merged_and_repeated_cells():
         ("Nord", 2019, "male", "15+"): 3400,
         ("Nord", 2019, "female", "15+"): 3500,
     }
+
+
+def test_a_breakdown_in_merged_cells_keeps_all_its_rows():
+    text = "Milieu;Région;Population\nUrbain;A;1\n;B;2\nRural;A;30\n;B;40\n"
+    assert by_area(read(text, year=2019, where={"Milieu": "Rural"}).counts) == {"A": 30, "B": 40}
+    assert by_area(read(text, year=2019, sum_over="Milieu").counts) == {"A": 31, "B": 42}
+
+
+@pytest.mark.parametrize("total", ["", "Both", "Kota + Desa"])
+def test_a_total_among_the_categories_is_not_added_to_them(total):
+    text = f"area,Daerah,population\nA,Kota,10\nA,Desa,30\nA,{total},40\nB,Kota,0\nB,Desa,5\nB,{total},5\n"
+    with pytest.raises(InputError, match=r"line 4, column Daerah: .* would count people twice"):
+        read(text, year=2019, sum_over="Daerah")
+    assert by_area(read(text, year=2019, where={"Daerah": total}).counts) == {"A": 40, "B": 5}
+
+
+@pytest.mark.parametrize("last", ["\nB,(2100)", "\nB,2100 p", "Santa Cruz de la Sierra,2 100 (p)"])
+def test_a_last_row_with_a_marked_figure_is_not_taken_for_a_footnote(last):
+    with pytest.raises(InputError, match="is not a count"):
+        read(f"area,population\nA,1000\n{last}\n", year=2019)
+
+
+def test_a_footnote_with_a_figure_is_not_an_area():
+    assert by_area(read("area,population\nA,1000\nNote: nomads included,150\n", year=2019).counts) == {"A": 1000}
+
+
+def test_an_age_that_cannot_be_read_is_refused_even_in_the_first_row():
+    assert people_by_age(read("age,population\n- 1 an,3\n1 an et plus,9\n", year=2019), 2019) == {"0": 3, "1+": 9}
+    with pytest.raises(InputError, match='"0-364 days" is not an age'):
+        read("age,population\n0-364 days,3\n1-4,9\n5+,30\n", year=2019)
