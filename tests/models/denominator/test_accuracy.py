@@ -72,10 +72,9 @@ def test_intervals_cover_held_out_censuses(held_out):
     assert 0.85 <= np.average(covered, weights=cells) <= 0.95
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("ageing", [False, True])
-def test_intervals_cover_the_simulated_truth(ageing):
-    country = popstore.simulate_country(seed=21, counties=80, first_year=1990, last_year=2020, ageing=ageing)
+def simulated_coverage(seed, ageing):
+    """For cells and for areas' totals: at the censuses, between them and ahead."""
+    country = popstore.simulate_country(seed=seed, counties=80, first_year=1990, last_year=2020, ageing=ageing)
     censuses = [country.census(year, coverage_sd=0.02, noise=0.015, heaping=0.1) for year in (1990, 2000, 2010)]
     settings = denominator.Settings(model="denominator", until=2020, draws=200)
     draws = denominator.fit(inputs_from(country, *censuses), settings).measure("population").draws
@@ -83,7 +82,16 @@ def test_intervals_cover_the_simulated_truth(ageing):
         truth, chosen = country.population(years), draws[:, :, np.array(years) - 1990]
         for axes in ((), (-2, -1)):
             lower, upper = np.quantile(chosen.sum(axis=axes), [0.05, 0.95], axis=0)
-            assert 0.82 < ((lower < truth.sum(axis=axes)) & (truth.sum(axis=axes) < upper)).mean() < 0.97
+            yield ((lower < truth.sum(axis=axes)) & (truth.sum(axis=axes) < upper)).mean()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ageing", [False, True])
+def test_intervals_cover_the_simulated_truth(ageing):
+    # A country's areas share its learned variances, so coverage in one country can be ten points from the mean.
+    coverage = np.mean([list(simulated_coverage(seed, ageing)) for seed in (21, 22, 23)], axis=0)
+    assert coverage.min() > 0.82
+    assert coverage.max() < 0.97
 
 
 @pytest.mark.slow
