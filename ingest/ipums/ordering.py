@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 import time
 from dataclasses import asdict, dataclass
@@ -61,7 +62,9 @@ def order_for(settings: Settings) -> Order:
 def ordered_extract(settings: Settings, fetcher: Fetcher) -> dict[str, FileRef]:
     """The extract's files, in the cache. If they are there already, neither a key nor the network is needed."""
     order = order_for(settings)
-    path = fetcher.cache / "ipums" / f"{order.id}.json"
+    # An extract from a stand-in server must never pass for the real one.
+    server = hashlib.sha256(os.environ.get("POPSTORE_IPUMS_URL", "").encode()).hexdigest()[:8]
+    path = fetcher.cache / "ipums" / f"{order.id}-{server}.json"
     if held := _held(_recall(path), fetcher):
         return held
     from popstore.ingest.ipums.client import Client

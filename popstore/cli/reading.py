@@ -18,7 +18,7 @@ _INTERVAL = ("median", "lower_90", "upper_90")
 _CHANGES_SHOWN = 15
 
 
-@click.command()
+@click.command(context_settings={"ignore_unknown_options": True})  # A query may begin with a -- comment.
 @click.argument("query")
 @locations("store")
 @output_options

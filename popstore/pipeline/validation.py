@@ -41,12 +41,12 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
             f'Run "{run["run"]}" starts from {", ".join(inputs.runs)}, which has seen every census.',
             "Validate that run instead.",
         )
-    if not years or (census is not None and census not in years):
+    is_national = hasattr(model, "validate")  # It knows its own counts, which may come from a table of estimates.
+    if not is_national and (not years or (census is not None and census not in years)):
         raise ModelError(
             f'Run "{run["run"]}" has no census{f" in {census}" if census else ""} to leave out.',
             f"Its censuses are of {', '.join(map(str, years))}." if years else "",
         )
-    is_national = len(inputs.geography.leaves) == 1 and hasattr(model, "validate")
     census = census if is_national else census or years[-1]
     older, source_id, notes = None, None, []
     if inputs.national is not None and census is not None and not is_national:

@@ -151,6 +151,10 @@ def test_sql_joins_a_frame_and_cannot_write(built):
         built.store.sql("DELETE FROM _popstore.runs")
 
 
+def test_a_query_may_begin_with_a_comment(built):
+    assert built.cli("sql", "-- Is it = 2?\nSELECT count(*) AS n FROM runs", "--format", "csv").stdout == "n\n2\n"
+
+
 def test_every_output_format_gives_the_same_numbers(built):
     expected = built.store.denominators("late", group="wra", year=[2019, 2020])
     ask = ("denominators", "late", "--group", "wra", "--year", "2019-2020", "--format")
