@@ -41,4 +41,4 @@ $(BIN)/pip:
 	@touch .venv/installed $@
 
 .venv/oldest-duckdb: | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --target $@ duckdb==1.2.0
+	$(BIN)/python -m pip install --quiet --no-warn-conflicts --target $@ duckdb==1.2.0

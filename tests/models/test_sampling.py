@@ -1,5 +1,7 @@
 import contextlib
+import itertools
 import os
+import threading
 
 import numpy as np
 import pytest
@@ -68,11 +70,23 @@ def test_a_run_is_repeated_for_longer_and_with_smaller_steps_until_it_converges(
     assert not fit_by_nuts(sampler, settings(retries=1), as_population).findings[0].passed
 
 
-def test_progress_reaches_the_total(monkeypatch):
-    done = []
-    monkeypatch.setattr(sampling, "progress", lambda label, total: contextlib.nullcontext(done.append))
-    density_sampler(normal, MEAN)(settings(draws=20, tune=30), 1)
-    assert done[-1] == 4 * 50
+def test_progress_is_reported_while_the_chains_run(monkeypatch):
+    done, calls, reported = [], itertools.count(), threading.Event()
+
+    def advance(draws):
+        done.append(draws)
+        if draws:
+            reported.set()
+
+    def stalling(position):
+        # Reports come on a timer, which so small a fit would otherwise outrun.
+        if next(calls) == 500:
+            reported.wait(60)
+        return normal(position)
+
+    monkeypatch.setattr(sampling, "progress", lambda label, total: contextlib.nullcontext(advance))
+    density_sampler(stalling, MEAN)(settings(draws=200, tune=100), 1)
+    assert 0 < max(done) <= 4 * 300
 
 
 def test_a_density_that_is_nowhere_finite_is_a_model_error():

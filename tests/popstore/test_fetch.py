@@ -1,5 +1,4 @@
 import hashlib
-import time
 
 import fsspec
 import pytest
@@ -61,7 +60,7 @@ def test_a_bad_download_is_named_and_leaves_nothing(fetcher, tmp_path, reply, sh
 
 
 def test_a_silent_server_times_out(fetcher):
-    with serving(lambda request: time.sleep(0.3)) as url, pytest.raises(FetchError, match="timed out"):
+    with serving(lambda request: request.rfile.read(1)) as url, pytest.raises(FetchError, match="timed out"):
         fetcher(timeout=0.05, attempts=1).fetch(FileRef(f"{url}/a.csv"))
 
 
