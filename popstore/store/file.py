@@ -98,6 +98,10 @@ def publishing(path: Path, *, compact: bool = False) -> Iterator[duckdb.DuckDBPy
                     _absorb_log(path)
                     shutil.copyfile(path, draft)
                 with _attach_to_write(draft) as connection:
+                    # DuckDB would otherwise keep all that it writes in memory too, beside the fit itself.
+                    connection.execute(
+                        f"SET memory_limit = '512MB'; SET temp_directory = {literal(str(workspace / 'spill'))}"
+                    )
                     migrate(connection, version_of(connection, str(path)) if exists else 0)
                     connection.execute("BEGIN")
                     yield connection

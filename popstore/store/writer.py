@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from popstore.models.measures import Fit, Measure
 from popstore.store.format import now
 from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise
 
-_VALUES_AT_ONCE = 1 << 23
+_VALUES_AT_ONCE = 1 << 22
 
 
 class Start(NamedTuple):
@@ -130,28 +131,24 @@ class Writer:
         labels = {"areas": measure.areas, "years": years, "sexes": measure.sexes, "ages": ages, "period": period}
         identity = {"run_id": run_id, "block": block, "measure": measure.name}
         self.insert("measures", [{**identity, "description": measure.description, "labels": json.dumps(labels)}])
-        cells = (
-            pl.DataFrame({"area_id": measure.areas})
-            .join(
-                pl.DataFrame(
-                    [(year, sex, *age) for year in years for sex in measure.sexes for age in ages],
-                    schema={"year": pl.Int32, "sex": pl.String, "age_start": pl.Int32, "age_end": pl.Int32},
-                    orient="row",
-                ),
-                how="cross",
-                maintain_order="left_right",
-            )
-            .with_row_index("position")
-            .with_columns(year_end=pl.col("year") + pl.lit(period, pl.Int32))
-            .sort("year", "position")  # Most questions are about a few years, whose rows can then be found quickly.
-        )
-        for part in cells.iter_slices(max(1, _VALUES_AT_ONCE // len(measure.draws))):
-            index = np.unravel_index(part["position"].to_numpy(), measure.draws.shape[1:])
-            draws = np.ascontiguousarray(np.moveaxis(measure.draws, 0, -1)[index])
-            self.insert(
-                "summaries", part.drop("position").hstack(summarise(draws)), run_id=run_id, measure=measure.name
-            )
-            self.insert("draws", part.with_columns(_lists(draws)), **identity)
+        shape, by_cell = measure.draws.shape[1:], np.moveaxis(measure.draws, 0, -1)
+        axes = [
+            pl.DataFrame({"area_id": measure.areas}),
+            pl.DataFrame({"year": years}, {"year": pl.Int32}).with_columns(
+                year_end=pl.col("year") + pl.lit(period, pl.Int32)
+            ),
+            pl.DataFrame({"sex": measure.sexes}),
+            pl.DataFrame(ages, {"age_start": pl.Int32, "age_end": pl.Int32}, orient="row"),
+        ]
+        # Most questions are about a few years, so each year's rows are kept together.
+        positions = np.arange(math.prod(shape)).reshape(shape).swapaxes(0, 1).ravel()
+        step = max(1, _VALUES_AT_ONCE // len(measure.draws))
+        for part in np.split(positions, range(step, len(positions), step)):
+            index = np.unravel_index(part, shape)
+            cells = pl.concat([axis[rows] for axis, rows in zip(axes, index, strict=True)], how="horizontal")
+            draws = np.ascontiguousarray(by_cell[index])
+            self.insert("summaries", cells.hstack(summarise(draws)), run_id=run_id, measure=measure.name)
+            self.insert("draws", cells.with_columns(_lists(draws), position=part), **identity)
 
     def _add_denominators(
         self,
