@@ -97,7 +97,7 @@ def commands_page() -> Iterator[str]:
         "Results go to stdout and progress to stderr. A failure is a message and a non-zero exit. Wherever a run is\n"
         "asked for, give `NAME` (the current version), `NAME~1` (the one before), `NAME@RELEASE` or a `run_id`.\n"
     )
-    root = click.Context(main, info_name="popstore", terminal_width=116)
+    root = click.Context(main, info_name="popstore", terminal_width=116, **main.context_settings)
     for command, context in [
         (main, root),
         *((c, click.Context(c, root, name)) for name, c in sorted(main.commands.items())),
