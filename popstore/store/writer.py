@@ -42,9 +42,11 @@ class Writer:
         frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows, infer_schema_length=None)
         if frame.is_empty():
             return
-        self.connection.register("new_rows", frame.with_columns(**{k: pl.lit(v) for k, v in constants.items()}))
+        lent = _Lent(frame.with_columns(**{k: pl.lit(v) for k, v in constants.items()}))
+        self.connection.register("new_rows", lent)
         self.connection.execute(f"INSERT INTO _popstore.{table} BY NAME FROM new_rows")
         self.connection.unregister("new_rows")
+        lent.frame = frame.clear()
 
     def record(
         self,
@@ -186,6 +188,16 @@ class Writer:
         self.insert("denominators", pl.concat(summaries), run_id=run_id)
         if graduated:
             self.insert("graduated_draws", pl.concat(graduated), run_id=run_id)
+
+
+@dataclass
+class _Lent:
+    """A frame that can be taken back. DuckDB holds on to whatever is registered until the transaction ends."""
+
+    frame: pl.DataFrame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.frame.__arrow_c_stream__(requested_schema)
 
 
 def _lists(draws: FloatArray) -> pl.Series:
