@@ -23,6 +23,18 @@ def read_side_table(
 
     All are text but for `numbers`, which says of each column whether it counts people.
     """
+    try:
+        return _read(path, required, numbers or {})
+    except InputError as error:
+        # The readers offer catalog keys as remedies, and these files have no entry in a catalog.
+        if "catalog" in error.fix or ":`" in error.fix:
+            raise InputError(
+                error.message, "Correct it, and save one sheet as UTF-8 CSV with plain numbers."
+            ) from error
+        raise
+
+
+def _read(path: Path, required: Sequence[str], numbers: Mapping[str, bool]) -> tuple[pl.DataFrame, list[str]]:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     grid = read_grid(LocalFile(path, path.name, str(path), ""))
@@ -46,7 +58,7 @@ def read_side_table(
             )
     columns = {name: [row[i] if i < len(row) else "" for _, row in body] for i, name in enumerate(header) if name}
     frame = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
-    for name, of_people in (numbers or {}).items():
+    for name, of_people in numbers.items():
         cells = pl.DataFrame({"line": [line for line, _ in body], "value": frame[name]}).with_columns(
             column=pl.lit(name)
         )

@@ -122,11 +122,14 @@ def test_few_events_get_the_poisson_interval(built):
     assert bounds == pytest.approx(stats.gamma(4.5).ppf([0.05, 0.95]), rel=0.08)
 
 
-@pytest.mark.parametrize("row", ["Atlantis,2020,5", "XSM,1990,5", "XSM,2020,-5", "XSM,2020,", "XSM,2020,1,200"])
+@pytest.mark.parametrize(
+    "row", ["Atlantis,2020,5", "XSM,1990,5", "XSM,2020,-5", "XSM,2020,", "XSM,2020,1,200", "XSM,2020,many"]
+)
 def test_a_bad_row_of_events_is_named(built, tmp_path, row):
     (tmp_path / "e.csv").write_text(f"area,year,events\nXSM,2020,1\n{row}\n")
-    with pytest.raises(popstore.InputError, match=r"e\.csv, line 3"):
+    with pytest.raises(popstore.InputError, match=r"e\.csv, line 3") as caught:
         built.store.rates("late", tmp_path / "e.csv", group="total")
+    assert "corrections" not in str(caught.value)
 
 
 def test_a_run_opens_in_arviz_with_its_chains(built, country):
