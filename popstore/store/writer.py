@@ -42,7 +42,9 @@ class Writer:
         frame = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows, infer_schema_length=None)
         if frame.is_empty():
             return
-        lent = _Lent(frame.with_columns(**{k: pl.lit(v) for k, v in constants.items()}))
+        # DuckDB refuses Arrow's type for columns that hold only nulls.
+        frame = frame.with_columns(**{name: pl.lit(value) for name, value in constants.items()})
+        lent = _Lent(frame.cast({pl.Null: pl.String, pl.List(pl.Null): pl.List(pl.String)}))
         self.connection.register("new_rows", lent)
         self.connection.execute(f"INSERT INTO _popstore.{table} BY NAME FROM new_rows")
         self.connection.unregister("new_rows")

@@ -31,4 +31,5 @@ def test_the_short_catalog_adds_up_to_wpp(code, number, mirror, tmp_path):
     popstore.build(catalog=tmp_path / "catalog.yaml", store=tmp_path / "store.duckdb", mirror=mirror)
     people = popstore.open(tmp_path / "store.duckdb").denominators("states", group="total", level="area", year=2020)
     assert people["mean"].sum() == pytest.approx(total, rel=1e-5)
-    assert people.filter(area_id="North")["median"].item() / total == pytest.approx(0.53, abs=0.02)
+    # The rise from 50% to 52% may be all census error, or a trend that goes on in full.
+    assert 0.50 < people.filter(area_id="North")["median"].item() / total < 0.545
