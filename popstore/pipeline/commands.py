@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from popstore.errors import PopstoreError
 from popstore.files import file_state
 from popstore.locations import Location, catalog_path, mirror_location, store_path
 from popstore.pipeline.outcomes import BuildError, BuildResult
@@ -32,17 +35,13 @@ def build(
     stamp = Stamp.of(catalog, store, names)
     if result := stamp.result():
         return result
-    states = {str(path.absolute()): file_state(path) for path in (catalog, store)}
-    work = _prepared(catalog, store, mirror)
-    result = work.run(names, jobs, scheduler)
+    result = _stamped(stamp, _prepared(catalog, store, mirror), names, jobs, scheduler)
     if result.status in ("failed", "held"):
         raise BuildError(result)
-    if result.status == "unchanged":
-        # Folders show files that have been added, and popstore's own modules show an upgrade.
-        folders = {str(Path(path).parent) for path in work.fetcher.local_files}
-        modules = [module.__file__ for name, module in list(sys.modules.items()) if name.startswith("popstore.")]
-        states |= {path: file_state(Path(path)) for path in (*folders, *modules) if path}
-        stamp.save(result, states | work.fetcher.local_files)
+    if result.status == "updated":
+        # Looking again now, with everything imported, is what makes the very next build instant.
+        with suppress(PopstoreError):
+            _stamped(stamp, _prepared(catalog, store, mirror, dry_run=True), names, 1, None)
     return result
 
 
@@ -71,4 +70,19 @@ def _prepared(
     from popstore.pipeline.building import Build
 
     fetcher = Fetcher(catalog.parent, mirror=mirror_location(mirror), refresh=refresh)
+    fetcher.local_files[str(catalog.absolute())] = file_state(catalog)
     return Build(load_catalog(catalog), store, fetcher, dry_run)
+
+
+def _stamped(stamp: Stamp, work: Build, names: Sequence[str], jobs: int, scheduler: str | None) -> BuildResult:
+    states = {str(work.store.absolute()): file_state(work.store)}
+    result = work.run(names, jobs, scheduler)
+    if result.status == "unchanged":
+        # Folders show files that have been added, and popstore's own modules show an upgrade.
+        folders = {
+            str(Path(path).parent) for path in work.fetcher.local_files if path != str(work.catalog.path.absolute())
+        }
+        modules = [module.__file__ for name, module in list(sys.modules.items()) if name.startswith("popstore.")]
+        states |= {path: file_state(Path(path)) for path in (*folders, *modules) if path}
+        stamp.save(result, states | work.fetcher.local_files)
+    return result

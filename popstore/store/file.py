@@ -21,7 +21,7 @@ from popstore.store.format import literal, migrate, migrations, version_of
 _OLDEST_DUCKDB = "v1.2.0"
 # A row of draws is a thousand values. In DuckDB's usual groups of 122,880 rows, one compression dictionary would
 # serve every measure, a filter could skip nothing, and adding a run would rewrite the runs before it.
-_ROWS_PER_GROUP = 2048
+ROWS_PER_GROUP = 2048
 # Otherwise a name that is no table would be looked for among the variables of the calling Python code.
 _SESSION_SETTINGS = "SET python_enable_replacements = false; SET enable_progress_bar = false"
 
@@ -39,7 +39,7 @@ def _attach(path: Path, options: str) -> duckdb.DuckDBPyConnection:
 
 
 def _attach_to_write(path: Path) -> duckdb.DuckDBPyConnection:
-    return _attach(path, f"TYPE duckdb, STORAGE_VERSION '{_OLDEST_DUCKDB}', ROW_GROUP_SIZE {_ROWS_PER_GROUP}")
+    return _attach(path, f"TYPE duckdb, STORAGE_VERSION '{_OLDEST_DUCKDB}', ROW_GROUP_SIZE {ROWS_PER_GROUP}")
 
 
 def _is_locked(error: duckdb.Error) -> bool:

@@ -19,6 +19,7 @@ from popstore.arrays import FloatArray
 from popstore.findings import Finding
 from popstore.groups import Group
 from popstore.models.measures import Fit, Measure
+from popstore.store.file import ROWS_PER_GROUP
 from popstore.store.format import now
 from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise
 
@@ -146,7 +147,8 @@ class Writer:
         ]
         # Most questions are about a few years, so each year's rows are kept together.
         positions = np.arange(math.prod(shape)).reshape(shape).swapaxes(0, 1).ravel()
-        step = max(1, _VALUES_AT_ONCE // len(measure.draws))
+        # Whole row groups, since DuckDB writes a part-filled one twice and the file keeps the gap.
+        step = ROWS_PER_GROUP * max(1, _VALUES_AT_ONCE // ROWS_PER_GROUP // len(measure.draws))
         for part in np.split(positions, range(step, len(positions), step)):
             index = np.unravel_index(part, shape)
             cells = pl.concat([axis[rows] for axis, rows in zip(axes, index, strict=True)], how="horizontal")
