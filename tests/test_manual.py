@@ -102,8 +102,8 @@ def test_the_examples_run(page, kenya, mirror, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("POPSTORE_MIRROR", str(mirror))
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        free_port = str(probe.getsockname()[1])
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        free_port = str(spare.getsockname()[1])
     names = {}
     with ExitStack() as background:
         for language, code, said in examples_of(page):
