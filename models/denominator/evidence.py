@@ -22,6 +22,7 @@ MANY_PEOPLE = 1000
 # People added to a count and to its expectation, so that an empty cell has a logarithm.
 _PRIOR_PEOPLE = 2.0
 # An area of this many people has half a say in its family's typical age pattern.
+_FEWEST_COVERED = 0.75
 _HALF_SAY = 5_000
 _FARTHEST_SAY = 1.0
 # Counts of migrants may leave out children, but not more.
@@ -59,6 +60,7 @@ class Evidence:
     questions: tuple[Question, ...]
     units: tuple[Observed, ...]
     structure: FloatArray  # [census, cell]: the share of the people in each cell.
+    too_partial: tuple[Count, ...] = ()  # Counts that were set aside in some family.
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,11 @@ def evidence_from(
     census_of = [years.index(count.year) for count in counts]
     national = np.array([nation(count.time) for count in counts]) + 1e-6
     answers = _net_migrants(geography, migrants)
-    units = []
+    units, too_partial = [], set()
     for family in hierarchy.families:
         members = [hierarchy.units[unit] for unit in family.units]
         tables = [_without_blanks([count.table(leaves) for count in counts]) for leaves in members]
+        too_partial |= _set_aside_partial(tables)
         rows, sizes = _linearised(tables, counts, national)
         moves = [_migration_rates(answer, members, sizes, counts, question) for question, answer in answers.items()]
         for i, own in enumerate(rows):
@@ -90,13 +93,26 @@ def evidence_from(
             size = float(np.exp(np.nanmean(np.log(sizes[i]))))
             units.append(_observed(used, rates, size, 1 - 1 / len(members), family.parent is not None))
     structure = np.array([_structure(counts[census_of.index(c)], nation) for c in range(len(years))])
-    return Evidence(times, tuple(answers), tuple(units), structure)
+    return Evidence(times, tuple(answers), tuple(units), structure, tuple(counts[c] for c in sorted(too_partial)))
 
 
 def _without_blanks(tables: list[Table | None]) -> list[Table | None]:
     """A table of zeros, for a place where another census found many, means that it was not counted."""
     inhabited = any(table.people.sum() > MANY_PEOPLE for table in tables if table)
     return [None if table and inhabited and not table.people.any() else table for table in tables]
+
+
+def _set_aside_partial(tables: list[list[Table | None]]) -> set[int]:
+    """Blank, in [unit][count], the counts of too few of a family's units, wherever a fuller count can stand alone.
+
+    A count is read as shares of what it covers, so one of a few units says nothing of their growth beside the rest.
+    """
+    seen = np.array([[table is not None for table in own] for own in tables])
+    is_full = seen.mean(axis=0) >= _FEWEST_COVERED
+    unusable = seen & ~is_full & (seen & is_full).any(axis=1, keepdims=True)
+    for unit, count in np.argwhere(unusable).tolist():
+        tables[unit][count] = None
+    return set(np.flatnonzero(unusable.any(axis=0)).tolist())
 
 
 def _structure(count: Count, nation: Nation) -> FloatArray:
@@ -225,9 +241,7 @@ def _net_migrants(geography: Geography, migrants: pl.DataFrame) -> dict[Question
         if not everybody or (rows["age_start"] > _OLDEST_START).all():
             continue
         net = (
-            # Two sources may report the same question.
-            rows.unique(["area_id", "direction", "sex", "age_start", "age_end"], keep="first", maintain_order=True)
-            .group_by("area_id", maintain_order=True)
+            rows.group_by("area_id", maintain_order=True)
             .agg(
                 net=pl.when(pl.col("direction") == "in").then("migrants").otherwise(-pl.col("migrants")).sum(),
                 variance=pl.col("variance").sum() + pl.col("migrants").sum(),

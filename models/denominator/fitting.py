@@ -80,7 +80,16 @@ class Problem:
             inputs.migrants,
             lambda t: national_cells(national, [t]).mean(axis=(0, 1)),
         )
-        return cls(counts, hierarchy, evidence, Nation.of(national, counts))
+        nation = Nation.of(national, counts)
+        if not nation.whole_counts and hierarchy.families:
+            counted = sum(evidence.units[unit].size for unit in hierarchy.families[0].units)
+            expected = national_cells(national, [float(np.mean(evidence.times))]).sum(axis=2).mean()
+            if not 0.6 < counted / expected < 1 / 0.6:
+                raise ModelError(
+                    f'The areas hold about {counted:,.0f} people, too far from {expected:,.0f} in "{national.name}".',
+                    "Check the country and the units, and give a census that counts every area.",
+                )
+        return cls(counts, hierarchy, evidence, nation)
 
     def posterior(self, times: Sequence[float], *, counted: bool = False) -> Posterior | None:
         """None if the nation is the only area."""
@@ -140,6 +149,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
         *notes.on_the_nation(nation, settings),
         *notes.on_the_evidence(problem.counts, years[-1]),
         *notes.on_migrants(inputs.migrants, problem.evidence.questions),
+        *notes.on_partial_counts(problem.evidence.too_partial),
         *on_components,
     ]
     if rates:

@@ -8,7 +8,7 @@ of one parent are a *family*. Splits, mergers and changes of level then need no 
 from __future__ import annotations
 
 import datetime
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ from popstore.areas import Geography
 from popstore.arrays import IntArray
 from popstore.census import Census
 from popstore.dates import decimal_year
+from popstore.errors import ModelError, some
 from popstore.models.denominator.grid import Table, added, tables_of
 
 
@@ -81,14 +82,34 @@ class Hierarchy:
 
 
 def counts_of(geography: Geography, censuses: Sequence[Census]) -> tuple[Count, ...]:
-    """In order of date. A count whose areas were visited on different days takes the day of most people."""
+    """In order of date. A count whose areas were visited on different days takes the day of most people.
+
+    Sources for one year that have no ground in common are parts of one census.
+    """
     blocks = defaultdict(list)
     for census in censuses:
         blocks[census.source, census.year].append(census)
-    counts = []
+    joined: list[tuple[int, set[str], list[Census]]] = []
     for (source, year), parts in blocks.items():
+        areas = Counter(area for part in parts for area in part.areas)
+        if recurring := [geography[area].name for area, times in areas.items() if times > 1]:
+            raise ModelError(
+                f'Source "{source}", {year}: the sexes have different age groups or dates in {some(recurring)}.',
+                "Give both sexes the same age groups and date.",
+            )
+        ground = {leaf for area in areas for leaf in geography.leaves_of(area)}
+        for other_year, covered, others in joined:
+            if other_year == year and covered.isdisjoint(ground):
+                covered.update(ground)
+                others.extend(parts)
+                break
+        else:
+            joined.append((year, ground, parts))
+    counts = []
+    for year, _, parts in joined:
         tables = {area: table for part in parts for area, table in tables_of(part).items()}
         date = max(parts, key=lambda part: part.population.sum()).date
+        source = " + ".join(dict.fromkeys(part.source for part in parts))
         if tables:
             counts.append(Count(source, year, date, Partition.of(geography, list(tables)), tables))
     return tuple(sorted(counts, key=lambda count: (count.date, count.source)))

@@ -10,6 +10,7 @@ import numpy as np
 from popstore.ages import SEXES
 from popstore.arrays import FloatArray, IntArray
 from popstore.errors import ModelError
+from popstore.models.denominator.evidence import MANY_PEOPLE
 from popstore.models.denominator.grid import AGES, CELLS, Table, is_complete, overlap
 from popstore.models.denominator.hierarchy import Count
 from popstore.models.denominator.settings import Settings
@@ -34,6 +35,13 @@ def national_cells(national: National, times: Sequence[float]) -> FloatArray:
     return national.population(near, SEXES, AGES).reshape(-1, len(times), CELLS)
 
 
+def _has_blanks(count: Count, counts: Sequence[Count]) -> bool:
+    """Whether it has nobody in an area where another census found many, and so is no count of the whole nation."""
+    empty = [place for place, area in enumerate(count.partition.areas) if not count.tables[area].people.any()]
+    others = (other.table(np.flatnonzero(count.partition.owner == place)) for place in empty for other in counts)
+    return any(table.people.sum() > MANY_PEOPLE for table in others if table)
+
+
 @dataclass(frozen=True)
 class Nation:
     national: National
@@ -44,12 +52,13 @@ class Nation:
     def of(cls, national: National, counts: Sequence[Count]) -> Nation:
         everywhere = np.arange(len(counts[0].partition.owner))
         whole = [(count, table) for count in counts if (table := count.table(everywhere)) and table.people.any()]
+        whole = [(count, table) for count, table in whole if not _has_blanks(count, counts)]
         whole.sort(key=lambda pair: (is_complete(pair[1].shape), not pair[1].variance.any(), pair[1].people.size))
         best = tuple(sorted({count.year: (count, table) for count, table in whole}.values(), key=lambda p: p[0].date))
         gaps = np.zeros((national.draws, len(best), CELLS))
         # A coarse table takes its pattern by age from the finer ones around it.
         done: list[int] = []
-        for c in sorted(range(len(best)), key=lambda c: -best[c][1].people.size):
+        for c in sorted(range(len(best)), key=lambda c: (not is_complete(best[c][1].shape), -best[c][1].people.size)):
             count, table = best[c]
             if done:
                 gaps[:, c] = interpolation([count.time], [best[d][0].time for d in done])[0] @ gaps[:, done]
@@ -82,10 +91,10 @@ class Nation:
         self, times: Sequence[float], settings: Settings, draws: int, last_census: float, rng: np.random.Generator
     ) -> FloatArray:
         """[draw, time, cell]: what the areas of each draw add up to."""
-        if settings.anchor == "census" and not self.whole_counts:
+        if settings.anchor == "census" and not any(is_complete(table.shape) for _, table in self.whole_counts):
             raise ModelError(
-                "`anchor: census` needs a census that counts every area, and each of these leaves some out.",
-                "Add the missing areas, or use `anchor: wpp`.",
+                "`anchor: census` needs a census of every area, sex and age, and each of these leaves some out.",
+                "Add what is missing, or use `anchor: wpp`.",
             )
         people = self.census_level(times) if settings.anchor == "census" else national_cells(self.national, times)
         people = people[self.chosen_draws(draws)]

@@ -71,6 +71,12 @@ def on_the_evidence(counts: Sequence[Count], until: int) -> Iterator[Finding]:
         yield Finding("far_from_census", "note", message)
 
 
+def on_partial_counts(counts: Sequence[Count]) -> Iterator[Finding]:
+    for count in counts:
+        message = f'"{count.source}" has too few areas in {count.year} to compare, so their totals are not used.'
+        yield Finding("unused_counts", "warning", message, year=count.year)
+
+
 def on_migrants(migrants: pl.DataFrame, used: Sequence[Question]) -> Iterator[Finding]:
     for year in sorted(set(migrants["year"]) - {int(question.time) for question in used}):
         message = f"The migrants of {year} are not used: that needs both directions, both sexes and all adults."

@@ -44,6 +44,13 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
         shape = _shape(areas, [held_out], Shape(own.sexes, usable_ages(own.ages)))
         if shape is None:
             raise ModelError(f"The {held_out.year} census counts none of the sexes and ages that the run estimates.")
+        # The simple methods cannot predict ages that no earlier census tells apart, and would lose unfairly.
+        shared = [known for count in earlier if (known := _shape(areas, [count], shape)) and len(known.ages) > 1]
+        if shared and shape not in shared:
+            shape = max(shared, key=lambda known: len(known.sexes) * len(known.ages))
+        elif not shared and len(shape.ages) > 1 and level == finest:
+            message = "No earlier census has ages, so `constant_share` keeps shares of the total and is easy to beat."
+            findings.append(Finding("simple_methods", "warning", message, year=held_out.year))
         observed, variance = _counted(held_out, areas, shape)
         by_area = np.stack([draws[:, leaves].sum(axis=1, dtype=np.float64) for leaves in areas.values()], axis=1)
         predicted = summed_to(by_area, own, shape)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from popstore.ages import SEXES
 from popstore.areas import Area, Geography
 from popstore.census import Census, censuses_from
 from popstore.countries import Country
@@ -56,6 +57,7 @@ def assemble(
     coarse = cut(fine, settings.level, observed)
     censuses: list[Census] = []
     unions: list[Area] = []
+    answered: set[tuple[object, ...]] = set()
     migrants, flows, notes = [tidy(MIGRANTS)], [tidy(FLOWS)], []
     for name in settings.censuses:
         for year, rows, into in _by_year(frames["counts"][name], fine, coarse):
@@ -75,6 +77,11 @@ def assemble(
                     message = f'"{name}", {year}: migrants are not used: without origins they cannot be summed.'
                     notes.append(Finding("unused_counts", "warning", message, year=year))
                 moved, between = _migration_between(moved, between, into)
+            if not answered.isdisjoint(answers := _answers(moved, coarse.with_areas(into.values()))):
+                message = f'"{name}", {year}: migrants are not used, since an earlier source in the list counts them.'
+                notes.append(Finding("unused_counts", "warning", message, year=year))
+                continue
+            answered |= answers
             migrants.append(tidy(MIGRANTS, moved))
             flows.append(tidy(FLOWS, between))
     inputs = Inputs(
@@ -87,6 +94,19 @@ def assemble(
         {name: reader.fit(run) for name, run in runs.items()},
     )
     return inputs, notes
+
+
+def _answers(migrants: pl.DataFrame, geography: Geography) -> set[tuple[object, ...]]:
+    """Whose moves within the country a frame counts, so that two sources do not count them twice."""
+    cells = migrants.filter(pl.col("direction") != "from_abroad").select(
+        "area_id", "sex", "year", "period_years", "direction"
+    )
+    return {
+        (leaf, one, *question)
+        for area, sex, *question in cells.unique().iter_rows()
+        for leaf in geography.leaves_of(area)
+        for one in (SEXES if sex == "both" else (sex,))
+    }
 
 
 def _by_year(

@@ -29,3 +29,11 @@ def test_migrants_without_origins_are_not_summed_and_the_run_says_so(project, co
     project.edit(sources={"moves": {"kind": "table", "path": "moves.csv"}}, runs={"late": run}).build()
     assert set(inputs_of(project, "late").migrants["direction"]) == {"from_abroad"}
     assert "migrants are not used" in project.store.check("late")["message"].item()
+
+
+def test_migrants_that_two_sources_count_are_used_once(project, country):
+    country.write_migrants(project.folder / "flows.csv", flows := country.flows(2019))
+    country.write_migrants(project.folder / "moves.csv", country.migrants(2019))
+    sources = {name: {"kind": "table", "path": f"{name}.csv"} for name in ("flows", "moves")}
+    project.edit(sources=sources, runs={"late": {"censuses": ["census_2019", *sources]}}).build()
+    assert inputs_of(project, "late").migrants.filter(direction="in")["migrants"].sum() == flows["migrants"].sum()

@@ -9,8 +9,11 @@ import pytest
 from simulated_inputs import inputs_from
 
 from popstore import simulate_country
+from popstore.census import censuses_from
 from popstore.errors import ModelError
+from popstore.models import denominator
 from popstore.models.denominator import Settings, fit
+from popstore.models.validation import hold_out
 from popstore.tables import COUNTS, tidy
 
 
@@ -188,3 +191,53 @@ def test_villages_with_empty_cells_keep_their_size():
     counted = counts[1]["population"].to_numpy().reshape(20, -1).sum(axis=1)
     assert totals[0] < 2
     np.testing.assert_allclose(totals[1:], counted[1:], rtol=0.15)
+
+
+def test_a_count_of_one_area_is_set_aside_with_a_warning(country):
+    special = country.census(2010).filter(area_id=country.geography.leaves[0])
+    result = fitted(inputs_from(country, country.census(2000), special))
+    assert any(finding.check == "unused_counts" and finding.year == 2010 for finding in result.findings)
+
+
+def test_a_census_in_two_files_is_one_census(country):
+    north = pl.col("area_id").is_in(country.geography.leaves[:5])
+    first, last = country.census(2000), changed(country.census(2010), north, 1.2)
+    whole = inputs_from(country, first, last)
+    halves = censuses_from("north", last.filter(north)) + censuses_from("south", last.filter(~north))
+    results = fitted(whole), fitted(replace(whole, censuses=whole.censuses[:1] + halves))
+    np.testing.assert_allclose(*(result.measure("population").draws for result in results), rtol=1e-3)
+
+
+def test_a_blank_area_does_not_lower_the_census_level_of_the_others(country):
+    blank = changed(country.census(2010), pl.col("area_id") == country.geography.leaves[0], 0)
+    result = fitted(inputs_from(country, country.census(2000), blank), anchor="census")
+    assert result.measure("population").draws[0, :, -1].sum() == pytest.approx(
+        country.population([2010]).sum(), rel=0.01
+    )
+
+
+def test_evidence_that_would_mislead_is_refused(country):
+    first, last = country.census(2000), country.census(2010)
+    men_without_ages = summed(last.filter(sex="male"), age_start=0, age_end=None)
+    tenth = [
+        changed(counts, pl.lit(True), 0.1).filter(pl.col("area_id") != leaf)
+        for counts, leaf in zip((first, last), country.geography.leaves, strict=False)
+    ]
+    for censuses, keys, message in [
+        ([pl.concat([last.filter(sex="female"), men_without_ages])], {}, "sexes have different age groups"),
+        ([last.filter(sex="female")], {"anchor": "census"}, "every area, sex and age"),
+        (tenth, {}, "too far from"),
+    ]:
+        with pytest.raises(ModelError, match=message):
+            fitted(inputs_from(country, *censuses), **keys)
+
+
+def test_a_lower_open_age_in_the_earlier_census_does_not_handicap_the_simple_methods(country):
+    age = pl.col("age_start")
+    earlier = summed(
+        country.census(2000), age_start=age.clip(upper_bound=75), age_end=pl.when(age < 75).then("age_end")
+    )
+    scores = hold_out(
+        denominator, inputs_from(country, earlier, country.census(2010)), Settings(model="denominator")
+    ).scores
+    assert "cohort_share" in scores["method"] and scores["age_start"].max() == 75
