@@ -29,6 +29,8 @@ INTERNATIONAL = ("international_migration_ratio", "net_migrants")
 
 # Over a shorter time than the least, the counts' own errors would outweigh migration.
 _LEAST_GAP, _BEST_GAP = 4, 10
+# Counts of migrants older than this many years give way to the change between later censuses.
+_STALE_AFTER = 11
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,10 @@ def evidence_for(inputs: Inputs, settings: Settings, base: Base) -> Evidence | N
     if len(inputs.geography.leaves) == 1:
         return None
     found = _counted(inputs, base) if wanted in ("auto", "counts") else None
-    if found is None and wanted in ("auto", "residual"):
-        found = _between_years(inputs, settings, base) if base.origin == "run" else _between_censuses(inputs, base)
+    is_recent = any(base.time - _STALE_AFTER <= year <= base.time + 1 for year in inputs.migrants["year"].unique())
+    if wanted == "residual" or (wanted == "auto" and not (found and is_recent)):
+        residual = _between_years(inputs, settings, base) if base.origin == "run" else _between_censuses(inputs, base)
+        found = residual or found
     if found is None and wanted in ("counts", "residual"):
         need = {
             "counts": "a census with people by age and with migrants both in and out",

@@ -8,7 +8,7 @@ import numpy as np
 
 from popstore.ages import SEXES
 from popstore.arrays import FloatArray
-from popstore.errors import ModelError
+from popstore.errors import ModelError, some
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.measures import Fit
@@ -94,7 +94,18 @@ def _input_findings(inputs: Inputs, settings: Settings, entries: Entries, migrat
             message = f'A projection does not read {", ".join(unread)}, which source "{name}" gives.'
             yield Finding("unused_assumptions", "warning", message)
 
-    leaves = inputs.geography.leaves
+    base, geography = migrations.base, inputs.geography
+    is_scaled_to_it = base.origin == "census" and settings.totals == "national"
+    used = {geography.country} if is_scaled_to_it and national_table(entries, base.layout) is not None else set()
+    unused = [geography[area].name for measure, area in entries if measure == "population" and area not in used]
+    if unused and base.origin != "table":
+        message = (
+            f"The population given for {some(unused)} is not used. Give it for every finest area; or, to scale a "
+            f"census, for the nation in the base year, which is {base.layout.years[0]} unless you set `start`."
+        )
+        yield Finding("unused_assumptions", "warning", message)
+
+    leaves = geography.leaves
     given = {area for measure, area in entries if measure in INTERNAL}
     if migrations.evidence is not None and not given >= set(leaves):
         yield migrations.evidence.finding

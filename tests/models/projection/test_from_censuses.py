@@ -166,3 +166,18 @@ def test_a_projection_is_scored_from_a_census_of_coarser_areas(land):
     assert scores.filter(method="projection")["value"].max() < 1.5
     with pytest.raises(ModelError, match="cannot be validated"):
         hold_out(projection, inputs, settings.model_copy(update={"assumptions": ("sheet",)}))
+
+
+def test_a_national_population_for_another_year_is_not_dropped_in_silence(land):
+    sheet = land.wpp_series().filter(measure="population", year=2010)
+    inputs = inputs_of(land, land.census(2009), series={"sheet": sheet})
+    for until, warned in ((2025, False), (2026, True)):
+        findings = project(inputs, assumptions=["sheet"], until=until).findings
+        assert ("unused_assumptions" in {finding.check for finding in findings}) == warned
+
+
+def test_old_counts_of_migrants_give_way_to_later_censuses(land):
+    censuses = [land.census(year) for year in (2000, 2010, 2020)]
+    inputs = inputs_of(land, *censuses, migrants=land.migrants(2000, period_years=5))
+    auto, residual = (project(inputs, until=2025, internal_migration=way) for way in ("auto", "residual"))
+    np.testing.assert_array_equal(auto.measure("population").draws, residual.measure("population").draws)
