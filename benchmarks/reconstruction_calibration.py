@@ -61,7 +61,7 @@ def main() -> None:
     }
     covered, diverged = defaultdict(list), 0
     for seed in range(arguments.replicates):
-        settings = Settings(model="reconstruction", method=arguments.method, seed=seed, chains=2, draws=300, retries=0)
+        settings = Settings(model="reconstruction", method=arguments.method, seed=seed, chains=2, draws=600, retries=0)
         fit = posterior(replicate(np.random.default_rng(seed)), settings, "XSM")
         diverged += fit.diagnostics.get("divergences", 0) > 0
         for name, true in truth.items():

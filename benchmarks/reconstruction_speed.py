@@ -28,7 +28,7 @@ from popstore.models.interface import Inputs
 from popstore.models.national import National
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-FIRST_DRAWS = 150
+FIRST_DRAWS = 600
 
 
 def read(source: dict[str, Any], code: str) -> SourceData:
@@ -60,7 +60,7 @@ def plain_to_400(_: Path) -> None:
     model = reconstruction.pymc_model(inputs, settings)
     names = ["population", "survival", "migration", "fertility"]
     sampler = pymc_sampler(model, names + [f"variance_{name}" for name in names])
-    draws = 1000
+    draws = 4000
     while True:
         sampled = sampler(settings.model_copy(update={"draws": draws, "target_accept": 0.8}), 1)
         if min(np.nanmin(ess_bulk(values, settings.chains)) for values in sampled.values.values()) >= 400:
@@ -81,7 +81,7 @@ CASES = {
     "fast": fast_to_400,
     "plain": plain_to_400,
     "default": lambda _: reconstruction.fit(*example("burkina_faso")),
-    "thailand": lambda _: reconstruction.fit(*example("thailand", draws=20, tune=20, retries=0)),
+    "thailand": lambda _: reconstruction.fit(*example("thailand", draws=80, tune=20, retries=0)),
     "nuts": lambda folder: one_year_grid(folder, "nuts"),
     "laplace": lambda folder: one_year_grid(folder, "laplace"),
 }

@@ -39,7 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--countries", type=int, default=6)
     parser.add_argument("--method", choices=["laplace", "nuts"], default="laplace")
-    parser.add_argument("--draws", type=int, default=100, help="from each of four chains")
+    parser.add_argument("--draws", type=int, default=400)
     options = parser.parse_args()
     countries = [simulate_country(seed=100 + i, counties=35) for i in range(options.countries)]
     print("variant   migrants  coverage (range)     to 2019  projected   error to 2019  projected")

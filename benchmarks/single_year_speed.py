@@ -27,7 +27,7 @@ sources:
   first: {kind: knbs, census: 2009}
   second: {kind: knbs, census: 2019}
 runs:
-  inputs: {model: single_year, national: wpp, censuses: [first, second], level: district, method: laplace, draws: 20}
+  inputs: {model: single_year, national: wpp, censuses: [first, second], level: district, method: laplace, draws: 80}
 """
 
 

@@ -30,7 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--countries", type=int, default=4)
     parser.add_argument("--method", choices=["laplace", "nuts"], default="laplace")
-    parser.add_argument("--draws", type=int, default=500, help="from each of four chains")
+    parser.add_argument("--draws", type=int, default=2000)
     options = parser.parse_args()
     variants = {
         "migrants by age": (True, {}),

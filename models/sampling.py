@@ -79,7 +79,7 @@ def fit_by_nuts(
         measures = tuple(measures_from(draws))
         diagnostics, findings = assess(measures, draws.chains, draws.sample_stats, required)
         mixed = diagnostics.get("max_rhat", np.inf) <= MAX_RHAT and diagnostics["min_ess_bulk"] >= MIN_ESS
-        hopeless = settings.draws * settings.chains < MIN_ESS or diagnostics.get("max_rhat", np.inf) > _HOPELESS_RHAT
+        hopeless = settings.draws < MIN_ESS or diagnostics.get("max_rhat", np.inf) > _HOPELESS_RHAT
         if findings[0].passed or attempt > settings.retries or hopeless:
             break
         log.info("Not converged yet: sampling again, %s.", "with smaller steps" if mixed else "for longer")
@@ -207,7 +207,7 @@ def _jittered(start: FloatArray, jitter: float | FloatArray) -> Callable[[int], 
 def _run(compiled: Any, settings: SamplerSettings, thin: int, label: str) -> tuple[list[Any], dict[str, FloatArray]]:
     """Each chain's Arrow table of every transition, and the statistics of the draws to keep."""
     nutpie = _nutpie()
-    transitions = settings.draws * thin
+    transitions = settings.draws // settings.chains * thin
     # One BLAS thread: chains fill the cores already, and sums must not be ordered by how many there are.
     with progress(label, settings.chains * (settings.tune + transitions)) as advance, threadpool_limits(1):
         options: dict[str, Any] = {}

@@ -193,7 +193,7 @@ def _refuse_empty_cohorts(initial: Components, grid: Grid) -> None:
 
 
 def _refuse_too_large(problem: Problem, settings: Settings) -> None:
-    draws, counts = settings.chains * settings.draws, len(problem.counts)
+    draws, counts = settings.draws, len(problem.counts)
     if problem.size * draws > _MAX_DRAWS_TIMES_ERRORS or problem.observed().size * counts > _MAX_COUNTS_TIMES_ERRORS:
         raise ModelError(
             f"The reconstruction is too large: {problem.size:,} unknowns, {draws:,} draws and {counts:,} census "

@@ -32,7 +32,7 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
         errors = carried_on(problem, innovations, hyper, _stream(settings, _FUTURE))
         return measures_of(problem, errors, hyper, country)
 
-    draws = settings.chains * settings.draws
+    draws = settings.draws
     if not len(problem.counts):
         errors, hyper = prior_draws(problem, draws, _stream(settings, _POSTERIOR))
         return Fit(tuple(measures_of(problem, errors, hyper, country)), "prior")
@@ -64,7 +64,7 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
 
 def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> Fit:
     """`fit` with the prior's measures, and with what was found in putting the problem together."""
-    errors, hyper = prior_draws(problem, settings.chains * settings.draws, _stream(settings, _PRIOR))
+    errors, hyper = prior_draws(problem, settings.draws, _stream(settings, _PRIOR))
     prior = measures_of(problem, errors, hyper, country, prior=True)
     findings = [*fit.findings, *problem.findings]
     for name, what in {"population": "counts", "migration": "migration proportions"}.items():

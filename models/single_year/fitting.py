@@ -56,9 +56,7 @@ def _by_nuts(density: Density) -> Fit:
 
 def _by_laplace(density: Density) -> Fit:
     settings = density.problem.settings
-    positions, settled = approximate_draws(
-        density, settings.draws * settings.chains, np.random.default_rng(settings.seed)
-    )
+    positions, settled = approximate_draws(density, settings.draws, np.random.default_rng(settings.seed))
     if settled:
         finding = Finding("approximation", "note", "These draws are approximate. Publish those of `method: nuts`.")
     else:

@@ -199,7 +199,7 @@ def _years(counts: Sequence[Count], settings: Settings, areas: int) -> range:
             "Raise it, or leave out that census.",
         )
     years = range(counts[0].year, (settings.until or counts[-1].year) + 1)
-    values = settings.draws * settings.chains * areas * len(years) * size
+    values = settings.draws * areas * len(years) * size
     if values > _MOST_VALUES:
         raise ModelError(
             f"The run would hold {values:,} population values; the limit is {_MOST_VALUES:,}.",

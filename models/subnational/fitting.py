@@ -30,7 +30,7 @@ def fit_problem(problem: Problem) -> Fit:
         rng = np.random.default_rng([settings.seed, 0])
         approximation = approximate(system, rng)
         if settings.method == "laplace":
-            measures = _measures(system, *approximation.draw(settings.chains * settings.draws, rng))
+            measures = _measures(system, *approximation.draw(settings.draws, rng))
             fit = Fit(measures, "laplace", findings=(_approximate(approximation),))
         else:
             density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)

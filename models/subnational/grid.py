@@ -57,9 +57,9 @@ class Grid:
         years = tuple(range(last - STEP * back, until + STEP, STEP))
         ages = age_groups(settings.ages.start, int(settings.ages.stop))
         cells = len(inputs.geography.leaves) * len(years) * len(ages)
-        if cells * settings.draws * settings.chains > _MOST_VALUES:
+        if cells * settings.draws > _MOST_VALUES:
             raise ModelError(
-                f"{settings.draws * settings.chains:,} draws of {cells:,} areas, years and ages are more than the "
+                f"{settings.draws:,} draws of {cells:,} areas, years and ages are more than the "
                 f"{_MOST_VALUES:,} values that the subnational model can hold.",
                 "Choose a coarser `level`, an earlier `until` or fewer `draws`, or use `model: denominator`.",
             )

@@ -42,7 +42,7 @@ def test_the_seed_alone_decides_the_draws(monkeypatch):
     def draws(seed, cores):
         monkeypatch.setattr(os, "cpu_count", lambda: cores)
         monkeypatch.setattr(os, "process_cpu_count", lambda: cores, raising=False)
-        return density_sampler(normal, MEAN)(settings(draws=20, tune=30, seed=seed), 1)["position"]
+        return density_sampler(normal, MEAN)(settings(draws=80, tune=30, seed=seed), 1)["position"]
 
     np.testing.assert_array_equal(draws(0, cores=1), draws(0, cores=4))
     assert not np.array_equal(draws(0, cores=1), draws(1, cores=1))
@@ -53,7 +53,7 @@ def test_thinning_hides_no_divergence():
         return normal(position) if position[1] < MEAN[1] + 2 else (-np.inf, position)
 
     sampler = density_sampler(walled, MEAN)
-    whole, thinned = sampler(settings(draws=90), 1), sampler(settings(draws=30), 3)
+    whole, thinned = sampler(settings(draws=360), 1), sampler(settings(draws=120), 3)
     np.testing.assert_array_equal(thinned["position"], whole["position"][2::3])
     assert thinned.sample_stats["diverging"].sum() == whole.sample_stats["diverging"].sum() > 0
 
@@ -85,7 +85,7 @@ def test_progress_is_reported_while_the_chains_run(monkeypatch):
         return normal(position)
 
     monkeypatch.setattr(sampling, "progress", lambda label, total: contextlib.nullcontext(advance))
-    density_sampler(stalling, MEAN)(settings(draws=200, tune=100), 1)
+    density_sampler(stalling, MEAN)(settings(draws=800, tune=100), 1)
     assert 0 < max(done) <= 4 * 300
 
 
@@ -107,3 +107,9 @@ def test_a_pymc_model_gives_its_variables_on_their_own_scales():
     assert draws["rate"].mean() == pytest.approx(8, abs=0.12)
     assert draws["rate"].std() == pytest.approx(32**0.5 / 4, rel=0.08)
     np.testing.assert_allclose(draws["table"][:, 1, 0], 3 * draws["rate"])
+
+
+@pytest.mark.parametrize(("draws", "chains", "stored"), [(2000, 4, 2000), (2000, 3, 2001), (40, 4, 80)])
+def test_draws_are_counted_over_all_chains(draws, chains, stored):
+    sampled = density_sampler(normal, MEAN)(settings(draws=draws, chains=chains, tune=30), 1)
+    assert len(sampled["position"]) == stored

@@ -18,7 +18,7 @@ def small_country():
 
 
 def settings(**keys):
-    return Settings(model="subnational", **{"method": "laplace", "draws": 100, **keys})
+    return Settings(model="subnational", **{"method": "laplace", "draws": 400, **keys})
 
 
 def inputs_from(country, censuses, migrants=(), bias=0.0):

@@ -17,7 +17,7 @@ from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.reconstruction import Settings, fit, pymc_model, validate
 
-QUICK = {"draws": 150, "chains": 2, "tune": 150, "retries": 0}
+QUICK = {"draws": 300, "chains": 2, "tune": 150, "retries": 0}
 
 
 def values(result, name):
@@ -65,7 +65,7 @@ def test_each_draw_balances(both_sexes, prefix):
 
 def test_indicators_are_those_of_the_initial_estimates_when_errors_are_tiny():
     exact = {name: {"alpha": 100, "beta": 1e-10} for name in ("population", "fertility", "survival", "migration")}
-    result = fit(*small([census(1960)], errors=exact, draws=20))
+    result = fit(*small([census(1960)], errors=exact, draws=40))
     assert values(result, "tfr") == pytest.approx(3.5, rel=1e-4)
     # Equation 2.4: 5 (0.9 + 0.855 + 0.72675 + 0.5814 / 0.9).
     assert values(result, "e0") == pytest.approx(15.63875, rel=1e-4)
@@ -114,7 +114,7 @@ def test_correlated_errors_have_their_correlation_in_the_years_to_come():
 
 
 def test_censuses_far_from_the_initial_estimates_raise_a_warning():
-    result = fit(*small([census(1960), census(1965, [3000, 14_000, 2000, 7000])], method="laplace", draws=50))
+    result = fit(*small([census(1960), census(1965, [3000, 14_000, 2000, 7000])], method="laplace", draws=200))
     assert checks(result)["large_errors"] == "warning"
 
 
@@ -138,7 +138,7 @@ def inputs(country):
 class TestFromNationalFigures:
     @pytest.mark.parametrize("step", [5, 1])
     def test_a_simulated_truth_is_recovered_between_and_after_censuses(self, country, inputs, step):
-        result = fit(inputs, Settings(model="reconstruction", step=step, until=2014, method="laplace", draws=50))
+        result = fit(inputs, Settings(model="reconstruction", step=step, until=2014, method="laplace", draws=200))
         population, years = result.measure("population"), [1994, 2004, 2014]
         draws = population.draws[:, 0, [population.years.index(year) for year in years]]
         draws = np.add.reduceat(draws, np.arange(0, 81, 5) // step, axis=-1)
@@ -149,7 +149,7 @@ class TestFromNationalFigures:
         assert (result.method, checks(result)["data_used_twice"]) == ("laplace", "note")
 
     def test_without_any_census_the_run_says_what_stands_in(self, inputs):
-        settings = Settings(model="reconstruction", method="laplace", draws=50)
+        settings = Settings(model="reconstruction", method="laplace", draws=200)
         result = fit(replace(inputs, censuses=()), settings)
         assert checks(result)["no_census"] == "warning"
         assert result.measure("population").years[0] == 1990
@@ -158,13 +158,13 @@ class TestFromNationalFigures:
 
     def test_too_large_a_run_is_refused(self, inputs):
         with pytest.raises(ModelError, match="too large"):
-            fit(inputs, Settings(model="reconstruction", step=1, draws=10_000))
+            fit(inputs, Settings(model="reconstruction", step=1, draws=40_000))
 
     @pytest.mark.parametrize("code", ["KEN", "QAT", "JPN"])
     def test_real_countries_have_the_life_expectancy_and_fertility_of_wpp(self, mirror, code):
         series = package_series(mirror, 2019, code)
         inputs = Inputs(Geography.nation(code, code), national=National.from_series(series, name="wpp", revision=2019))
-        result = fit(inputs, Settings(model="reconstruction", method="laplace", draws=200))
+        result = fit(inputs, Settings(model="reconstruction", method="laplace", draws=800))
         assert "large_errors" not in checks(result)
         published = series.filter(pl.col("year").is_between(1990, 2015)).sort("year", "sex")
         for name, tolerance in {"e0": 0.6, "tfr": 0.1}.items():
@@ -176,7 +176,7 @@ class TestValidation:
     def test_a_census_does_not_inform_its_own_prediction_even_through_the_baseline(self):
         def predicted(people):
             censuses = [census(1962, TABLE_2_2[1960]), census(1970, people), census(1980)]
-            return validate(*small(censuses, method="laplace", draws=50), 1970).predictions
+            return validate(*small(censuses, method="laplace", draws=200), 1970).predictions
 
         first, second = predicted(TABLE_2_2[1970]), predicted([5000, 5000, 5000, 5000])
         assert first["predicted"].equals(second["predicted"])
@@ -194,7 +194,7 @@ class TestValidation:
 
     @pytest.mark.parametrize("method", ["laplace", pytest.param("nuts", marks=pytest.mark.slow)])
     def test_burkina_faso_is_predicted_as_well_as_in_section_2_5_3(self, mirror, method):
-        result = validate(*example(mirror, "burkina_faso", method=method, draws=200, retries=0), None)
+        result = validate(*example(mirror, "burkina_faso", method=method, draws=800, retries=0), None)
         pooled = pl.all_horizontal(pl.col("level", "sex", "age_start").is_null())
         scores = result.scores.filter(pooled, method="reconstruction", metric="mean_abs_error_pct", target="national")
         assert scores["census_year"].to_list() == [1975, 1985, 1995, 2005]

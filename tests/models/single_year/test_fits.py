@@ -13,7 +13,7 @@ from popstore.models.national import National
 from popstore.models.validation import hold_out
 
 VARIANTS = ["paper", "abstract"]
-QUICK = {"method": "laplace", "draws": 50}
+QUICK = {"method": "laplace", "draws": 200}
 
 
 def settings(**keys):
@@ -79,7 +79,7 @@ def test_one_census_is_enough(variant, until, migrants):
 
 def test_the_seed_decides_the_draws():
     _, inputs = simulated(1, districts=3)
-    keys = {"draws": 20, "tune": 30, "chains": 2, "until": 2021}
+    keys = {"draws": 40, "tune": 30, "chains": 2, "until": 2021}
     first, again, other = (fit(inputs, seed=seed, **keys) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first.measure("population").draws, again.measure("population").draws)
     assert (first.measure("population").draws != other.measure("population").draws).mean() > 0.99
@@ -115,5 +115,5 @@ def test_nuts_converges_on_kenya_and_the_approximation_agrees(mirror, variant):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_nuts_recovers_a_simulated_truth(variant):
     land, inputs = simulated(11, migrants=True)
-    inside, _ = against_truth(land, fit(inputs, variant=variant, until=2029, chains=2, draws=150))
+    inside, _ = against_truth(land, fit(inputs, variant=variant, until=2029, chains=2, draws=300))
     assert 0.85 <= inside.mean() <= 0.95

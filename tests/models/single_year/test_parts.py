@@ -119,7 +119,7 @@ def test_a_census_of_coarser_areas_is_left_out_with_a_warning():
         ),
         (lambda i: i, {"until": 2015}, "before the census of 2019"),
         (lambda i: i, {"until": 2100}, "gives the population from"),
-        (lambda i: i, {"until": 2030, "draws": 10_000, "chains": 16}, "the limit is"),
+        (lambda i: i, {"until": 2030, "draws": 100_000, "chains": 16}, "the limit is"),
         (lambda i: i, {"migration_areas": "Atlantis"}, "`migration_areas`"),
     ],
 )

@@ -189,7 +189,7 @@ def test_a_national_run_is_carried_draw_by_draw(inputs, country, fit):
         (lambda c, i: replace(i, national=None), {}, "national"),
         (lambda c, i: replace(i, censuses=()), {}, "at least one census"),
         (lambda c, i: i, {"until": 2070}, "2059 or earlier"),
-        (lambda c, i: i, {"until": 2029, "draws": 10_000, "chains": 16}, "fewer `draws`"),
+        (lambda c, i: i, {"until": 2029, "draws": 100_000, "chains": 16}, "fewer `draws`"),
         (lambda c, i: inputs_from(c, [c.census(2009, age_width=10)]), {}, "female ages 15-49 cannot be made"),
         (lambda c, i: inputs_from(c, [c.census(2009).filter(sex="male")]), {}, "which are of male"),
         (lambda c, i: inputs_from(c, [c.census(2009)[34:]]), {}, "No census counts female ages 15-49 in"),

@@ -119,10 +119,10 @@ def test_burkina_faso(tmp_path, mirror, visit):
     [
         # No stored group is of men alone at these ages.
         (
-            {"model": "subnational", "sex": "male", "method": "laplace", "draws": 20},
+            {"model": "subnational", "sex": "male", "method": "laplace", "draws": 80},
             {"mortality_probability", "net_migrants"},
         ),
-        ({"model": "single_year", "method": "laplace", "draws": 20}, {"mortality_coefficient_1", "migration_level"}),
+        ({"model": "single_year", "method": "laplace", "draws": 80}, {"mortality_coefficient_1", "migration_level"}),
         ({"model": "projection"}, {"tfr", "e0", "death_factor", "birth_factor", "internal_migration_z"}),
     ],
     ids=["subnational", "single_year", "projection"],
