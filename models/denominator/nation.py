@@ -94,7 +94,7 @@ class Nation:
         if settings.anchor == "census" and not any(is_complete(table.shape) for _, table in self.whole_counts):
             raise ModelError(
                 "`anchor: census` needs a census of every area, sex and age, and each of these leaves some out.",
-                "Add what is missing, or use `anchor: wpp`.",
+                "Add what is missing, or use `anchor: national`.",
             )
         people = self.census_level(times) if settings.anchor == "census" else national_cells(self.national, times)
         people = people[self.chosen_draws(draws)]

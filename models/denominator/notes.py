@@ -31,11 +31,11 @@ def convergence(variances: Variances) -> Finding:
 
 def on_the_nation(nation: Nation, settings: Settings) -> Iterator[Finding]:
     name = nation.national.name
-    followed = f'"{name}"' if settings.anchor == "wpp" else "the censuses"
+    followed = f'"{name}"' if settings.anchor == "national" else "the censuses"
     for year, gap in nation.total_gaps().items():
         message = f'The {year} census is {abs(gap):.1%} {"above" if gap > 0 else "below"} "{name}"'
         severity: Severity = "warning" if abs(gap) > _LARGE_GAP else "note"
-        if settings.anchor == "wpp" and not 0.6 < 1 + gap < 1 / 0.6:
+        if settings.anchor == "national" and not 0.6 < 1 + gap < 1 / 0.6:
             severity = "error"
             message += (
                 ", too far to scale the areas to it. Check the country and the units; "
@@ -48,7 +48,7 @@ def on_the_nation(nation: Nation, settings: Settings) -> Iterator[Finding]:
     if not settings.national_uncertainty:
         message = (
             f'Intervals carry the draws of "{name}", and no other national uncertainty.'
-            if nation.national.draws > 1 and settings.anchor == "wpp"
+            if nation.national.draws > 1 and settings.anchor == "national"
             else f"Intervals leave out national uncertainty: they are for areas' shares of {followed}, taken as exact."
         )
         yield Finding("national_uncertainty", "note", f"{message} `national_uncertainty: true` adds it.")

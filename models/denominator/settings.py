@@ -12,7 +12,7 @@ from popstore.settings import RunSettings
 class Settings(RunSettings):
     until: Annotated[int, Field(ge=1900, le=2100)] | None = None
     """The last year to estimate. By default, ten years after the later of the last census and the WPP revision."""
-    anchor: Literal["wpp", "census"] = "wpp"
+    anchor: Literal["national", "census"] = "national"
     """What areas add up to: the figures of `national`, or those figures moved to the level of the censuses."""
     national_uncertainty: bool = False
     """Let the nation vary too, by about as much as the censuses and `national` disagree, and more as years pass."""
