@@ -162,7 +162,7 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
 
     names = [term.name for term in terms[1:]]
     names += ["national_mortality", "area_mortality"] if paper else ["area_mortality_walk"]
-    medians = MEDIANS | {"census_error": settings.census_error}
+    medians = MEDIANS | {"census_error": settings.census_error_prior}
     return Problem(
         settings,
         inputs.geography,

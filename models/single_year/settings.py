@@ -30,7 +30,7 @@ class Settings(SamplerSettings):
     to this share of its people in a year."""
     migration_areas: Names | None = None
     """In the `paper` variant, the areas that have migration, in place of `migration_threshold`."""
-    census_error: Annotated[float, Field(ge=0.001, le=0.5)] = 0.015
+    census_error_prior: Annotated[float, Field(ge=0.001, le=0.5)] = 0.015
     """Prior median of the relative error of a smoothed count, apart from sampling: age misreporting, mostly."""
     coverage_error: Annotated[float, Field(ge=0, le=0.5)] = 0.02
     """Relative standard deviation of an error that all ages of one area share in one census."""
