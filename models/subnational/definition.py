@@ -123,7 +123,7 @@ def _steps(
         rate = pt.exp(migration["in"][:, 1:, 1:] - before) - pt.exp(migration["out"][:, 1:, 1:] - before)
     else:
         rate = pt.expm1(migration["net"][:, 1:])
-    pm.Deterministic("migration", rate, dims=dims)
+    pm.Deterministic("internal_migration", rate, dims=dims)
     imbalance = (rate * pt.exp(before)).sum(axis=0) / pt.exp(after).sum(axis=0)
     excess = pt.maximum(abs(imbalance) - priors.BALANCE_LIMIT, 0)
     _independent("migration_balance", excess, priors.BALANCE_SOFTNESS)

@@ -18,6 +18,26 @@ from popstore.models.subnational.problem import Problem
 # A census this far from the national figure is outside the model's own bounds on their ratio.
 _FAR_FROM_NATIONAL = 0.2
 
+_DESCRIPTIONS = {
+    "population": "Persons on 1 July.",
+    "mortality_probability": "Probability of dying in the period, by age at its start.",
+    "mortality_intercept": "The area's mortality above the nation's, in logits.",
+    "mortality_coefficient_1": "Coefficient on the first principal component of mortality in the period, in logits.",
+    "mortality_coefficient_2": "Coefficient on the second principal component of mortality in the period, in logits.",
+    "in_migrants": "Persons who arrived from the rest of the country in the period, by age at its end.",
+    "out_migrants": "Persons who left for the rest of the country in the period, by age at its end.",
+    "net_internal_migrants": (
+        "Arrivals less departures within the country in the period, in persons, by age at its end, without the run's "
+        "youngest age group."
+    ),
+    "internal_migration": "Net internal migrants in the period, as a proportion of the age group at its start.",
+    "multiplier": (
+        "Factor for what else changes a cohort in the period, such as international migration and misreported ages, "
+        "by age at its start."
+    ),
+    **{f"sd_{name}": f"Standard deviation of {deviation.of}." for name, deviation in priors.DEVIATIONS.items()},
+}
+
 
 def measures(
     problem: Problem, parts: Components, deviations: Mapping[str, FloatArray], rng: np.random.Generator
@@ -27,46 +47,34 @@ def measures(
     log_population = parts.log_population + national
     before, after = log_population[:, :, :-1, :-1], log_population[:, :, 1:, 1:]
     log_multiplier = after - before - np.log1p(-parts.dying) - log_migration_factor(parts.migration)
-    log_multiplier = np.concatenate([log_multiplier, -log_multiplier.sum(axis=-1, keepdims=True)], axis=-1)
     # Migrants scale with the cohort that they come from, which leaves its rate as it was.
     migrant_scale = np.exp(np.concatenate([national[:, :, 1:, :1], national[:, :, :-1, :-1]], axis=-1))
 
-    def flow(name: str, description: str, draws: FloatArray, ages: tuple[AgeGroup, ...]) -> Measure:
-        return Measure(name, description, draws[:, :, :, None], grid.areas, grid.years[:-1], (grid.sex,), ages, STEP)
+    def flow(name: str, draws: FloatArray, ages: tuple[AgeGroup, ...]) -> Measure:
+        labels = grid.areas, grid.years[:-1], (grid.sex,), ages
+        return Measure(name, _DESCRIPTIONS[name], draws[:, :, :, None], *labels, STEP)
 
     def flows() -> Iterator[Measure]:
-        start, end = "by age at its start", "by age at its end"
         cohorts, whole = grid.ages[:-1], (AgeGroup(grid.ages[0].start, grid.ages[-1].end),)
-        yield flow("mortality_probability", f"Probability of dying in the period, {start}", parts.dying, cohorts)
+        yield flow("mortality_probability", parts.dying, cohorts)
         for k in range(2):
-            description = f"Coefficient on principal component {k + 1} of logit mortality"
-            yield flow(f"mortality_coefficient_{k + 1}", description, parts.mortality_coefficients[..., k, None], whole)
+            yield flow(f"mortality_coefficient_{k + 1}", parts.mortality_coefficients[..., k, None], whole)
         for way, migrants in parts.migrants.items():
-            description = f"Internal {way}-migrants in the period, {end}, in persons"
-            yield flow(f"{way}_migrants", description, migrants * migrant_scale, grid.ages)
-        net = parts.migration * np.exp(before)
-        yield flow("net_migrants", f"Net migrants in the period, {end}, in persons", net, grid.ages[1:])
-        description = "Net migrants in the period, as a proportion of the age group at its start"
-        yield flow("migration", description, parts.migration, cohorts)
-        description = f"Factor for a cohort's change in the period that mortality and migration leave over, {start}"
-        yield flow("multiplier", description, np.exp(log_multiplier), grid.ages)
+            yield flow(f"{way}_migrants", migrants * migrant_scale, grid.ages)
+        yield flow("net_internal_migrants", parts.migration * np.exp(before), grid.ages[1:])
+        yield flow("internal_migration", parts.migration, cohorts)
+        yield flow("multiplier", np.exp(log_multiplier), cohorts)
 
-    def constant(name: str, description: str, draws: FloatArray, areas: tuple[str, ...]) -> Measure:
-        return Measure(
-            name, description, draws.reshape(-1, len(areas), 1, 1, 1), areas, (None,), (grid.sex,), (ALL_AGES,)
-        )
+    def constant(name: str, draws: FloatArray, areas: tuple[str, ...]) -> Measure:
+        by_area = draws.reshape(-1, len(areas), 1, 1, 1)
+        return Measure(name, _DESCRIPTIONS[name], by_area, areas, (None,), (grid.sex,), (ALL_AGES,))
 
     people = np.exp(log_population)[:, :, :, None]
     return (
-        Measure("population", "Persons on 1 July", people, grid.areas, grid.years, (grid.sex,), grid.ages),
+        Measure("population", _DESCRIPTIONS["population"], people, grid.areas, grid.years, (grid.sex,), grid.ages),
         *(flows() if len(grid.years) > 1 else ()),
-        constant("mortality_intercept", "Logit mortality above the nation's", parts.mortality_intercept, grid.areas),
-        *(
-            constant(
-                f"sd_{name}", f"Standard deviation of {priors.DEVIATIONS[name].of}", draws, (grid.geography.country,)
-            )
-            for name, draws in deviations.items()
-        ),
+        constant("mortality_intercept", parts.mortality_intercept, grid.areas),
+        *(constant(f"sd_{name}", draws, (grid.geography.country,)) for name, draws in deviations.items()),
     )
 
 

@@ -20,13 +20,13 @@ class Deviation(NamedTuple):
 DEVIATIONS = {
     # No deaths are observed. Left free, these would grow until mortality explained every fault in a census.
     "mortality_intercept": Deviation(0.2, "areas' levels of logit mortality", 0.1),
-    "mortality_change": Deviation(0.1, "a step in an area's mortality coefficients", 0.1),
+    "mortality_change": Deviation(0.1, "a step in an area's coefficients of logit mortality", 0.1),
     "multiplier": Deviation(0.03, "differences between neighbouring ages' log multipliers"),
     "youngest_age": Deviation(0.05, "a step in an area's log share of the youngest age group"),
     "in_migration": Deviation(0.1, "second differences of log in-migrants"),
     "out_migration": Deviation(0.1, "second differences of log out-migrants"),
-    "net_level": Deviation(0.05, "an area's level of net migration in a step"),
-    "net_pattern": Deviation(0.04, "an area's lasting net migration at each age"),
+    "net_level": Deviation(0.05, "an area's level of net migration in a step, as log(1 + rate)"),
+    "net_pattern": Deviation(0.04, "an area's lasting net migration at each age, as log(1 + rate)"),
 }
 
 # Eq. 23 and 24.

@@ -43,12 +43,11 @@ def two_censuses(country, migrants=(), bias=0.0):
 
 
 def assert_cohorts_add_up(fit):
-    people, rate = draws(fit, "population"), draws(fit, "migration")
+    people, rate = draws(fit, "population"), draws(fit, "internal_migration")
     before = people[:, :, :-1, :-1]
-    expected = before * (1 - draws(fit, "mortality_probability")) * (1 + rate) * draws(fit, "multiplier")[..., :-1]
+    expected = before * (1 - draws(fit, "mortality_probability")) * (1 + rate) * draws(fit, "multiplier")
     np.testing.assert_allclose(people[:, :, 1:, 1:][rate > -0.5], expected[rate > -0.5])
-    np.testing.assert_allclose(draws(fit, "net_migrants"), rate * before, atol=1e-6)
-    np.testing.assert_allclose(draws(fit, "multiplier").prod(axis=-1), 1)
+    np.testing.assert_allclose(draws(fit, "net_internal_migrants"), rate * before, atol=1e-6)
     net = (draws(fit, "in_migrants") - draws(fit, "out_migrants"))[..., 1:]
     np.testing.assert_allclose(net, rate * before, atol=1e-6)
 
@@ -81,7 +80,7 @@ def test_a_long_projection_stays_finite_and_balanced(inputs):
     fit = subnational.fit(inputs, settings(until=2029, sd_priors="paper"))
     assert all(np.isfinite(measure.draws).all() for measure in fit.measures)
     people = draws(fit, "population").sum(axis=1)
-    assert np.abs(draws(fit, "net_migrants").sum(axis=1) / people[:, :-1, :-1])[:, 4:].max() < 0.105
+    assert np.abs(draws(fit, "net_internal_migrants").sum(axis=1) / people[:, :-1, :-1])[:, 4:].max() < 0.105
 
 
 def test_the_seed_decides_the_draws_and_until_leaves_the_past_alone(inputs, fit):
@@ -131,7 +130,7 @@ def test_without_counts_only_net_migration_is_estimated_and_cities_gain(country)
     assert "in_migrants" not in {measure.name for measure in fit.measures}
     true = country.components(range(1999, 2009), sexes=["female"], ages=[AgeGroup(18, 48)])
     net = (true["in_migrants"] - true["out_migrants"]).sum(axis=(1, 2, 3))
-    estimated = draws(fit, "net_migrants").sum(axis=(2, 3)).mean(axis=0)
+    estimated = draws(fit, "net_internal_migrants").sum(axis=(2, 3)).mean(axis=0)
     assert np.abs(estimated - net).sum() < 0.35 * np.abs(net).sum()
     assert finding(fit, "migration_uncounted")
 
@@ -189,7 +188,7 @@ def test_a_national_run_is_carried_draw_by_draw(inputs, country, fit):
         (lambda c, i: replace(i, national=None), {}, "national"),
         (lambda c, i: replace(i, censuses=()), {}, "at least one census"),
         (lambda c, i: i, {"until": 2070}, "2059 or earlier"),
-        (lambda c, i: i, {"until": 2029, "draws": 100_000, "chains": 16}, "fewer `draws`"),
+        (lambda c, i: i, {"until": 2059, "draws": 100_000}, "fewer `draws`"),
         (lambda c, i: inputs_from(c, [c.census(2009, age_width=10)]), {}, "female ages 15-49 cannot be made"),
         (lambda c, i: inputs_from(c, [c.census(2009).filter(sex="male")]), {}, "which are of male"),
         (lambda c, i: inputs_from(c, [c.census(2009)[34:]]), {}, "No census counts female ages 15-49 in"),
