@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-import numpy as np
 import polars as pl
+from calibration_table import HEADER, row
 
 from popstore.census import censuses_from
 from popstore.models import subnational
@@ -38,22 +38,13 @@ def main() -> None:
         "youngest_age_prior: paper": (True, {"youngest_age_prior": "paper"}),
     }
     countries = [simulate_country(seed=seed) for seed in range(1, options.countries + 1)]
-    print("Coverage of 90% intervals, mean (range) over countries; and the median's mean absolute error")
+    print(HEADER)
     for label, (migrants, keys) in variants.items():
         settings = subnational.Settings(
             model="subnational", until=2019, method=options.method, draws=options.draws, **keys
         )
-        scores = []
-        for country in countries:
-            people = subnational.fit(evidence(country, migrants=migrants), settings).measure("population")
-            truth = country.population(people.years, sexes=people.sexes, ages=people.ages)
-            low, median, high = np.quantile(people.draws, [0.05, 0.5, 0.95], axis=0)
-            scores.append([(low <= truth) & (truth <= high), np.abs(median / truth - 1)])
-        past = np.array(people.years) <= max(DESIGN)
-        for period, years in (("1979-2009", past), ("2014-2019", ~past)):
-            covered, error = np.array(scores)[:, :, :, years].mean(axis=(2, 3, 4, 5)).T
-            spread = f"({covered.min():.1%} to {covered.max():.1%})"
-            print(f"{label:<28}{period}  {covered.mean():.1%} {spread}  {error.mean():.1%}", flush=True)
+        fits = ((country, subnational.fit(evidence(country, migrants=migrants), settings)) for country in countries)
+        print(row(label, fits, max(DESIGN)), flush=True)
 
 
 if __name__ == "__main__":

@@ -20,12 +20,22 @@ from threadpoolctl import threadpool_limits
 
 from popstore.arrays import FloatArray
 from popstore.errors import ModelError
+from popstore.findings import Finding
 from popstore.models.convergence import MAX_RHAT, MIN_ESS, assess
 from popstore.models.measures import Fit, Measure
 from popstore.models.sampler_settings import SamplerSettings
 from popstore.progress import log, progress
 
-__all__ = ["Draws", "LogDensity", "Sampler", "arviz_diagnostics", "density_sampler", "fit_by_nuts", "pymc_sampler"]
+__all__ = [
+    "Draws",
+    "LogDensity",
+    "Sampler",
+    "arviz_diagnostics",
+    "density_sampler",
+    "fit_by_nuts",
+    "laplace_fit",
+    "pymc_sampler",
+]
 
 LogDensity = Callable[[FloatArray], tuple[float, FloatArray]]
 
@@ -90,6 +100,16 @@ def fit_by_nuts(
             settings = settings.model_copy(update={"tune": settings.tune * 3 // 2})
     diagnostics |= {"thin": thin, "attempts": attempt, "target_accept": settings.target_accept}
     return Fit(measures, "nuts", draws.chains, diagnostics, draws.sample_stats, findings)
+
+
+def laplace_fit(measures: Sequence[Measure], *, found_mode: bool) -> Fit:
+    """Draws from a normal approximation. They fail if the search for its centre did not end."""
+    if found_mode:
+        message = "These draws come from a normal approximation, for exploring. Publish those of `method: nuts`."
+        finding = Finding("approximation", "note", message)
+    else:
+        finding = Finding("convergence", "error", "The approximation found no mode. Use `method: nuts`.")
+    return Fit(tuple(measures), "laplace", findings=(finding,))
 
 
 def pymc_sampler(

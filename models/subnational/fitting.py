@@ -9,11 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from popstore.arrays import FloatArray
-from popstore.findings import Finding
 from popstore.models.measures import Fit, Measure
-from popstore.models.sampling import density_sampler, fit_by_nuts
+from popstore.models.sampling import density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.subnational import kernels, outputs
-from popstore.models.subnational.approximation import Approximation, approximate
+from popstore.models.subnational.approximation import approximate
 from popstore.models.subnational.components import components
 from popstore.models.subnational.problem import Problem
 from popstore.models.subnational.system import System
@@ -31,7 +30,7 @@ def fit_problem(problem: Problem) -> Fit:
         approximation = approximate(system, rng)
         if settings.method == "laplace":
             measures = _measures(system, *approximation.draw(settings.draws, rng))
-            fit = Fit(measures, "laplace", findings=(_approximate(approximation),))
+            fit = laplace_fit(measures, found_mode=approximation.settled)
         else:
             density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)
             sampler = density_sampler(density, np.zeros(approximation.size), jitter=1.0)
@@ -47,12 +46,3 @@ def _measures(system: System, log_deviations: FloatArray, parameters: FloatArray
     forward, national = np.random.default_rng([problem.settings.seed, 1]).spawn(2)
     parts = components(problem, system.layout.unpack(parameters), deviations, forward)
     return outputs.measures(problem, parts, deviations, national)
-
-
-def _approximate(approximation: Approximation) -> Finding:
-    if not approximation.settled:
-        return Finding(
-            "convergence", "error", "The approximation did not find the posterior's mode. Use `method: nuts`."
-        )
-    message = "These draws come from a normal approximation, for exploring. Use `method: nuts` for figures to publish."
-    return Finding("approximation", "note", message)
