@@ -50,7 +50,7 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
 
         held_out = Counts.on(problem.grid, [cell for cell in whole.counts.cells if cell.year == year])
         true = held_out.expected(fit.measure("population").draws[:, 0])
-        scale = np.sqrt(fit.measure("sigma_population").draws.reshape(-1, 1) ** 2 + held_out.variance)
+        scale = np.sqrt(fit.measure("sd_population").draws.reshape(-1, 1) ** 2 + held_out.variance)
         noise = scale * problem.count_noise(np.random.default_rng([settings.seed, year]), true.shape)
         unadjusted = held_out.expected(problem.population(np.zeros((1, problem.size))))
         for method, draws in {

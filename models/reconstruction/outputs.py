@@ -32,30 +32,31 @@ def measures_of(
     def add(name: str, description: str, draws: FloatArray, **labels: Any) -> None:
         shape = [len(labels.get(axis, [None])) for axis in ("years", "sexes", "ages")]
         if prior:
-            name, description = f"prior_{name}", f"Before the censuses are used: {description}"
-        description = description[0].upper() + description[1:]
+            name, description = f"prior_{name}", f"before the censuses are used: {description}"
+        description = f"{description[0].upper()}{description[1:]}."
         measures.append(Measure(name, description, draws.reshape(len(draws), 1, *shape), (country,), **labels))
 
     periods = {"years": grid.years[:-1], "period": grid.step}
     by_sex = {**periods, "sexes": grid.sexes}
     add("population", "persons on 1 July", population, years=grid.years, sexes=grid.sexes, ages=grid.ages)
 
-    fertile = {**periods, "sexes": ("female",), "ages": grid.ages[problem.fertile]}
-    add("fertility", "births per woman-year", true.fertility[..., problem.fertile], **fertile)
-    add("tfr", "total fertility, in births per woman", grid.step * true.fertility.sum(axis=-1), **periods)
+    of_women, mothers = {**periods, "sexes": ("female",)}, problem.fertile
+    by_mother = "births per woman-year, by the mother's age at the birth"
+    add("fertility", by_mother, true.fertility[..., mothers], **of_women, ages=grid.ages[mothers])
+    add("tfr", "total fertility, in births per woman", grid.step * true.fertility.sum(axis=-1), **of_women)
     add("births", "births of both sexes in the period", births, **periods)
     add("srb", "boys born per girl", true.srb if both_sexes else true.srb[:1], **periods)
 
     e0, u5mr = e0_from_survival(true.survival, grid.step), under_five_from_survival(true.survival, grid.step)
-    surviving = "share of a cohort that survives the period into this age group"
+    surviving = "share of a cohort that survives the period, by age at its end"
     add("survival", surviving, true.survival, **by_sex, ages=grid.survival_ages)
     add("e0", "life expectancy at birth, in years", e0, **by_sex)
     add("u5mr", "probability of dying before age five", u5mr, **by_sex)
 
-    moving = "net migrants in the period, as a proportion of the age group at its start"
+    moving = "net migrants in the period, as a proportion of the population of this age at its start"
     add("migration", moving, true.migration, **by_sex, ages=grid.ages)
     migrants = np.einsum("dtsa,dtsa->dts", true.migration, population[:, :-1])
-    add("net_migrants", "net international migrants in the period", migrants, **by_sex)
+    add("net_migrants", "arrivals less departures in the period, in persons", migrants, **by_sex)
 
     if both_sexes:
         everyone, children = population.sum(axis=-1), population[..., : 5 // grid.step].sum(axis=-1)
@@ -68,7 +69,7 @@ def measures_of(
 
     for block, log_variance in zip(problem.blocks, hyper.T, strict=False):
         errors_in = f"errors in {_ERRORS_IN[block.name]}"
-        add(f"sigma_{block.name}", f"square root of the variance of {errors_in}", np.exp(log_variance / 2))
+        add(f"sd_{block.name}", f"standard deviation of {errors_in}", np.exp(log_variance / 2))
         for axis, place in block.correlations:
             description = f"correlation of {errors_in} between neighbours in {AXES[axis]}"
             rho = correlation(hyper[:, place])

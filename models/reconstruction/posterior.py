@@ -56,7 +56,7 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
         return measures(*density.unknowns(sampled["position"]))
 
     sampler = density_sampler(density, density.start, jitter=0.3, label="Reconstructing")
-    required = [name for block in problem.blocks for name in (block.name, f"sigma_{block.name}")]
+    required = [name for block in problem.blocks for name in (block.name, f"sd_{block.name}")]
     fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required)
     held = [Finding("correlations_held", "note", _HELD)] if problem.correlated else []
     return replace(fit, findings=(*fit.findings, *held))
@@ -68,7 +68,7 @@ def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> 
     prior = measures_of(problem, errors, hyper, country, prior=True)
     findings = [*fit.findings, *problem.findings]
     for name, what in {"population": "counts", "migration": "migration proportions"}.items():
-        spread = float(np.median(fit.measure(f"sigma_{name}").draws))
+        spread = float(np.median(fit.measure(f"sd_{name}").draws))
         if len(problem.counts) and spread > _LARGE_ERROR:
             message = (
                 f"The censuses are far from the initial estimates: {what} are typically out by {spread:.0%} of an age "

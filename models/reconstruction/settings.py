@@ -77,7 +77,8 @@ class Settings(SamplerSettings):
     degrees_of_freedom: Annotated[float, Field(ge=1, le=100)] = 2
     """Of the `student_t` likelihood."""
     correlated: tuple[Literal["fertility", "survival", "migration"], ...] = ()
-    """The initial estimates whose errors are correlated over age, time and sex. The correlations are estimated."""
+    """The initial estimates whose errors are correlated over age, time and sex. NUTS holds each correlation at its
+    most probable value, and `laplace` averages over them."""
     tune: Annotated[int, Field(ge=20, le=20_000)] = 250
     """Iterations in which each chain adapts, before any draw is kept."""
     target_accept: Annotated[float, Field(ge=0.5, le=0.999)] = 0.93

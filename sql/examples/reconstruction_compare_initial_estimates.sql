@@ -1,5 +1,5 @@
 -- Which initial estimates agree better with the censuses? Compare reconstructions of one country, rate by rate:
--- the better set has smaller errors (sigma), narrower intervals, and is moved less by the censuses.
+-- the better set has smaller errors (error_sd), narrower intervals, and is moved less by the censuses.
 WITH cells AS (
     SELECT
         country, run, posterior.measure,
@@ -10,8 +10,8 @@ WITH cells AS (
     WHERE posterior.measure IN ('fertility', 'survival', 'migration') AND prior.measure = 'prior_' || posterior.measure
     GROUP BY country, run, posterior.measure
 )
-SELECT cells.country, cells.measure, run, errors.median AS sigma, mean_half_width, mean_shift
+SELECT cells.country, cells.measure, run, errors.median AS error_sd, mean_half_width, mean_shift
 FROM cells
 JOIN estimates AS errors USING (run)
-WHERE errors.measure = 'sigma_' || cells.measure
-ORDER BY cells.country, cells.measure, sigma;
+WHERE errors.measure = 'sd_' || cells.measure
+ORDER BY cells.country, cells.measure, error_sd;

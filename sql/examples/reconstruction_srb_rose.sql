@@ -3,7 +3,7 @@
 WITH histories AS (
     SELECT run, draw, arg_max(value, year) - arg_min(value, year) AS change, regr_slope(value, year) AS slope
     FROM draws
-    WHERE measure = 'srb' AND run IN (SELECT run FROM measures WHERE measure = 'sigma_srb')
+    WHERE measure = 'srb' AND run IN (SELECT run FROM measures WHERE measure = 'sd_srb')
     GROUP BY run, draw
 )
 SELECT run, avg((change > 0)::INTEGER) AS probability_of_rise, avg((slope > 0)::INTEGER) AS probability_of_rising_trend

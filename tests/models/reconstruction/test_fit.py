@@ -43,7 +43,7 @@ def test_every_measure_has_its_prior(both_sexes):
     names = {measure.name for measure in both_sexes.measures}
     posterior = {"population", "fertility", "survival", "migration", "tfr", "e0", "srb", "u5mr", "net_migrants"}
     posterior |= {"births", "sex_ratio", "child_sex_ratio", "u5mr_sex_ratio", "e0_sex_gap"}
-    posterior |= {f"sigma_{name}" for name in ("population", "fertility", "survival", "migration", "srb")}
+    posterior |= {f"sd_{name}" for name in ("population", "fertility", "survival", "migration", "srb")}
     assert names == posterior | {f"prior_{name}" for name in posterior}
     assert all(len(measure.draws) == 300 and np.isfinite(measure.draws).all() for measure in both_sexes.measures)
 
@@ -105,7 +105,7 @@ def test_student_t_discounts_a_miscounted_cell():
 def test_correlated_errors_have_their_correlation_in_the_years_to_come():
     result = fit(*small(correlated=["migration"], until=2030, **QUICK))
     errors = values(result, "migration")[:, 5:, 0] - 2 * np.array([0.025, 0.05, 0.055, 0.005])
-    errors /= values(result, "sigma_migration")[:, 0]
+    errors /= values(result, "sd_migration")[:, 0]
     assert errors.std() == pytest.approx(1, abs=0.1)
     for axis, first, second in [("time", errors[:, 1:], errors[:, :-1]), ("age", errors[..., 1:], errors[..., :-1])]:
         held = values(result, f"correlation_migration_{axis}").item()
