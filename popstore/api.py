@@ -34,7 +34,8 @@ class Store:
     """Each call reads the store as it was last published, and holds no lock afterwards.
 
     A remote store is downloaded once, and stays as it was then. Wherever a run is asked for, give its name for
-    the current version, `NAME~1` for the one before, `NAME@RELEASE`, or a `run_id`.
+    the current version, `NAME~1` for the one before, `NAME@RELEASE`, or a `run_id`. An argument whose default
+    is `()` takes one value or several. `location` is what was opened, and `path` the file on this machine.
     """
 
     def __init__(self, location: Location | None = None) -> None:
@@ -81,7 +82,7 @@ class Store:
         run: str | None = None,
         *,
         group: str | Iterable[str] = (),
-        level: str | None = None,
+        level: str | Iterable[str] = (),
         area: str | Iterable[str] = (),
         year: int | Iterable[int] = (),
         ages: str | None = None,
@@ -105,7 +106,7 @@ class Store:
         own = None if ages is None and sex is None else Group(sex or "both", span)
         if own and group:
             raise InputError("Give a named group, or ages and a sex, but not both.")
-        selection = Selection(_many(group), own, level, _many(area), _many(year), combine, single_ages)
+        selection = Selection(_many(group), own, _many(level), _many(area), _many(year), combine, single_ages)
         with snapshot(self.path) as reader:
             return denominators(reader, chosen_runs(reader, run, release), selection)
 
@@ -189,12 +190,12 @@ class Store:
         with snapshot(self.path) as reader:
             return diff(reader, before, after, measure)
 
-    def arviz(self, run: str, measures: str | Iterable[str] = ()) -> Any:
+    def arviz(self, run: str, measure: str | Iterable[str] = ()) -> Any:
         """The run's draws, by chain, for ArviZ: all measures, or the population and those named."""
         from popstore.queries.inference_data import inference_data
 
         with snapshot(self.path) as reader:
-            version, named = reader.run(run), _many(measures)
+            version, named = reader.run(run), _many(measure)
             held = [block["measure"] for block in reader.blocks(version["run_id"])]
             for name in set(named) - set(held):
                 raise StoreError(f'Run "{run}" has no measure "{name}".', suggest(name, held))
@@ -317,5 +318,7 @@ class Store:
         return self.path
 
 
-def _many(value: _T | Iterable[_T]) -> list[_T]:
+def _many(value: _T | Iterable[_T] | None) -> list[_T]:
+    if value is None:
+        return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -33,7 +33,7 @@ def sql(query: str, form: str | None, output: Path | None) -> None:
 @click.option("--ages", help="A group of your own, such as 0, 9-14 or 60+.")
 @click.option("--sex", type=click.Choice(["female", "male", "both"]), help="The sex of your own group.")
 @click.option("--single-ages", is_flag=True, help="Split each group by year of age.")
-@click.option("--level", "-l", help="A level of the geography, such as national or county.")
+@click.option("--level", "-l", multiple=True, help="A level of the geography, such as national or county. Repeatable.")
 @click.option("--area", "-a", multiple=True, help="An area's name or id. Repeatable.")
 @click.option("--combine", metavar="NAME", help="Add the areas into one, with this name.")
 @click.option("--year", "-y", multiple=True, type=Years(), help="A year, or a span such as 2020-2030. Repeatable.")

@@ -17,7 +17,7 @@ from popstore.findings import Finding
 from popstore.pipeline.comparisons import compare_sources
 from popstore.pipeline.fitting import Fitted, fit_model
 from popstore.pipeline.inputs import assemble
-from popstore.pipeline.outcomes import BuildResult, Outcome, Status, failure
+from popstore.pipeline.outcomes import USABLE, BuildResult, Outcome, Status, failure
 from popstore.pipeline.runs import Input, RunVersion, publish_run, settled
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.workers import workers
@@ -149,7 +149,7 @@ class Build:
     def _plan(self, name: str) -> RunVersion | None:
         """The version to fit, or None once the run has an outcome without a fit."""
         run = self.catalog.runs[name]
-        if unusable := [given for given in run.inputs if not self.outcomes[given].is_usable]:
+        if unusable := [given for given in run.inputs if self.outcomes[given].status not in USABLE]:
             cause = next((given for given in unusable if self.outcomes[given].status != "skipped"), unusable[0])
             self.outcomes[name] = Outcome("run", name, "skipped", f"it needs {cause}")
             return None
@@ -199,5 +199,5 @@ class Build:
 
     def _record(self, outcome: Outcome, reader: Reader) -> None:
         self.outcomes[outcome.name] = outcome
-        if outcome.is_usable:
+        if outcome.status in USABLE:
             self.ready[outcome.name] = Input.of(reader.run(outcome.name))

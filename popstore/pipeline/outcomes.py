@@ -9,11 +9,15 @@ from popstore.errors import PopstoreError
 from popstore.progress import log
 
 Status = Literal["unchanged", "built", "would_build", "held", "failed", "skipped", "retired"]
+USABLE = ("unchanged", "built", "would_build")  # What runs can be built on.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one source or run, and why. `change` is the denominator that moved most."""
+    """What became of one source or run, and why. `change` is the denominator that moved most.
+
+    `status` is unchanged, built, would_build, held, failed, skipped or retired.
+    """
 
     subject: Literal["source", "run"]
     name: str
@@ -23,18 +27,16 @@ class Outcome:
     previous_id: str | None = None
     change: dict[str, Any] | None = None
 
-    @property
-    def is_usable(self) -> bool:
-        return self.status in ("unchanged", "built", "would_build")
-
 
 @dataclass(frozen=True)
 class BuildResult:
+    """What a build or an update did. `result[name]` is the `Outcome` of one source or run."""
+
     outcomes: tuple[Outcome, ...]
 
     @property
     def status(self) -> Literal["unchanged", "updated", "held", "failed"]:
-        """The gravest thing that happened or, in a dry run, would happen."""
+        """The gravest thing that happened or, in a dry run, would: failed, held, updated or unchanged."""
         statuses = {outcome.status for outcome in self.outcomes}
         if "failed" in statuses:
             return "failed"
@@ -46,6 +48,7 @@ class BuildResult:
         return {outcome.name: outcome for outcome in self.outcomes}[name]
 
     def to_dict(self) -> dict[str, Any]:
+        """The summary that `popstore update` prints."""
         return {"status": self.status, "outcomes": [asdict(outcome) for outcome in self.outcomes]}
 
 

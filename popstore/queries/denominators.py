@@ -26,11 +26,12 @@ class Selection:
 
     groups: Sequence[str] = ()
     own_group: Group | None = None
-    level: str | None = None
+    levels: Sequence[str] = ()
     areas: Sequence[str] = ()
     years: Sequence[int] = ()
     combine: str | None = None
     single_ages: bool = False
+    level: str | None = None
 
 
 def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Row]:
@@ -165,15 +166,15 @@ def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
 
 
 def chosen_areas(geography: Geography, selection: Selection) -> list[Area]:
-    """The areas named or, with a level too, the areas of that level within them."""
-    level = selection.level
-    if level is not None and level not in geography.levels:
-        raise InputError(f'There is no level "{level}".', suggest(level, geography.levels))
-    tree = [area for area in geography.areas if not area.members]
-    areas = [area for area in tree if level in (None, area.level)]
+    """The areas named or, with levels too, the areas of those levels within them."""
+    levels = [selection.level] if selection.level else selection.levels
+    for level in levels:
+        if level not in geography.levels:
+            raise InputError(f'There is no level "{level}".', suggest(level, geography.levels))
     if selection.areas:
-        areas = list(dict.fromkeys(a for name in selection.areas for a in _named(geography, name, level)))
+        areas = list(dict.fromkeys(a for name in selection.areas for a in _named(geography, name, levels)))
     else:
+        areas = [area for area in geography.areas if area.level in (levels or geography.levels)]
         areas.sort(key=lambda area: geography.levels.index(area.level))
     if selection.combine is None:
         return areas
@@ -183,9 +184,21 @@ def chosen_areas(geography: Geography, selection: Selection) -> list[Area]:
     return [Area("+".join(sorted(area.id for area in areas)), selection.combine, UNION, None, (), tuple(leaves))]
 
 
-def _named(geography: Geography, name: str, level: str | None) -> list[Area]:
-    if level is None:
+def _named(geography: Geography, name: str, levels: Sequence[str]) -> list[Area]:
+    if not levels:
         return [geography.find(name)]
+    found, refusals = [], []
+    for level in levels:
+        try:
+            found += _at_level(geography, name, level)
+        except InputError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    return found
+
+
+def _at_level(geography: Geography, name: str, level: str) -> list[Area]:
     try:
         return [geography.find(name, level=level)]
     except InputError:

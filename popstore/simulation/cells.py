@@ -8,13 +8,28 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup, Sex, age_groups
+from popstore.ages import AgeGroup, Sex, age_groups, parse_age_range
 from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.simulation.rates import AGES, OLDEST
 
 FIVE_YEAR_AGES = age_groups(0, 80, open_ended=True)
 _SEX_WEIGHTS = {"female": (1.0, 0.0), "male": (0.0, 1.0), "both": (1.0, 1.0)}
+
+Sexes = Sex | Sequence[Sex]
+Ages = str | Sequence[str | AgeGroup] | None
+
+
+def chosen_cells(sexes: Sexes, ages: Ages) -> tuple[list[Sex], list[AgeGroup]]:
+    """The sexes and ages as a caller may write them, checked."""
+    named = [sexes] if isinstance(sexes, str) else list(sexes)
+    for sex in set(named) - _SEX_WEIGHTS.keys():
+        raise ModelError(f'"{sex}" is not a sex.', "Write female, male or both.")
+    ranges = FIVE_YEAR_AGES if ages is None else [ages] if isinstance(ages, str) else ages
+    try:
+        return named, [age if isinstance(age, AgeGroup) else parse_age_range(str(age)) for age in ranges]
+    except ValueError as error:
+        raise ModelError(f"{error}.") from error
 
 
 def grouped(by_sex_and_age: FloatArray, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:

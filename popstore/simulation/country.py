@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -12,13 +12,13 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex, age_groups
+from popstore.ages import SEXES, AgeGroup, age_groups
 from popstore.areas import Geography
 from popstore.arrays import FloatArray
 from popstore.dates import decimal_year, mid_year
-from popstore.errors import ModelError
+from popstore.errors import ModelError, suggest
 from popstore.simulation import csv_files, ddi, enumeration, households, ipums, wpp
-from popstore.simulation.cells import FIVE_YEAR_AGES, age_axis, grouped, rows
+from popstore.simulation.cells import Ages, Sexes, age_axis, chosen_cells, grouped, rows
 from popstore.simulation.history import History, run_history
 from popstore.simulation.places import invent_places
 from popstore.simulation.rates import AGEING, GROWING, Rates
@@ -68,8 +68,8 @@ def simulate_country(
 class SimulatedCountry:
     """Made by `simulate_country`. A `level` is county, district, province or national.
 
-    Arrays over areas follow `geography.at(level)`. The same call always gives the same numbers;
-    another `replicate` gives another census, or sample, of the same truth.
+    Arrays over areas follow `areas(level)`. `ages` are ranges such as "15-49": by default, five years wide to 80+.
+    The same call always gives the same numbers; another `replicate` gives another census, or sample, of one truth.
     """
 
     seed: int
@@ -80,21 +80,24 @@ class SimulatedCountry:
     def geography(self) -> Geography:
         return self._history.places.geography
 
-    @property
-    def cities(self) -> tuple[str, ...]:
-        """The counties that draw young adults from the rest."""
-        return tuple(c for c, city in zip(self.geography.leaves, self._history.places.is_city, strict=True) if city)
+    def areas(self, level: str = "county") -> pl.DataFrame:
+        """`area_id`, `area_name`, `parent_id`, and `is_city` for the counties that draw young adults from the rest."""
+        places = self._history.places
+        cities = {c for c, is_city in zip(places.geography.leaves, places.is_city, strict=True) if is_city}
+        areas = (places.geography[area_id] for area_id in self._areas(level)["area_id"])
+        schema = {"area_id": pl.String, "area_name": pl.String, "parent_id": pl.String, "is_city": pl.Boolean}
+        return pl.DataFrame([(a.id, a.name, a.parent, a.id in cities) for a in areas], schema, orient="row")
 
     def population(
         self,
         years: Iterable[int] | None = None,
         *,
         level: str = "county",
-        sexes: Sequence[Sex] = SEXES,
-        ages: Sequence[AgeGroup] = FIVE_YEAR_AGES,
+        sexes: Sexes = SEXES,
+        ages: Ages = None,
     ) -> FloatArray:
         """The true population on 1 July, as [area, year, sex, age]."""
-        chosen = self._checked(years)
+        chosen, (sexes, ages) = self._checked(years), chosen_cells(sexes, ages)
         return np.stack([grouped(self._on(mid_year(year), level), sexes, ages) for year in chosen], axis=1)
 
     def truth(
@@ -102,11 +105,11 @@ class SimulatedCountry:
         years: Iterable[int] | None = None,
         *,
         level: str = "county",
-        sexes: Sequence[Sex] = SEXES,
-        ages: Sequence[AgeGroup] = FIVE_YEAR_AGES,
+        sexes: Sexes = SEXES,
+        ages: Ages = None,
     ) -> pl.DataFrame:
-        """`population` as rows of `tables.SERIES`."""
-        chosen = self._checked(years)
+        """`population` as a frame, with the people in the column `value`."""
+        chosen, (sexes, ages) = self._checked(years), chosen_cells(sexes, ages)
         people = self.population(chosen, level=level, sexes=sexes, ages=ages)
         frame = rows([self._areas(level), {"year": chosen}, {"sex": list(sexes)}, age_axis(ages)], value=people)
         return tidy(SERIES, frame.with_columns(measure=pl.lit("population")))
@@ -116,14 +119,14 @@ class SimulatedCountry:
         years: Iterable[int] | None = None,
         *,
         level: str = "county",
-        sexes: Sequence[Sex] = SEXES,
-        ages: Sequence[AgeGroup] = (ALL_AGES,),
+        sexes: Sexes = SEXES,
+        ages: Ages = "0+",
     ) -> dict[str, FloatArray]:
         """The true events in the twelve months from 1 July, as [area, year, sex, age reached at their end].
 
         The keys are births, deaths, in_migrants, out_migrants (both internal), immigrants and emigrants.
         """
-        places = self._history.places
+        places, (sexes, ages) = self._history.places, chosen_cells(sexes, ages)
         by_year = []
         for year in self._checked(years):
             events = self._history.year(year)
@@ -156,7 +159,7 @@ class SimulatedCountry:
         open_age: int = 80,
         replicate: int = 0,
     ) -> pl.DataFrame:
-        """A census as `tables.COUNTS`. By default it is the truth on 1 July, rounded to whole people.
+        """A census, as a frame of counts. By default it is the truth on 1 July, rounded to whole people.
 
         It misses a share `undercount` everywhere. `coverage_sd` is the relative error common to an area's cells,
         and `noise` that of each cell. A share `heaping` of adults round their age to 0 or 5, and a share
@@ -187,12 +190,12 @@ class SimulatedCountry:
         period_years: int = 1,
         date: datetime.date | None = None,
         fraction: float = 1.0,
-        sexes: Sequence[Sex] = SEXES,
-        ages: Sequence[AgeGroup] = FIVE_YEAR_AGES,
+        sexes: Sexes = SEXES,
+        ages: Ages = None,
         replicate: int = 0,
     ) -> pl.DataFrame:
-        """Those who moved in the `period_years` up to 1 July of `year`, as `tables.MIGRANTS` labelled with `date`."""
-        labels = self._question(year, date, period_years)
+        """Those who moved in the `period_years` up to 1 July of `year`, by area and direction, as counted on `date`."""
+        labels, (sexes, ages) = self._question(year, date, period_years), chosen_cells(sexes, ages)
         movers = grouped(enumeration.recalled_migrants(self._history, year, level, period_years), sexes, ages)
         counts = enumeration.counted(self._rng("migrants", year, level, replicate), movers, fraction)
         directions = {"direction": ["in", "out", "from_abroad"]}
@@ -207,12 +210,12 @@ class SimulatedCountry:
         period_years: int = 1,
         date: datetime.date | None = None,
         fraction: float = 1.0,
-        sexes: Sequence[Sex] = ("both",),
-        ages: Sequence[AgeGroup] = (ALL_AGES,),
+        sexes: Sexes = "both",
+        ages: Ages = "0+",
         replicate: int = 0,
     ) -> pl.DataFrame:
-        """The internal `migrants` by origin and destination, as `tables.FLOWS`."""
-        labels = self._question(year, date, period_years)
+        """The internal `migrants` by origin and destination."""
+        labels, (sexes, ages) = self._question(year, date, period_years), chosen_cells(sexes, ages)
         ids = self._areas(level)["area_id"]
         if len(ids) ** 2 * len(sexes) * len(ages) > _MOST_FLOWS:
             raise ModelError(f"These flows would have over {_MOST_FLOWS:,} rows.", "Ask for fewer areas or ages.")
@@ -224,7 +227,7 @@ class SimulatedCountry:
         return tidy(FLOWS, frame.rename({"count": "migrants"}).with_columns(**labels))
 
     def wpp_series(self, *, bias: float = 0.0) -> pl.DataFrame:
-        """The nation in five-year ages and periods, as `tables.SERIES`. Its people are too many by a share `bias`."""
+        """The nation in five-year ages and periods, as WPP gives it. Its people are too many by a share `bias`."""
         return wpp.national_series(self._history, bias)
 
     def write_wpp(self, folder: str | Path, *, bias: float = 0.0) -> None:
@@ -232,6 +235,7 @@ class SimulatedCountry:
         wpp.write_package(self.wpp_series(bias=bias), Path(folder))
 
     def write_geography(self, path: str | Path) -> None:
+        """Write the areas, as a file for `geography:`."""
         csv_files.write_areas(self.geography, Path(path))
 
     def write_census(self, path: str | Path, frames: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
@@ -279,6 +283,8 @@ class SimulatedCountry:
         return self._history.places.summed(self._history.population(decimal_year(date)), level)
 
     def _areas(self, level: str) -> dict[str, list[str]]:
+        if level not in self.geography.levels:
+            raise ModelError(f'The simulated country has no level "{level}".', suggest(level, self.geography.levels))
         return {"area_id": list(self.geography.at(level))}
 
     def _checked(self, years: Iterable[int] | None) -> list[int]:

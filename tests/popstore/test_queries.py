@@ -188,3 +188,11 @@ def test_reading_loads_no_sampler(built):
         "print({'pymc', 'pytensor', 'nutpie', 'numba', 'arviz', 'great_expectations'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, built.path], text=True) == "set()\n"
+
+
+def test_several_levels_can_be_asked_for_and_an_area_keeps_those_at_or_below_it(built, country):
+    found = built.store.denominators("late", group="total", level=["county", "national"], year=2020)
+    assert found["area_id"].to_list() == ["XSM", *country.areas()["area_id"]]
+    district = country.areas()["parent_id"].mode().min()
+    within = built.store.denominators("late", group="total", level=["province", "county"], area=district, year=2020)
+    assert within["area_id"].to_list() == country.areas().filter(parent_id=district)["area_id"].to_list()

@@ -57,7 +57,7 @@ def test_the_seed_alone_decides_the_past(country):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_one_country_is_young_and_growing_and_the_other_old_and_shrinking(seed):
-    ages = [AgeGroup(0, 15), AgeGroup(15, 65), AgeGroup(65, None)]
+    ages = ["0-14", "15-64", "65+"]
     for ageing, growth, tfr in ((False, (0.012, 0.035), (2.8, 5)), (True, (-0.02, 0), (1.1, 1.8))):
         country = simulate_country(seed=seed, ageing=ageing)
         then, now = country.population([2009, 2019], ages=ages).sum(axis=(0, 2))
@@ -69,7 +69,7 @@ def test_one_country_is_young_and_growing_and_the_other_old_and_shrinking(seed):
 def test_counties_are_unequal_and_cities_draw_young_adults(country):
     sizes = country.population([2009]).sum(axis=(1, 2, 3))
     assert sizes.max() > 20 * sizes.min()
-    cities = [country.geography.leaves.index(city) for city in country.cities]
+    cities = country.areas()["is_city"].to_numpy()
     arrivals = country.components([2009], ages=SINGLE_AGES)
     net = (arrivals["in_migrants"] - arrivals["out_migrants"])[cities].sum(axis=(0, 1, 2))
     assert net.sum() > 0
@@ -186,3 +186,11 @@ def test_a_country_of_one_county_has_no_internal_migrants():
 def test_what_cannot_be_simulated_is_refused(country, ask, message):
     with pytest.raises(ModelError, match=message):
         ask(country)
+
+
+def test_sexes_and_ages_are_written_as_in_a_catalog(country):
+    women = country.truth([2009], level="national", sexes="female", ages="15-49")["value"].item()
+    assert women == pytest.approx(country.population([2009])[:, 0, 0, 3:10].sum())
+    for keys, message in (({"ages": "15 to 49"}, "age range"), ({"sexes": "f"}, "sex"), ({"level": "ward"}, "level")):
+        with pytest.raises(ModelError, match=message):
+            country.truth(**keys)
