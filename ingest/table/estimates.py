@@ -20,7 +20,7 @@ from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.sums import without_subtotals
 from popstore.tables import SERIES, SERIES_MEASURES, tidy
 
-_PERSONS = ("population", "births", "deaths", "net_migrants", "net_internal_migrants")
+_PERSONS = ("population", "births", "deaths", "net_migrants", "net_internal_migrants", "net_international_migrants")
 _DEPEND_ON_THE_PERIOD = ("survival", "migration", *_PERSONS[1:])
 # Wide enough for any real population, and narrow enough to catch a rate per thousand or a ratio per hundred.
 _RANGES = {

@@ -9,13 +9,13 @@ import numpy as np
 from popstore.areas import Geography
 from popstore.findings import Finding
 from popstore.models.measures import Measure
-from popstore.models.projection.settings import Settings
 
+_FACTOR_TOLERANCE, _Z_TOLERANCE = 0.1, 0.25
 _FACTORS = {"death_factor": "deaths", "birth_factor": "births", "female_birth_factor": "female births"}
 _BALANCES = {"internal_migration_z": "internal", "international_migration_z": "international"}
 
 
-def adjustment_findings(measures: Mapping[str, Measure], geography: Geography, settings: Settings) -> Iterator[Finding]:
+def adjustment_findings(measures: Mapping[str, Measure], geography: Geography) -> Iterator[Finding]:
     """One finding for each kind of adjustment, about its largest instance. Draws are averaged first."""
     if "death_factor" not in measures:
         return
@@ -24,7 +24,7 @@ def adjustment_findings(measures: Mapping[str, Measure], geography: Geography, s
         factors = measure.draws.mean(axis=0, dtype=float)
         area, year, sex, age = np.unravel_index(np.abs(factors - 1).argmax(), factors.shape)
         factor = float(factors[area, year, sex, age])
-        passed = abs(factor - 1) <= settings.factor_tolerance
+        passed = abs(factor - 1) <= _FACTOR_TOLERANCE
         cell = _cell(measure, int(year), int(sex), int(age))
         message = (
             f"The {events} of the areas within {geography[measure.areas[area]].name} were multiplied by {factor:.3f} "
@@ -42,7 +42,7 @@ def adjustment_findings(measures: Mapping[str, Measure], geography: Geography, s
         typical = (z * weights).sum(axis=(-1, -2)) / weights.sum(axis=(-1, -2))
         area, year = np.unravel_index(typical.argmax(), typical.shape)
         size = float(typical[area, year])
-        passed = size <= settings.migration_tolerance
+        passed = size <= _Z_TOLERANCE
         message = (
             f"Net {kind} migrants of the areas within {geography[measure.areas[area]].name} were changed by "
             f"{size:.0%} on average in {_period(measure, int(year))} to add up; no period needed more."

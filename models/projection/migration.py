@@ -25,7 +25,7 @@ from popstore.models.projection.sheets import Entries, Entry
 
 # The measures that give each kind of migration: as ratios, which are preferred, and as numbers.
 INTERNAL = ("internal_migration_ratio", "net_internal_migrants")
-INTERNATIONAL = ("international_migration_ratio", "net_migrants")
+INTERNATIONAL = ("international_migration_ratio", "net_international_migrants")
 
 # Over a shorter time than the least, the counts' own errors would outweigh migration.
 _LEAST_GAP, _BEST_GAP = 4, 10

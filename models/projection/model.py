@@ -55,7 +55,7 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
         population, note = _census_at_start(base, projector, inputs, settings, entries)
         findings.append(note)
     measures = measures_of(layout, stages, population, projector.cycles(population))
-    findings += adjustment_findings({measure.name: measure for measure in measures}, geography, settings)
+    findings += adjustment_findings({measure.name: measure for measure in measures}, geography)
     return Fit(measures, "deterministic" if len(population) == 1 else "simulation", findings=tuple(findings))
 
 
@@ -70,7 +70,7 @@ def _census_at_start(
     moved = counts * np.maximum(growth, 1e-9) ** ((start + 0.5 - base.time) / layout.step)
     message = f"The census of {int(base.time)} was moved to 1 July {start}"
 
-    scaled = settings.totals == "national"
+    scaled = settings.anchor == "national"
     target, name = national_table(entries, layout) if scaled else None, "the nation's population in the assumptions"
     if target is None and national is not None:
         then, target = national.population([base.time, start + 0.5], SEXES, layout.ages).mean(axis=0)
@@ -95,7 +95,7 @@ def _input_findings(inputs: Inputs, settings: Settings, entries: Entries, migrat
             yield Finding("unused_assumptions", "warning", message)
 
     base, geography = migrations.base, inputs.geography
-    is_scaled_to_it = base.origin == "census" and settings.totals == "national"
+    is_scaled_to_it = base.origin == "census" and settings.anchor == "national"
     used = {geography.country} if is_scaled_to_it and national_table(entries, base.layout) is not None else set()
     unused = [geography[area].name for measure, area in entries if measure == "population" and area not in used]
     if unused and base.origin != "table":

@@ -22,7 +22,8 @@ _DESCRIPTIONS = {
     "births_by_age_of_mother": "The same births, by the mother's age.",
     "deaths": "Deaths in the period, by the age that the cohort reaches at its end.",
     "net_internal_migrants": f"Net migrants from the rest of the country {_AT_END}.",
-    "net_migrants": f"Net international migrants {_AT_END}.",
+    "net_international_migrants": f"Net international migrants {_AT_END}.",
+    "net_migrants": "Arrivals less departures in the period, from home and abroad, in persons of all ages.",
     "person_years": "Life-table person-years per birth (Lx) that agree with the projected deaths.",
     "e0": "Life expectancy at birth, in years, that agrees with the projected deaths.",
     "fertility": "Births per woman-year that agree with the projected births.",
@@ -81,10 +82,11 @@ def measures_of(
 def _people(frame: Frame, layout: Layout) -> dict[str, _Block]:
     return {
         "births": _Block(frame.births[..., None], SEXES, (ALL_AGES,)),
-        "births_by_age_of_mother": _Block(frame.births_by_mother[:, :, None], ("both",), layout.ages),
+        "births_by_age_of_mother": _Block(frame.births_by_mother[:, :, None], ("female",), layout.ages),
         "deaths": _Block(frame.deaths, SEXES, layout.cohorts),
         "net_internal_migrants": _Block(frame.internal, SEXES, layout.ages),
-        "net_migrants": _Block(frame.international, SEXES, layout.ages),
+        "net_international_migrants": _Block(frame.international, SEXES, layout.ages),
+        "net_migrants": _Block((frame.internal + frame.international).sum(axis=-1, keepdims=True), SEXES, (ALL_AGES,)),
     }
 
 
@@ -104,7 +106,7 @@ def _parameters(rates: Rates, layout: Layout) -> dict[str, _Block]:
 def _factors(factors: Factors, layout: Layout) -> dict[str, _Block]:
     return {
         "death_factor": _Block(factors.deaths, SEXES, layout.cohorts),
-        "birth_factor": _Block(factors.births[:, :, None], ("both",), layout.ages),
+        "birth_factor": _Block(factors.births[:, :, None], ("female",), layout.ages),
         "female_birth_factor": _Block(factors.girls[..., None, None], ("female",), (ALL_AGES,)),
         "internal_migration_z": _Block(factors.internal_z, SEXES, layout.ages),
         "international_migration_z": _Block(factors.international_z, SEXES, layout.ages),

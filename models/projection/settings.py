@@ -26,8 +26,8 @@ class Settings(RunSettings):
     """`top_down` makes the areas add to a national projection. `bottom_up` makes the nation their sum."""
     stages: Names = ()
     """Levels between the nation and the finest areas to project in turn, each made to add to the one above."""
-    totals: Literal["national", "census"] = "national"
-    """Whether a census is scaled to the national figures in each sex and age, or keeps its own totals."""
+    anchor: Literal["national", "census"] = "national"
+    """What a base census adds up to: the national figures in each sex and age, or its own totals."""
     area_fertility: Literal["auto", "child_woman_ratio", "inherited"] = "auto"
     """For areas without fertility of their own: the rates of the area above (`inherited`), or those scaled by the
     child-woman ratio. `auto` scales them unless the base population comes from `assumptions`."""
@@ -36,10 +36,6 @@ class Settings(RunSettings):
     cohorts' shares between two dates. `auto` takes the first of these that the inputs allow."""
     migration_half_life: Annotated[float, Field(gt=0, le=1000)] | None = 20
     """Years in which migration from `counts` or the `residual` falls by half. `null` keeps it constant."""
-    factor_tolerance: Annotated[float, Field(gt=0, le=10)] = 0.1
-    """Warn when a factor that adjusts births or deaths is further than this from 1."""
-    migration_tolerance: Annotated[float, Field(gt=0, le=1)] = 0.25
-    """Warn when a period's net migrants must be changed by more than this proportion to add up."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

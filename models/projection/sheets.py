@@ -33,9 +33,14 @@ _RANGES = {
     "internal_migration_ratio": (-1, np.inf, "No more people can leave than survive. Give a ratio, not a percentage."),
     "international_migration_ratio": (-1, np.inf, "No more people can leave than survive."),
     "net_internal_migrants": (-np.inf, np.inf, "Give a number of persons."),
+    "net_international_migrants": (-np.inf, np.inf, "Give a number of persons."),
     "net_migrants": (-np.inf, np.inf, "Give a number of persons."),
 }
 READ_MEASURES = tuple(_RANGES)
+_APART = (
+    "Give `net_internal_migrants` and `net_international_migrants`. If you know only their sum, give it as the "
+    "first, and 0 as the second."
+)
 
 
 class Row(NamedTuple):
@@ -100,6 +105,10 @@ def entries_from(series: Mapping[str, pl.DataFrame], geography: Geography) -> En
                 raise ModelError(f"{place}: the period is not given.", "Give `year`, and a later `year_end`.")
             if None in columns[1]:
                 raise ModelError(f"{place}: a row has no age.", "Spread those of unknown age over the age groups.")
+            if measure == "net_migrants":
+                if area != geography.country:
+                    raise ModelError(f"{place}: a projection needs migrants from home and from abroad apart.", _APART)
+                measure = "net_international_migrants"
             rows = tuple(Row(sex, AgeGroup(a, b), value) for sex, a, b, value in zip(*columns, strict=True))
             entries[measure, area].append(_checked(Entry(place, measure, range(year, end or year + 1), rows)))
     for listed in entries.values():

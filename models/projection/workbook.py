@@ -15,7 +15,14 @@ from popstore.models.measures import Fit, Measure
 from popstore.models.projection.adjustment import quotient
 from popstore.models.projection.cycle import Frame
 
-_PEOPLE = ("population", "births_by_age_of_mother", "births", "deaths", "net_internal_migrants", "net_migrants")
+_PEOPLE = (
+    "population",
+    "births_by_age_of_mother",
+    "births",
+    "deaths",
+    "net_internal_migrants",
+    "net_international_migrants",
+)
 _PARAMETERS = ("person_years", "fertility", "srb")
 _COLUMNS = ("PopIN", "nLx", "Deaths", "SRB/ASBR", "Births", "Survivors", "NIMR", "NIM", "NXMR", "NXM", "PopOUT")
 

@@ -74,7 +74,7 @@ def values(fit, name, area):
 def assert_demographic_equation(fit, rtol=1e-9):
     population, births, deaths, internal, abroad = (
         fit.measure(name).draws.astype(float)
-        for name in ("population", "births", "deaths", "net_internal_migrants", "net_migrants")
+        for name in ("population", "births", "deaths", "net_internal_migrants", "net_international_migrants")
     )
     alive = np.concatenate([births, population[:, :, :-1]], axis=-1) - deaths
     expected = np.concatenate([alive[..., :-2], alive[..., -2:].sum(axis=-1, keepdims=True)], axis=-1)

@@ -93,7 +93,7 @@ def test_a_total_of_migrants_is_spread_over_its_years_and_taken_from_the_other_a
 
 def test_the_nations_international_migrants_are_shared_by_survivors():
     fit = fit_with(abroad=rows("net_migrants", NATION, FIRST, [[-400], [800]]))
-    np.testing.assert_allclose(values(fit, "net_migrants", "north").sum(axis=-1), [[-100, 200]])
+    np.testing.assert_allclose(values(fit, "net_international_migrants", "north").sum(axis=-1), [[-100, 200]])
 
 
 def test_migration_of_one_sign_warns_that_it_was_removed():
@@ -153,7 +153,10 @@ REFUSED = {
     "ages 15-19: 120.0 is not a possible value": {"fertility": rows("fertility", NATION, FIRST, 120, AGES[3:9])},
     "first and the open age group cannot bear": {"fertility": rows("fertility", NATION, FIRST, 0.1)},
     "a ratio for 1 years cannot serve": {"moves": rows("internal_migration_ratio", "north", (2020, 2021), 0.1)},
-    "ages 18-21: the row cuts through": {"moves": rows("net_migrants", "north", FIRST, 5, [AgeGroup(18, 22)])},
+    "ages 18-21: the row cuts through": {
+        "moves": rows("net_international_migrants", "north", FIRST, 5, [AgeGroup(18, 22)])
+    },
+    "from home and from abroad apart": {"moves": rows("net_migrants", "north", FIRST, 5)},
     "a nation's internal migrants add to zero": {"moves": rows("net_internal_migrants", NATION, FIRST, 5)},
     "overlaps another entry": {"again": rows("srb", NATION, (2022, 2027), 1.02, sexes=["both"])},
     '"west", which is not an area of this run': {"west": rows("tfr", "west", FIRST, 2, sexes=["both"])},
@@ -186,7 +189,7 @@ def test_settings_that_the_tables_cannot_serve_are_refused(keys, message):
 def test_migrants_of_an_area_that_is_not_a_stage_are_refused():
     geography = country({"all": NATION, "north": "all", "south": "all"})
     with pytest.raises(ModelError, match='Add "region" to `stages`'):
-        run(geography, [*plain_tables().values(), rows("net_migrants", "all", FIRST, 5)], until=2025)
+        run(geography, [*plain_tables().values(), rows("net_international_migrants", "all", FIRST, 5)], until=2025)
 
 
 @pytest.mark.parametrize("keys", [{"open_age": 82}, {"stages": "region", "direction": "bottom_up"}, {"draws": 5}])

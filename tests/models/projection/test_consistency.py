@@ -11,7 +11,8 @@ from projection_tables import NATION, assert_demographic_equation, country, rows
 from popstore.ages import age_groups
 from popstore.areas import Geography
 
-PEOPLE = ("population", "births", "births_by_age_of_mother", "deaths", "net_migrants", "net_internal_migrants")
+PEOPLE = ("population", "births", "births_by_age_of_mother", "deaths", "net_internal_migrants")
+PEOPLE += ("net_international_migrants", "net_migrants")
 PARAMETERS = ("person_years", "fertility", "srb", "internal_migration_ratio", "international_migration_ratio")
 
 

@@ -94,8 +94,8 @@ def test_child_woman_ratios_find_where_fertility_is_high(land):
 
 def test_a_census_is_moved_to_1_july(land):
     census = land.census(2010, date=datetime.date(2010, 1, 1), undercount=0.1)
-    for totals, coverage in (("national", 1), ("census", 0.9)):
-        base = project(inputs_of(land, census), until=2015, totals=totals).measure("population").draws[0, :, 0]
+    for anchor, coverage in (("national", 1), ("census", 0.9)):
+        base = project(inputs_of(land, census), until=2015, anchor=anchor).measure("population").draws[0, :, 0]
         assert base.sum() == pytest.approx(coverage * land.population([2010]).sum(), rel=2e-3)
 
 
