@@ -8,8 +8,7 @@ from typing import Any
 import click
 
 from popstore.cli.options import Years, locations, opened
-
-_FORMATS = ("parquet", "csv", "excel", "netcdf", "dhis2", "dhis2-json", "cod-ps", "naomi", "fpet", "frames")
+from popstore.export import FORMATS, TABLES
 
 
 @click.command()
@@ -17,8 +16,8 @@ _FORMATS = ("parquet", "csv", "excel", "netcdf", "dhis2", "dhis2-json", "cod-ps"
 @click.option(
     "--output", "-o", required=True, metavar="LOCATION", help="A file or folder, here or at any fsspec location."
 )
-@click.option("--format", type=click.Choice(_FORMATS), help="By default, what the name of --output says, or parquet.")
-@click.option("--table", multiple=True, type=click.Choice(["denominators", "estimates", "draws"]), help="Repeatable.")
+@click.option("--format", type=click.Choice(FORMATS), help="By default, what the name of --output says, or parquet.")
+@click.option("--table", multiple=True, type=click.Choice(TABLES), help="Only this table. Repeatable.")
 @click.option("--group", "-g", multiple=True, help="Only this population group. Repeatable.")
 @click.option("--level", "-l", multiple=True, help="Only this level of the geography. Repeatable.")
 @click.option("--area", "-a", multiple=True, help="Only this area. Repeatable.")

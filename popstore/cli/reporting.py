@@ -15,9 +15,9 @@ from popstore.cli.options import locations, opened
 @click.option(
     "--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="The page to write. [default: RUN.html]"
 )
-@click.option("--area", help="Open at this area, by name or id. [default: the nation]")
-@click.option("--group", help="Open at this population group. [default: everyone]")
-@click.option("--year", type=int, help="Open at this year. [default: the year in which the run was made]")
+@click.option("--area", "-a", help="Open at this area, by name or id. [default: the nation]")
+@click.option("--group", "-g", help="Open at this population group. [default: everyone]")
+@click.option("--year", "-y", type=int, help="Open at this year. [default: the year in which the run was made]")
 @locations("store")
 def report(run: str, output: Path | None, area: str | None, group: str | None, year: int | None) -> None:
     """Write RUN as one HTML page that works offline: numbers, charts, accuracy, checks and sources."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from pathlib import Path
 
 import polars as pl
@@ -10,6 +11,9 @@ import polars as pl
 from popstore.errors import InputError, some
 from popstore.export.request import Request
 from popstore.export.tabular import save_csv
+from popstore.progress import log
+
+_UID = re.compile(r"[A-Za-z][A-Za-z0-9]{10}")
 
 
 def write_csv(request: Request, folder: Path) -> None:
@@ -31,6 +35,13 @@ def _values(request: Request) -> pl.DataFrame:
         raise InputError(
             "DHIS2 silently ignores ids that it does not know, so it needs your instance's ids for areas and groups.",
             "Give --mapping a table with the columns kind (area or group), name and id.",
+        )
+    ids = [*mapping.areas.values(), *(one for pair in mapping.groups.values() for one in pair if one)]
+    if others := [f'"{one}"' for one in ids if not _UID.fullmatch(one)]:
+        log.warning(
+            "warning: DHIS2 will ignore ids that are not UIDs of 11 letters and digits, unless the import's id scheme "
+            "is set to code or name: %s.",
+            some(others),
         )
     levels = {geography[area].level for area in mapping.areas}
     areas = request.separate_areas([area.id for area in geography.areas if area.level in levels])

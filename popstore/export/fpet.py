@@ -46,7 +46,9 @@ def _shares(request: Request) -> dict[tuple[str | None, int | None], float]:
         )
     with suppress(ValueError):
         return {(None, None): _checked(float(str(request.in_union)))}
-    frame, places = read_side_table(Path(str(request.in_union)), ("area", "share"), {"share": False})
+    if not (path := Path(str(request.in_union))).exists():
+        raise InputError(f'"{request.in_union}" is neither a share nor a file.', "Write 0.6 for 60%.")
+    frame, places = read_side_table(path, ("area", "share"), {"share": False})
     shares: dict[tuple[str | None, int | None], float] = {}
     for place, row in zip(places, frame.iter_rows(named=True), strict=True):
         try:

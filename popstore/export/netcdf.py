@@ -21,17 +21,20 @@ def write(request: Request, folder: Path) -> None:
     import xarray as xr
 
     tables, run_id = request.tables(together=True), request.run["run_id"]
-    descriptions = {block["measure"]: block["description"] for block in request.reader.blocks(run_id)}
+    blocks = {block["measure"]: block for block in request.reader.blocks(run_id)}
     groups = {"/": xr.Dataset()}
     if "estimates" in tables:
         cells = request.table("estimates").sort("age_start", "age_end", nulls_last=True, maintain_order=True)
         ages = [AgeGroup(*age).label for age in cells.select("age_start", "age_end").iter_rows()]
         for (measure,), rows in cells.with_columns(age=pl.Series(ages)).group_by("measure", maintain_order=True):
             axes = ["area_id", *(["year"] if rows["year"].is_not_null().all() else []), "sex", "age"]
-            groups["/" if measure == "population" else measure] = _gridded(rows, axes, descriptions[measure])
+            dataset = _gridded(rows, axes, blocks[measure]["description"])
+            if period := blocks[measure]["period"]:
+                dataset = dataset.assign_coords(year_end=dataset["year"] + period)
+            groups["/" if measure == "population" else measure] = dataset
     if "denominators" in tables:
         groups["denominators"] = _gridded(
-            request.table("denominators"), ["population_group", "area_id", "year"], "persons"
+            request.table("denominators"), ["population_group", "area_id", "year"], "Persons on 1 July."
         )
     if "draws" in tables:
         areas = request.cells_query("draws")[1]["areas"]
@@ -39,8 +42,8 @@ def write(request: Request, folder: Path) -> None:
         labels = {"area_id": cube.areas, "year": cube.years, "sex": cube.sexes, "age": [age.label for age in cube.ages]}
         coordinates = {axis: list(values) for axis, values in labels.items()}
         groups["draws"] = xr.Dataset({"population": (("draw", *labels), cube.draws)}, coordinates)
-    groups["/"].attrs |= {"title": request.stem("estimates"), "provenance": json.dumps(request.provenance)}
-    path = folder / f"{request.stem('estimates')}.nc"
+    groups["/"].attrs |= {"title": request.stem(*tables), "provenance": json.dumps(request.provenance)}
+    path = folder / f"{request.stem(*tables)}.nc"
     for name, dataset in groups.items():
         dataset.to_netcdf(path, mode="a" if path.exists() else "w", group=name, engine="h5netcdf")
 
@@ -57,6 +60,8 @@ def _gridded(rows: pl.DataFrame, axes: list[str], description: str) -> xr.Datase
         values = np.full([len(labels[axis]) for axis in axes], np.nan)
         values[index] = rows[name].to_numpy()
         variables[name] = (axes, values)
-    names = rows.unique("area_id", maintain_order=True)["area_name"].to_list()
-    coordinates = {**{axis: labels[axis].to_list() for axis in axes}, "area_name": ("area_id", names)}
+    areas = rows.unique("area_id", maintain_order=True)
+    # Without their level, areas would be summed with the areas that hold them.
+    about = {name: ("area_id", areas[name].to_list()) for name in ("area_name", "level") if name in areas.columns}
+    coordinates: dict[str, object] = {**{axis: labels[axis].to_list() for axis in axes}, **about}
     return xr.Dataset(variables, coordinates, {"description": description})

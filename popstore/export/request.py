@@ -18,6 +18,7 @@ from popstore.ages import SEXES, age_groups
 from popstore.areas import Area, Geography
 from popstore.arrays import FloatArray
 from popstore.errors import InputError, StoreError, some, suggest
+from popstore.export import TABLES
 from popstore.export.mapping import Mapping, read_mapping
 from popstore.groups import Group
 from popstore.locations import Location
@@ -26,7 +27,6 @@ from popstore.store.reader import Reader, Row
 from popstore.summaries import rows_of, sum_areas
 
 FIVE_YEAR_AGES = age_groups(0, 80, open_ended=True)
-_TABLES = ("denominators", "estimates", "draws")
 
 
 @dataclass(frozen=True)
@@ -81,14 +81,22 @@ class Request:
             )
         return areas
 
-    def tables(self, allowed: Sequence[str] = _TABLES, *, together: bool = False) -> Sequence[str]:
+    def tables(self, allowed: Sequence[str] = TABLES, *, together: bool = False) -> Sequence[str]:
+        """Those asked for. By default the denominators and, if there is room and no group was chosen, the estimates."""
         for table in self.chosen_tables:
             if table not in allowed:
                 raise InputError(f'This format cannot hold a table "{table}".', suggest(table, allowed))
-        return list(dict.fromkeys(self.chosen_tables)) or _TABLES[: 1 if self.is_one_file and not together else 2]
+            if self.groups and table != "denominators":
+                raise InputError(
+                    f"The {table} are by sex and age, so they cannot be narrowed to a population group.",
+                    "Leave out the group, or export them apart from the denominators.",
+                )
+        alone = self.groups or (self.is_one_file and not together)
+        return list(dict.fromkeys(self.chosen_tables)) or TABLES[: 1 if alone else 2]
 
-    def stem(self, what: str) -> str:
-        name = f"{self.run['run']}_{what}"
+    def stem(self, *contents: str) -> str:
+        """A file's name, without its suffix."""
+        name = "_".join([self.run["run"], *contents])
         return f"simulated_{name}" if self.run["is_simulated"] and "simulated" not in name else name
 
     def denominators(self, groups: Sequence[str], areas: Sequence[Area]) -> pl.DataFrame:
@@ -111,7 +119,7 @@ class Request:
         return self.reader.frame(*self.cells_query(name))
 
     def five_year_means(self, areas: Sequence[Area], year: int) -> FloatArray:
-        """[area, sex, age] to 80+. Means are what is exported, because they add up and medians do not."""
+        """[area, sex, age] to 80+."""
         sexes, ages = self.population["sexes"], self.population["ages"]
         for group in (Group(sex, age) for sex in SEXES for age in FIVE_YEAR_AGES):
             if not group.is_within(sexes, ages) or group.cuts(ages):

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from popstore.errors import InputError
@@ -20,19 +19,18 @@ _LONGEST_SHEET_NAME = 31
 
 def write_tables(request: Request, folder: Path) -> None:
     sheets = {table: request.table(table) for table in request.tables(("denominators", "estimates"), together=True)}
-    _save(request, sheets, folder / f"{request.stem('estimates')}.xlsx")
+    _save(request, sheets, folder / f"{request.stem(*sheets)}.xlsx")
 
 
 def write_frames(request: Request, folder: Path) -> None:
-    from dataclasses import replace
-
     from popstore.models.projection import frames
 
     if request.levels or request.area_names or request.chosen_years:
         raise InputError("Frames are written for every area and period, so they take no level, area or year.")
-    fit = request.reader.fit(request.run)
-    means = tuple(replace(m, draws=m.draws.mean(axis=0, keepdims=True, dtype=np.float64)) for m in fit.measures)
-    _save(request, frames(replace(fit, measures=means), request.geography), folder / f"{request.stem('frames')}.xlsx")
+    if (model := request.run["model"]) != "projection":
+        raise InputError(f"Only a projection has frames, and this run's model is {model}.", "Choose another --format.")
+    sheets = frames(request.reader.fit(request.run), request.geography)
+    _save(request, sheets, folder / f"{request.stem('frames')}.xlsx")
 
 
 def _save(request: Request, sheets: Mapping[str, pl.DataFrame], path: Path) -> None:

@@ -45,6 +45,11 @@ def test_parquet_and_csv_hold_the_views_and_their_provenance(built, tmp_path):
     assert {f["sha256"] for s in said["sources"] for f in s["files"]} == set(store.lineage("late")["sha256"])
 
 
+def test_an_export_of_one_group_holds_nobody_else(built, tmp_path):
+    data, _ = built.store.export("late", tmp_path, group="wra")
+    assert set(pl.read_parquet(data)["population_group"]) == {"wra"}
+
+
 def test_excel_and_netcdf_agree_with_the_store(built, tmp_path):
     store, area = built.store, built.store.estimates("late")["area_id"][-1]
     store.export("late", tmp_path / "a.xlsx")
@@ -55,6 +60,11 @@ def test_excel_and_netcdf_agree_with_the_store(built, tmp_path):
     with xr.open_dataset(tmp_path / "a.nc") as cube:
         found = cube["upper_90"].sel(area_id=area, year=2020, sex="male").to_numpy()
     np.testing.assert_array_equal(found, store.estimates("late", area=area, year=2020, sex="male")["upper_90"])
+    with xr.open_dataset(tmp_path / "a.nc", group="growth") as cube:
+        assert (cube["year"].item(), cube["year_end"].item()) == (2019, 2024)
+    with xr.open_dataset(tmp_path / "a.nc", group="denominators") as cube:
+        total = cube["mean"].sel(population_group="total", year=2020)
+        assert total.where(cube["level"] == "county").sum().item() == pytest.approx(total.sel(area_id="XSM").item())
     with xr.open_dataset(tmp_path / "a.nc", group="draws") as cube:
         assert cube["population"].sel(area_id=area, year=2020).sum().item() / 200 == pytest.approx(
             means(store, group="total")[area], rel=1e-5
@@ -106,6 +116,13 @@ def test_dhis2_values_use_the_instances_ids_in_its_column_order(built, country, 
     ]
 
 
+def test_dhis2_warns_of_a_name_in_place_of_an_id_and_says_that_its_values_are_means(built, tmp_path):
+    (tmp_path / "ids.csv").write_text("kind,name,id\ngroup,wra,Element0001\narea,XSM,Whole country\n")
+    result = built.cli("export", "late", "--format", "dhis2", "--mapping", tmp_path / "ids.csv", "-o", tmp_path / "d")
+    assert 'code or name: "Whole country".' in result.stderr and "SIMULATED" in result.stderr
+    assert json.loads(Path(result.stdout.splitlines()[-1]).read_text("utf-8"))["values"] == "means"
+
+
 def test_dhis2_refuses_areas_that_would_be_lost_or_counted_twice(built, country, tmp_path):
     counties = country.geography.leaves
     for areas, message in ((counties[1:], "has no id for"), ((*counties, "XSM"), "counted twice")):
@@ -140,6 +157,8 @@ def test_naomi_and_fpet_agree_with_the_store(built, tmp_path):
     [
         ("out", {"format": "fpet"}, "in union"),
         ("out", {"format": "fpet", "in_union": 60}, "0.6 for 60%"),
+        ("out", {"format": "fpet", "in_union": "60%"}, "0.6 for 60%"),
+        ("out.csv", {"table": "estimates", "group": "wra"}, "cannot be narrowed"),
         ("out", {"format": "naomi", "group": "wra"}, "does not use `group`"),
         ("out.csv", {"format": "cod-ps"}, "needs a folder"),
         ("out.csv", {"format": "excel"}, "not written to a .csv"),

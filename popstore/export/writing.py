@@ -1,0 +1,62 @@
+"""An export's files and provenance, made here and then put in their place."""
+
+from __future__ import annotations
+
+import json
+import pkgutil
+import posixpath
+import tempfile
+from pathlib import Path
+
+from popstore.errors import InputError, PopstoreError
+from popstore.export import Format
+from popstore.export.request import Request
+from popstore.fetch import without_secrets
+from popstore.progress import log
+
+_PROVENANCE = "provenance.json"
+
+
+def write(request: Request, form: Format, output: str) -> list[str]:
+    # Made here first, so that a refusal leaves nothing at `output`.
+    with tempfile.TemporaryDirectory() as staging:
+        pkgutil.resolve_name(f"{__package__}.{form.writer}")(request, folder := Path(staging))
+        files = sorted(folder.iterdir())
+        about = request.provenance | ({"values": "means"} if form.holds_means else {})
+        (provenance := folder / _PROVENANCE).write_text(json.dumps(about, indent=2, ensure_ascii=False), "utf-8")
+        if not request.is_one_file:
+            # Named after the data, so that several exports can share a folder.
+            places = {file: f"{output.rstrip('/')}/{file.name}" for file in files}
+            places[provenance] = f"{output.rstrip('/')}/{files[0].stem}.{_PROVENANCE}"
+        elif len(files) == 1:
+            places = {files[0]: output, provenance: f"{output}.{_PROVENANCE}"}
+        else:
+            raise InputError(f"This export has {len(files)} files, so it needs a folder and not {output}.")
+        for file, location in places.items():
+            _deliver(file, location)
+    if about["is_simulated"]:
+        log.warning("note: these figures come from SIMULATED data.")
+    if about["status"] == "held":
+        log.warning("warning: version %s is held for review, and has not been approved for use.", about["run_id"])
+    return [without_secrets(location) for location in places.values()]
+
+
+def _deliver(file: Path, location: str) -> None:
+    """Under a passing name and then renamed, so that a pipeline watching the folder never reads part of a file."""
+    import fsspec
+
+    try:
+        filesystem, path = fsspec.url_to_fs(location)
+        filesystem.makedirs(posixpath.dirname(path), exist_ok=True)
+        partial = f"{path}.partial"
+        try:
+            filesystem.put_file(str(file), partial)
+            filesystem.mv(partial, path)
+        finally:
+            if filesystem.exists(partial):
+                filesystem.rm_file(partial)
+    except (OSError, ValueError, ImportError, NotImplementedError) as error:
+        raise PopstoreError(
+            f"{without_secrets(location)} cannot be written: {error}.",
+            "Check the location and its permissions, and install its fsspec driver.",
+        ) from error
