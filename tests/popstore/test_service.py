@@ -1,3 +1,4 @@
+import inspect
 import io
 import os
 import re
@@ -42,6 +43,26 @@ def test_every_format_holds_what_the_store_does(url, built):
     ].keys()
 
 
+@pytest.mark.parametrize(
+    ("query", "asked"),
+    [
+        ("year=2019-2020&group=wra&group=under_5", {"year": [2019, 2020], "group": ["wra", "under_5"]}),
+        ("ages=60+&year=2020", {"ages": "60+", "year": 2020}),  # The plus arrives as a space.
+        ("group=under_5&single_ages=true&year=2020", {"group": "under_5", "single_ages": True, "year": 2020}),
+    ],
+)
+def test_filters_are_written_as_on_the_command_line(url, built, query, asked):
+    found = requests.get(f"{url}/denominators?run=late&{query}").json()["data"]
+    assert found == built.store.denominators("late", **asked).to_dicts()
+
+
+def test_every_argument_of_the_python_api_is_a_parameter(url, built):
+    paths = requests.get(f"{url}/openapi.json").json()["paths"]
+    for name in ("denominators", "estimates"):
+        parameters = {one["name"] for one in paths[f"/{name}"]["get"]["parameters"]} - {"limit", "offset", "format"}
+        assert parameters == set(inspect.signature(getattr(built.store, name)).parameters)
+
+
 def test_pages_join_up(url, built):
     rows, following = [], "/estimates?run=late&year=2020&limit=64"
     while following:
@@ -53,19 +74,20 @@ def test_pages_join_up(url, built):
 @pytest.mark.parametrize(
     ("request_line", "status", "reason"),
     [
-        ("GET /denominators?run=lat", 404, "late"),
-        ("GET /denominators?year=2050", 404, "2019 to 2021"),
-        ("GET /denominators?year=soon", 422, "year"),
-        ("GET /denominators?yaer=2020", 422, "yaer"),
-        ("GET /denominators?limit=999999", 422, "50000"),
+        ("GET /denominators?run=lat", 400, "late"),
+        ("GET /denominators?year=2050", 400, "2019 to 2021"),
+        ("GET /denominators?year=soon", 400, "year"),
+        ("GET /denominators?year=2021-2019", 400, "not a year"),
+        ("GET /denominators?yaer=2020", 400, "yaer"),
+        ("GET /denominators?limit=999999", 400, "50000"),
         ("GET /denominators?level=county&level=district", 400, "only once"),
         ("GET /denominators?area=x' OR 1=1 --", 400, "not a known area"),
         ("GET /denominators?ages=0", 400, "one `run`"),
         ("GET /denominators?run=late&ages=young", 400, "age range"),
-        ("GET /estimates?run=late&measure=tfr", 404, "no measure"),
-        ("GET /estimates?run=late~99999999999999999999", 404, "no such version"),
-        ("GET /estimates", 422, "run"),
-        ("GET /areas?country=XXX", 404, "XSM"),
+        ("GET /estimates?run=late&measure=tfr", 400, "no measure"),
+        ("GET /estimates?run=late~99999999999999999999", 400, "no such version"),
+        ("GET /estimates", 400, "run"),
+        ("GET /areas?country=XXX", 400, "XSM"),
         ("GET /sql?query=SELECT 1", 404, "Not Found"),
         ("POST /runs", 405, "Not Allowed"),
     ],
@@ -73,7 +95,7 @@ def test_pages_join_up(url, built):
 def test_a_bad_request_gets_a_4xx_that_says_why(url, request_line, status, reason):
     method, _, path = request_line.partition(" ")
     reply = requests.request(method, url + path)
-    assert (reply.status_code, reason in reply.text) == (status, True)
+    assert (reply.status_code, reason in reply.json()["detail"]) == (status, True)
 
 
 def test_a_token_is_required_once_it_is_set(built):
@@ -106,6 +128,8 @@ def test_fifty_clients_are_answered_while_a_build_publishes(project):
         finally:
             done.set()
         seen = set().union(*(future.result() for future in polling))
-        assert requests.get(url + first_page["next"]).json()["data"][0]["run_id"] == first_page["data"][0]["run_id"]
+        second_page = requests.get(url + first_page["next"])
+    assert second_page.json()["data"][0]["run_id"] == first_page["data"][0]["run_id"]
+    assert first_page["cautions"] == ["simulated"] and second_page.headers["X-Cautions"] == "simulated, superseded"
     old, new = (reply.json()["data"][0]["mean"] for reply in (before, after))
     assert new == pytest.approx(2 * old) and old in seen <= {old, new}

@@ -1,0 +1,116 @@
+"""A query's rows, remembered, and one page of them as an HTTP response."""
+
+import hashlib
+import io
+import json
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import polars as pl
+from fastapi import Request, Response
+from pydantic import BaseModel, ConfigDict
+
+from popstore.api import Store
+from popstore.files import file_state
+from popstore.formats import as_csv
+from popstore.service.parameters import FigureQuery, Page
+
+MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "arrow": "application/vnd.apache.arrow.stream"}
+_QUERIES_AT_ONCE = 4
+_MOST_REMEMBERED, _REMEMBERED_BYTES = 500, 256 << 20
+
+
+class Rows(BaseModel):
+    """A page, as JSON."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    total: int
+    """The rows in all pages."""
+    next: str | None
+    """The address of the next page."""
+    cautions: list[str]
+    """Any of simulated, failed, held and superseded that is true of a run behind the figures."""
+    data: list[dict[str, Any]]
+
+
+class _Answer(NamedTuple):
+    frame: pl.DataFrame
+    cautions: list[str]
+
+
+class Pages:
+    """Answers are kept by query and state of the store, so that the next page costs nothing."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._answers: OrderedDict[str, _Answer] = OrderedDict()
+        self._lock = threading.Lock()
+        self._turns = threading.BoundedSemaphore(_QUERIES_AT_ONCE)
+
+    def of(self, request: Request, query: Page, read: Callable[..., pl.DataFrame]) -> Response:
+        """`read` is called with the query's filters."""
+        key = repr((file_state(self._store.path), request.url.path, query.filters))
+        if (answer := self._answers.get(key)) is None:
+            with self._turns:
+                # Another request may have answered it meanwhile.
+                answer = self._answers.get(key) or self._answer(query, read(**query.filters))
+        with self._lock:
+            self._answers[key] = answer
+            self._answers.move_to_end(key)
+            while (
+                len(self._answers) > _MOST_REMEMBERED
+                or sum(kept.frame.estimated_size() for kept in self._answers.values()) > _REMEMBERED_BYTES
+            ):
+                self._answers.popitem(last=False)
+        return _response(request, query, answer)
+
+    def _answer(self, query: Page, frame: pl.DataFrame) -> _Answer:
+        if not isinstance(query, FigureQuery):
+            return _Answer(frame, [])
+        runs = self._store.runs().filter(pl.col("run_id").is_in(frame["run_id"].unique().to_list()))
+        simulated = ["simulated"] if runs["is_simulated"].any() else []
+        return _Answer(frame, simulated + sorted(set(runs["status"]) - {"current"}))
+
+
+def _response(request: Request, query: Page, answer: _Answer) -> Response:
+    frame, cautions = answer
+    accepted = request.headers.get("Accept", "")
+    acceptable = sorted((accepted.index(media), name) for name, media in MEDIA_TYPES.items() if media in accepted)
+    form = query.format or (acceptable[0][1] if acceptable else "json")
+    rows = frame.slice(query.offset, query.limit)
+    headers = {
+        "X-Total-Count": str(len(frame)),
+        "Cache-Control": "no-cache",
+        "Vary": "Accept",
+        "X-Content-Type-Options": "nosniff",
+    }
+    if cautions:
+        headers["X-Cautions"] = ", ".join(cautions)
+    if following := _next_page(request, query, frame):
+        headers["Link"] = f'<{following}>; rel="next"'
+    if form == "arrow":
+        rows.write_ipc_stream(buffer := io.BytesIO(), compat_level=pl.CompatLevel.oldest())
+        body = buffer.getvalue()
+    elif form == "csv":
+        body = as_csv(rows).encode()
+    else:
+        about = json.dumps({"total": len(frame), "next": following, "cautions": cautions}, separators=(",", ":"))
+        body = f'{about[:-1]},"data":{rows.write_json()}}}'.encode()
+    headers["ETag"] = f'"{hashlib.sha256(body).hexdigest()[:32]}"'
+    known = [tag.strip().removeprefix("W/") for tag in request.headers.get("If-None-Match", "").split(",")]
+    if headers["ETag"] in known or "*" in known:
+        return Response(status_code=304, headers=headers)
+    return Response(body, media_type=MEDIA_TYPES[form], headers=headers)
+
+
+def _next_page(request: Request, query: Page, frame: pl.DataFrame) -> str | None:
+    if query.offset + query.limit >= len(frame):
+        return None
+    url = request.url.include_query_params(offset=query.offset + query.limit)
+    if isinstance(query, FigureQuery) and frame["run_id"].n_unique() == 1:
+        # The later pages are then of the same version, even if another is published meanwhile.
+        url = url.remove_query_params("release").include_query_params(run=frame["run_id"][0])
+    return f"{url.path}?{url.query}"
