@@ -23,6 +23,7 @@ lint: .venv/installed-dev
 
 reference: install
 	$(BIN)/python docs/write_reference.py
+	$(BIN)/python tests/support/public_surface.py
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py

@@ -122,34 +122,39 @@ def sql_page() -> Iterator[str]:
     yield "## Columns\n\n" + table(["Column", "Meaning"], [[f"`{c}`", glossary["columns"][c]] for c in columns])
 
 
+def _described(item: Any) -> str:
+    return re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(item) or "")
+
+
 def _function(name: str, function: Any) -> str:
     signature = inspect.signature(function)
     parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
     bare = signature.replace(parameters=parameters, return_annotation=signature.empty)
-    text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(function) or "")
-    return f"### `{name}`\n\n`{name}{bare}`\n\n{text}\n"
+    return f"### `{name}{bare}`\n\n{_described(function)}\n"
+
+
+def _class(name: str, item: type) -> Iterator[str]:
+    fields = [f"`{field}`" for field in getattr(item, "__dataclass_fields__", ()) if field[0] != "_"]
+    yield f"## `{name}`\n\n{_described(item)}\n" + (f"\nFields: {', '.join(fields)}.\n" if fields else "")
+    for member, value in vars(item).items():
+        if member[0] != "_" and inspect.isfunction(value):
+            yield _function(f"{name}.{member}", value)
+        elif member[0] != "_" and isinstance(value, property):
+            yield f"### `{name}.{member}`\n\n{_described(value)}\n"
 
 
 def python_page() -> Iterator[str]:
     yield "# Python reference\n"
     yield "The names here are the promised interface. Tables are polars frames. Submodules are private.\n"
     public = {name: getattr(popstore, name) for name in popstore.__all__}
+    classes = {name: item for name, item in public.items() if inspect.isclass(item)}
+    errors = {name: item for name, item in classes.items() if issubclass(item, Exception)}
     yield "## Functions\n"
-    yield from (_function(f"popstore.{name}", item) for name, item in public.items() if inspect.isfunction(item))
-    yield f"## `Store`\n\n{inspect.getdoc(popstore.Store)}\n"
-    yield from (
-        _function(f"store.{n}", m) for n, m in vars(popstore.Store).items() if n[0] != "_" and inspect.isfunction(m)
-    )
-    classes = {name: item for name, item in public.items() if inspect.isclass(item) and name != "Store"}
-    rows = [
-        [
-            f"`{name}`",
-            inspect.getdoc(item) or "",
-            ", ".join(f for f in getattr(item, "__dataclass_fields__", ()) if f[0] != "_"),
-        ]
-        for name, item in classes.items()
-    ]
-    yield "## Results and errors\n\nEvery error is a `PopstoreError`.\n\n" + table(["Class", "Is", "Fields"], rows)
+    yield from (_function(f"popstore.{name}", item) for name, item in public.items() if name not in classes)
+    for name in sorted(classes.keys() - errors.keys(), key=lambda name: (name != "Store", name)):
+        yield from _class(name, classes[name])
+    rows = [[f"`{name}`", _described(item)] for name, item in errors.items()]
+    yield "## Errors\n\nEvery error is a `PopstoreError`.\n\n" + table(["Class", "Is"], rows)
 
 
 def pages() -> dict[str, str]:
