@@ -16,7 +16,7 @@ sources:
     origin: MIG2_1_KE
     age_width: 5 # the model's own groups, for which the sampling variances are then exact
     date: {1979: 1979-08-24, 1989: 1989-08-24, 1999: 1999-08-24, 2009: 2009-08-24}
-    censuses:
+    by_year:
       # The paper tabulates counties from the 2009 sample, but IPUMS has no county variable for that year.
       # Here the sample gives the migrants between districts, and the full count gives the counties,
       # eight of them only as pairs.
