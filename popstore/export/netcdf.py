@@ -16,6 +16,9 @@ from popstore.summaries import QUANTILES
 if TYPE_CHECKING:
     import xarray as xr
 
+# Without their level, areas would be summed with the areas that hold them.
+_ABOUT_AREAS = ("area_name", "level")
+
 
 def write(request: Request, folder: Path) -> None:
     import xarray as xr
@@ -61,7 +64,6 @@ def _gridded(rows: pl.DataFrame, axes: list[str], description: str) -> xr.Datase
         values[index] = rows[name].to_numpy()
         variables[name] = (axes, values)
     areas = rows.unique("area_id", maintain_order=True)
-    # Without their level, areas would be summed with the areas that hold them.
-    about = {name: ("area_id", areas[name].to_list()) for name in ("area_name", "level") if name in areas.columns}
-    coordinates: dict[str, object] = {**{axis: labels[axis].to_list() for axis in axes}, **about}
+    coordinates: dict[str, object] = {axis: labels[axis].to_list() for axis in axes}
+    coordinates |= {name: ("area_id", areas[name].to_list()) for name in areas.columns if name in _ABOUT_AREAS}
     return xr.Dataset(variables, coordinates, {"description": description})

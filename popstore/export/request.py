@@ -62,9 +62,7 @@ class Request:
         """The areas asked for or, if none were, those with the `default` ids or all."""
         if default is not None and not self.levels and not self.area_names:
             return [self.geography[area] for area in default]
-        levels: Sequence[str | None] = self.levels or [None]
-        chosen = (chosen_areas(self.geography, Selection(level=level, areas=self.area_names)) for level in levels)
-        return list(dict.fromkeys(area for areas in chosen for area in areas))
+        return chosen_areas(self.geography, Selection(levels=self.levels, areas=self.area_names))
 
     def separate_areas(self, default: Sequence[str]) -> list[Area]:
         """`areas`, for a receiver that adds them up: nobody may be in two, nor left out unless areas were named."""

@@ -10,7 +10,7 @@ from popstore.errors import PopstoreError
 from popstore.progress import log
 from popstore.service.routes import create_app
 
-__all__ = ["serve"]
+__all__ = ["create_app", "serve"]
 
 
 def serve(store: Store, host: str, port: int, token: str | None) -> None:

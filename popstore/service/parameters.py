@@ -60,8 +60,8 @@ class DenominatorQuery(FigureQuery):
     """With `sex`, a group of your own, such as 9-14 or 60+. Needs `run`."""
     single_ages: bool = False
     """Split each group by year of age. Needs `run`."""
-    level: Text | None = None
-    """A level of the geography, such as national or county."""
+    level: Texts
+    """A level of the geography, such as national or county. Repeatable."""
     combine: Text | None = None
     """Add the areas into one, with this name. Needs `run`."""
 
@@ -85,4 +85,4 @@ class RunQuery(Page):
 
 class AreaQuery(Page):
     country: Text | None = None
-    level: Text | None = None
+    level: Texts

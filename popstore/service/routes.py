@@ -17,7 +17,7 @@ from popstore.errors import InputError, PopstoreError, UnreadableStoreError, sug
 from popstore.service.pages import MEDIA_TYPES, Pages, Rows
 from popstore.service.parameters import AreaQuery, DenominatorQuery, EstimateQuery, Page, RunQuery
 
-_REPEATABLE = ("group", "area", "year")
+_REPEATABLE = ("group", "level", "area", "year")
 
 
 class Refusal(BaseModel):
@@ -80,12 +80,14 @@ def create_app(store: Store, token: str | None = None) -> FastAPI:
 
 
 def _filtered(read: Callable[[], pl.DataFrame]) -> Callable[..., pl.DataFrame]:
-    def matching(**wanted: str) -> pl.DataFrame:
+    def matching(**wanted: str | list[str]) -> pl.DataFrame:
         frame = read()
-        for column, value in wanted.items():
-            if column != "status" and value not in frame[column]:
-                raise InputError(f'There is no {column} "{value}".', suggest(value, frame[column]))
-            frame = frame.filter(pl.col(column) == pl.lit(value))
+        for column, given in wanted.items():
+            values = [given] if isinstance(given, str) else given
+            for value in values:
+                if column != "status" and value not in frame[column]:
+                    raise InputError(f'There is no {column} "{value}".', suggest(value, frame[column]))
+            frame = frame.filter(pl.col(column).is_in(values)) if values else frame
         return frame
 
     return matching

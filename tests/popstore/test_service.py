@@ -46,7 +46,7 @@ def test_every_format_holds_what_the_store_does(url, built):
 @pytest.mark.parametrize(
     ("query", "asked"),
     [
-        ("year=2019-2020&group=wra&group=under_5", {"year": [2019, 2020], "group": ["wra", "under_5"]}),
+        ("year=2019-2020&level=county&level=national", {"year": [2019, 2020], "level": ["county", "national"]}),
         ("ages=60+&year=2020", {"ages": "60+", "year": 2020}),  # The plus arrives as a space.
         ("group=under_5&single_ages=true&year=2020", {"group": "under_5", "single_ages": True, "year": 2020}),
     ],
@@ -80,7 +80,7 @@ def test_pages_join_up(url, built):
         ("GET /denominators?year=2021-2019", 400, "not a year"),
         ("GET /denominators?yaer=2020", 400, "yaer"),
         ("GET /denominators?limit=999999", 400, "50000"),
-        ("GET /denominators?level=county&level=district", 400, "only once"),
+        ("GET /denominators?run=early&run=late", 400, "only once"),
         ("GET /denominators?area=x' OR 1=1 --", 400, "not a known area"),
         ("GET /denominators?ages=0", 400, "one `run`"),
         ("GET /denominators?run=late&ages=young", 400, "age range"),
