@@ -15,6 +15,7 @@ from popstore.arrays import FloatArray
 from popstore.dates import decimal_year
 from popstore.errors import ModelError, some
 from popstore.findings import Finding
+from popstore.models.census_size import refuse_another_population
 from popstore.models.denominator import coverage, notes
 from popstore.models.denominator.accounts import VitalRates
 from popstore.models.denominator.evidence import Evidence, evidence_from
@@ -80,16 +81,20 @@ class Problem:
             inputs.migrants,
             lambda t: national_cells(national, [t]).mean(axis=(0, 1)),
         )
-        nation = Nation.of(national, counts)
-        if not nation.whole_counts and hierarchy.families:
-            counted = sum(evidence.units[unit].size for unit in hierarchy.families[0].units)
-            expected = national_cells(national, [float(np.mean(evidence.times))]).sum(axis=2).mean()
-            if not 0.6 < counted / expected < 1 / 0.6:
-                raise ModelError(
-                    f'The areas hold about {counted:,.0f} people, too far from {expected:,.0f} in "{national.name}".',
-                    "Check the country and the units, and give a census that counts every area.",
-                )
-        return cls(counts, hierarchy, evidence, nation)
+        return cls(counts, hierarchy, evidence, Nation.of(national, counts))
+
+    def check_size(self, settings: Settings, country: str) -> None:
+        """Beyond what a build checks of each source: censuses pieced together from several, or none of every area."""
+        if settings.anchor == "census":
+            return
+        national = self.nation.national
+        ratios = {f"The {year} census": 1 + gap for year, gap in self.nation.total_gaps().items()}
+        if not ratios and self.hierarchy.families:
+            counted = sum(self.evidence.units[unit].size for unit in self.hierarchy.families[0].units)
+            expected = national_cells(national, [float(np.mean(self.evidence.times))]).sum(axis=2).mean()
+            ratios["The sum of the areas"] = counted / expected
+        for whose, ratio in ratios.items():
+            refuse_another_population(ratio, whose, country, f'It is {ratio:.2g} times "{national.name}".')
 
     def posterior(self, times: Sequence[float], *, counted: bool = False) -> Posterior | None:
         """None if the nation is the only area."""
@@ -116,6 +121,7 @@ class Problem:
 @threadpool_limits.wrap(limits=1)
 def estimate(inputs: Inputs, settings: Settings) -> Fit:
     problem, geography = Problem.of(inputs), inputs.geography
+    problem.check_size(settings, geography.country)
     nation, census_times, leaves = problem.nation, problem.evidence.times, geography.leaves
     years = _years(problem, settings)
     midyears = [year + 0.5 for year in years]
@@ -166,6 +172,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
 @threadpool_limits.wrap(limits=1)
 def predict(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
     problem, leaves, time = Problem.of(inputs, every_leaf=False), inputs.geography.leaves, decimal_year(date)
+    problem.check_size(settings, inputs.geography.country)
     if date.year <= problem.counts[-1].year:
         raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
     draws = _draws(settings, len(leaves) * CELLS)

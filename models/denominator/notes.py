@@ -33,16 +33,11 @@ def on_the_nation(nation: Nation, settings: Settings) -> Iterator[Finding]:
     name = nation.national.name
     followed = f'"{name}"' if settings.anchor == "national" else "the censuses"
     for year, gap in nation.total_gaps().items():
-        message = f'The {year} census is {abs(gap):.1%} {"above" if gap > 0 else "below"} "{name}"'
+        message = (
+            f'The {year} census is {abs(gap):.1%} {"above" if gap > 0 else "below"} "{name}". '
+            f"The areas add up to {followed}; `anchor` chooses which."
+        )
         severity: Severity = "warning" if abs(gap) > _LARGE_GAP else "note"
-        if settings.anchor == "national" and not 0.6 < 1 + gap < 1 / 0.6:
-            severity = "error"
-            message += (
-                ", too far to scale the areas to it. Check the country and the units; "
-                "if the areas are only part of the country, set `anchor: census`."
-            )
-        else:
-            message += f". The areas add up to {followed}; `anchor` chooses which."
         yield Finding("census_gap", severity, message, year=year, value=gap)
 
     if not settings.national_uncertainty:

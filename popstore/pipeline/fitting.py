@@ -12,17 +12,15 @@ import numpy as np
 
 from popstore import __version__
 from popstore.areas import Geography
-from popstore.errors import ModelError
 from popstore.findings import Finding, or_passed
 from popstore.ingest.quality.comparisons import headcounts
+from popstore.models.census_size import refuse_another_population
 from popstore.models.interface import Inputs, model_for
 from popstore.models.measures import Fit
 from popstore.pipeline.comparisons import against_national
 from popstore.settings import RunSettings
 
 _LIBRARIES = ("numpy", "scipy", "polars", "duckdb", "pymc", "pytensor", "nutpie", "numba", "arviz")
-# Real censuses fall within this of WPP. Beyond it, the table is of something else.
-_CENSUS_OVER_NATIONAL = (0.6, 1 / 0.6)
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Fitted:
 def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:
     from threadpoolctl import threadpool_limits
 
-    _refuse_another_population(inputs, settings)
+    _check_census_sizes(inputs, settings)
     started = time.perf_counter()
     # How a sum is shared among threads changes its last digits, and a chain then takes another path.
     with threadpool_limits(1):
@@ -48,17 +46,11 @@ def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -
     return Fitted(checked, inputs.geography, time.perf_counter() - started, versions)
 
 
-def _refuse_another_population(inputs: Inputs, settings: RunSettings) -> None:
-    """A model would scale a table in thousands, or of one province, up to the nation without a murmur."""
+def _check_census_sizes(inputs: Inputs, settings: RunSettings) -> None:
     if inputs.national is None or getattr(settings, "anchor", None) == "census":
         return
-    low, high = _CENSUS_OVER_NATIONAL
-    for source, finding in against_national(headcounts(inputs.censuses, inputs.geography), inputs.national):
-        if not low <= 1 + (finding.value or 0) <= high:
-            raise ModelError(
-                f'Source "{source}" does not look like a count of {inputs.geography.country}. {finding.message}',
-                "Check `country`, that counts are persons and not thousands, and that every area is there.",
-            )
+    for source, gap in against_national(headcounts(inputs.censuses, inputs.geography), inputs.national):
+        refuse_another_population(1 + (gap.value or 0), f'Source "{source}"', inputs.geography.country, gap.message)
 
 
 def _faults(fit: Fit) -> Iterator[Finding]:

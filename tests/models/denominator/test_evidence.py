@@ -226,7 +226,7 @@ def test_evidence_that_would_mislead_is_refused(country):
     for censuses, keys, message in [
         ([pl.concat([last.filter(sex="female"), men_without_ages])], {}, "sexes have different age groups"),
         ([last.filter(sex="female")], {"anchor": "census"}, "every area, sex and age"),
-        (tenth, {}, "too far from"),
+        (tenth, {}, "sum of the areas does not look like a count"),
     ]:
         with pytest.raises(ModelError, match=message):
             fitted(inputs_from(country, *censuses), **keys)

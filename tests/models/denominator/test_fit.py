@@ -161,7 +161,8 @@ def test_a_search_that_stops_early_holds_the_run_back(inputs, monkeypatch):
 
 def test_part_of_a_country_is_not_scaled_up_to_the_whole_in_silence(country):
     inputs = inputs_from(country, country.census(2010, undercount=0.7))
-    assert finding(fit(inputs, settings(until=2010)), "census_gap").blocks
+    with pytest.raises(ModelError, match="2010 census does not look like a count"):
+        fit(inputs, settings(until=2010))
     assert not finding(fit(inputs, settings(until=2010, anchor="census")), "census_gap").blocks
 
 
