@@ -16,6 +16,11 @@ class Group(NamedTuple):
     def label(self) -> str:
         return f"{self.sex} {self.ages.label}"
 
+    @property
+    def in_words(self) -> str:
+        people = {"female": "females", "male": "males", "both": "both sexes"}[self.sex]
+        return f"{people} of all ages" if self.ages == ALL_AGES else f"{people} aged {self.ages.label}"
+
     def is_within(self, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> bool:
         """Whether cells of these sexes and consecutive ages hold all of the group. An open age cannot be split."""
         has_sex = self.sex in sexes or (self.sex == "both" and set(sexes) == set(SEXES))

@@ -142,7 +142,7 @@ def diff(before: str, after: str, measure: str | None, form: str | None, output:
         show(found.causes if len(files) <= 5 else found.causes.filter(pl.col("what") != "file"))
     click.echo("\nThe largest changes (--format csv gives all):")
     largest = changes.head(_CHANGES_SHOWN).drop("area_id", "after_lower_90", "after_upper_90", strict=False)
-    largest = largest.with_columns((100 * pl.col("change")).round(1)).rename({"change": "change_%"})
+    largest = largest.with_columns(change=(100 * pl.col("change")).round(1)).rename({"change": "change_%"})
     show(largest.select(column for column in largest if column.is_not_null().any()))
 
 

@@ -61,7 +61,7 @@ def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> p
     if not frames:
         raise refusals[0][1]
     for name, refusal in refusals:
-        log.warning('note: run "%s" is left out. %s', name, refusal.message)
+        log.warning('note: run "%s" is left out. %s', name, refusal.message.replace(f'Run "{name}"', "It"))
     return pl.concat(frames, how="vertical_relaxed")
 
 
@@ -147,7 +147,7 @@ def covered(run: Row, population: Row, group: Group) -> Group:
     if not group.is_within(population["sexes"], population["ages"]):
         last = population["ages"][-1]
         raise StoreError(
-            f'Run "{run["run"]}" cannot give {group.label}: it estimates {_everyone(population).label}'
+            f'Run "{run["run"]}" cannot give {group.in_words}: it estimates {_everyone(population).in_words}'
             + (f", with {last.label} as one group." if last.end is None else "."),
             "Ask for other ages or another sex, or use another run.",
         )

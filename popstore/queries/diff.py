@@ -10,6 +10,7 @@ import polars as pl
 
 from popstore import sql
 from popstore.errors import StoreError, suggest
+from popstore.groups import BUILT_IN_GROUPS
 from popstore.store.reader import Reader, Row
 
 _CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.String(), "after": pl.String()})
@@ -17,7 +18,11 @@ _CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.Stri
 
 @dataclass(frozen=True)
 class Diff:
-    """`changes` has the figures that both hold, largest relative change first; `causes` the inputs that differ."""
+    """`changes` has the figures that both hold, largest relative change first; `causes` the inputs that differ.
+
+    `change` is a proportion of the earlier median, and `shift_in_sd` a multiple of the earlier sd. `is_outside` says
+    that the median left the earlier 90% interval. The last two are null where there was no interval.
+    """
 
     before: str
     after: str
@@ -44,7 +49,7 @@ def diff(reader: Reader, before: str, after: str, measure: str | None) -> Diff:
         changes = reader.frame(sql.query("diff_estimates"), {**sides, "measure": measure})
     if changes.is_empty():
         raise StoreError(f'"{before}" and "{after}" have no areas, years and ages in common.')
-    causes = _differences({**_of_run(old), **_files(reader, old)}, {**_of_run(new), **_files(reader, new)})
+    causes = _differences(_of_run(reader, old) | _files(reader, old), _of_run(reader, new) | _files(reader, new))
     return Diff(f"{old['run']} ({old['run_id']})", f"{new['run']} ({new['run_id']})", _ranked(changes), causes)
 
 
@@ -64,20 +69,23 @@ def _of_revisions(reader: Reader, before: int, after: int, measure: str) -> Diff
 
 
 def _ranked(changes: pl.DataFrame) -> pl.DataFrame:
-    """`shift_in_sd` is the change over the earlier sd; `is_outside` says that it left the earlier 90% interval."""
     before, after = pl.col("before"), pl.col("after")
+    # The draws of a figure that is taken as known differ by rounding alone.
+    is_uncertain = pl.col("sd") > 1e-6 * before.abs()
     moved = changes.with_columns(
         change=pl.when(before != 0).then((after - before) / before.abs()),
-        shift_in_sd=pl.when(pl.col("sd") > 0).then((after - before) / pl.col("sd")),
-        is_outside=~after.is_between("before_lower_90", "before_upper_90"),
+        shift_in_sd=pl.when(is_uncertain).then((after - before) / pl.col("sd")),
+        is_outside=pl.when(is_uncertain).then(~after.is_between("before_lower_90", "before_upper_90")),
     )
     return moved.drop("sd").sort(pl.col("change").abs(), descending=True, nulls_last=True, maintain_order=True)
 
 
-def _of_run(run: Row) -> dict[tuple[str, str], str]:
+def _of_run(reader: Reader, run: Row) -> dict[tuple[str, str], str]:
     settings = {("setting", key): json.dumps(value) for key, value in json.loads(run["settings"]).items()}
     versions = {("software", name): version for name, version in json.loads(run["versions"]).items()}
-    return {**settings, ("model", "version"): str(run["model_version"]), **versions}
+    stored = reader.groups(run["run_id"])
+    groups = {("group", name): group.label for name, group in stored.items() if name not in BUILT_IN_GROUPS}
+    return {**settings, **groups, ("model", "version"): str(run["model_version"]), **versions}
 
 
 def _files(reader: Reader, run: Row) -> dict[tuple[str, str], str]:

@@ -99,7 +99,7 @@ def _narrowed(group: Group, row: Row) -> Group:
     except ValueError as error:
         raise InputError(f"{error}.") from error
     if group.sex not in ("both", sex) or not group.ages.contains(ages):
-        raise InputError(f"{Group(sex, ages).label} is not within the group, which is {group.label}.")
+        raise InputError(f"The group is {group.in_words}, which does not hold {Group(sex, ages).in_words}.")
     return Group(sex, ages)
 
 

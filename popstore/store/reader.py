@@ -91,7 +91,11 @@ class Reader:
         names = self.column("SELECT DISTINCT run FROM _popstore.runs")
         if name not in names:
             raise StoreError(f'The store has no run "{reference}".', f"{suggest(name, names)} Or build it first.")
-        missing = f'is not in release "{release}"' if release else f"has no {'such' if back else 'current'} version"
+        missing = (
+            f'is not in release "{release}"'
+            if release
+            else f"has no {'current' if reference == name else 'such'} version"
+        )
         raise StoreError(
             f'Run "{name}" {missing}.', "`popstore runs` lists its versions, and `popstore check` any faults."
         )

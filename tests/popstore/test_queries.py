@@ -111,7 +111,7 @@ def test_events_by_sex_and_age_get_their_own_denominators(built):
         built.store.denominators(**ask, sex=s, ages=a)["median"].item() for s, a in [("female", "0-4"), ("male", "0")]
     ]
     assert found.to_list() == pytest.approx(own)
-    with pytest.raises(popstore.InputError, match="not within the group"):
+    with pytest.raises(popstore.InputError, match="which does not hold"):
         built.store.rates("late", events, group="wra")
 
 

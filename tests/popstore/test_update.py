@@ -159,3 +159,17 @@ def test_a_retired_run_leaves_the_current_views_until_it_is_built_again(project)
     assert project.cli("retire", "early").exit_code == project.cli("check").exit_code == 0
     assert project.query("SELECT DISTINCT run FROM denominators") == [("late",)]
     assert project.edit(runs={"early": {"trouble": None}}).build()["early"].status == "built"
+
+
+def test_the_printed_changes_are_in_per_cent(project):
+    project.edit(runs={"late": {"scale": 1.25}}).build()
+    header, *rows = project.cli("diff", "late~1", "late").stdout.partition("gives all):\n")[2].splitlines()
+    assert header.split()[-3:] == ["change_%", "shift_in_sd", "is_outside"]
+    assert {row.split()[-3] for row in rows} == {"25"}
+
+
+def test_a_group_that_was_redefined_is_named_as_a_cause(project):
+    project.edit(groups={"school_girls": {"ages": "6-14"}}).build()
+    assert project.store.diff("late~1", "late").causes.rows() == [
+        ("group", "school_girls", "female 9-14", "female 6-14")
+    ]
