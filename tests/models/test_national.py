@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -74,12 +75,12 @@ def test_other_periods_weigh_each_of_wpps_by_its_share(kenya):
     assert kenya.mortality(2018.5, 5, SEXES, SINGLES) == pytest.approx(0.4 * earlier + 0.6 * later)
 
 
-def test_survival_and_migrants_carry_wpps_population_forward(mirror):
-    mexico = national(mirror, 2024, "MEX")
-    ages = age_groups(5, 80)
-    before = mexico.population(2030.5, SEXES, age_groups(0, 75))
-    after = before * mexico.survival(2030.5, 5, SEXES, ages) + mexico.net_migrants_by_age(2030.5, 5, SEXES, ages)
-    assert after == pytest.approx(mexico.population(2035.5, SEXES, ages), rel=0.015)
+@pytest.mark.parametrize(("country", "start"), [("MEX", 2030.5), ("TON", 2030.5), ("TON", 2028.5), ("ARE", 2030.5)])
+def test_migrants_by_age_at_the_end_carry_wpps_population_forward(mirror, country, start):
+    wpp, ages = national(mirror, 2024, country), age_groups(5, 80)
+    survivors = wpp.population(start, SEXES, age_groups(0, 75)) * wpp.survival(start, 5, SEXES, ages)
+    needed = wpp.population(start + 5, SEXES, ages) - survivors
+    assert abs(wpp.net_migrants_by_age(start, 5, SEXES, ages) - needed).sum() < 0.12 * abs(needed).sum()
 
 
 def test_migrants_are_added_across_periods_with_and_without_ages(mirror):
@@ -204,11 +205,43 @@ def test_a_fit_is_carried_draw_by_draw_with_its_own_rates(kenya, step):
         own.population(2015.5)
 
 
-def test_a_fit_can_take_its_rates_from_wpp(mirror, kenya):
-    wpp = national(mirror, 2024)
-    mixed = National.from_fit(women_only_fit(kenya, 5), name="past", rates=wpp)
-    assert (mixed.revision, mixed.draws, mixed.dates) == (2024, 3, (2010.5, 2015.5, 2020.5))
-    assert np.array_equal(mixed.survival(2030.5, 5, SEXES, GROUPS), wpp.survival(2030.5, 5, SEXES, GROUPS))
-    assert mixed.net_migrants(2015.5, 10) == wpp.net_migrants(2015.5, 10)
-    with pytest.raises(ModelError, match="to 1 July 2020"):
+def test_a_fits_migrants_are_given_by_age_at_the_end_of_the_period():
+    def migrants(step, length):
+        years, ages = tuple(range(2000, 2006, step)), age_groups(0, 20, step, open_ended=True)
+        people = np.full((1, 1, len(years), 1, len(ages)), 1000.0)
+        moving = np.zeros_like(people[:, :, 1:])
+        moving[:, :, 0, :, [5 // step, -1]] = 0.1
+        measures = (
+            Measure("population", "", people, ("XSM",), years, ("female",), ages),
+            Measure("migration", "", moving, ("XSM",), years[:-1], ("female",), ages, step),
+        )
+        own = National.from_fit(Fit(measures, "nuts"), name="past")
+        found = own.net_migrants_by_age(2000.5, length, ["female"], ages)[0, 0]
+        return {age.label: number for age, number in zip(ages, found, strict=True) if number}
+
+    # Equation 2.1 of Wheldon (2013) adds half before the cohort ages, and half after.
+    assert migrants(5, 5) == pytest.approx({"5-9": 50, "10-14": 50, "20+": 100})
+    assert migrants(1, 1) == pytest.approx({"5": 50, "6": 50, "20+": 100})
+    assert migrants(1, 5) == pytest.approx({"9": 50, "10": 50, "20+": 100})
+
+
+def test_a_fit_keeps_its_own_rates_and_takes_those_of_other_years_from_wpp(mirror, kenya):
+    wpp, fit = national(mirror, 2024), women_only_fit(kenya, 5)
+    fit = replace(fit, measures=[replace(one, years=tuple(np.add(one.years, 2))) for one in fit.measures])
+    own, mixed = (National.from_fit(fit, name="past", rates=rates) for rates in (None, wpp))
+    assert (mixed.revision, mixed.draws, mixed.dates) == (2024, 3, (2012.5, 2017.5, 2022.5))
+    assert mixed.periods[12:16] == ((2010.5, 2), (2012.5, 5), (2017.5, 5), (2022.5, 3))
+    for ask in (
+        lambda source, start: source.survival(start, 5, ["female"], GROUPS),
+        lambda source, start: source.fertility(start, 5, GROUPS),
+        lambda source, start: source.net_migrants_by_age(start, 5, ["female"], GROUPS),
+    ):
+        assert ask(mixed, 2022.5) == pytest.approx(ask(wpp, 2022.5))
+    assert np.array_equal(*(source.survival(2012.5, 5, ["female"], GROUPS) for source in (mixed, own)))
+    assert np.array_equal(mixed.net_migrants(2012.5, 10), own.net_migrants(2012.5, 10))
+    straddling = (own.fertility(2020.5, 2, GROUPS) + wpp.fertility(2022.5, 2, GROUPS)) / 2
+    assert mixed.fertility(2020.5, 4, GROUPS) == pytest.approx(straddling)
+    halves = (one.mortality(start, 2, ["female"], SINGLES) for one, start in ((own, 2020.5), (wpp, 2022.5)))
+    assert mixed.mortality(2020.5, 4, ["female"], SINGLES) == pytest.approx(sum(halves) / 2)
+    with pytest.raises(ModelError, match="to 1 July 2022"):
         mixed.population(2025.5, ["female"])
