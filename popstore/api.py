@@ -122,8 +122,8 @@ class Store:
         """Events divided by each draw of their denominator, times `per`, and summarised.
 
         `events` is a frame or a file with `area`, `year`, `events` and, unless `group` is given, `population_group`.
-        Columns `sex` and `age` narrow the group, or stand for it. Other columns are kept.
-        The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
+        Columns `sex` and `age` (or `age_start` and `age_end`) narrow the group, or stand for it.
+        Other columns are kept. The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
         """
         from popstore.ingest.side_tables import read_side_table
         from popstore.queries.rates import rates

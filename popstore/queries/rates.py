@@ -7,15 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, Sex, parse_age_range
-from popstore.errors import InputError, PopstoreError, suggest
+from popstore.ages import ALL_AGES
+from popstore.errors import InputError, PopstoreError, some
 from popstore.groups import Group
+from popstore.progress import log
+from popstore.queries.at_risk import narrowed, narrowing_columns
 from popstore.queries.denominators import checked_years, covered, named_group, summed_draws
 from popstore.store.reader import Reader, Row
 from popstore.summaries import QUANTILES, summarise
 
 _ADDED = ("run", "run_id", "population", "mean", "sd", *QUANTILES)
-_SEXES: dict[str, Sex] = {"female": "female", "f": "female", "male": "male", "m": "male", "both": "both"}
 
 
 def rates(
@@ -32,8 +33,9 @@ def rates(
     area_column = "area_id" if "area_id" in events.columns else "area"
     for column in (area_column, "year", "events"):
         if column not in events.columns:
-            raise InputError(f'The events have no column "{column}".', suggest(column, events.columns))
-    if not group and {"population_group", "sex", "age"}.isdisjoint(events.columns):
+            raise InputError(f'The events have no column "{column}".', f"Rename one of {some(events.columns)}.")
+    narrowing = narrowing_columns(events.columns)
+    if not (group or narrowing or "population_group" in events.columns):
         raise InputError(
             "The events do not say who is at risk.", "Name a group, or add a column population_group, sex or age."
         )
@@ -58,11 +60,14 @@ def rates(
                 if "population_group" in row
                 else None
             )
-            at_risk = covered(run, population, _narrowed(named or Group("both", ALL_AGES), row))
+            labels = {role: row[column] for role, column in narrowing.items()}
+            at_risk = covered(run, population, narrowed(named or Group("both", ALL_AGES), labels))
             stored[at_risk.label] = at_risk
             keys.append((at_risk.label, int(year), geography.find(str(row[area_column]))))
         except PopstoreError as error:
             raise InputError(f"{place}: {error.message}", error.fix) from error
+    if len(set(keys)) < len(keys):
+        log.warning("note: some rows share an area, year and group. Each is divided by all of its people, for a year.")
 
     areas = {area: i for i, area in enumerate(dict.fromkeys(key[2] for key in keys))}
     groups = {key[0]: stored[key[0]] for key in keys}
@@ -87,20 +92,6 @@ def rates(
         area_name=pl.Series([key[2].name for key in keys]),
         population=pl.Series(np.median(below, axis=1)),
     ).hstack(summarise(per * above / below))
-
-
-def _narrowed(group: Group, row: Row) -> Group:
-    """Events of one sex or age belong over the people of that sex or age, and not over the whole group."""
-    sex = _SEXES.get(str(row["sex"]).casefold()) if "sex" in row else group.sex
-    if sex is None:
-        raise InputError(f'"{row["sex"]}" is not a sex.', "Write female, male or both.")
-    try:
-        ages = parse_age_range(str(row["age"])) if "age" in row else group.ages
-    except ValueError as error:
-        raise InputError(f"{error}.") from error
-    if group.sex not in ("both", sex) or not group.ages.contains(ages):
-        raise InputError(f"The group is {group.in_words}, which does not hold {Group(sex, ages).in_words}.")
-    return Group(sex, ages)
 
 
 def _number(value: object, what: str) -> float:

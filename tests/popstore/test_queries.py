@@ -196,3 +196,32 @@ def test_several_levels_can_be_asked_for_and_an_area_keeps_those_at_or_below_it(
     district = country.areas()["parent_id"].mode().min()
     within = built.store.denominators("late", group="total", level=["province", "county"], area=district, year=2020)
     assert within["area_id"].to_list() == country.areas().filter(parent_id=district)["area_id"].to_list()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Gender": "F", "Age Group": "15-19"},
+        {"sex": "Total", "ageGroup": "15-19"},
+        {"age_start": 15, "age_end": 20, "coverage": "any", "village": "any"},
+    ],
+)
+def test_events_are_narrowed_whatever_their_columns_are_called(built, columns):
+    events = pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, **columns})
+    girls = built.store.denominators("late", level="national", year=2020, sex="female", ages="15-19")
+    assert built.store.rates("late", events, group="wra")["population"].item() == pytest.approx(girls["median"].item())
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"age_of_mother": "15-19"}, "may say who is at risk"),
+        ({"childSex": "F"}, "may say who is at risk"),
+        ({"age_start": 15, "age_end": 19}, "first age above"),
+        ({"age_start": 15}, "or both"),
+        ({"sex": "f", "gender": "f"}, "twice"),
+    ],
+)
+def test_events_that_may_be_of_part_of_the_group_are_refused(built, columns, message):
+    with pytest.raises(popstore.InputError, match=message):
+        built.store.rates("late", pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, **columns}), group="wra")
