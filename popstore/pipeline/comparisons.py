@@ -39,6 +39,6 @@ def compare_sources(writer: Writer, country: str) -> list[tuple[str, Finding]]:
 def against_national(counts: Sequence[Headcount], national: National) -> list[tuple[str, Finding]]:
     return check_against_national(
         counts,
-        f"WPP {national.revision}" if national.revision else f'"{national.name}"',
+        f"WPP {national.revision}" if national.revision and national.draws == 1 else f'"{national.name}"',
         lambda time, sexes, ages: float(national.population(time, sexes, [ages]).sum(axis=(1, 2)).mean()),
     )

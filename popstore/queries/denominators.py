@@ -31,7 +31,6 @@ class Selection:
     years: Sequence[int] = ()
     combine: str | None = None
     single_ages: bool = False
-    level: str | None = None
 
 
 def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Row]:
@@ -167,7 +166,7 @@ def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
 
 def chosen_areas(geography: Geography, selection: Selection) -> list[Area]:
     """The areas named or, with levels too, the areas of those levels within them."""
-    levels = [selection.level] if selection.level else selection.levels
+    levels = selection.levels
     for level in levels:
         if level not in geography.levels:
             raise InputError(f'There is no level "{level}".', suggest(level, geography.levels))

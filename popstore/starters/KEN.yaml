@@ -11,7 +11,7 @@ sources:
     url: https://raw.githubusercontent.com/Code4SA/wazimap-ke/ecf97f8ca4cd6b3a3ca93fc2c36263f624a016fa/pesayetu/static/geo/county.geojson
     sha256: df6eeb1d8ba8c5e0c22045f3b671ef2f2226c65a99f6820669017f2adc18694e
     level: county
-    names: {ELEGEYO-MARAKWET: Elgeyo-Marakwet}
+    labels: {area: {ELEGEYO-MARAKWET: Elgeyo-Marakwet}}
     citation: County outlines from Code for Africa's Wazimap Kenya, which does not state their origin.
     licence: Not stated. Check before you publish a map.
 
