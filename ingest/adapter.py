@@ -61,7 +61,7 @@ class Adapter(Protocol):
     def files(self, settings: Any, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:
         """The files that the source needs, by role. Called on every build, so it is quick when nothing is new.
 
-        An adapter for an API does its requests here, into `fetcher.cache`, and returns those paths.
+        An adapter for an API does its requests here, into `fetcher.cache`, and returns what it kept there.
         """
 
     def read(

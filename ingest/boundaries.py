@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import zipfile
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,7 +17,9 @@ from popstore.errors import InputError, some, suggest
 from popstore.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
-from popstore.settings import FileKeys, SourceSettings
+from popstore.ingest.keys import Level, RequiredFile, Text
+from popstore.ingest.unpacking import Limit, explaining_damage, unpack
+from popstore.settings import SourceSettings
 from popstore.tables import BOUNDARIES, tidy
 
 if TYPE_CHECKING:
@@ -26,27 +29,37 @@ __all__ = ["VERSION", "Settings", "files", "read"]
 
 VERSION = 1
 
-_MOST_BYTES = 200_000_000
+_BYTES = Limit(200 << 20, "Simplify the outlines: a map needs far less.")
 _CONVERT = "Convert it, as with `ogr2ogr -f GeoJSON -t_srs EPSG:4326 areas.geojson FILE`."
 
 _Polygon = list[list[list[float]]]
 
 
-class Settings(SourceSettings, FileKeys):
-    area_property: str = "name"
-    """The property of each feature that holds its area's name or id."""
-    parent_property: str | None = None
-    """The property that holds the name or id of the area's parent, where names repeat."""
-    level: str | None = None
-    """The level of the outlines. By default, wherever each name is found in the geography."""
-    names: dict[str, str] = Field(default_factory=dict)
-    """The name or id of any area that the file spells in its own way, as in `{ELEGEYO: Elgeyo-Marakwet}`."""
+_Role = Literal["area", "parent"]
 
-    @model_validator(mode="after")
-    def _has_file(self) -> Self:
-        if self.file is None:
-            raise ValueError("give the GeoJSON file as `path` or `url`")
-        return self
+
+class Settings(SourceSettings, RequiredFile):
+    """Outlines for maps, as GeoJSON."""
+
+    member: str | None = None
+    """The file within a zip archive that holds several."""
+    columns: dict[_Role, Text] = Field(default_factory=dict)
+    """The property that holds each `area`'s name or id, by default `name`, and that of its `parent`, where names
+    repeat."""
+    labels: dict[_Role, dict[Text, Text]] = Field(default_factory=dict)
+    """The name or id of areas that the file spells in its own way, as in `{area: {ELEGEYO: Elgeyo-Marakwet}}`."""
+    level: Level | None = None
+    """The level of the outlines. By default, wherever each name is found in the geography."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _earlier_keys(cls, keys: Any) -> Any:
+        keys = dict(keys)
+        if "names" in keys:
+            keys["labels"] = {"area": keys.pop("names")}
+        if named := {role: keys.pop(f"{role}_property") for role in ("area", "parent") if f"{role}_property" in keys}:
+            keys["columns"] = named
+        return keys
 
 
 class _Feature(NamedTuple):
@@ -64,7 +77,8 @@ def read(
     settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
 ) -> SourceData:
     file = files["boundaries"]
-    features = [_feature(raw, f"{file.name}, feature {n}", settings) for n, raw in enumerate(_raw(file), start=1)]
+    listed = _listed_features(file, settings.member)
+    features = [_feature(raw, f"{file.name}, feature {n}", settings) for n, raw in enumerate(listed, start=1)]
     findings = []
     if empty := [feature.name for feature in features if not feature.polygons]:
         findings.append(Finding("boundaries", "warning", f"{file.name} has no polygon for {some(empty)}."))
@@ -79,10 +93,10 @@ def read(
         if not any(ids):
             raise InputError(
                 f"{file.name}: no outline belongs to a known area. {faults[0]}",
-                "Check `area_property:` and `level:`, or give the right names under `names:`.",
+                "Check `columns: {area: ...}` and `level:`, or give the right names under `labels:`.",
             )
         findings += [
-            Finding("boundaries", "warning", f"{file.name}: {fault} It is left off maps; `names:` can place it.")
+            Finding("boundaries", "warning", f"{file.name}: {fault} It is left off maps; `labels:` can place it.")
             for fault in faults
         ]
 
@@ -93,7 +107,7 @@ def read(
     if joined := [geography[area_id].name for area_id, found in parts.items() if len(found) > 1]:
         message = (
             f"{file.name} has several features for {some(joined)}, which are drawn as one area. "
-            "If they are different areas with one name, set `parent_property:`."
+            "If they are different areas with one name, set `columns: {parent: ...}`."
         )
         findings.append(Finding("boundaries", "warning", message))
     rows = [
@@ -103,13 +117,14 @@ def read(
     return SourceData(geography, boundaries=tidy(BOUNDARIES, rows), findings=tuple(findings))
 
 
-def _raw(file: LocalFile) -> list[Any]:
-    if file.path.stat().st_size > _MOST_BYTES:
-        raise InputError(
-            f"{file.name} is larger than {_MOST_BYTES // 10**6} MB.", "Simplify the outlines: a map needs far less."
-        )
+def _listed_features(file: LocalFile, member: str | None) -> list[Any]:
+    if member is None and zipfile.is_zipfile(file.path):
+        with explaining_damage(file.name), zipfile.ZipFile(file.path) as archive:
+            if any(name.lower().endswith(".shp") for name in archive.namelist()):
+                raise InputError(f"{file.name} holds a shapefile, not GeoJSON.", _CONVERT)
+    content = unpack(file, _BYTES, member)
     try:
-        document = json.loads(file.path.read_bytes())
+        document = json.loads(content)
     except json.JSONDecodeError as error:
         raise InputError(f"{file.name}, line {error.lineno}: this is not GeoJSON ({error.msg}).", _CONVERT) from error
     except (ValueError, RecursionError) as error:
@@ -128,18 +143,19 @@ def _feature(raw: Any, place: str, settings: Settings) -> _Feature:
         raise InputError(f"{place} is not a GeoJSON feature.", _CONVERT)
     properties = ({"id": raw["id"]} if "id" in raw else {}) | (raw.get("properties") or {})
 
-    def label(setting: str, key: str) -> str:
+    def label(role: _Role, key: str) -> str:
         value = properties.get(key, {k.casefold(): v for k, v in properties.items()}.get(key.casefold()))
         text = str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
         if value is None or not name_key(text):
             held = some([f"{k} ({str(v)[:30]})" for k, v in properties.items() if v not in (None, "")], 15)
             raise InputError(
-                f'{place} has no "{key}".', f"Set `{setting}:` to one of its properties: {held or 'none'}."
+                f'{place} has no "{key}".',
+                f"Set `columns: {{{role}: ...}}` to one of its properties: {held or 'none'}.",
             )
-        return settings.names.get(text, text)
+        return settings.labels.get(role, {}).get(text, text)
 
-    name = label("area_property", settings.area_property)
-    parent = label("parent_property", settings.parent_property) if settings.parent_property else None
+    name = label("area", settings.columns.get("area", "name"))
+    parent = label("parent", settings.columns["parent"]) if "parent" in settings.columns else None
     try:
         return _Feature(name, parent, _polygons(raw.get("geometry"), f"{place} ({name})"))
     except (AttributeError, KeyError, TypeError, ValueError) as error:

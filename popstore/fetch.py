@@ -2,40 +2,31 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import os
-import re
-import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-from urllib.parse import unquote, urlsplit
+from typing import Any, TypeVar
+from urllib.parse import unquote
 
 import requests
 
 from popstore import __version__
+from popstore.cache import Cache
 from popstore.errors import FetchError
-from popstore.files import FileRef, LocalFile, default_cache, file_state, sha256_of
+from popstore.files import FileRef, LocalFile, default_cache, file_state, refuse_web_page, sha256_of
+from popstore.locations import file_name, is_on_the_web, without_secrets
 from popstore.mirror import Mirror
 from popstore.progress import log, progress
 
+T = TypeVar("T")
+
 MAX_DOWNLOAD_BYTES = 16 << 30
+MAX_REPLY_BYTES = 32 << 20  # of one that is held in memory
 _CHUNK_BYTES = 1 << 18
 _LONGEST_PAUSE = 120.0
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
-
-
-def without_secrets(location: str) -> str:
-    """A location fit for messages and the store: a URL loses its password and its query, which may be a token."""
-    if "://" not in location:
-        return location
-    if len(chained := re.split(r"::(?=\w+(?:://|::))", location)) > 1:
-        return "::".join(map(without_secrets, chained))
-    parts = urlsplit(location)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
 
 
 class Fetcher:
@@ -53,7 +44,7 @@ class Fetcher:
         timeout: float = 60.0,
     ) -> None:
         self.base = base or Path()
-        self.cache = cache or default_cache()
+        self.cache = Cache(cache or default_cache())
         self.refresh = refresh
         self.attempts = attempts
         self.pause = pause
@@ -69,12 +60,11 @@ class Fetcher:
         try:
             path = self.local_path(ref)
             if path is None:
-                name = Path(unquote(urlsplit(shown).path)).name or "download"
-                path = self._held(ref, name) or self._download(ref, name, headers or {})
-                return LocalFile(path, name, shown, path.parent.name)
+                path = self._held(ref) or self._download(ref, headers or {})
+                return LocalFile(path, path.name, shown, path.parent.name)
             self.local_files.setdefault(str(path.absolute()), file_state(path))
             if not path.is_file():
-                path = (self._held(ref, path.name) if ref.sha256 else None) or path
+                path = (self._held(ref) if ref.sha256 else None) or path
             if not path.is_file():
                 raise FetchError(f"{shown}: there is no such file ({path}).", "Paths are relative to the catalog.")
             sha256 = sha256_of(path)
@@ -83,13 +73,17 @@ class Fetcher:
         except OSError as error:
             raise FetchError(
                 f"{shown} could not be read or saved: {error}.",
-                f"Check the location, its permissions, and that there is room in the cache ({self.cache}).",
+                f"Check the location, its permissions, and that there is room in the cache ({self.cache.folder}).",
             ) from error
 
     def local_path(self, ref: FileRef) -> Path | None:
         """Where the file should be, unless it is remote."""
         location = unquote(ref.location[7:]) if ref.location.startswith("file://") else ref.location
         return None if "://" in location else self.base / Path(location).expanduser()
+
+    def holds(self, files: Mapping[str, FileRef] | None) -> bool:
+        """Whether there are files, and none of them needs the network."""
+        return bool(files) and all(self.local_path(ref) or self.cache.find(ref) for ref in (files or {}).values())
 
     def request(self, method: str, url: str, **options: Any) -> requests.Response:
         """`requests.request` with a time-out, tried again after failures that may pass.
@@ -113,6 +107,32 @@ class Fetcher:
             self._wait(attempt, url, trouble, float(asked_pause) if asked_pause.isdecimal() else 0)
         raise _gave_up(url, trouble, self.attempts)
 
+    def get(self, url: str, wanted: int, **options: Any) -> tuple[requests.Response, bytes]:
+        """The reply and, if it has the `wanted` status, its whole body."""
+
+        def read(response: requests.Response) -> tuple[requests.Response, bytes]:
+            body = bytearray()
+            for chunk in response.iter_content(_CHUNK_BYTES) if response.status_code == wanted else ():
+                body += chunk
+                if len(body) > MAX_REPLY_BYTES:
+                    raise FetchError(
+                        f"The reply from {without_secrets(url)} is over the limit of {MAX_REPLY_BYTES >> 20} MB.",
+                        "Check the address.",
+                    )
+            return response, bytes(body)
+
+        return self._transfer(url, read, **options)
+
+    def _transfer(self, url: str, read: Callable[[requests.Response], T], **options: Any) -> T:
+        trouble = "the transfer was cut short"
+        for attempt in range(self.attempts):
+            with self.request("GET", url, stream=True, **options) as response:
+                try:
+                    return read(response)
+                except requests.RequestException:
+                    self._wait(attempt, url, trouble)
+        raise _gave_up(url, trouble, self.attempts)
+
     def _wait(self, attempt: int, url: str, trouble: str, at_least: float = 0) -> None:
         if attempt + 1 < self.attempts:
             log.info("%s: %s; trying again", without_secrets(url), trouble)
@@ -122,97 +142,71 @@ class Fetcher:
     def _mirror(self) -> Mirror | None:
         return Mirror(self._mirror_location) if self._mirror_location else None
 
-    def _held(self, ref: FileRef, name: str) -> Path | None:
+    def _held(self, ref: FileRef) -> Path | None:
         """The file, if it can be had without asking its own server."""
         if ref.sha256 is None:
-            return None if self.refresh else self._cached(self._last_seen(ref).get("sha256"), name)
-        if cached := self._cached(ref.sha256, name):
+            return None if self.refresh else self._last_download(ref)[0]
+        if cached := self.cache.find(ref):
             return cached
-        if self._mirror and (path := self._mirror.find(ref.sha256, name)):
+        if self._mirror and (path := self._mirror.find(ref.sha256, file_name(ref.location))):
             with self._mirror.open(path) as file:
-                return self._keep(_chunks(file), ref, name, None)
+                return self._keep(_chunks(file), ref, None)
         return None
 
-    def _cached(self, sha256: str | None, name: str) -> Path | None:
-        if sha256 is None:
-            return None
-        path = self.cache / "files" / sha256 / name
-        return path if path.is_file() and sha256_of(path) == sha256 else None
+    def _last_download(self, ref: FileRef) -> tuple[Path | None, str | None]:
+        """What the location held when it was last asked, and the server's tag for that version."""
+        seen = self.cache.recall("locations", ref.location) or {}
+        return self.cache.find(FileRef(ref.location, seen.get("sha256"))), seen.get("etag")
 
-    def _download(self, ref: FileRef, name: str, headers: Mapping[str, str]) -> Path:
+    def _download(self, ref: FileRef, headers: Mapping[str, str]) -> Path:
         log.info("Downloading %s", without_secrets(ref.location))
-        if not ref.location.lower().startswith(("http://", "https://")):
-            return self._copy(ref, name)
-        seen = self._last_seen(ref) if ref.sha256 is None else {}
-        cached = self._cached(seen.get("sha256"), name)
-        conditions = {"If-None-Match": seen["etag"]} if cached and seen.get("etag") else {}
-        # Unpacked on the way, a .gz would no longer be the bytes that its checksum describes.
-        sent = {"Accept-Encoding": "identity", **conditions, **headers}
-        for attempt in range(self.attempts):
-            with self.request("GET", ref.location, headers=sent, stream=True) as response:
-                if cached and response.status_code == 304:
-                    return cached
-                if response.status_code != 200:
-                    raise FetchError(
-                        f"{without_secrets(ref.location)}: the server answered "
-                        f"{response.status_code} {response.reason}.",
-                        "Check the URL, or put the file in a mirror (--mirror).",
-                    )
-                length = response.headers.get("Content-Length", "")
-                try:
-                    chunks = response.iter_content(_CHUNK_BYTES)
-                    path = self._keep(chunks, ref, name, int(length) if length.isdecimal() else None)
-                except requests.RequestException:
-                    self._wait(attempt, ref.location, "the download was cut short")
-                    continue
-                self._remember(ref, path, response.headers.get("ETag"))
-                return path
-        raise _gave_up(ref.location, "the download was cut short", self.attempts)
+        path, etag = self._from_the_web(ref, headers) if is_on_the_web(ref.location) else (self._copy(ref), None)
+        self.cache.remember({"sha256": path.parent.name, "etag": etag}, "locations", ref.location)
+        return path
 
-    def _copy(self, ref: FileRef, name: str) -> Path:
+    def _from_the_web(self, ref: FileRef, headers: Mapping[str, str]) -> tuple[Path, str | None]:
+        cached, etag = (None, None) if ref.sha256 else self._last_download(ref)
+
+        def read(response: requests.Response) -> tuple[Path, str | None]:
+            if cached and response.status_code == 304:
+                return cached, etag
+            if response.status_code != 200:
+                raise FetchError(
+                    f"{without_secrets(ref.location)}: the server answered {response.status_code} {response.reason}.",
+                    "Check the URL, or put the file in a mirror (--mirror).",
+                )
+            length = response.headers.get("Content-Length", "")
+            path = self._keep(response.iter_content(_CHUNK_BYTES), ref, int(length) if length.isdecimal() else None)
+            return path, response.headers.get("ETag")
+
+        conditions = {"If-None-Match": etag} if cached and etag else {}
+        # Unpacked on the way, a .gz would no longer be the bytes that its checksum describes.
+        return self._transfer(ref.location, read, headers={"Accept-Encoding": "identity", **conditions, **headers})
+
+    def _copy(self, ref: FileRef) -> Path:
         import fsspec
 
         try:
             with fsspec.open(ref.location, "rb") as file:
-                path = self._keep(_chunks(file), ref, name, getattr(file, "size", None))
+                return self._keep(_chunks(file), ref, getattr(file, "size", None))
         except (ValueError, ImportError) as error:
             raise FetchError(
                 f"{without_secrets(ref.location)}: {error}.", "Check the location, and install its fsspec driver."
             ) from error
-        self._remember(ref, path, None)
-        return path
 
-    def _keep(self, chunks: Iterable[bytes], ref: FileRef, name: str, size: int | None) -> Path:
-        """Save the bytes under their checksum. Only a whole, verified file gets a name in the cache."""
-        self.cache.mkdir(parents=True, exist_ok=True)
-        digest, done = hashlib.sha256(), 0
+    def _keep(self, chunks: Iterable[bytes], ref: FileRef, size: int | None) -> Path:
         _refuse_if_huge(size or 0, ref)
-        with tempfile.TemporaryDirectory(dir=self.cache, prefix="partial-") as folder:
-            partial = Path(folder) / "file"
-            with partial.open("wb") as file, progress(name, size) as advance:
+        with progress(file_name(ref.location), size) as advance:
+
+            def counted() -> Iterator[bytes]:
+                done = 0
                 for chunk in chunks:
-                    done += file.write(chunk)
-                    _refuse_if_huge(done, ref)
-                    digest.update(chunk)
+                    _refuse_if_huge(done := done + len(chunk), ref)
                     advance(done)
-            _verify(partial, digest.hexdigest(), ref)
-            path = self.cache / "files" / digest.hexdigest() / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            return partial.replace(path)
+                    yield chunk
 
-    def _record_of(self, ref: FileRef) -> Path:
-        return self.cache / "locations" / hashlib.sha256(ref.location.encode()).hexdigest()
-
-    def _last_seen(self, ref: FileRef) -> dict[str, str]:
-        try:
-            return dict(json.loads(self._record_of(ref).read_text()))
-        except (OSError, ValueError):
-            return {}
-
-    def _remember(self, ref: FileRef, path: Path, etag: str | None) -> None:
-        record = self._record_of(ref)
-        record.parent.mkdir(parents=True, exist_ok=True)
-        record.write_text(json.dumps({"sha256": path.parent.name, "etag": etag}))
+            kept = self.cache.keep(ref.location, counted(), lambda path, sha256: _verify(path, sha256, ref))
+        return self.cache.path_of(kept)
 
 
 def _chunks(file: Any) -> Iterator[bytes]:
@@ -232,12 +226,7 @@ def _verify(path: Path, sha256: str, ref: FileRef) -> None:
         return
     shown = without_secrets(ref.location)
     with path.open("rb") as file:
-        start = file.read(1024).removeprefix(b"\xef\xbb\xbf").lstrip().lower()
-    if start.startswith(b"<") and (b"<!doctype html" in start or b"<html" in start):
-        raise FetchError(
-            f"{shown} is a web page, not data.",
-            "The link may be dead, lead to a login or preview page, or be blocked by a proxy. Give the file's own URL.",
-        )
+        refuse_web_page(shown, file.read(1024), FetchError)
     if ref.sha256:
         raise FetchError(
             f"{shown} has the wrong checksum: its sha256 is {sha256}, not {ref.sha256}.",

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
+
+from popstore.errors import InputError, PopstoreError
+
+_HTML = re.compile(rb"<(!doctype html|html|head|body|table|meta|script|div|title|h1)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,17 @@ class LocalFile:
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def refuse_web_page(name: str, content: bytes, error: type[PopstoreError] = InputError) -> None:
+    """Servers and proxies send a page in place of a file, and some offices name an HTML table .xls."""
+    start = content[:1024].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith(b"<") and _HTML.search(start):
+        raise error(
+            f"{name} is a web page, not data.",
+            "The link may be dead, lead to a login or preview page, or be blocked by a proxy: give the file's own URL. "
+            "If the page is the table, open it in a spreadsheet and save it as CSV or .xlsx.",
+        )
 
 
 def file_state(path: Path) -> list[int] | None:

@@ -1,11 +1,13 @@
-"""Where the store, the catalog and the mirror are, when the caller does not say."""
+"""Where things are when the caller does not say, and how a location may be shown."""
 
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
-from popstore.errors import StoreError
+from popstore.errors import FetchError, StoreError
 
 Location = str | os.PathLike[str]
 
@@ -30,3 +32,31 @@ def catalog_path(given: Location | None) -> Path:
 
 def mirror_location(given: Location | None) -> Location | None:
     return given or os.environ.get("POPSTORE_MIRROR") or None
+
+
+def api_address(variable: str, default: str) -> str:
+    """Where a secret is sent. Only the environment can change it, so that someone else's catalog cannot."""
+    address = (os.environ.get(variable) or default).rstrip("/")
+    parts = urlsplit(address)
+    if parts.scheme != "https" and parts.hostname not in ("127.0.0.1", "::1", "localhost"):
+        raise FetchError(f"{variable} would send your key or token unencrypted.", "Begin it with https://.")
+    return address
+
+
+def is_on_the_web(location: str) -> bool:
+    return location.lower().startswith(("http://", "https://"))
+
+
+def file_name(location: str) -> str:
+    path = unquote(urlsplit(without_secrets(location)).path) if "://" in location else location
+    return Path(path).name or "download"
+
+
+def without_secrets(location: str) -> str:
+    """A location fit for messages and the store: a URL loses its password and its query, which may be a token."""
+    if "://" not in location:
+        return location
+    if len(chained := re.split(r"::(?=\w+(?:://|::))", location)) > 1:
+        return "::".join(map(without_secrets, chained))
+    parts = urlsplit(location)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()

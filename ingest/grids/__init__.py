@@ -5,10 +5,10 @@ from __future__ import annotations
 from popstore.errors import InputError
 from popstore.files import LocalFile
 from popstore.ingest.grids.frames import parquet_grid, r_grid
-from popstore.ingest.grids.grid import Grid, column_index, column_letters
+from popstore.ingest.grids.grid import BYTES, Grid, column_index, column_letters
 from popstore.ingest.grids.text import decode, text_grid
-from popstore.ingest.grids.unpacking import is_workbook, unpack
 from popstore.ingest.grids.workbooks import workbook_grid
+from popstore.ingest.unpacking import is_workbook, unpack
 
 __all__ = ["Grid", "column_index", "column_letters", "read_grid", "read_text"]
 
@@ -24,7 +24,7 @@ def read_grid(
     separator: str | None = None,
 ) -> Grid:
     """The cells of a file. Its format is told from its content, since names mislead."""
-    data = unpack(file, member)
+    data = unpack(file, BYTES, member)
     if is_workbook(data):
         grid = workbook_grid(file.name, data, sheet)
     elif data.startswith(b"PAR1"):
@@ -40,4 +40,4 @@ def read_grid(
 
 def read_text(file: LocalFile) -> str:
     """The text of a file that is not a table of its own, such as a database dump."""
-    return decode(file.name, unpack(file, None), None)[0]
+    return decode(file.name, unpack(file, BYTES), None)[0]

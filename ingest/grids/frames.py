@@ -9,7 +9,8 @@ from decimal import Decimal
 from typing import Any
 
 from popstore.errors import InputError, suggest
-from popstore.ingest.grids.grid import Grid, check_bytes, check_size, damaged, typed_rows
+from popstore.ingest.grids.grid import BYTES, Grid, check_size, typed_rows
+from popstore.ingest.unpacking import damaged
 
 
 def parquet_grid(name: str, data: bytes) -> Grid:
@@ -19,10 +20,10 @@ def parquet_grid(name: str, data: bytes) -> Grid:
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         check_size(name, file.metadata.num_rows, file.metadata.num_columns)
-        check_bytes(name, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
+        BYTES.check(name, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
         table = file.read()
     except (pyarrow.ArrowException, OSError) as error:
-        raise damaged(name, "Parquet", error) from error
+        raise damaged(name, error) from error
     columns = [[float(x) if isinstance(x, Decimal) else x for x in column.to_pylist()] for column in table.columns]
     return _grid(name, table.column_names, columns)
 
@@ -39,7 +40,7 @@ def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
             parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
             content = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")
     except Exception as error:  # the parser has no error type of its own
-        raise damaged(name, "R data", error) from error
+        raise damaged(name, error) from error
     objects = content if isinstance(content, dict) else {wanted: content}
     frames = {str(key): value for key, value in objects.items() if isinstance(value, pandas.DataFrame)}
     if wanted is None and len(frames) != 1:

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 from popstore.errors import InputError
 from popstore.findings import Finding
+from popstore.ingest.unpacking import Limit
 
-MAX_BYTES = 200 * 2**20
 MAX_CELLS = 20_000_000
 MAX_COLUMNS = 5_000
 
 TOO_LARGE = "Keep only the rows and columns that are needed, or split the file into one source a census."
+BYTES = Limit(200 << 20, TOO_LARGE)
 
 _OTHER_DIGIT = re.compile(r"[^\D0-9]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202c\x1a"))
@@ -74,17 +75,6 @@ def check_size(name: str, rows: int, columns: int) -> None:
         raise InputError(f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}.", TOO_LARGE)
     if rows * columns > MAX_CELLS:
         raise InputError(f"{name} has more than {MAX_CELLS:,} cells, which is the limit.", TOO_LARGE)
-
-
-def check_bytes(name: str, size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"{name} is over {MAX_BYTES // 2**20} MB uncompressed, which is the limit.", TOO_LARGE)
-
-
-def damaged(name: str, kind: str, error: BaseException | str) -> InputError:
-    return InputError(
-        f"{name} cannot be read as {kind} ({error}).", "It may be cut short or damaged. Download or save it again."
-    )
 
 
 def column_letters(index: int) -> str:

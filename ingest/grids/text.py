@@ -93,11 +93,8 @@ def decode(name: str, data: bytes, encoding: str | None) -> tuple[str, tuple[Fin
 
 
 def _refuse_binary(name: str, text: str) -> None:
-    if re.match(r"\ufeff?\s*<(!doctype|!--|\?xml|html|head|body|table|meta|script|div|title|h1)", text, re.IGNORECASE):
-        raise InputError(
-            f"{name} is a web page (HTML or XML), not a table.",
-            "Use the link to the file itself. If a spreadsheet program opens it, save it from there as CSV or .xlsx.",
-        )
+    if re.match(r"\ufeff?\s*<(\?xml|!--)", text):
+        raise InputError(f"{name} is XML, not a table.", "Open it in a spreadsheet, and save it as CSV or .xlsx.")
     if "\0" in text:
         raise InputError(
             f"{name} is not text, a workbook, Parquet or R data.", "It may be damaged. Save the table as CSV or .xlsx."

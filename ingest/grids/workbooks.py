@@ -8,8 +8,8 @@ import zipfile
 import zlib
 
 from popstore.errors import InputError, suggest
-from popstore.ingest.grids.grid import Grid, check_size, column_index, damaged, typed_rows
-from popstore.ingest.grids.unpacking import ZIP
+from popstore.ingest.grids.grid import Grid, check_size, column_index, typed_rows
+from popstore.ingest.unpacking import ZIP, damaged
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
@@ -30,7 +30,7 @@ def workbook_grid(name: str, data: bytes, sheet: str | None) -> Grid:
             check_size(name, last_row + 1, last_column + 1)
             sheets[title] = typed_rows(cells.to_python(skip_empty_area=False))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
-        raise damaged(name, "a workbook", error) from error
+        raise damaged(name, error) from error
 
     tables = [title for title, rows in sheets.items() if _holds_a_table(rows)] or list(sheets)[:1]
     if len(tables) != 1:

@@ -42,7 +42,7 @@ class Census:
         if keys.area and not self.area:
             raise InputError(
                 f"{first.file}, line {first.lines[0]}: {keys.area} is blank in the census of {year}.",
-                f"Name a variable that this census has, as `censuses: {{{year}: {{area: ...}}}}`, or set `years`.",
+                f"Name a variable that this census has, as `by_year: {{{year}: {{area: ...}}}}`, or set `years`.",
             )
         self._units = Units(codebook, matcher, year, keys.level)
         self._area_of = self._units.lookup(self.area) if self.area else None
@@ -85,7 +85,7 @@ class Census:
 
     @property
     def date(self) -> datetime.date:
-        return self._settings.date.get(self.year, mid_year(self.year))
+        return self._settings.dates.get(self.year, mid_year(self.year))
 
     def result(self) -> tuple[list[Area], dict[str, pl.DataFrame], list[Finding]]:
         """The areas, the frames `counts`, `migrants` and `flows`, and what the user should know of them."""
@@ -138,7 +138,7 @@ class Census:
             + ("." if self.area else ", for the whole country. Set `area` to count them by area."),
             people,
         )
-        if self.year not in self._settings.date:
+        if self.year not in self._settings.dates:
             say("census_date", "note", "the census is taken to be on 1 July. Give its `date`.")
         unknown = {
             "area": sums[PEOPLE, 0].sum(),

@@ -13,10 +13,10 @@ import requests
 from ipumspy import IpumsApiClient, MicrodataExtract
 
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher, without_secrets
+from popstore.fetch import Fetcher
+from popstore.locations import without_secrets
 from popstore.progress import log
 
-API_URL = "https://api.ipums.org"
 COLLECTION = "ipumsi"
 _RATE_WINDOW = 60  # IPUMS counts requests by the minute, and does not say when to try again.
 _RECENT_ORDERS = 25
@@ -35,17 +35,12 @@ class Refused(FetchError):
 
 
 class Client(IpumsApiClient):
-    """The address can be changed only in the environment, so that no catalog can send the key elsewhere."""
-
-    def __init__(self, fetcher: Fetcher) -> None:
+    def __init__(self, url: str, fetcher: Fetcher) -> None:
         key = os.environ.get("IPUMS_API_KEY", "").strip()
-        url = os.environ.get("POPSTORE_IPUMS_URL", API_URL).rstrip("/")
         if not key:
             raise FetchError("An IPUMS extract has to be ordered, and there is no API key.", _GET_A_KEY)
         if not (key.isascii() and key.isprintable()):
             raise FetchError("IPUMS_API_KEY holds characters that no key has.", _GET_A_KEY)
-        if urlsplit(url).scheme != "https" and urlsplit(url).hostname not in ("127.0.0.1", "::1", "localhost"):
-            raise FetchError("POPSTORE_IPUMS_URL would send the key unencrypted.", "Use an https address.")
         super().__init__(key, base_url=url)
         self._fetcher = fetcher
 

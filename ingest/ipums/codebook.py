@@ -5,6 +5,7 @@ It is read here, and not by ipumspy, whose reader keeps only one code of those t
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,10 +15,11 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from popstore.errors import InputError, suggest
 from popstore.files import LocalFile
-from popstore.ingest.ipums.streams import MAX_LINE_BYTES, unpacked
+from popstore.ingest.ipums.streams import MAX_LINE_BYTES
+from popstore.ingest.unpacking import Limit, unpack
 
-MAX_CODEBOOK_BYTES = 64 << 20
 _GET_CODEBOOK = "`path` is the extract's DDI codebook: on IPUMS's download page, save the link named DDI as a file."
+BYTES = Limit(64 << 20, f"{_GET_CODEBOOK} If this is it, order an extract with fewer variables.")
 
 
 @dataclass(frozen=True)
@@ -93,22 +95,13 @@ def read_codebook(file: LocalFile) -> Codebook:
 
 
 def _parse(file: LocalFile) -> Element:
-    content = bytearray()
-    for piece in unpacked(file):
-        content += piece
-        if not content[:1024].lstrip().startswith(b"<"):
-            break
-        if len(content) > MAX_CODEBOOK_BYTES:
-            raise InputError(
-                f"{file.name} is over the limit of {MAX_CODEBOOK_BYTES >> 20} MB for a codebook.",
-                "Order an extract with fewer variables.",
-            )
+    content = unpack(file, BYTES).removeprefix(codecs.BOM_UTF8).lstrip()
     try:
-        root: Element = ElementTree.fromstring(bytes(content).lstrip())
+        root: Element = ElementTree.fromstring(content)
     except (ParseError, DefusedXmlException, LookupError) as error:
         raise InputError(f"{file.name} is not a whole XML codebook ({error}).", _GET_CODEBOOK) from error
     if root.tag.rpartition("}")[2] != "codeBook":
-        raise InputError(f"{file.name} is a web page or other XML, not a codebook.", _GET_CODEBOOK)
+        raise InputError(f"{file.name} is XML, but not a codebook.", _GET_CODEBOOK)
     return root
 
 

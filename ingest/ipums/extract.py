@@ -73,7 +73,7 @@ def _needed(codebook: Codebook, settings: Settings, key_names: list[str]) -> lis
     """Only these are parsed, however many the extract has."""
     needed = [codebook.variable(settings.weight, "weight")]
     needed += filter(None, map(codebook.first_of, [*key_names, "SERIAL", "PERNUM", "SEX", "AGE"]))
-    for keys in (settings, *map(settings.of_census, settings.censuses)):
+    for keys in (settings, *map(settings.of_census, settings.by_year)):
         for area in area_candidates(codebook, keys):
             needed.append(area)
             for question in question_candidates(codebook, keys, area):

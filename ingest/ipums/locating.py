@@ -6,10 +6,11 @@ import re
 from pathlib import PurePath
 
 from popstore.errors import FetchError, InputError
-from popstore.fetch import Fetcher, without_secrets
+from popstore.fetch import Fetcher
 from popstore.files import FileRef
 from popstore.ingest.ipums.codebook import read_codebook
 from popstore.ingest.ipums.settings import Settings
+from popstore.locations import without_secrets
 
 _ENDINGS = (".dat.gz", ".dat", ".csv.gz", ".csv")
 

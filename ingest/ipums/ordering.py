@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 import re
 import time
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
 
 from popstore.errors import FetchError
 from popstore.fetch import Fetcher
-from popstore.files import FileRef, sha256_of
+from popstore.files import FileRef
 from popstore.ingest.ipums.settings import Settings
+from popstore.locations import api_address, is_on_the_web
 from popstore.progress import log
 
 if TYPE_CHECKING:
     from popstore.ingest.ipums.client import Client
 
+_ADDRESS = "https://api.ipums.org"
 _LINKS = {"codebook": "ddiCodebook", "data": "data"}
 _LONGEST_PAUSE = 60
 
@@ -47,7 +47,7 @@ def order_for(settings: Settings) -> Order:
     letters = settings.samples[0][:2].upper()
     required = {"COUNTRY", "YEAR", "SAMPLE", "SERIAL", "PERNUM", "AGE", "SEX", settings.weight, *settings.recode}
     optional = {f"GEO1_{letters}"}  # Its labels tell apart second-level units that share a name.
-    for keys in (settings, *map(settings.of_census, settings.censuses)):
+    for keys in (settings, *map(settings.of_census, settings.by_year)):
         required |= {name for name in (keys.area, keys.origin, keys.destination) if name}
         home = keys.destination or keys.area
         named = re.fullmatch(r"GEO(?:LEV([12])|([12])_[A-Z]{2})", home or "")
@@ -62,39 +62,23 @@ def order_for(settings: Settings) -> Order:
 def ordered_extract(settings: Settings, fetcher: Fetcher) -> dict[str, FileRef]:
     """The extract's files, in the cache. If they are there already, neither a key nor the network is needed."""
     order = order_for(settings)
-    # An extract from a stand-in server must never pass for the real one.
-    server = hashlib.sha256(os.environ.get("POPSTORE_IPUMS_URL", "").encode()).hexdigest()[:8]
-    path = fetcher.cache / "ipums" / f"{order.id}-{server}.json"
-    if held := _held(_recall(path), fetcher):
-        return held
+    # The address is in the key, so that an extract from a stand-in server never passes for the real one.
+    address, cache = api_address("POPSTORE_IPUMS_API_URL", _ADDRESS), fetcher.cache
+    key = ("ipums", address, order.id)
+    if (files := cache.recall_files(*key)) and fetcher.holds(files):
+        return files
     from popstore.ingest.ipums.client import Client
 
-    client = Client(fetcher)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
-            if held := _held(_recall(path), fetcher):
-                return held
-            number = _earlier_order(client, order, _recall(path).get("number")) or _submit(client, order)
-            _note(path, {"number": number})
-            links = _wait(client, number, settings.wait_minutes, fetcher.pause)
-            files = {role: _download(client, fetcher, links[name]) for role, name in _LINKS.items()}
-            _note(path, {"number": number, "files": files})
-    except OSError as error:
-        raise FetchError(f"The cache ({fetcher.cache}) cannot be written: {error}.", "Set POPSTORE_CACHE.") from error
-    return {role: FileRef(file["location"], file["sha256"]) for role, file in files.items()}
-
-
-def _held(record: dict[str, Any], fetcher: Fetcher) -> dict[str, FileRef] | None:
-    try:
-        files = {role: record["files"][role] for role in _LINKS}
-        for file in files.values():
-            path = fetcher.cache / file["path"]
-            if _stamp(path) != file["stamp"] and sha256_of(path) != file["sha256"]:
-                return None
-        return {role: FileRef(file["location"], file["sha256"]) for role, file in files.items()}
-    except (KeyError, TypeError, OSError):
-        return None
+    client = Client(address, fetcher)
+    with cache.explained(), FileLock(cache.record_path(*key).with_suffix(".lock")):
+        if (files := cache.recall_files(*key)) and fetcher.holds(files):
+            return files
+        noted = (cache.recall(*key, "order") or {}).get("number")
+        number = _earlier_order(client, order, noted) or _submit(client, order)
+        cache.remember({"number": number}, *key, "order")
+        links = _wait(client, number, settings.wait_minutes, fetcher.pause)
+        files = {role: _download(client, fetcher, links[name]) for role, name in _LINKS.items()}
+        return cache.remember_files(files, *key)
 
 
 def _earlier_order(client: Client, order: Order, noted: int | None) -> int | None:
@@ -179,32 +163,13 @@ def _fate(entry: dict[str, Any] | None) -> str:
     return "has expired" if status == "completed" and not linked else ""
 
 
-def _download(client: Client, fetcher: Fetcher, link: dict[str, Any]) -> dict[str, Any]:
+def _download(client: Client, fetcher: Fetcher, link: dict[str, Any]) -> FileRef:
     url, sha256 = str(link.get("url")), str(link.get("sha256")).lower()
-    if not url.startswith(("https://", "http://")) or not re.fullmatch("[0-9a-f]{64}", sha256):
+    if not is_on_the_web(url) or not re.fullmatch("[0-9a-f]{64}", sha256):
         raise FetchError("IPUMS gave a download link without a web address or a checksum.", "Build again later.")
     try:
         file = fetcher.fetch(FileRef(url, sha256), headers=client.headers_for(url))
     except FetchError as error:
         raise FetchError(error.message, "Build again: the same extract is downloaded afresh.") from error
     file.path.chmod(0o600)  # The licence asks that others cannot get at the records.
-    path = str(file.path.relative_to(fetcher.cache))
-    return {"location": file.location, "sha256": file.sha256, "path": path, "stamp": _stamp(file.path)}
-
-
-def _stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
-
-
-def _recall(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_text()))
-    except (OSError, ValueError, TypeError):
-        return {}
-
-
-def _note(path: Path, record: dict[str, Any]) -> None:
-    partial = path.with_suffix(".partial")
-    partial.write_text(json.dumps(record))
-    partial.replace(path)
+    return FileRef(file.location, file.sha256)

@@ -24,8 +24,6 @@ def person_batches(file: LocalFile, codebook: Codebook, variables: Sequence[Vari
     first = next(rest, None)
     if first is None:
         raise InputError(f"{file.name} is empty.", "Download it again.")
-    if first.lstrip().startswith(b"<"):
-        raise InputError(f"{file.name} is a web page or XML, not an extract's data.", "Download it again, logged in.")
     blocks = itertools.chain([first], rest)
     if header := header_of(first, codebook):
         batches = delimited_batches(file.name, blocks, header, codebook, variables)

@@ -55,7 +55,7 @@ class Samples:
                 f"{file} holds {_listed(found)}, but {codebook.name} describes {_listed(described)}.", WRONG_CODEBOOK
             )
         ordered = {int(sample[2:6]) for sample in settings.samples}
-        for key, years in {"years": settings.years, "date": settings.date, "censuses": settings.censuses}.items():
+        for key, years in {"years": settings.years, "date": settings.dates, "by_year": settings.by_year}.items():
             if absent := set(years) - found:
                 raise InputError(
                     f"`{key}` names {_listed(absent)}, but {file} has only {_listed(found)}.",
@@ -99,7 +99,7 @@ class Samples:
             ]
             raise InputError(
                 f"{batch.file} has two samples of {year} ({'; '.join(differences)}), and each stands for everyone.",
-                f"Keep one with `censuses: {{{year}: {{sample: CODE}}}}`, or order an extract with one sample a year.",
+                f"Keep one with `by_year: {{{year}: {{sample: CODE}}}}`, or order an extract with one sample a year.",
             )
         return year
 

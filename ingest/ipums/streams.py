@@ -1,62 +1,51 @@
-"""A file that may be gzipped, as blocks of whole lines."""
+"""A file that may be compressed, as blocks of whole lines."""
 
 from __future__ import annotations
 
+import codecs
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import BinaryIO
-
-from isal import igzip, igzip_lib
+from typing import IO
 
 from popstore.errors import InputError
 from popstore.files import LocalFile
+from popstore.ingest.unpacking import ZIP, Limit, decompressed, explaining_damage
 from popstore.progress import progress
 
 MAX_LINE_BYTES = 1 << 18
-MAX_UNPACKED_BYTES = 500 << 30
+BYTES = Limit(500 << 30, "Check that it is an IPUMS extract, and order one with fewer variables or samples.")
 # Census records shrink some 5 to 30 times, and one record repeated for ever some 300 times.
 MAX_EXPANSION = 500
 # Small enough for the arrays made from a block to stay in the processor's cache.
 BLOCK_BYTES = 1 << 21
 
 _OTHER_FORMATS = {
-    b"PK\x03\x04": ("a zip archive or a workbook", "Unpack it, or use the file as IPUMS gave it."),
+    ZIP: ("a zip archive or a workbook", "Unpack it, or use the file as IPUMS gave it."),
     b"\xff\xfe": ("UTF-16 text", "Save it as UTF-8, or use the file as IPUMS gave it."),
     b"\xfe\xff": ("UTF-16 text", "Save it as UTF-8, or use the file as IPUMS gave it."),
     b"<stata_dta>": ("a Stata file", "Download the extract as fixed-width text or CSV."),
     b"$FL": ("an SPSS file", "Download the extract as fixed-width text or CSV."),
-    b"\x1f\x8b": ("gzipped twice", "Unpack it once."),
+    b"<": ("XML, not an extract's data", "Give the codebook as `path`, and the records as `data`."),
 }
 
 
-def unpacked(file: LocalFile) -> Iterator[bytes]:
-    """The file's content in pieces. Whether it is gzipped is told from its bytes: browsers unpack and keep the name."""
-    size = file.path.stat().st_size
-    with file.path.open("rb") as raw, progress(file.name, size) as advance:
-        done = 0
-        try:
-            for piece in _pieces(raw):
-                if not done:
-                    _refuse_other_formats(file, piece)
-                    piece = piece.removeprefix(b"\xef\xbb\xbf")
-                done += len(piece)
-                if max(done, size) > MAX_UNPACKED_BYTES or done > MAX_EXPANSION * raw.tell() + 8 * BLOCK_BYTES:
-                    raise InputError(
-                        f"{file.name} unpacks to over {MAX_UNPACKED_BYTES >> 30} GB, or to over {MAX_EXPANSION} "
-                        "times its size.",
-                        "Check that it is an IPUMS extract, and order one with fewer variables or samples.",
-                    )
-                advance(raw.tell())
-                yield piece
-        except (EOFError, igzip_lib.IsalError, igzip.BadGzipFile) as error:  # type: ignore[misc]
-            raise InputError(f"{file.name} is cut short or damaged ({error}).", "Download it again.") from error
+def _unpacked(file: LocalFile) -> Iterator[bytes]:
+    size, done = file.path.stat().st_size, 0
+    with file.path.open("rb") as raw, progress(file.name, size) as advance, explaining_damage(file.name):
+        for piece in _pieces(decompressed(file.name, raw)):
+            if not done:
+                _refuse_other_formats(file, piece)
+                piece = piece.removeprefix(codecs.BOM_UTF8)
+            done += len(piece)
+            BYTES.check(file.name, max(done, size))
+            if done > MAX_EXPANSION * raw.tell() + 8 * BLOCK_BYTES:
+                raise InputError(f"{file.name} unpacks to over {MAX_EXPANSION} times its size.", BYTES.fix)
+            advance(raw.tell())
+            yield piece
 
 
-def _pieces(raw: BinaryIO) -> Iterator[bytes]:
-    packed = raw.read(2) == b"\x1f\x8b"
-    raw.seek(0)
-    stream = igzip.IGzipFile(fileobj=raw) if packed else raw
-    # ISA-L unpacks three times as fast as zlib, and lets the piece before be tabulated meanwhile.
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    """Each is unpacked while the one before is tabulated."""
     with ThreadPoolExecutor(1) as ahead:
         coming = ahead.submit(stream.read, BLOCK_BYTES)
         while piece := coming.result():
@@ -73,7 +62,7 @@ def _refuse_other_formats(file: LocalFile, start: bytes) -> None:
 def line_blocks(file: LocalFile) -> Iterator[bytes]:
     """Blocks that each end with a line feed."""
     rest = b""
-    for piece in unpacked(file):
+    for piece in _unpacked(file):
         end = piece.rfind(b"\n") + 1
         if end:
             yield b"".join((rest, memoryview(piece)[:end]))

@@ -110,9 +110,10 @@ def _stated_dates(records: Records, settings: Settings) -> dict[int, datetime.da
             f"Give one for each, as in `date: {{{years[0]}: {mid_year(years[0])}}}`.",
         )
     dates = dict.fromkeys(years, settings.date) if isinstance(settings.date, datetime.date) else settings.date
-    for year, date in dates.items():
-        if abs(date.year - year) > 1:
-            raise InputError(f"{records.grid.name}: the catalog dates the census of {year} {date}.", "Correct `date:`.")
+    if isinstance(settings.date, datetime.date) and years and abs(settings.date.year - years[0]) > 1:
+        raise InputError(
+            f"{records.grid.name}: the catalog dates the census of {years[0]} {settings.date}.", "Correct `date:`."
+        )
     if unused := sorted(set(dates) - set(years)):
         message = f"The catalog has a `date` for {listing(unused)}, but the table has no such year."
         records.note("census_date", message, "note" if settings.where else "warning")

@@ -3,43 +3,28 @@
 from __future__ import annotations
 
 import codecs
-import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from popstore.ages import Sex
 from popstore.errors import suggest
-from popstore.settings import FileKeys, Keys, SourceSettings
+from popstore.ingest.keys import CensusDates, Level, RequiredFile, Text, Year, Years, as_written, listed
+from popstore.settings import Keys, SourceSettings
 from popstore.tables import SERIES_MEASURES
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _as_written(value: Any) -> Any:
-    """YAML turns some text into dates and nulls."""
-    if isinstance(value, bool):
-        raise ValueError("YAML reads yes, no, on and off as true or false: put the word in quotation marks")
-    return "" if value is None else value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def _keeping_fractions(value: Any) -> Any:
     """A fraction in the catalog has a decimal point, whatever the file's numbers have."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value) + ("" if "e" in repr(value) else "e0")
-    return _as_written(value)
+    return as_written(value)
 
 
-Text = Annotated[str, BeforeValidator(_as_written)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(listed)]
 Cell = Annotated[str, BeforeValidator(_keeping_fractions)]
-Year = Annotated[int, Field(ge=1800, le=2200)]
-Years = Annotated[tuple[Year, ...], BeforeValidator(_listed)]
 Reason = Annotated[str, Field(min_length=3)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
-Level = Annotated[str, Field(min_length=1, max_length=60)]
 
 Role = Literal[
     "area",
@@ -97,7 +82,7 @@ class Union(Keys):
     """Why. It is kept in the store."""
 
 
-class Settings(SourceSettings, FileKeys):
+class Settings(SourceSettings, RequiredFile):
     """A table of census counts, migrants or estimates."""
 
     member: str | None = None
@@ -106,7 +91,7 @@ class Settings(SourceSettings, FileKeys):
     """The sheet of a workbook, or the data frame of an R file, if several hold tables."""
     cells: Annotated[str, Field(pattern=r"^[A-Z]{1,3}\d{0,7}:[A-Z]{1,3}\d{0,7}$")] | None = None
     """The part of the sheet to read, as in `A4:H120` or `A:H`."""
-    header_rows: Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(_listed), Field(max_length=6)] = ()
+    header_rows: Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(listed), Field(max_length=6)] = ()
     """The lines that hold the header, if they are not found."""
     encoding: str | None = None
     """The encoding of a text file that is not UTF-8, such as `cp1250`."""
@@ -146,7 +131,7 @@ class Settings(SourceSettings, FileKeys):
     """The year of a table that names none."""
     sex: Sex | None = None
     """The sex of a table that names none. By default, both."""
-    date: datetime.date | dict[Year, datetime.date] | None = None
+    date: CensusDates | None = None
     """Census day, or one for each year. It replaces a `date` column. Without either, 1 July."""
     period_years: Annotated[int, Field(ge=1, le=50)] | None = None
     """How many years before the census migrants lived elsewhere, or the length of each estimate's period."""
@@ -160,7 +145,7 @@ class Settings(SourceSettings, FileKeys):
     level: Level | None = None
     """The level of the table's areas. By default `area` or, with a geography, wherever each name is found.
     A level that the geography lacks is added to it, under the table's parents."""
-    parent_level: Annotated[tuple[Level, ...], BeforeValidator(_listed)] = ("region",)
+    parent_level: Annotated[tuple[Level, ...], BeforeValidator(listed)] = ("region",)
     """Without a geography, the level of the parents, and then of theirs."""
     unions: tuple[Union, ...] = ()
     """Areas that were counted together, or that had not yet split."""
@@ -192,8 +177,6 @@ class Settings(SourceSettings, FileKeys):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.file is None:
-            raise ValueError("a table needs `path` or `url`")
         if self.design_effect != 1 and self.sample_fraction is None:
             raise ValueError("`design_effect` needs `sample_fraction`")
         if {"national", "union"} & {self.level, *self.parent_level} or self.level in self.parent_level[1:]:

@@ -8,16 +8,17 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, cast
 from urllib.parse import quote
 
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher, without_secrets
-from popstore.files import FileRef
-from popstore.ingest.wpp import limits, names, remote
-from popstore.ingest.wpp.streams import find_member
+from popstore.fetch import Fetcher
+from popstore.files import FileRef, refuse_web_page
+from popstore.ingest.unpacking import base_name, find_member
+from popstore.ingest.wpp import limits
+from popstore.locations import is_on_the_web, without_secrets
 from popstore.progress import log, progress
 
 _RANGE_BYTES = 8 * 2**20
@@ -26,9 +27,9 @@ _GZIP_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
 
 def fetch_members(fetcher: Fetcher, url: str, pick: Callable[[list[str]], list[str]]) -> dict[str, FileRef] | None:
     """The members that `pick` chooses from all the names. None if the zip can only be had whole."""
-    if not url.lower().startswith(("http://", "https://")):
+    if not is_on_the_web(url):
         return None
-    response, _ = remote.get(fetcher, url, 206, headers=_range(0, 1))
+    response, _ = fetcher.get(url, 206, headers=_range(0, 1))
     size = re.fullmatch(r"bytes 0-0/(\d+)", response.headers.get("Content-Range", ""))
     if response.status_code != 206 or not size:
         return None
@@ -36,37 +37,37 @@ def fetch_members(fetcher: Fetcher, url: str, pick: Callable[[list[str]], list[s
     shown = without_secrets(url)
     try:
         with zipfile.ZipFile(cast(IO[bytes], stream)) as archive:
-            wanted = {member: find_member(archive, shown, member) for member in pick(archive.namelist())}
+            wanted = {member: find_member(archive, shown, member, limits.CSV) for member in pick(archive.namelist())}
         if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in wanted.values()):
             return None
         return {member: _member(fetcher, stream, info) for member, info in wanted.items()}
     except (zipfile.BadZipFile, zlib.error, struct.error) as error:
-        limits.refuse_web_page(shown, stream.between(0, min(stream.size, 512)))
+        refuse_web_page(shown, stream.between(0, min(stream.size, 512)))
         raise _damaged(shown, error) from error
 
 
 def _member(fetcher: Fetcher, stream: _RangeFile, info: zipfile.ZipInfo) -> FileRef:
     """The member as a gzip file, which has the same compressed bytes, unless the cache has it already."""
-    key = ("member", stream.url, info.filename, info.CRC, info.file_size)
-    if held := remote.still_held(fetcher, remote.last_found(fetcher, *key)):
+    key = ("wpp", "member", stream.url, info.filename, info.CRC, info.file_size)
+    if (held := fetcher.cache.recall_files(*key)) and fetcher.holds(held):
         return held["member"]
     deflated = info.compress_type == zipfile.ZIP_DEFLATED
-    location = f"{without_secrets(stream.url)}/{quote(names.base_name(info.filename))}{'.gz' * deflated}"
+    location = f"{without_secrets(stream.url)}/{quote(base_name(info.filename))}{'.gz' * deflated}"
     log.info("Downloading %s", location)
     local_header = stream.between(info.header_offset, info.header_offset + 30)
     start = info.header_offset + 30 + sum(struct.unpack("<HH", local_header[26:]))
     end = start + info.compress_size
 
-    def write(path: Path) -> None:
-        with path.open("wb") as file, progress(info.filename, info.compress_size) as advance:
-            file.write(_GZIP_HEADER * deflated)
-            for at in range(start, end, _RANGE_BYTES):
-                file.write(stream.between(at, min(at + _RANGE_BYTES, end)))
-                advance(at - start)
-            file.write(struct.pack("<II", info.CRC, info.file_size % 2**32) * deflated)
-        _verify(path, info, location, deflated)
+    def chunks(advance: Callable[[int], None]) -> Iterator[bytes]:
+        yield _GZIP_HEADER * deflated
+        for at in range(start, end, _RANGE_BYTES):
+            yield stream.between(at, min(at + _RANGE_BYTES, end))
+            advance(at - start)
+        yield struct.pack("<II", info.CRC, info.file_size % 2**32) * deflated
 
-    return remote.remember(fetcher, {"member": remote.keep(fetcher, location, write)}, *key)["member"]
+    with progress(info.filename, info.compress_size) as advance, fetcher.cache.explained():
+        ref = fetcher.cache.keep(location, chunks(advance), lambda path, _: _verify(path, info, location, deflated))
+    return fetcher.cache.remember_files({"member": ref}, *key)["member"]
 
 
 def _verify(path: Path, info: zipfile.ZipInfo, location: str, deflated: bool) -> None:
@@ -97,7 +98,7 @@ class _RangeFile(io.RawIOBase):
     def between(self, start: int, end: int) -> bytes:
         if start >= end:
             return b""
-        response, body = remote.get(self.fetcher, self.url, 206, headers=_range(start, end))
+        response, body = self.fetcher.get(self.url, 206, headers=_range(start, end))
         if len(body) != end - start:
             reason = f"asked for {end - start:,} bytes, the server answered {response.status_code} with {len(body):,}"
             raise _damaged(without_secrets(self.url), reason)

@@ -10,13 +10,15 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from popstore.errors import InputError
-from popstore.fetch import Fetcher, without_secrets
+from popstore.fetch import Fetcher
 from popstore.files import FileRef
+from popstore.ingest.unpacking import base_name, unpack
 from popstore.ingest.wpp import limits, names
 from popstore.ingest.wpp.archives import fetch_members
 from popstore.ingest.wpp.layouts import layout_of
 from popstore.ingest.wpp.roles import Role
 from popstore.ingest.wpp.streams import tables_in
+from popstore.locations import is_on_the_web, without_secrets
 
 _DATA_ENDINGS = (".csv", ".gz", ".zip", ".xlsx", ".parquet", ".json", ".zst", ".xz", ".7z")
 _UPGRADE = "If the UN has changed its files, upgrade popstore. Until then, write an earlier year under `revision`."
@@ -28,8 +30,7 @@ def published_files(site: str, revision: int | None, single_ages: bool, fetcher:
     fetcher.refresh = True
 
     def locate(path: str) -> str:
-        on_the_web = site.lower().startswith(("http://", "https://"))
-        return site.rstrip("/") + "/" + (quote(path, safe="/()") if on_the_web else path)
+        return site.rstrip("/") + "/" + (quote(path, safe="/()") if is_on_the_web(site) else path)
 
     paths = _listed(fetcher, locate("assets/downloads.json"))
     revisions = {year for path in paths if (year := names.revision_of(path))}
@@ -63,7 +64,7 @@ def revision_files(
         chosen = names.choose((path for path in among if not names.is_patch(path)), names.TABLES * single_ages)
         lacking = [table for table in names.TABLES if table not in chosen]
         if lacking and (whole or not chosen):
-            seen = ", ".join(sorted(map(names.base_name, among))[:5])
+            seen = ", ".join(sorted(map(base_name, among))[:5])
             raise InputError(
                 f"WPP {revision} has an unknown layout: no file of {' or '.join(lacking)} has a name that popstore "
                 f"knows. Its files include {seen}.",
@@ -91,10 +92,9 @@ def _patches(paths: list[str], single_ages: bool) -> list[str]:
 
 def _listed(fetcher: Fetcher, location: str) -> list[str]:
     file = fetcher.fetch(FileRef(location))
-    if file.path.stat().st_size > limits.MAX_REPLY_BYTES:
-        raise limits.too_large(file.location, limits.MAX_REPLY_BYTES)
+    content = unpack(file, limits.CATALOGUE)
     try:
-        paths = [unquote(path) for path in _paths(json.loads(file.path.read_bytes()))]
+        paths = [unquote(path) for path in _paths(json.loads(content))]
     except (ValueError, RecursionError):
         paths = []
     # The catalogue may name only files on its own site.

@@ -8,7 +8,7 @@ from popstore.countries import Country
 from popstore.errors import FetchError
 from popstore.fetch import Fetcher
 from popstore.files import FileRef
-from popstore.ingest.wpp import names, packages, remote
+from popstore.ingest.wpp import names, packages
 from popstore.ingest.wpp.archives import fetch_members
 from popstore.ingest.wpp.bulk import read_patch
 from popstore.ingest.wpp.catalogue import published_files, revision_files
@@ -43,18 +43,18 @@ def _from_site(settings: Settings, country: Country, fetcher: Fetcher) -> dict[s
     """Only a usable revision is remembered, so `build` goes on working after `update` has refused a newer one."""
     site = settings.site or UN_SITE
     local = fetcher.local_path(FileRef(site))
-    key = ("site", str(local.resolve()) if local else site.rstrip("/"), settings.revision, settings.single_ages)
+    key = ("wpp", "site", str(local.resolve()) if local else site.rstrip("/"), settings.revision, settings.single_ages)
     revision = None if settings.revision == "latest" else settings.revision
     files = None
     if not fetcher.refresh:
-        last = remote.last_found(fetcher, *key)
+        last = fetcher.cache.recall_files(*key)
         if last is None and revision is None and _package_will_do(settings):
             return dict(packages.pinned()[max(PACKAGED)])
-        files = remote.still_held(fetcher, last)
+        files = last if fetcher.holds(last) else None
         if last and (role := Role.parse(next(iter(last)))):
             revision = role.revision
     if files is None:
-        files = remote.remember(fetcher, published_files(site, revision, settings.single_ages, fetcher), *key)
+        files = fetcher.cache.remember_files(published_files(site, revision, settings.single_ages, fetcher), *key)
 
     def matters(label: str) -> bool:
         """Another country's patch must not make this one's runs stale."""
@@ -88,14 +88,14 @@ def _from_folder(settings: Settings, folder: str, revision: int, fetcher: Fetche
 
 
 def _remote_package(wanted: dict[str, FileRef], fetcher: Fetcher) -> dict[str, FileRef]:
-    key = ("folder", *wanted.values())
-    if not fetcher.refresh and (held := remote.still_held(fetcher, remote.last_found(fetcher, *key))):
+    key = ("wpp", "folder", *wanted.values())
+    if not fetcher.refresh and (held := fetcher.cache.recall_files(*key)) and fetcher.holds(held):
         return held
     found = {}
     for name in sorted(wanted, key=packages.is_optional):
         with suppress(*[FetchError] * packages.is_optional(name)):
             found[name] = FileRef(wanted[name].location, fetcher.fetch(wanted[name]).sha256)
-    return remote.remember(fetcher, found, *key)
+    return fetcher.cache.remember_files(found, *key)
 
 
 def _named(kind: Kind, entries: tuple[WppFile, ...], revision: int, fetcher: Fetcher) -> dict[str, FileRef]:
@@ -110,8 +110,8 @@ def _named(kind: Kind, entries: tuple[WppFile, ...], revision: int, fetcher: Fet
 
 def _part(location: str, member: str, fetcher: Fetcher) -> FileRef | None:
     """The member alone, if the server gives parts of files."""
-    key = ("part", location, member)
-    last = None if fetcher.refresh else remote.last_found(fetcher, *key)
-    if last == {} or remote.still_held(fetcher, last):
+    key = ("wpp", "part", location, member)
+    last = None if fetcher.refresh else fetcher.cache.recall_files(*key)
+    if last == {} or fetcher.holds(last):
         return (last or {}).get(member)
-    return remote.remember(fetcher, fetch_members(fetcher, location, lambda _: [member]) or {}, *key).get(member)
+    return fetcher.cache.remember_files(fetch_members(fetcher, location, lambda _: [member]) or {}, *key).get(member)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
-from pathlib import PurePosixPath
+
+from popstore.ingest.unpacking import base_name
 
 # For each table, its name in age groups and its name in single ages.
 _STEMS = {
@@ -15,10 +16,6 @@ _STEMS = {
 }
 TABLES = tuple(_STEMS)
 _ENDINGS = (".csv.gz", ".csv", ".zip")  # in order of preference
-
-
-def base_name(path: str) -> str:
-    return PurePosixPath(path.replace("\\", "/")).name
 
 
 def revision_of(path: str) -> int | None:

@@ -13,7 +13,8 @@ import polars as pl
 from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.files import FileRef, LocalFile
-from popstore.ingest.wpp.limits import MAX_PACKAGE_BYTES, refuse_web_page, too_large
+from popstore.ingest.unpacking import unpack
+from popstore.ingest.wpp import limits
 from popstore.ingest.wpp.r_frames import read_r_frame
 from popstore.ingest.wpp.series import finish, numbers, persons, rows, with_ages
 
@@ -96,10 +97,7 @@ def _read_wide(file: LocalFile, country: Country) -> pl.DataFrame:
 
 
 def _lines(file: LocalFile) -> tuple[list[str], list[str]]:
-    if file.path.stat().st_size > MAX_PACKAGE_BYTES:
-        raise too_large(file.name, MAX_PACKAGE_BYTES)
-    data = file.path.read_bytes()
-    refuse_web_page(file.name, data[:512])
+    data = unpack(file, limits.PACKAGE)
     if not data.endswith(b"\n"):
         raise InputError(f"{file.name} is empty or ends in the middle of a line: it is cut short.", _AGAIN)
     # Only names are ever beyond ASCII, and they are not used.

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
 import os
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import requests
 
 from popstore.countries import Country
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher, without_secrets
-from popstore.files import FileRef
-from popstore.ingest.wpp import limits, remote
+from popstore.fetch import Fetcher
+from popstore.files import FileRef, refuse_web_page
 from popstore.ingest.wpp.layouts import PORTAL_COLUMNS, PORTAL_INDICATORS, portal_revision
 from popstore.ingest.wpp.roles import Role
 from popstore.ingest.wpp.settings import Settings
+from popstore.locations import api_address, without_secrets
 from popstore.progress import log, progress
 
 TOKEN_VARIABLE = "POPSTORE_WPP_TOKEN"
-# The address is not a catalog key, so that someone else's catalog cannot send the token elsewhere.
-ADDRESS_VARIABLE = "POPSTORE_WPP_API"
 _ADDRESS = "https://population.un.org/dataportalapi/api/v1"
 _GET_A_TOKEN = (
     f"Ask for a free one at https://population.un.org/dataportalapi/token/index.html and set {TOKEN_VARIABLE}."
@@ -35,11 +32,11 @@ _MOST_ROWS = 1_000_000
 
 
 def portal_files(settings: Settings, country: Country, fetcher: Fetcher) -> dict[str, FileRef]:
-    address = (os.environ.get(ADDRESS_VARIABLE) or _ADDRESS).rstrip("/")
-    key = ("portal", address, country.number, settings.revision, settings.single_ages)
-    if not fetcher.refresh and (held := remote.still_held(fetcher, remote.last_found(fetcher, *key))):
+    address = api_address("POPSTORE_WPP_API_URL", _ADDRESS)
+    key = ("wpp", "portal", address, country.number, settings.revision, settings.single_ages)
+    if not fetcher.refresh and (held := fetcher.cache.recall_files(*key)) and fetcher.holds(held):
         return held
-    client = _Client(fetcher, _token(address))
+    client = _Client(fetcher, _token())
     files = {}
     for measure, ids in PORTAL_INDICATORS.items():
         if measure != "deaths":
@@ -50,13 +47,10 @@ def portal_files(settings: Settings, country: Country, fetcher: Fetcher) -> dict
             rows = client.rows(url)
             revision = _revision(settings, {row[PORTAL_COLUMNS.index("SourceId")] for row in rows})
             files[str(Role("data", revision, measure))] = _saved(fetcher, f"{url}/{measure}.csv", rows)
-    return remote.remember(fetcher, files, *key)
+    return fetcher.cache.remember_files(files, *key)
 
 
-def _token(address: str) -> str:
-    parts = urlsplit(address)
-    if parts.scheme != "https" and parts.hostname not in ("127.0.0.1", "::1", "localhost"):
-        raise FetchError(f"{ADDRESS_VARIABLE} must begin with https://, or the token would travel unprotected.")
+def _token() -> str:
     # The UN's mail puts "Bearer " before the token.
     token = re.sub(r"^(bearer\s+)+", "", os.environ.get(TOKEN_VARIABLE, "").strip(), flags=re.IGNORECASE)
     if not token:
@@ -84,11 +78,10 @@ def _revision(settings: Settings, source_ids: set[str]) -> int:
 
 
 def _saved(fetcher: Fetcher, location: str, rows: list[tuple[str, ...]]) -> FileRef:
-    def write(path: Path) -> None:
-        with path.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, delimiter="|").writerows([PORTAL_COLUMNS, *sorted(rows)])
-
-    return remote.keep(fetcher, without_secrets(location), write)
+    """Cached as if it had been downloaded, so that lineage shows where it came from."""
+    csv.writer(text := io.StringIO(), delimiter="|").writerows([PORTAL_COLUMNS, *sorted(rows)])
+    with fetcher.cache.explained():
+        return fetcher.cache.keep(without_secrets(location), [text.getvalue().encode()])
 
 
 @dataclass
@@ -120,7 +113,7 @@ class _Client:
 
     def _page(self, url: str, page: int) -> tuple[list[tuple[str, ...]], int]:
         query = {"pageNumber": page, "pageSize": self.page_size, "pagingInHeader": "false", "format": "json"}
-        response, body = remote.get(self.fetcher, url, 200, params=query, auth=self._signed, allow_redirects=False)
+        response, body = self.fetcher.get(url, 200, params=query, auth=self._signed, allow_redirects=False)
         status, shown = response.status_code, without_secrets(url)
         if status == 400 and page == 1 and self.page_size != _USUAL_PAGE:  # The largest size is not documented.
             self.page_size = _USUAL_PAGE
@@ -129,8 +122,7 @@ class _Client:
             raise FetchError(f"The Data Portal refused the token ({status}). Tokens last a year.", _GET_A_TOKEN)
         if status != 200:
             raise FetchError(f"{shown}: the server answered {status}.", "Try again later, or use `route: csv`.")
-        if limits.is_web_page(body[:512]):
-            raise FetchError(f"{shown} answered with a web page, not data.", "Try again later, or use `route: csv`.")
+        refuse_web_page(f"The reply from {shown}", body, FetchError)
         try:
             reply = json.loads(body)
             rows, total = [_row(record) for record in reply["data"]], int(reply["total"])

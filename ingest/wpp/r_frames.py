@@ -6,12 +6,7 @@ These hold only plain columns, which can be read as whole arrays (R Internals, s
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
 import struct
-import zlib
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +14,9 @@ import polars as pl
 
 from popstore.errors import InputError
 from popstore.files import LocalFile
-from popstore.ingest.wpp.limits import MAX_PACKAGE_BYTES, refuse_web_page, too_large
+from popstore.ingest.unpacking import unpack
+from popstore.ingest.wpp import limits
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"BZ": bz2.open, b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}
 _SYMBOL, _PAIRS, _LOGICAL, _INTEGER, _REAL, _STRINGS, _LIST, _POINTER, _NULL, _SEEN = (
     1, 2, 10, 13, 14, 16, 19, 22, 254, 255,
 )  # fmt: skip
@@ -36,20 +31,14 @@ class _Object(NamedTuple):
 
 
 def read_r_frame(file: LocalFile) -> pl.DataFrame:
-    with file.path.open("rb") as stream:
-        head = stream.read(512)
-    refuse_web_page(file.name, head)
+    data = unpack(file, limits.PACKAGE)
     try:
-        with _OPENERS.get(head[:2], open)(file.path, "rb") as stream:
-            data = stream.read(MAX_PACKAGE_BYTES + 1)
-        if len(data) > MAX_PACKAGE_BYTES:
-            raise too_large(file.name, MAX_PACKAGE_BYTES)
         (frame,) = _Parser(data).workspace().values()
         names = frame.attributes["names"].value
         return pl.DataFrame([_column(name, column) for name, column in zip(names, frame.value, strict=True)])
     except (
-        *(EOFError, OSError, lzma.LZMAError, zlib.error, struct.error, pl.exceptions.PolarsError),
         *(ValueError, LookupError, AttributeError, TypeError, RecursionError),
+        *(struct.error, pl.exceptions.PolarsError),
     ) as error:
         raise InputError(
             f"{file.name} is cut short, or is not an R file holding one plain data frame ({error}).",

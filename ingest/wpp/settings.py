@@ -6,31 +6,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from popstore.settings import FileKeys, SourceSettings
+from popstore.ingest.keys import RequiredFile, listed, located
+from popstore.settings import SourceSettings
 
 UN_SITE = "https://population.un.org/wpp/"
 PACKAGED = (2017, 2019, 2024)
 FIRST_ANNUAL = 2022
 
 
-class WppFile(FileKeys):
+class WppFile(RequiredFile):
     member: str | None = None
     """One file in a zip. From a web address without `sha256`, only this part of the zip is downloaded."""
 
-    @model_validator(mode="after")
-    def _located(self) -> Self:
-        if not self.file:
-            raise ValueError("give `path` or `url`")
-        return self
 
-
-def _files(value: Any) -> Any:
-    """A file may be written as its bare location, and a list of one as that file."""
-    listed = value if isinstance(value, list | tuple) else [value]
-    return [{"url" if "://" in one else "path": one} if isinstance(one, str) else one for one in listed]
-
-
-WppFiles = Annotated[tuple[WppFile, ...], BeforeValidator(_files), Field(max_length=50)]
+WppFiles = Annotated[
+    tuple[Annotated[WppFile, BeforeValidator(located)], ...], BeforeValidator(listed), Field(max_length=50)
+]
 
 
 class Settings(SourceSettings):

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import csv
-import gzip
 import zipfile
-import zlib
 from collections.abc import Collection, Generator, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO, cast
+from typing import IO
 
 import polars as pl
 
-from popstore.errors import InputError, suggest
+from popstore.errors import InputError
 from popstore.files import LocalFile
+from popstore.ingest.unpacking import ZIP, base_name, damaged, decompressed, explaining_damage, find_member, head_of
 from popstore.ingest.wpp import limits, names
 
 _BLOCK_BYTES = 2**20
@@ -33,51 +31,26 @@ class Table:
     lines_read: int
 
 
-@contextmanager
-def _explained(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (EOFError, OSError, zipfile.BadZipFile, zlib.error, csv.Error, NotImplementedError, RuntimeError) as error:
-        raise InputError(f"{name} is cut short or damaged ({error}).", _AGAIN) from error
-
-
 def tables_in(file: LocalFile, member: str | None, single_ages: Collection[str]) -> Generator[Table, None, None]:
     """The file itself or, if it is a zip, `member` or else the members that are needed."""
-    with _explained(file.name), file.path.open("rb") as stream:
+    with explaining_damage(file.name), file.path.open("rb") as stream:
         yield from _unpacked(stream, file.name, member, single_ages, _DEEPEST)
-
-
-def find_member(archive: zipfile.ZipFile, name: str, member: str) -> zipfile.ZipInfo:
-    """The member with this path, or the only one with this name."""
-    found = [info for info in archive.infolist() if info.filename == member]
-    found = found or [info for info in archive.infolist() if names.base_name(info.filename) == member]
-    if len(found) != 1:
-        raise InputError(f'{name} has no single member "{member}".', suggest(member, archive.namelist()))
-    if found[0].file_size > limits.MAX_CSV_BYTES:
-        raise limits.too_large(f"{member} in {name}", limits.MAX_CSV_BYTES)
-    return found[0]
 
 
 def _unpacked(
     stream: IO[bytes], name: str, member: str | None, single_ages: Collection[str], depth: int
 ) -> Iterator[Table]:
-    head = stream.read(512)
-    stream.seek(0)
-    limits.refuse_web_page(name, head)
     if depth < 0:
         raise InputError(f"{name} is packed more than {_DEEPEST} times over.", "Unpack it first.")
-    if head.startswith(b"PK"):
+    if head_of(stream).startswith(ZIP):
         with zipfile.ZipFile(stream) as archive:
             for wanted in [member] if member else _needed(archive, name, single_ages):
-                with archive.open(find_member(archive, name, wanted)) as inner:
-                    yield from _unpacked(inner, f"{names.base_name(wanted)} in {name}", None, single_ages, depth - 1)
+                with archive.open(find_member(archive, name, wanted, limits.CSV)) as inner:
+                    yield from _unpacked(inner, f"{base_name(wanted)} in {name}", None, single_ages, depth - 1)
     elif member:
         raise InputError(f"{name} is not a zip, so it has no member.", "Remove `member`.")
-    elif head.startswith(b"\x1f\x8b"):
-        with gzip.GzipFile(fileobj=stream) as unzipped:
-            yield from _unpacked(cast(IO[bytes], unzipped), name, None, single_ages, depth - 1)
     else:
-        yield _with_header(stream, name)
+        yield _with_header(decompressed(name, stream), name)
 
 
 def _needed(archive: zipfile.ZipFile, name: str, single_ages: Collection[str]) -> list[str]:
@@ -107,18 +80,24 @@ def country_rows(table: Table, id_column: str, number: int, columns: Collection[
     id_at = table.columns.index(id_column)
     positions = [table.columns.index(column) for column in columns]
     found, size = [], 0
-    with _explained(table.name):
+    with explaining_damage(table.name):
         for line_number, line in _lines_mentioning(table, number, first_column=id_at == 0):
             fields = _fields(table, line, line_number)
             if fields[id_at] == str(number):
                 found.append([f"{table.name}, line {line_number}", *(fields[at] for at in positions)])
-                if (size := size + len(line)) > limits.MAX_COUNTRY_BYTES:
-                    raise limits.too_large(f"One country's part of {table.name}", limits.MAX_COUNTRY_BYTES)
+                limits.COUNTRY.check(f"One country's part of {table.name}", size := size + len(line))
     return pl.DataFrame(found, schema=dict.fromkeys(["place", *columns], pl.String), orient="row")
 
 
+def _split(table: Table, line: bytes) -> list[str]:
+    try:
+        return next(csv.reader([line.decode(errors="replace")], delimiter=table.separator))
+    except csv.Error as error:
+        raise damaged(table.name, error) from error
+
+
 def _fields(table: Table, line: bytes, line_number: int) -> list[str]:
-    (fields,) = csv.reader([line.decode(errors="replace")], delimiter=table.separator)
+    fields = _split(table, line)
     if len(fields) != len(table.columns):
         raise InputError(
             f"{table.name}, line {line_number} has {len(fields)} columns, not {len(table.columns)}: it may be cut.",
@@ -153,13 +132,12 @@ def _blocks(table: Table) -> Iterator[bytes]:
     while block := table.stream.read(_BLOCK_BYTES):
         rest = table.stream.readline(limits.MAX_LINE_BYTES)
         block = b"\n" + block + rest
-        if (size := size + len(block)) > limits.MAX_CSV_BYTES:
-            raise limits.too_large(table.name, limits.MAX_CSV_BYTES)
+        limits.CSV.check(table.name, size := size + len(block))
         if len(rest) == limits.MAX_LINE_BYTES:
             raise InputError(f"{table.name} has a line over the limit of {limits.MAX_LINE_BYTES:,} bytes.", _AGAIN)
         if not block.endswith(b"\n"):
             # An editor may drop the last line break. That is harmless unless the last column is one that is read.
-            (last,) = csv.reader([block.rpartition(b"\n")[2].decode(errors="replace")], delimiter=table.separator)
+            last = _split(table, block.rpartition(b"\n")[2])
             if len(last) < len(table.columns) or table.columns[-1] == "Value":
                 raise InputError(f"{table.name} ends in the middle of a line: it is cut short.", _AGAIN)
             block += b"\n"

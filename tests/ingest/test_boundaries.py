@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from un_site import zipped
 
 from popstore.areas import Area, Geography
 from popstore.countries import find_country
@@ -53,19 +54,19 @@ def test_outlines_are_matched_by_name_code_or_parent(read):
     assert "could be any of 2 (county), 3 (county)" in ambiguous and '"Pwani" is not a known area' in unknown
 
     placed = collection(feature("Central", region="South"), feature("Pwani", region="South"))
-    data = read(placed, parent_property="region", names={"Pwani": "Coast"})
+    data = read(placed, columns={"parent": "region"}, labels={"area": {"Pwani": "Coast"}})
     assert (data.boundaries["area_id"].to_list(), data.findings) == (["3", "4"], ())
-    assert read(collection(feature("?", CODE=4.0)), area_property="code").boundaries["area_id"].to_list() == ["4"]
+    assert read(collection(feature("?", CODE=4.0)), columns={"area": "code"}).boundaries["area_id"].to_list() == ["4"]
 
 
 def test_without_a_geography_namesakes_stay_apart(read):
     content = collection(feature("Central", region="North"), feature("Central", region="South"))
-    data = read(content, None, parent_property="region")
+    data = read(content, None, columns={"parent": "region"})
     assert [data.geography[area].parent for area in data.boundaries["area_id"]] == ["North", "South"]
 
     joined = read(content, None)
     assert json.loads(joined.boundaries["geometry"].item())["type"] == "MultiPolygon"
-    assert "parent_property" in joined.findings[0].message
+    assert "columns: {parent" in joined.findings[0].message
 
 
 def test_files_as_people_save_them_give_the_same_outline(read):
@@ -79,6 +80,7 @@ def test_files_as_people_save_them_give_the_same_outline(read):
         collection(feature("Coast", with_heights_and_unclosed)),
         collection(feature("Coast", mixed), feature("Murang'a") | {"geometry": None}),
         json.dumps(feature("Coast")).encode(),
+        zipped({"areas.json": collection(feature("Coast"))}),
     ):
         assert read(content).boundaries.equals(clean)
 
@@ -87,7 +89,8 @@ def test_files_as_people_save_them_give_the_same_outline(read):
     ("content", "said"),
     [
         (b'{"type":\n', "line 2: this is not GeoJSON"),
-        (b"PK\x03\x04\xff\xfe", "not GeoJSON"),
+        (b"\x89PNG\xff\xfe", "not GeoJSON"),
+        (zipped({"a.shp": "", "a.dbf": ""}), "holds a shapefile"),
         (b"[" * 100_000, "not GeoJSON"),
         (b'{"type": "Topology"}', "is TopoJSON"),
         (collection(), "holds no polygons"),
@@ -109,6 +112,6 @@ def test_a_bad_file_is_named_with_its_fault(read, content, said):
 def test_kenyas_outlines_match_the_county_numbers_in_the_file(read, mirror):
     content = (mirror / "ken/county.geojson").read_bytes()
     geography = read_geography(shipped_geographies()["kenya"], KENYA)
-    data = read(content, geography, level="county", names={"ELEGEYO-MARAKWET": "Elgeyo-Marakwet"})
+    data = read(content, geography, level="county", labels={"area": {"ELEGEYO-MARAKWET": "Elgeyo-Marakwet"}})
     numbered = [f"KE{one['properties']['code']:03}" for one in json.loads(content)["features"]]
     assert (data.boundaries["area_id"].to_list(), len(numbered), data.findings) == (numbered, 47, ())

@@ -5,8 +5,9 @@ import pytest
 from loopback import serving
 
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher, without_secrets
+from popstore.fetch import Fetcher
 from popstore.files import FileRef
+from popstore.locations import without_secrets
 
 BODY = b"area,year\nA,2020\n" * 100
 SHA = hashlib.sha256(BODY).hexdigest()

@@ -12,6 +12,7 @@ import rdata
 from table_files import local, with_file, workbook
 
 from popstore.errors import InputError
+from popstore.ingest import grids
 from popstore.ingest.grids import grid, read_grid
 
 ROWS = [["area", "n"], ["Côte São, Ñ", "12"]]
@@ -118,8 +119,8 @@ def test_what_is_not_a_whole_table_is_refused(content, message):
     "pack", [bytes, gzip.compress, lambda data: zipped(a=data), lambda data: zipped(**{"xl/workbook.xml": data})]
 )
 def test_the_size_limit_holds_after_decompression(pack, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_BYTES", 2**20)
-    with pytest.raises(InputError, match="over 1 MB uncompressed"):
+    monkeypatch.setattr(grids, "BYTES", grid.BYTES._replace(size=2**20))
+    with pytest.raises(InputError, match="over the limit of 1 MB uncompressed"):
         rows_of(pack(b"1,2\n" * 2**19))
 
 

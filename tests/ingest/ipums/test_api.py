@@ -29,7 +29,7 @@ def codebook(tmp_path_factory):
 def service(codebook, monkeypatch):
     service = Service(codebook, codebook.with_suffix(".dat.gz"), VARIABLES)
     with serving(service) as service.url:
-        monkeypatch.setenv("POPSTORE_IPUMS_URL", service.url)
+        monkeypatch.setenv("POPSTORE_IPUMS_API_URL", service.url)
         monkeypatch.setenv("IPUMS_API_KEY", KEY)
         yield service
 

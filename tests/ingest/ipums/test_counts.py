@@ -91,7 +91,7 @@ def test_only_the_countrys_chosen_censuses_are_read(tmp_path):
     codebook = write_extract(tmp_path, persons, {"COUNTRY": {404: "Kenya", 899: "Simulated"}})
     assert totals(read_extract(codebook).counts, "year") == {1999: 20, 2009: 30}
     assert totals(read_extract(codebook, years=1999).counts, "year") == {1999: 20}
-    assert totals(read_extract(codebook, censuses={2009: {"counts": False}}).counts, "year") == {1999: 20}
+    assert totals(read_extract(codebook, by_year={2009: {"counts": False}}).counts, "year") == {1999: 20}
     with pytest.raises(InputError, match="no records of Mexico, only of Kenya, Simulated"):
         read_extract(codebook, "MEX")
     with pytest.raises(InputError, match=r"`date` names 2008, but extract\.dat has only 1999, 2009"):
@@ -102,7 +102,7 @@ def test_two_samples_of_one_year_are_never_added(tmp_path):
     codebook = write_extract(tmp_path, [{"SAMPLE": 899200901}, {"SAMPLE": 899200902, "PERWT": 7}], without=["YEAR"])
     with pytest.raises(InputError, match=r"two samples of 2009 \(SAMPLE 899200901 and 899200902\)"):
         read_extract(codebook)
-    assert totals(read_extract(codebook, censuses={2009: {"sample": 899200902}}).counts, "year") == {2009: 7}
+    assert totals(read_extract(codebook, by_year={2009: {"sample": 899200902}}).counts, "year") == {2009: 7}
 
 
 def test_a_file_joined_to_itself_is_pointed_out(tmp_path):
@@ -130,7 +130,7 @@ def test_variables_that_are_missing_or_blank(tmp_path):
         ({"samples": ["Kenya 2009"]}, "not an IPUMS International sample id"),
         ({"samples": ["ke2009a", "ug2002a"]}, "several countries"),
         ({"samples": ["us1990a", "us1990b"]}, "two of one year"),
-        ({"path": "a.xml", "date": {2009: "1999-08-24"}}, "puts the census of 2009 on 1999-08-24"),
+        ({"path": "a.xml", "date": {2009: "1999-08-24"}}, "2009 cannot be on 1999-08-24"),
         ({"path": "a.xml", "age_width": 10, "open_age": 85}, "multiple"),
     ],
 )

@@ -16,6 +16,7 @@ from popstore.ingest.ipums import codebook as codebook_module
 from popstore.ingest.ipums import households, streams
 from popstore.ingest.ipums.codebook import Codebook, Variable
 from popstore.ingest.ipums.fixed_width import fixed_width_batches
+from popstore.ingest.unpacking import Limit
 from popstore.simulation import simulate_country
 
 
@@ -159,7 +160,7 @@ def test_a_damaged_record_is_named_by_its_line_and_not_shown(write, monkeypatch,
         (lambda content: gzip.compress(content)[:10] + b"\xff" * 200, "cut short or damaged"),
         (lambda content: b"", "is empty"),
         (lambda content: b"\n\n", "no person records"),
-        (lambda content: b"<Error>AccessDenied</Error>\n", "web page or XML"),
+        (lambda content: b"<Error>AccessDenied</Error>\n", "XML, not an extract"),
         (lambda content: content.decode().encode("utf-16"), "UTF-16"),
         (lambda content: b"PK\x03\x04" + content, "zip archive"),
         (lambda content: gzip.compress(b"0" * (3 << 20)), "line of over 256 KB"),
@@ -205,7 +206,7 @@ def test_persons_whose_household_record_is_lost(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("<Error>AccessDenied</Error>", "other XML, not a codebook"),
+        ("<Error>AccessDenied</Error>", "XML, but not a codebook"),
         ("<codeBook><dataDscr>", "not a whole XML"),
         ("Variable  Columns  Len", "not a whole XML"),
         ('<!DOCTYPE c [<!ENTITY a "b">]><codeBook>&a;</codeBook>', "not a whole XML"),
@@ -221,17 +222,17 @@ def test_a_file_that_is_not_a_codebook(tmp_path, text, message):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit", "change", "message"),
+    ("module", "limit", "size", "change", "message"),
     [
-        (codebook_module, "MAX_CODEBOOK_BYTES", bytes, "limit of .* for a codebook"),
-        (streams, "MAX_UNPACKED_BYTES", gzip.compress, "unpacks to over"),
-        (households, "MAX_SORTED", shuffled, "not in the order of its households"),
+        (codebook_module, "BYTES", Limit(100, ""), bytes, "xml is over the limit"),
+        (streams, "BYTES", Limit(50_000, ""), gzip.compress, "dat.* is over the limit"),
+        (households, "MAX_SORTED", 100, shuffled, "not in the order of its households"),
     ],
 )
-def test_size_limits(write, monkeypatch, module, limit, change, message):
+def test_size_limits(write, monkeypatch, module, limit, size, change, message):
     codebook, data = write()
     data.write_bytes(change(data.read_bytes()))
-    monkeypatch.setattr(module, limit, 50_000 if module is streams else 100)
+    monkeypatch.setattr(module, limit, size)
     with pytest.raises(InputError, match=message):
         read_extract(codebook)
 

@@ -26,7 +26,7 @@ sources:
     path: extract.xml
     simulated: true
     age_width: 5
-    censuses:
+    by_year:
       2009: {area: GEO2_XS2009, origin: XS2009A_MIGCOUNTY, period_years: 1}
 runs:
   women: {model: subnational, national: wpp, censuses: [ipums], until: 2009}
@@ -51,7 +51,7 @@ def test_the_kenya_example_orders_and_stores_its_samples(mirror, tmp_path, monke
     (catalog := tmp_path / "catalog.yaml").write_text(EXAMPLE.read_text().partition("  census_2009:")[0])
 
     with serving(service) as service.url:
-        monkeypatch.setenv("POPSTORE_IPUMS_URL", service.url)
+        monkeypatch.setenv("POPSTORE_IPUMS_API_URL", service.url)
         monkeypatch.setenv("IPUMS_API_KEY", KEY)
         popstore.build(catalog=catalog, store=tmp_path / "kenya.duckdb", mirror=mirror)
     with popstore.open(tmp_path / "kenya.duckdb") as store:

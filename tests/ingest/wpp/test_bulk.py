@@ -186,13 +186,13 @@ def test_a_file_of_another_revision_is_refused(read, tables):
         read({"rates.csv": tables["Fertility_by_Age5"]}, revision=2019)
 
 
-@pytest.mark.parametrize("limit", ["MAX_CSV_BYTES", "MAX_COUNTRY_BYTES"])
+@pytest.mark.parametrize("limit", ["CSV", "COUNTRY"])
 @pytest.mark.parametrize("packing", [gzip.compress, lambda body: zipped({"a.csv": body})])
 def test_limits_apply_after_decompression(read, tables, monkeypatch, packing, limit):
-    monkeypatch.setattr(limits, limit, 20_000)
+    monkeypatch.setattr(limits, limit, getattr(limits, limit)._replace(size=20_000))
     body = packing(csv_bytes(tables[POPULATION]))
     assert len(body) < 20_000
-    with pytest.raises(InputError, match="more than the limit"):
+    with pytest.raises(InputError, match="over the limit"):
         read({"people": body})
 
 

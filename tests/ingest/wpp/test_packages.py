@@ -15,7 +15,7 @@ from popstore.errors import FetchError, InputError
 from popstore.fetch import Fetcher
 from popstore.files import FileRef
 from popstore.ingest import wpp
-from popstore.ingest.wpp import packages, r_frames
+from popstore.ingest.wpp import limits, packages, r_frames
 from popstore.ingest.wpp.settings import PACKAGED
 from popstore.simulation import simulate_country
 from popstore.tables import SERIES
@@ -143,7 +143,7 @@ def test_r_frames_agree_with_the_rdata_library(tmp_path, version):
     ids=["cut", "cut inside", "text", "too large"],
 )
 def test_a_bad_r_file_is_refused(tmp_path, monkeypatch, body, message):
-    monkeypatch.setattr(r_frames, "MAX_PACKAGE_BYTES", 10**5)
+    monkeypatch.setattr(limits, "PACKAGE", limits.PACKAGE._replace(size=10**5))
     (tmp_path / "x.rda").write_bytes(body)
     with pytest.raises(InputError, match=message):
         r_frames.read_r_frame(Fetcher(tmp_path).fetch(FileRef("x.rda")))
@@ -159,7 +159,7 @@ def test_a_bad_r_file_is_refused(tmp_path, monkeypatch, body, message):
         ({"revision": 2019, "path": "a", "site": "b"}, "only one of"),
         ({"revision": 2022, "route": "package"}, "packages are of"),
         ({"revision": 2024, "route": "api", "site": "b"}, "does not use `site`"),
-        ({"revision": 2024, "files": [{"member": "a.csv"}]}, "give `path` or `url`"),
+        ({"revision": 2024, "files": [{"member": "a.csv"}]}, "as `path` or `url`"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(keys, message):

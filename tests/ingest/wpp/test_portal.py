@@ -10,7 +10,6 @@ from un_site import WEB_PAGE, read_wpp
 
 from popstore.ages import AgeGroup
 from popstore.errors import FetchError, InputError
-from popstore.ingest.wpp import limits
 
 TOKEN = "made.up-token"
 MEASURES = {46: "population", 79: "mortality", 17: "fertility", 19: "tfr", 58: "srb", 61: "e0", 65: "net_migrants"}
@@ -61,7 +60,7 @@ class Portal:
 def portal(yearly, monkeypatch):
     portal = Portal(yearly)
     with serving(portal.answer) as url:
-        monkeypatch.setenv("POPSTORE_WPP_API", url)
+        monkeypatch.setenv("POPSTORE_WPP_API_URL", url)
         monkeypatch.setenv("POPSTORE_WPP_TOKEN", f"Bearer {TOKEN}\n")
         yield portal
 
@@ -99,7 +98,7 @@ def test_passing_faults_are_survived_and_the_token_is_never_kept(portal, fetcher
     assert "pageSize=100&" in portal.requests[-1]
     assert "429" in caplog.text
     assert TOKEN not in caplog.text + "".join(portal.requests)
-    assert not any(TOKEN.encode() in path.read_bytes() for path in fetcher.cache.rglob("*") if path.is_file())
+    assert not any(TOKEN.encode() in path.read_bytes() for path in fetcher.cache.folder.rglob("*") if path.is_file())
 
 
 @pytest.mark.parametrize(
@@ -119,12 +118,12 @@ def test_passing_faults_are_survived_and_the_token_is_never_kept(portal, fetcher
     ],
 )
 def test_a_lasting_fault_is_explained_and_leaves_nothing(portal, fetcher, monkeypatch, fault, message):
-    monkeypatch.setattr(limits, "MAX_REPLY_BYTES", 100_000)
+    monkeypatch.setattr("popstore.fetch.MAX_REPLY_BYTES", 100_000)
     portal.faults = [fault] * 10
     with pytest.raises((FetchError, InputError), match=message) as error:
         read(fetcher)
     assert TOKEN not in "".join(traceback.format_exception(error.value))
-    assert not list(fetcher.cache.rglob("*"))
+    assert not list(fetcher.cache.folder.rglob("*"))
 
 
 @pytest.mark.parametrize(

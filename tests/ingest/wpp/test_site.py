@@ -152,7 +152,7 @@ def test_a_damaged_member_is_not_kept(site, fetcher, archive, compression):
     site.files[ARCHIVE] = bytes(body)
     with pytest.raises(FetchError, match="damaged"):
         read_wpp(fetcher, revision=2022, files=[{"url": site.url + ARCHIVE, "member": member}])
-    assert not [path for path in fetcher.cache.rglob("*") if path.is_file()]
+    assert not [path for path in fetcher.cache.folder.rglob("*") if path.is_file()]
 
 
 def test_a_dead_archive_is_called_a_web_page(site, fetcher):
