@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,7 @@ from scipy import special
 from popstore.arrays import FloatArray
 from popstore.models.national_bounds import log_within_bounds
 from popstore.models.subnational import priors
-from popstore.models.subnational.observations import DIRECTIONS
+from popstore.models.subnational.migrants import DIRECTIONS
 from popstore.models.subnational.problem import Problem
 
 Arrays = dict[str, FloatArray]
@@ -54,8 +55,8 @@ def components(problem: Problem, parameters: Arrays, deviations: Arrays, rng: np
     deviation = parameters["mortality_deviation"]
     changes = rng.standard_normal((*deviation.shape[:2], len(grid.years) - grid.fitted, 2))
     later = deviation[:, :, -1:] + sd["mortality_change"][..., None, None] * changes.cumsum(axis=2)
-    coefficients = problem.national_coefficients + np.concatenate([deviation, later], axis=2)[:, :, :steps]
-    logit = problem.mortality.mean + coefficients @ problem.mortality.components
+    deviation = np.concatenate([deviation, later], axis=2)[:, :, :steps]
+    logit = problem.national_logit + deviation @ problem.mortality.components
     dying = special.expit(parameters["mortality_intercept"][..., None, None] + logit)
 
     history = [_fitted_year(problem, parameters, year) for year in range(grid.fitted)]
@@ -72,7 +73,7 @@ def components(problem: Problem, parameters: Arrays, deviations: Arrays, rng: np
     return Components(
         by_year("log_population"),
         parameters["mortality_intercept"],
-        coefficients,
+        problem.mortality.coefficients(problem.national_logit) + deviation,
         dying,
         by_year("rate")[:, :, 1:],
         migrants,
@@ -95,32 +96,26 @@ def _fitted_year(problem: Problem, parameters: Arrays, year: int) -> Arrays:
     return state | {"rate": (state["in"] - state["out"])[..., 1:] / np.exp(before[..., :-1])}
 
 
+@dataclass(frozen=True)
 class _Step:
     """The projected step from the state `last` to `year`."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        parameters: Arrays,
-        sd: Arrays,
-        year: int,
-        last: Arrays,
-        log_survival: FloatArray,
-        rng: np.random.Generator,
-    ) -> None:
-        self._problem, self._parameters, self._sd, self._year, self._last, self._rng = (
-            problem,
-            parameters,
-            sd,
-            year,
-            last,
-            rng,
-        )
-        self._cohorts = np.exp(last["log_population"][..., :-1])
-        self._log_survivors = (
-            last["log_population"][..., :-1] + log_survival + problem.log_national_multiplier[year - 1]
-        )
-        self._to_multipliers = np.linalg.inv(priors.age_differences(len(problem.grid.ages))).T
+    problem: Problem
+    parameters: Arrays
+    sd: Arrays
+    year: int
+    last: Arrays
+    log_survival: FloatArray
+    rng: np.random.Generator
+
+    @cached_property
+    def _cohorts(self) -> FloatArray:
+        return np.exp(self.last["log_population"][..., :-1])
+
+    @cached_property
+    def _log_survivors(self) -> FloatArray:
+        national = self.problem.log_national_multiplier[self.year - 1]
+        return self.last["log_population"][..., :-1] + self.log_survival + national
 
     def constrained(self) -> Arrays:
         kept, best = self._proposal()
@@ -134,23 +129,24 @@ class _Step:
 
     def _proposal(self) -> tuple[Arrays, FloatArray]:
         """A draw from the random walks, and its log weight plus Gumbel noise, so that the highest is a fair pick."""
-        state, imbalance = self._migrants() if self._problem.migrants else self._net_migration()
-        noise = self._rng.standard_normal(self._cohorts.shape) @ self._to_multipliers
-        older = self._log_survivors + log_migration_factor(state["rate"]) + self._sd["multiplier"][..., None] * noise
+        state, imbalance = self._migrants() if self.problem.migrants else self._net_migration()
+        to_multipliers = np.linalg.inv(priors.age_differences(len(self.problem.grid.ages))).T
+        noise = self.rng.standard_normal(self._cohorts.shape) @ to_multipliers
+        older = self._log_survivors + log_migration_factor(state["rate"]) + self.sd["multiplier"][..., None] * noise
         youngest, state["drift"] = self._youngest()
         state["log_population"] = np.concatenate([youngest[..., None], older], axis=-1)
-        log_ratio = np.log(np.exp(state["log_population"]).sum(axis=1)) - self._problem.grid.log_national[self._year]
+        log_ratio = np.log(np.exp(state["log_population"]).sum(axis=1)) - self.problem.grid.log_national[self.year]
         log_weight = log_within_bounds(log_ratio).sum(axis=1) - (imbalance**2).sum(axis=1) / 2
-        return state, log_weight + self._rng.gumbel(size=len(log_weight))
+        return state, log_weight + self.rng.gumbel(size=len(log_weight))
 
     def _youngest(self) -> tuple[FloatArray, FloatArray]:
-        problem, last = self._problem, self._last["log_population"][..., 0]
+        problem, last = self.problem, self.last["log_population"][..., 0]
         if problem.settings.youngest_age_prior == "paper":
-            youngest = problem.log_expected[:, self._year, 0] + priors.PAPER_SD * self._rng.standard_normal(last.shape)
+            youngest = problem.log_expected[:, self.year, 0] + priors.PAPER_SD * self.rng.standard_normal(last.shape)
             return youngest, np.zeros_like(last)
-        drift = self._persisting(self._last["drift"], self._sd["youngest_age"])
+        drift = self._persisting(self.last["drift"], self.sd["youngest_age"])
         # Shares drift; their total grows as the national figure does.
-        growth = np.diff(problem.log_youngest)[self._year - 1] + self._national_error()
+        growth = np.diff(problem.log_youngest)[self.year - 1] + self._national_error()
         total, drifted = (np.exp(one).sum(axis=1, keepdims=True) for one in (last, last + drift))
         return last + drift + np.log(total / drifted) + growth, drift
 
@@ -158,10 +154,10 @@ class _Step:
         """Migrants, and by how many of its standard deviations their balance broke the constraint."""
         state: Arrays = {}
         for way in DIRECTIONS:
-            slope = self._last[f"{way}_slope"]
-            state[f"{way}_slope"] = slope + self._sd[f"{way}_migration"] * self._rng.standard_normal(slope.shape)
-            state[f"{way}_level"] = self._last[f"{way}_level"] + state[f"{way}_slope"]
-            state[way] = np.exp(state[f"{way}_level"][..., None] + self._parameters[f"{way}_pattern"])
+            slope = self.last[f"{way}_slope"]
+            state[f"{way}_slope"] = slope + self.sd[f"{way}_migration"] * self.rng.standard_normal(slope.shape)
+            state[f"{way}_level"] = self.last[f"{way}_level"] + state[f"{way}_slope"]
+            state[way] = np.exp(state[f"{way}_level"][..., None] + self.parameters[f"{way}_pattern"])
         # A second-order walk runs away in the end. Whichever proposal is kept must empty no cohort, and must balance.
         arriving, leaving = state["in"][..., 1:], state["out"][..., 1:]
         np.minimum(leaving, arriving + priors.HEAVIEST_LOSS * self._cohorts, out=leaving)
@@ -174,15 +170,15 @@ class _Step:
 
     def _net_migration(self) -> tuple[Arrays, FloatArray]:
         """Net rates that sum to about zero. What they summed to in the past is census error as much as migration."""
-        level = self._persisting(self._last["net_level"], self._sd["net_level"])
-        factor = np.exp(level[..., None] + self._parameters["net_pattern"])
+        level = self._persisting(self.last["net_level"], self.sd["net_level"])
+        factor = np.exp(level[..., None] + self.parameters["net_pattern"])
         national = (factor * self._cohorts).sum(axis=1) / self._cohorts.sum(axis=1)
         rate = factor * (np.exp(self._national_error()) / national)[:, None] - 1
         return {"net_level": level, "rate": rate}, np.zeros_like(national)
 
     def _persisting(self, last: FloatArray, sd: FloatArray) -> FloatArray:
-        fresh = sd * np.sqrt(1 - priors.PERSISTENCE**2) * self._rng.standard_normal(last.shape)
+        fresh = sd * np.sqrt(1 - priors.PERSISTENCE**2) * self.rng.standard_normal(last.shape)
         return priors.PERSISTENCE * last + fresh
 
     def _national_error(self) -> FloatArray:
-        return priors.NATIONAL_STEP_SD * self._rng.standard_normal((len(self._cohorts), 1))
+        return priors.NATIONAL_STEP_SD * self.rng.standard_normal((len(self._cohorts), 1))

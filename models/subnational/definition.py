@@ -14,7 +14,8 @@ import pytensor.tensor as pt
 
 from popstore.models.national_bounds import log_within_bounds
 from popstore.models.subnational import priors
-from popstore.models.subnational.observations import DIRECTIONS, Observed
+from popstore.models.subnational.migrants import DIRECTIONS
+from popstore.models.subnational.observations import Observed
 from popstore.models.subnational.problem import Problem
 
 Tensor = Any
@@ -99,7 +100,9 @@ def _net_migration(problem: Problem, sd: dict[str, Tensor]) -> dict[str, Tensor]
     _correlated(
         "net_level_prior", level, priors.autoregressive(problem.grid.fitted, priors.PERSISTENCE), sd["net_level"]
     )
-    _correlated("net_pattern_prior", pattern, problem.net_pattern_covariance, sd["net_pattern"])
+    _correlated(
+        "net_pattern_prior", pattern - problem.expected_net_pattern, problem.net_pattern_covariance, sd["net_pattern"]
+    )
     return {"net": level[:, :, None] + pattern[:, None, :]}
 
 
@@ -115,8 +118,8 @@ def _steps(
     dims = ("area", "step", "cohort")
     before, after = log_population[:, :-1, :-1], log_population[:, 1:, 1:]
 
-    coefficients = problem.national_coefficients[: problem.grid.fitted - 1] + deviation[:, :-1]
-    logit = intercept[:, None, None] + problem.mortality.mean + coefficients @ problem.mortality.components
+    national = problem.national_logit[: problem.grid.fitted - 1]
+    logit = national + intercept[:, None, None] + deviation[:, :-1] @ problem.mortality.components
     dying = pm.Deterministic("mortality_probability", pt.sigmoid(logit), dims=dims)
 
     if problem.migrants:

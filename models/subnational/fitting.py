@@ -14,6 +14,7 @@ from popstore.models.sampling import density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.subnational import kernels, outputs
 from popstore.models.subnational.approximation import approximate
 from popstore.models.subnational.components import components
+from popstore.models.subnational.notes import notes
 from popstore.models.subnational.problem import Problem
 from popstore.models.subnational.system import System
 
@@ -37,7 +38,7 @@ def fit_problem(problem: Problem) -> Fit:
             fit = fit_by_nuts(
                 sampler, settings, lambda draws: _measures(system, *approximation.at(draws["position"])), thin=_THIN
             )
-    return replace(fit, findings=(*fit.findings, *problem.findings, *outputs.notes(problem, fit.measure("population"))))
+    return replace(fit, findings=(*fit.findings, *problem.findings, *notes(problem, fit.measure("population"))))
 
 
 def _measures(system: System, log_deviations: FloatArray, parameters: FloatArray) -> tuple[Measure, ...]:

@@ -1,30 +1,27 @@
-"""Counts of people and of migrants, as observations of sums of the model's cells (eq. 19, 41 and 42)."""
+"""Counts as observations of sums of the model's cells (eq. 19)."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import polars as pl
 
-from popstore.ages import AgeGroup, age_groups
-from popstore.arrays import FloatArray
-from popstore.census import Census, censuses_from
-from popstore.errors import ModelError
+from popstore.ages import AgeGroup
+from popstore.arrays import BoolArray, FloatArray
+from popstore.census import Census
+from popstore.errors import ModelError, some
 from popstore.findings import Finding
-from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.schedules import shares
-from popstore.models.subnational.grid import STEP, Grid
+from popstore.models.subnational.grid import Grid
 from popstore.models.subnational.settings import Settings
-
-DIRECTIONS = ("in", "out")
 
 # Relative error of a straight line between grid years, half way along it.
 _INTERPOLATION_ERROR = 0.015
-# Relative error of taking the migrants of some ages, or of one sex, as a typical share of a wider count.
-_APPORTIONING_ERROR = 0.15
+# An area that one census finds empty was missed, if another finds this many people of the run's sex and ages in it.
+_MANY_PEOPLE = 200
 
 
 @dataclass(frozen=True)
@@ -40,137 +37,40 @@ class Observed:
     weights: FloatArray  # [fitted year]
     log_count: FloatArray  # [area, age group]
     variance: FloatArray  # [area, age group], of each log count alone
-    shared_variance: float  # of an error common to an area's age groups
+    shared_variance: FloatArray  # [area], of an error common to its age groups
 
     @property
     def covariance(self) -> FloatArray:
         """[area, age group, age group]"""
-        return self.variance[:, :, None] * np.eye(len(self.groups)) + self.shared_variance
+        return self.variance[:, :, None] * np.eye(len(self.groups)) + self.shared_variance[:, None, None]
 
 
 def observe_people(
     censuses: Sequence[Census], grid: Grid, settings: Settings
 ) -> tuple[tuple[Observed, ...], list[Finding]]:
-    """A block without the run's sex or ages is left out with a warning, unless it is the whole of its census."""
-    wanted = f"{grid.sex} ages {settings.ages.label}"
-    usable = [c for c in censuses if grid.sex in c.sexes and c.has_ages([settings.ages])]
-    findings = []
-    for census in censuses:
-        if any(census is other for other in usable):
-            continue
-        if not any((census.source, census.year) == (other.source, other.year) for other in usable):
-            raise ModelError(
-                f'Source "{census.source}", {census.year}: {wanted} cannot be made from its counts, which are of '
-                f"{' and '.join(census.sexes)} at ages {', '.join(age.label for age in census.ages)}.",
-                "Change `sex` or `ages`, give finer counts, or leave this census out of the run.",
-            )
-        names = ", ".join(grid.geography[area].name for area in census.areas)
-        message = f'The {census.year} counts of "{census.source}" for {names} lack {wanted}, and were not used.'
-        findings.append(Finding("counts_left_out", "warning", message, year=census.year))
-    return tuple(_people(census, grid, settings) for census in usable), findings
+    """The counts of the run's sex and ages, and warnings of those that are left out or repeat each other."""
+    usable = [_in_common_ages(c, grid) for c in censuses if grid.sex in c.sexes and c.has_ages([settings.ages])]
+    findings = list(_too_coarse(censuses, usable, grid, settings))
+
+    counted = []
+    for census in usable:
+        missed = _missed(census, usable, grid)
+        if missed.any():
+            names = some([grid.geography[area].name for area in np.array(census.areas)[missed]])
+            message = f'"{census.source}" has nobody in {names} in {census.year}, which is taken to mean not counted.'
+            findings.append(Finding("counts_left_out", "warning", message, year=census.year))
+        if not missed.all():
+            counted.append(_of_areas(census, ~missed))
+
+    times = Counter((c.year, leaf) for c in counted for area in c.areas for leaf in grid.geography.leaves_of(area))
+    for year in sorted({year for (year, _), sources in times.items() if sources > 1}):
+        names = " and ".join(sorted({f'"{census.source}"' for census in counted if census.year == year}))
+        message = f"{names} count the same people in {year}. They are averaged, and have the weight of one census."
+        findings.append(Finding("counted_twice", "warning", message, year=year))
+    return tuple(_people(census, times, grid, settings) for census in counted), findings
 
 
-def observe_migrants(
-    migrants: pl.DataFrame, grid: Grid, settings: Settings
-) -> tuple[tuple[Observed, ...], list[Finding]]:
-    """Internal migrants, scaled to a step. Nothing, unless there are counts in both directions."""
-    internal = migrants.filter(pl.col("direction").is_in(DIRECTIONS))
-    repeated = internal.filter(internal.drop("migrants", "variance").is_duplicated())
-    if len(repeated):
-        area, year = repeated.select("area_id", "year").row(0)
-        raise ModelError(
-            f"The migrants of {grid.geography[area].name} in {year} are counted by two sources.",
-            "Keep one of them under `censuses:`.",
-        )
-    observed, unused = [], set()
-    questions = internal.sort("direction", "period_years").group_by("direction", "period_years", maintain_order=True)
-    for (direction, period), rows in questions:
-        for block in censuses_from("migrants", rows.rename({"migrants": "population"})):
-            if (
-                grid.years[0] <= block.year <= grid.years[grid.fitted - 1]
-                and {grid.sex, "both"} & set(block.sexes)
-                and any(age.overlaps(settings.ages) for age in block.ages)
-            ):
-                observed.append(_migrants(block, direction, period, grid, settings))
-            else:
-                unused.add(block.year)
-    messages = [
-        f"Counts of migrants in {year} were not used: they are outside the run's census years, sex or ages."
-        for year in sorted(unused)
-    ]
-    if len({counts.subject for counts in observed}) == 1:
-        messages.append(f"Only {observed[0].subject}-migrants are counted. Both directions are needed to use either.")
-        observed = []
-    return tuple(observed), [Finding("migrants_left_out", "warning", message) for message in messages]
-
-
-def _people(census: Census, grid: Grid, settings: Settings) -> Observed:
-    ages = _common_ages(census, grid)
-    groups = shares(grid.ages, ages).T
-    log_count, variance = _on_log_scale(census.prorated().regrouped(ages), census.sexes.index(grid.sex))
-    weights = grid.weights(census.time)
-    # Between grid years, every area is taken to bend away from a straight line as the nation does.
-    on_the_line = groups @ np.exp(weights @ grid.log_national[: grid.fitted])
-    bend = np.log(groups @ grid.national_on(census.time, grid.ages) / on_the_line)
-    off_grid = 2 * abs(1 - weights @ weights) * _INTERPOLATION_ERROR**2
-    return Observed(
-        "population",
-        census.year,
-        census.time,
-        census.areas,
-        grid.geography.membership(census.areas),
-        groups,
-        weights,
-        log_count - bend,
-        variance + settings.census_error**2 + off_grid,
-        settings.coverage_error**2,
-    )
-
-
-def _migrants(block: Census, direction: str, period: int, grid: Grid, settings: Settings) -> Observed:
-    sex = grid.sex if grid.sex in block.sexes else "both"
-    share = 1.0 if sex == grid.sex else 0.5
-    if block.has_ages([settings.ages]):
-        ages = _common_ages(block, grid)
-        groups = shares(grid.ages, ages).T
-    else:
-        around = [age for age in block.ages if age.overlaps(settings.ages)]
-        ages = (AgeGroup(around[0].start, around[-1].end),)
-        groups = np.ones((1, len(grid.ages)))
-        share *= _typical_share(settings.ages, ages[0], period, block.time, grid)
-    log_count, variance = _on_log_scale(block.prorated().regrouped(ages), block.sexes.index(sex))
-    return Observed(
-        direction,
-        block.year,
-        block.time,
-        block.areas,
-        grid.geography.membership(block.areas),
-        groups,
-        grid.weights(block.time),
-        log_count + np.log(share * STEP / period),
-        variance + settings.migration_error**2,
-        0.0 if share == 1 else _APPORTIONING_ERROR**2,
-    )
-
-
-def _common_ages(census: Census, grid: Grid) -> tuple[AgeGroup, ...]:
-    """The finest groups that are sums of the census's own and of the model's."""
-    edges = {edge for age in census.ages for edge in age if edge} & {edge for age in grid.ages for edge in age if edge}
-    return tuple(AgeGroup(start, end) for start, end in pairwise(sorted(edges)))
-
-
-def _typical_share(wanted: AgeGroup, counted: AgeGroup, period: int, time: float, grid: Grid) -> float:
-    """Migrants of the `wanted` ages for each one of the `counted` ages, if the nation moved at standard rates."""
-    top = min(grid.national.open_age(grid.times[0]), 80)
-    people = np.repeat(grid.national_on(time, age_groups(0, top)), STEP)
-    age = np.arange(top) + 0.5
-    # Children born during the period had no earlier home to report.
-    movers = people * standard_migration_rate(np.maximum(age - period / 2, 0)) * (age > period)
-    part, whole = (movers[(age > group.start) & (age < group.stop)].sum() for group in (wanted, counted))
-    return float(part / whole)
-
-
-def _on_log_scale(census: Census, sex: int) -> tuple[FloatArray, FloatArray]:
+def on_log_scale(census: Census, sex: int) -> tuple[FloatArray, FloatArray]:
     """Log counts and their variances. A count of zero is taken as half a record, and known as badly."""
     count = census.population[:, sex]
     sampling = np.zeros_like(count) if census.variance is None else census.variance[:, sex]
@@ -180,3 +80,74 @@ def _on_log_scale(census: Census, sex: int) -> tuple[FloatArray, FloatArray]:
     empty = count <= 0
     count = np.where(empty, per_record / 2, count)
     return np.log(count), np.where(empty, 2.0, variance / count**2)
+
+
+def _in_common_ages(census: Census, grid: Grid) -> Census:
+    """In the finest groups that are sums of the census's own and of the model's."""
+    edges = {edge for age in census.ages for edge in age if edge} & {edge for age in grid.ages for edge in age if edge}
+    return census.prorated().regrouped([AgeGroup(start, end) for start, end in pairwise(sorted(edges))])
+
+
+def _too_coarse(
+    censuses: Sequence[Census], usable: Sequence[Census], grid: Grid, settings: Settings
+) -> Iterator[Finding]:
+    """Areas without the run's sex or ages get a warning, unless they are the whole of their census."""
+    wanted = f"{grid.sex} ages {settings.ages.label}"
+    for census in censuses:
+        used = {area for one in usable if (one.source, one.year) == (census.source, census.year) for area in one.areas}
+        if not used:
+            raise ModelError(
+                f'Source "{census.source}", {census.year}: {wanted} cannot be made from its counts, which are of '
+                f"{' and '.join(census.sexes)} at ages {', '.join(age.label for age in census.ages)}.",
+                "Change `sex` or `ages`, give finer counts, or leave this census out of the run.",
+            )
+        if names := [grid.geography[area].name for area in census.areas if area not in used]:
+            message = (
+                f'The {census.year} counts of "{census.source}" for {some(names)} lack {wanted}, and are not used.'
+            )
+            yield Finding("counts_left_out", "warning", message, year=census.year)
+
+
+def _missed(census: Census, censuses: Sequence[Census], grid: Grid) -> BoolArray:
+    """[area]: whether it has only zeros, though another census finds it inhabited."""
+    empty = ~census.population[:, census.sexes.index(grid.sex)].any(axis=1)
+    members, most = grid.geography.membership(census.areas), np.zeros(len(census.areas))
+    for other in censuses if empty.any() else ():
+        within = (1 - members) @ grid.geography.membership(other.areas).T == 0
+        most = np.maximum(most, within @ other.population[:, other.sexes.index(grid.sex)].sum(axis=1))
+    return empty & (most > _MANY_PEOPLE)
+
+
+def _of_areas(census: Census, kept: BoolArray) -> Census:
+    return replace(
+        census,
+        areas=tuple(area for area, keep in zip(census.areas, kept, strict=True) if keep),
+        population=census.population[kept],
+        variance=None if census.variance is None else census.variance[kept],
+        unknown_age=census.unknown_age[kept],
+    )
+
+
+def _people(census: Census, times_counted: Counter[tuple[int, str]], grid: Grid, settings: Settings) -> Observed:
+    groups, weights = shares(grid.ages, census.ages).T, grid.weights(census.time)
+    log_count, variance = on_log_scale(census, census.sexes.index(grid.sex))
+    # Between grid years, every area is taken to bend away from a straight line as the nation does.
+    on_the_line = groups @ np.exp(weights @ grid.log_national[: grid.fitted])
+    bend = np.log(groups @ grid.national_on(census.time, grid.ages) / on_the_line)
+    off_grid = 2 * abs(1 - weights @ weights) * _INTERPOLATION_ERROR**2
+    # Tables of one census repeat its errors, so each of them gets its share of the census's weight.
+    repeats = np.array(
+        [max(times_counted[census.year, leaf] for leaf in grid.geography.leaves_of(area)) for area in census.areas]
+    )
+    return Observed(
+        "population",
+        census.year,
+        census.time,
+        census.areas,
+        grid.geography.membership(census.areas),
+        groups,
+        weights,
+        log_count - bend,
+        variance + repeats[:, None] * (settings.census_error**2 + off_grid),
+        repeats * settings.coverage_error**2,
+    )

@@ -1,4 +1,4 @@
-"""A fit's measures, and the notes that say how to read them."""
+"""A fit's measures."""
 
 from __future__ import annotations
 
@@ -8,15 +8,11 @@ import numpy as np
 
 from popstore.ages import ALL_AGES, AgeGroup
 from popstore.arrays import FloatArray
-from popstore.findings import Finding
 from popstore.models.measures import Measure
 from popstore.models.subnational import priors
 from popstore.models.subnational.components import Components, log_migration_factor
 from popstore.models.subnational.grid import STEP, Grid
 from popstore.models.subnational.problem import Problem
-
-# A census this far from the national figure is outside the model's own bounds on their ratio.
-_FAR_FROM_NATIONAL = 0.2
 
 _DESCRIPTIONS = {
     "population": "Persons on 1 July.",
@@ -84,49 +80,3 @@ def _national_departures(grid: Grid, draws: int, rng: np.random.Generator) -> Fl
     if len(departures) in (1, draws):
         return departures
     return departures[rng.permutation(max(draws, len(departures)))[:draws] % len(departures)]
-
-
-def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
-    grid, settings = problem.grid, problem.settings
-    last = grid.years[grid.fitted - 1]
-    totals = np.median(population.draws[:, :, : grid.fitted].sum(axis=(1, 3, 4)), axis=0)
-    gaps = totals / np.exp(grid.log_national[: grid.fitted]).sum(axis=1) - 1
-    gap = f'{abs(gaps[-1]):.1%} {"above" if gaps[-1] > 0 else "below"} "{grid.national.name}"'
-    if settings.youngest_age_prior == "paper":
-        level = (
-            f"The youngest age and the first year follow the national figures, and the rest the censuses: in {last} "
-            f"the areas add up to {gap}. Projections pass to the national figures' level as cohorts enter, and "
-            "their intervals are far too narrow at the younger ages."
-        )
-    else:
-        level = (
-            f"The estimates follow the level of the censuses: in {last} the areas add up to {gap}, and projections "
-            "narrow that gap only slowly. An undercount common to the whole country is neither corrected nor in the "
-            "intervals."
-        )
-    yield Finding("national_level", "note", level, year=last, value=float(gaps[-1]))
-
-    worst = int(np.abs(gaps).argmax())
-    if abs(gaps[worst]) > _FAR_FROM_NATIONAL:
-        message = (
-            f'In {grid.years[worst]} the areas add up to {1 + gaps[worst]:.0%} of "{grid.national.name}". Check that '
-            "the censuses count persons, cover the whole country, and are of the same country."
-        )
-        yield Finding("national_bounds", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
-    if grid.national.draws > 1:
-        message = (
-            f'Each draw is scaled, by year and age, as one draw of "{grid.national.name}" departs from the mean of '
-            "them all. The multipliers take up the difference."
-        )
-        yield Finding("national_draws", "note", message)
-    if not problem.migrants:
-        message = (
-            "No counts of migrants were used, so only net migration is estimated. It is what the censuses leave "
-            "after mortality, and includes changes in their coverage."
-        )
-        yield Finding("migration_uncounted", "note", message)
-    if grid.fitted == 1:
-        message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
-        yield Finding("single_census", "note", message)
-    message = "No deaths are observed by area: areas' mortality is the nation's, with a spread that is mostly prior."
-    yield Finding("mortality_unobserved", "note", message)

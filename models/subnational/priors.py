@@ -41,6 +41,8 @@ PERSISTENCE = 0.5
 # The correlation of neighbouring ages in an area's pattern of migration.
 AGE_CORRELATION = 0.7
 PATTERN_SD = 0.4
+# How much of the difference between an area's shares of neighbouring ages is expected to be renewed by migration.
+LASTING_AGE_STRUCTURE = 0.25
 FIRST_MIGRANTS_SHARE = 0.1
 FIRST_MIGRANTS_SD = 1.5
 

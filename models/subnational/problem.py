@@ -17,7 +17,8 @@ from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.principal_components import PrincipalComponents
 from popstore.models.subnational import priors
 from popstore.models.subnational.grid import STEP, Grid
-from popstore.models.subnational.observations import DIRECTIONS, Observed, observe_migrants, observe_people
+from popstore.models.subnational.migrants import DIRECTIONS, observe_migrants, standard_moves
+from popstore.models.subnational.observations import Observed, observe_people
 from popstore.models.subnational.settings import Settings
 
 
@@ -30,10 +31,11 @@ class Problem:
     people: tuple[Observed, ...]
     migrants: tuple[Observed, ...]
     mortality: PrincipalComponents  # of logit probabilities of dying in a step, over cohorts
-    national_coefficients: FloatArray  # [step, component]
+    national_logit: FloatArray  # [step, cohort]
     log_expected: FloatArray  # [area, year, age]: the national figure times the area's interpolated share
     first_covariance: FloatArray  # [area, age, age], of the first year about `log_expected`
     log_standard_pattern: FloatArray  # [age]: the share of migrants who are of each age, at standard rates
+    expected_net_pattern: FloatArray  # [area, cohort]: the lasting net migration that the first census suggests
     mobility: FloatArray  # [cohort]: the relative size of lasting net migration
     findings: tuple[Finding, ...]
 
@@ -59,11 +61,6 @@ class Problem:
         return special.logsumexp(self.log_expected[:, :, 0], axis=0)
 
     @property
-    def national_logit(self) -> FloatArray:
-        """[step, cohort]: the nation's mortality, as the principal components give it."""
-        return self.mortality.mean + self.national_coefficients @ self.mortality.components
-
-    @property
     def log_national_multiplier(self) -> FloatArray:
         """[step, cohort]: the centre of the log multipliers' prior."""
         nation = special.logsumexp(self.log_expected, axis=0)
@@ -84,11 +81,13 @@ class Problem:
         return priors.autoregressive(len(self.grid.ages), priors.AGE_CORRELATION) * priors.PATTERN_SD**2
 
     def starting_values(self) -> dict[str, FloatArray]:
-        """[area, ...] for each parameter: the censuses' shares, national mortality and no net migration."""
+        """[area, ...] for each parameter: the censuses' shares, national mortality and the priors' migration."""
         start: dict[str, FloatArray] = {
             name: np.zeros((len(self.grid.areas), *shape)) for name, shape in self.shapes.items()
         }
         start["log_population"] += self.log_expected[:, : self.grid.fitted]
+        if not self.migrants:
+            start["net_pattern"] += self.expected_net_pattern
         for direction in DIRECTIONS if self.migrants else ():
             people = special.logsumexp(start["log_population"], axis=2)
             start[f"{direction}_level"] += people + np.log(priors.FIRST_MIGRANTS_SHARE)
@@ -102,32 +101,32 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
     undivided, about_areas = _undivided(people, grid)
 
-    log_shares = _log_shares(people, grid)
+    log_shares, first_variance = _log_shares(people, grid), _first_variance(people)
     identity = np.eye(len(grid.ages))
     if settings.youngest_age_prior == "paper":
         log_shares -= special.logsumexp(log_shares, axis=0)
         first_covariance = np.tile(priors.PAPER_SD**2 * identity, (len(grid.areas), 1, 1))
     else:
         # The prior is centred on the first census, so it must be much wider than that census's own error.
-        by_age = priors.FIRST_AGE_SD**2 + 9 * _first_variance(people)
+        by_age = priors.FIRST_AGE_SD**2 + 9 * first_variance
         level = np.where(undivided, priors.UNDIVIDED_LEVEL_SD, priors.FIRST_LEVEL_SD) ** 2
         first_covariance = by_age[:, :, None] * identity + level[:, None, None]
 
     steps = [_logit_deaths(time, grid) for time in grid.times[:-1]]
-    mortality = _mortality_components(grid)
-    # A cohort passes through ten ages in a step, centred on the start of the group in which it ends.
-    rates = np.array([standard_migration_rate(age.start + np.linspace(-4, 4, 9)).mean() for age in grid.ages])
+    moves = standard_moves(np.arange(settings.ages.start, settings.ages.stop) + 0.5, STEP)
+    rates = moves.reshape(-1, STEP).mean(axis=1) / STEP
     movers = np.log(rates) + grid.log_national[grid.fitted - 1]
     return Problem(
         settings,
         grid,
         people,
         migrants,
-        mortality,
-        mortality.coefficients(np.reshape(steps, (len(steps), len(grid.ages) - 1))),
+        _mortality_components(grid),
+        np.reshape(steps, (len(steps), len(grid.ages) - 1)),
         log_shares + grid.log_national,
         first_covariance,
         movers - special.logsumexp(movers),
+        _expected_net_pattern(log_shares[:, 0], first_variance),
         np.sqrt(rates[1:] / standard_migration_rate(np.array(30.0))),
         (*about_people, *about_migrants, *about_areas),
     )
@@ -191,6 +190,17 @@ def _log_shares(people: Sequence[Observed], grid: Grid) -> FloatArray:
         at_censuses.append(np.log(share))
     weights = np.array([np.interp(grid.times, times, one) for one in np.eye(len(times))])
     return np.einsum("ct,cra->rta", weights, np.array(at_censuses))
+
+
+def _expected_net_pattern(log_shares: FloatArray, variance: FloatArray) -> FloatArray:
+    """[area, cohort], from the first census's [area, age].
+
+    Where an area's share of the nation rises from one age to the next, earlier cohorts have probably moved in at that
+    age. A rise counts for less as more of it may be chance.
+    """
+    rise = np.diff(log_shares - special.logsumexp(log_shares, axis=0), axis=1)
+    reliability = priors.FIRST_AGE_SD**2 / (priors.FIRST_AGE_SD**2 + variance[:, 1:] + variance[:, :-1])
+    return priors.LASTING_AGE_STRUCTURE * reliability * rise
 
 
 def _first_variance(people: Sequence[Observed]) -> FloatArray:

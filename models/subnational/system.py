@@ -16,7 +16,8 @@ from popstore.arrays import FloatArray, IntArray
 from popstore.errors import ModelError
 from popstore.models import national_bounds
 from popstore.models.subnational import kernels, priors
-from popstore.models.subnational.observations import DIRECTIONS, Observed
+from popstore.models.subnational.migrants import DIRECTIONS
+from popstore.models.subnational.observations import Observed
 from popstore.models.subnational.problem import Problem
 
 # Areas that are counted together share a dense matrix, whose cost grows with the cube of this.
@@ -211,7 +212,8 @@ class System:
             yield "", *_centred(pattern, _whitening(problem.pattern_covariance), problem.log_standard_pattern)
         if not problem.migrants:
             yield "net_level", *_centred(index["net_level"], persistent)
-            yield "net_pattern", *_centred(index["net_pattern"], _whitening(problem.net_pattern_covariance))
+            by_age = _whitening(problem.net_pattern_covariance)
+            yield "net_pattern", *_centred(index["net_pattern"], by_age, problem.expected_net_pattern)
 
         multipliers = self.layout.size + np.arange(people[:, 1:, 1:].size).reshape(-1, ages - 1)
         national = np.tile(problem.log_national_multiplier[: years - 1], (len(people), 1))

@@ -50,3 +50,11 @@ def errors(country, fit):
 def finding(fit, check):
     (found,) = (one for one in fit.findings if one.check == check)
     return found
+
+
+def draws(fit, name):
+    return fit.measure(name).draws[:, :, :, 0]
+
+
+def two_censuses(country, migrants=(), bias=0.0):
+    return inputs_from(country, [country.census(1999), country.census(2009)], migrants, bias)

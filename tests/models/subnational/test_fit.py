@@ -7,14 +7,26 @@ import numpy as np
 import polars as pl
 import pytest
 from pydantic import ValidationError
-from subnational_inputs import errors, finding, inputs_from, like_the_paper, settings, small_country, truth_for
+from scipy import special
+from subnational_inputs import (
+    draws,
+    errors,
+    finding,
+    inputs_from,
+    like_the_paper,
+    settings,
+    small_country,
+    truth_for,
+    two_censuses,
+)
 
-from popstore.ages import ALL_AGES, AgeGroup, age_groups
+from popstore.ages import AgeGroup, age_groups
 from popstore.errors import ModelError
 from popstore.models import subnational
 from popstore.models.measures import Fit, Measure
 from popstore.models.national import National
 from popstore.models.subnational import system
+from popstore.models.subnational.problem import pose
 
 AGES = age_groups(15, 50)
 
@@ -32,14 +44,6 @@ def inputs(country):
 @pytest.fixture(scope="module")
 def fit(inputs):
     return subnational.fit(inputs, settings(until=2027))
-
-
-def draws(fit, name):
-    return fit.measure(name).draws[:, :, :, 0]
-
-
-def two_censuses(country, migrants=(), bias=0.0):
-    return inputs_from(country, [country.census(1999), country.census(2009)], migrants, bias)
 
 
 def assert_cohorts_add_up(fit):
@@ -125,35 +129,50 @@ def test_men_in_ten_year_groups_are_estimated_in_five(country):
     assert np.abs(errors(country, fit)).mean() < 0.025
 
 
-def test_without_counts_only_net_migration_is_estimated_and_cities_gain(country):
-    fit = subnational.fit(two_censuses(country), settings())
-    assert "in_migrants" not in {measure.name for measure in fit.measures}
-    true = country.components(range(1999, 2009), sexes=["female"], ages=[AgeGroup(18, 48)])
-    net = (true["in_migrants"] - true["out_migrants"]).sum(axis=(1, 2, 3))
-    estimated = draws(fit, "net_internal_migrants").sum(axis=(2, 3)).mean(axis=0)
-    assert np.abs(estimated - net).sum() < 0.35 * np.abs(net).sum()
-    assert finding(fit, "migration_uncounted")
+def test_areas_mortality_is_centred_on_the_nations_in_projected_years_too(inputs):
+    centre = special.expit(pose(inputs, settings(until=2029)).national_logit[-1])
+    np.testing.assert_allclose(centre, 1 - inputs.national.survival(2024.5, 5, ["female"], AGES[1:])[0, 0])
 
 
-@pytest.mark.parametrize("period", [1, 5])
-def test_migrants_without_ages_or_sexes_are_scaled_to_the_run_and_the_step(country, period):
-    totals = country.migrants(2009, period_years=period, sexes=["both"], ages=[ALL_AGES])
-    fit = subnational.fit(two_censuses(country, [totals]), settings())
-    true = country.migrants(2009, period_years=5, sexes=["female"], ages=AGES).filter(direction="in")["migrants"].sum()
-    assert draws(fit, "in_migrants")[:, :, -1].sum(axis=(1, 2)).mean() == pytest.approx(true, rel=0.3)
+def test_a_census_given_twice_is_no_surer_than_given_once(country):
+    once = two_censuses(country)
+    twice = replace(once, censuses=(*once.censuses, replace(once.censuses[-1], source="again")))
+    fits = [subnational.fit(one, settings()) for one in (once, twice)]
+    spreads = [np.log(draws(fit, "population")[:, :, -1]).std(axis=0).mean() for fit in fits]
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.05)
+    assert finding(fits[1], "counted_twice").year == 2009
 
 
-def test_migrants_that_cannot_be_used_are_left_out_with_a_warning(country):
-    for migrants in (country.migrants(2009).filter(direction="in"), country.migrants(2019)):
-        fit = subnational.fit(two_censuses(country, [migrants]), settings())
-        assert finding(fit, "migrants_left_out").severity == "warning"
-        assert finding(fit, "migration_uncounted")
+def with_first_area_scaled(country, year, factor):
+    chosen = (pl.col("area_id") == country.geography.leaves[0]) & (pl.col("year") == year)
+    scaled = pl.col("population") * pl.when(chosen).then(factor).otherwise(1)
+    return inputs_from(country, [country.census(one).with_columns(scaled) for one in (1999, 2004, 2009)])
 
 
-def test_empty_cells_of_a_thin_sample_do_no_harm(country):
-    migrants = country.migrants(2009, fraction=0.002)
-    assert (migrants.filter(pl.col("age_start").is_between(15, 45), direction="in")["migrants"] == 0).any()
-    assert np.abs(errors(country, subnational.fit(two_censuses(country, [migrants]), settings()))).mean() < 0.03
+@pytest.mark.parametrize("year", [1999, 2009])
+def test_an_inhabited_area_that_is_all_zeros_was_not_counted(country, year):
+    fit = subnational.fit(with_first_area_scaled(country, year, 0), settings())
+    assert np.abs(errors(country, fit)[0]).mean() < 0.06
+    assert finding(fit, "counts_left_out").year == year
+
+
+def test_a_count_that_the_estimates_cannot_follow_is_named(country, fit):
+    found = subnational.fit(with_first_area_scaled(country, 2004, 0.8), settings()).findings
+    assert (country.geography.leaves[0], 2004) in {(f.area_id, f.year) for f in found if f.check == "census_misfit"}
+    assert not {"census_misfit", "migrants_against_censuses"} & {one.check for one in fit.findings}
+
+
+def test_the_other_sex_may_have_other_ages(country):
+    women, men = country.census(2009).filter(sex="female"), country.census(2009, age_width=10).filter(sex="male")
+    assert not pose(inputs_from(country, [women, men]), settings()).findings
+
+
+def test_an_area_with_far_more_in_their_twenties_than_their_teens_goes_on_drawing_the_young(country):
+    adults = (pl.col("area_id") == country.geography.leaves[0]) & (pl.col("age_start") >= 20)
+    census = country.census(2009).with_columns(pl.col("population") * pl.when(adults).then(2).otherwise(1))
+    rates = draws(subnational.fit(inputs_from(country, [census]), settings(until=2014)), "internal_migration")
+    assert 0.05 < np.median(rates[:, 0, 0, 0]) < 0.5
+    np.testing.assert_allclose(np.median(rates[:, 0, 0, 1:], axis=0), 0, atol=0.03)
 
 
 def test_one_census_is_projected_even_if_it_counts_areas_together(country):
@@ -192,7 +211,6 @@ def test_a_national_run_is_carried_draw_by_draw(inputs, country, fit):
         (lambda c, i: inputs_from(c, [c.census(2009, age_width=10)]), {}, "female ages 15-49 cannot be made"),
         (lambda c, i: inputs_from(c, [c.census(2009).filter(sex="male")]), {}, "which are of male"),
         (lambda c, i: inputs_from(c, [c.census(2009)[34:]]), {}, "No census counts female ages 15-49 in"),
-        (lambda c, i: replace(i, migrants=pl.concat([i.migrants] * 2)), {}, "two sources"),
     ],
 )
 def test_what_cannot_work_is_refused_with_its_cause(country, inputs, change, keys, message):
