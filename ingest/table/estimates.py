@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import polars as pl
@@ -20,8 +21,14 @@ from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.sums import without_subtotals
 from popstore.tables import SERIES, SERIES_MEASURES, tidy
 
-_PERSONS = ("population", "births", "deaths", "net_migrants", "net_internal_migrants", "net_international_migrants")
-_DEPEND_ON_THE_PERIOD = ("survival", "migration", *_PERSONS[1:])
+_Periods = Mapping[str, tuple[int, int | None]]  # The first and any last year of each label.
+
+_MIGRANTS = ("net_migrants", "net_internal_migrants", "net_international_migrants")
+_MIGRATION_RATES = ("migration", "internal_migration_ratio", "international_migration_ratio")
+_PERSONS = ("population", "births", "deaths", *_MIGRANTS)
+_DEPEND_ON_THE_PERIOD = ("survival", "births", "deaths", *_MIGRANTS, *_MIGRATION_RATES)
+_CAN_BE_ZERO = (*_PERSONS, *_MIGRATION_RATES, "fertility")
+_ONLY_SEX = {"fertility": "female", "tfr": "female", "srb": "both"}
 # Wide enough for any real population, and narrow enough to catch a rate per thousand or a ratio per hundred.
 _RANGES = {
     "population": (0, 1e11),
@@ -34,7 +41,7 @@ _RANGES = {
     "fertility": (0, 1),
     "tfr": (0, 15),
     "srb": (0.8, 1.5),
-    "migration": (-1, 10),
+    **dict.fromkeys(_MIGRATION_RATES, (-1, 10)),
 }
 
 
@@ -52,11 +59,10 @@ def read_estimates(records: Records, settings: Settings, country: Country, geogr
         f"Use one of {', '.join(SERIES_MEASURES)}.",
     )
     records = with_sexes(records.with_columns(pl.col("measure").replace_strict(measures)), optional=True)
-    records = _with_values(records, settings)
+    records = _with_only_sexes(_with_values(records, settings))
     each = [records.with_frame(frame) for frame in records.frame.partition_by("measure")]
-    records = records.with_frame(
-        pl.concat(_with_periods(with_ages(part, settings, optional=True), settings).frame for part in each)
-    )
+    records = records.with_frame(pl.concat(with_ages(part, settings, optional=True).frame for part in each))
+    records = _with_periods(records, settings)
     if "area" in records and "area_code" not in records:
         records = records.with_columns(pl.col("area").replace("", "Total"))
     unsized = records.with_frame(records.frame.rename({"number": "_number"}))
@@ -82,12 +88,17 @@ def _with_values(records: Records, settings: Settings) -> Records:
     scale = pl.when(pl.col("measure").is_in(_PERSONS)).then(settings.unit or 1).otherwise(1)
     frame = records.frame.with_columns(number=numbers * scale, variance=pl.lit(None, pl.Float64))
     absent = pl.col("number").is_null() | pl.col("value").is_in(DASHES)
+    as_zero = pl.col("measure").is_in(_CAN_BE_ZERO) & pl.lit(settings.empty_cells == "zero")
     if len(records.labels("column")) > 1 and frame.filter(~absent).height:
-        frame = frame.filter(~absent.all().over("measure", "year"))  # a wide table has cells that nobody fills
-    if settings.empty_cells == "zero":
-        frame = frame.with_columns(pl.col("number").fill_null(0))
-    elif (blank := frame.filter(absent)).height:
+        # A wide table has cells that nobody fills: a measure that is not given for some year, area or sex.
+        whose = [name for name in frame.columns if name.startswith(("area", "parent"))]
+        unfilled = absent.all().over("measure", "year") | (
+            absent.all().over("measure", "year", "sex", *whose) & ~as_zero
+        )
+        frame = frame.filter(~unfilled)
+    if (blank := frame.filter(absent & ~as_zero)).height:
         records.refuse(blank, "value", "is not a number.", "Fill it in, or remove its row.")
+    frame = frame.with_columns(pl.col("number").fill_null(0))
     for measure, (low, high) in _RANGES.items():
         if (wrong := frame.filter((pl.col("measure") == measure) & ~pl.col("number").is_between(low, high))).height:
             fix = f"Give {measure} as {SERIES_MEASURES[measure]}, from {low} to {high:,.12g}."
@@ -95,48 +106,70 @@ def _with_values(records: Records, settings: Settings) -> Records:
     return records.with_frame(frame)
 
 
+def _with_only_sexes(records: Records) -> Records:
+    """Births are to women and their sex ratio is of both sexes, whichever of the two the table says."""
+    of_men = pl.col("measure").is_in(list(_ONLY_SEX)) & (pl.col("sex") == "male")
+    if (wrong := records.frame.filter(of_men, pl.col("number") != 0)).height:
+        records.refuse(wrong, "value", f"is a {wrong['measure'][0]} of males.", "Give it once, for female or both.")
+    sex = pl.col("measure").replace_strict(_ONLY_SEX, default=pl.col("sex"))
+    return records.with_frame(records.frame.filter(~of_men).with_columns(sex=sex))
+
+
 def _with_periods(records: Records, settings: Settings) -> Records:
-    """Type `year` and `year_end` for the records of one measure."""
-    measure = records.frame["measure"][0]
+    """With `year` and `year_end` typed."""
     if "year_end" in records:
         start, end = (pl.col(name).str.replace_all(r"[.,]0$|[., ]|^NA$", "") for name in ("year", "year_end"))
         records = records.with_columns(year=pl.when(end != "").then(pl.format("{}-{}", start, end)).otherwise("year"))
     periods = records.parse("year", parse_period, "is not a year or a period.", "Write 2015, or 2015-2020.")
-    spans = sorted({(start, end) for start, end in periods.values() if end})
-    years = sorted({start for start, end in periods.values() if not end})
-    if measure == "population" and spans:
-        labels = [label for label, (_, end) in periods.items() if end]
-        records.refuse(
-            records.frame.filter(pl.col("year").is_in(labels)),
-            "year",
-            "is a period.",
-            "A population is that of 1 July of one year.",
-        )
+    each = records.frame.partition_by("measure")
+    owns = [{label: periods[label] for label in frame["year"].unique()} for frame in each]
+    shown = {_includes_last_year(own) for own in owns} - {None}
 
-    gaps = {later[0] - earlier[1] for earlier, later in pairwise(spans)}
-    inclusive = gaps == {1} or (
-        0 not in gaps and "year_end" not in records and bool(spans) and all((b - a) % 5 == 4 for a, b in spans)
-    )
-    if inclusive:
-        records.note(
-            "layout", f"Periods include their last year: {spans[0][0]}-{spans[0][1]} runs to {spans[0][1] + 1}."
+    typed = []
+    for frame, own in zip(each, owns, strict=True):
+        spans = sorted((start, end) for start, end in own.values() if end)
+        inclusive = _includes_last_year(own)
+        if inclusive is None:
+            like_age_groups = "year_end" not in records and all((end - start) % 5 == 4 for start, end in spans)
+            inclusive = shown == {True} or like_age_groups
+        if inclusive and spans:
+            first, last = spans[0]
+            records.note("layout", f"Periods include their last year: {first}-{last} runs to {last + 1}.")
+        ends = _ends(records.with_frame(frame), own, inclusive, settings.period_years)
+        starts, year = {label: start for label, (start, _) in own.items()}, pl.col("year")
+        typed.append(
+            frame.with_columns(
+                year=year.replace_strict(starts, return_dtype=pl.Int32),
+                year_end=year.replace_strict(ends, return_dtype=pl.Int32),
+            )
         )
-    if measure != "population" and years and settings.period_years is None:
+    return records.with_frame(pl.concat(typed))
+
+
+def _includes_last_year(periods: _Periods) -> bool | None:
+    """Whether 2021-2025 is followed by 2026-2030 rather than 2025-2030, or None if nothing shows it."""
+    spans = {(start, end) for start, end in periods.values() if end}
+    starts, ends = {start for start, _ in spans}, {end for _, end in spans}
+    if starts & ends:
+        return False
+    return True if starts & {end + 1 for end in ends} else None
+
+
+def _ends(records: Records, periods: _Periods, inclusive: bool, period_years: int | None) -> dict[str, int | None]:
+    """The exclusive end of each label, for the records of one measure."""
+    measure = records.frame["measure"][0]
+    if measure == "population":
+        if labels := [label for label, (_, end) in periods.items() if end]:
+            fix = "A population is that of 1 July of one year."
+            records.refuse(records.frame.filter(pl.col("year").is_in(labels)), "year", "is a period.", fix)
+        return dict.fromkeys(periods)
+    years = sorted({start for start, end in periods.values() if not end})
+    if years and period_years is None:
         if measure in _DEPEND_ON_THE_PERIOD and len(years) > 1 and min(b - a for a, b in pairwise(years)) > 1:
             raise InputError(
                 f"{records.grid.name}: {measure} is given for {listing(years, 3)}, but not how long each period lasts.",
                 "Add a column `year_end`, write periods as 2015-2020, or set `period_years:`.",
             )
-        records.note(
-            "layout", "A rate or flow with a single year is taken to last that year. Set `period_years:` if not."
-        )
-    ends = {
-        label: None if measure == "population" else end + inclusive if end else start + (settings.period_years or 1)
-        for label, (start, end) in periods.items()
-    }
-    return records.with_columns(
-        year=pl.col("year").replace_strict(
-            {label: start for label, (start, _) in periods.items()}, return_dtype=pl.Int32
-        ),
-        year_end=pl.col("year").replace_strict(ends, return_dtype=pl.Int32),
-    )
+        message = "A rate or flow with a single year is taken to last that year. Set `period_years:` if not."
+        records.note("layout", message)
+    return {label: end + inclusive if end else start + (period_years or 1) for label, (start, end) in periods.items()}

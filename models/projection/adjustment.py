@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popstore.arrays import BoolArray, FloatArray, IntArray
+from popstore.arrays import FloatArray, IntArray
+
+
+class Basis(IntEnum):
+    """What an area's migrants rest on. In a family, the areas with the weakest give way to make it add up."""
+
+    NONE = 0
+    SUGGESTED = 1
+    GIVEN = 2
 
 
 def quotient(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike) -> FloatArray:
@@ -26,6 +35,12 @@ class Families:
         order = np.argsort(self.parent, kind="stable")
         firsts = np.flatnonzero(np.diff(self.parent[order], prepend=-1))
         return np.add.reduceat(values[:, order], firsts, axis=1)
+
+    def least(self, values: IntArray) -> IntArray:
+        """Each family's smallest, from one value an area."""
+        least = np.full(self.parent.max() + 1, values.max())
+        np.minimum.at(least, self.parent, values)
+        return least
 
     def share(self, totals: FloatArray, weights: FloatArray) -> FloatArray:
         """`totals` split in proportion to `weights`, or evenly in a family whose weights are all zero."""
@@ -51,17 +66,19 @@ class Families:
         return scaled, factor
 
     def balance(
-        self, initial: FloatArray, stated: BoolArray, target: FloatArray, survivors: FloatArray
+        self, initial: FloatArray, basis: IntArray, target: FloatArray, survivors: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Net migrants made to add to `target` (eq. 12-16 and section 9.4), and z.
 
-        In a family with areas whose migrants are not `stated`, those areas share the difference and z is 0.
-        A target of zero keeps z within [-1, 1]. Any other could take it beyond, and turn gains into losses;
-        there z stops, and the migrants left over are shared in proportion to survivors.
+        Only the family's areas of the weakest `basis` are changed. If that is none, they share the difference in
+        proportion to survivors, and z is 0. Otherwise z stops at -1 and 1, beyond which gains would turn into
+        losses, and the migrants left over are shared in that way.
         """
-        free = survivors * ~stated[:, None, None]
-        absorbs = self.total(free) > 0
-        z = np.clip(quotient(self.total(initial) - target, self.total(np.abs(initial)), 0.0), -1, 1) * ~absorbs
-        adjusted = initial - np.abs(initial) * z[:, self.parent]
-        weights = np.where(absorbs[:, self.parent], free, survivors)
-        return adjusted + self.share(target - self.total(adjusted), weights), z
+        own, weakest = basis[:, None, None], np.full(target.shape, Basis.GIVEN)
+        for level in (Basis.SUGGESTED, Basis.NONE):
+            weakest = np.where(self.total(survivors * (own == level)) > 0, level, weakest)
+        yields = own <= weakest[:, self.parent]
+        size, excess = np.abs(initial) * yields, self.total(initial) - target
+        z = np.clip(quotient(excess, self.total(size), np.sign(excess.round(6))), -1, 1) * (weakest > Basis.NONE)
+        adjusted = initial - size * z[:, self.parent]
+        return adjusted + self.share(target - self.total(adjusted), survivors * yields), z

@@ -8,21 +8,20 @@ from typing import Literal
 
 import numpy as np
 
-from popstore.ages import SEXES, AgeGroup, age_groups
+from popstore.ages import ALL_AGES, SEXES, AgeGroup
 from popstore.areas import Geography
 from popstore.arrays import FloatArray
-from popstore.census import Census
 from popstore.errors import ModelError
-from popstore.models.graduation import graduate, single_ages
 from popstore.models.interface import Inputs
 from popstore.models.measures import Measure
 from popstore.models.national import National
+from popstore.models.projection.assumptions import Assumptions, Entry
+from popstore.models.projection.censuses import counts_by_sex_and_age, on_ages
 from popstore.models.projection.layout import Layout
 from popstore.models.projection.settings import Settings
-from popstore.models.projection.sheets import Entries, Entry
-from popstore.models.schedules import shares
 
-_USUAL_OPEN_AGE = 80
+# An open group dies at the life table's rate whatever its ages, which matters once it holds many people.
+_USUAL_OPEN_AGE, _HIGHEST_OPEN_AGE, _MANY_OLD = 80, 100, 0.015
 _USUAL_SPAN = 25
 _FURTHEST_MOVE = 10
 
@@ -32,15 +31,16 @@ class Base:
     origin: Literal["run", "table", "census", "national"]
     layout: Layout
     population: FloatArray  # [draw, leaf, sex, age]
+    year: int
     time: float  # Only a census is not yet at 1 July of the first year.
 
 
-def base_of(inputs: Inputs, settings: Settings, entries: Entries) -> Base:
+def base_of(inputs: Inputs, settings: Settings, assumptions: Assumptions) -> Base:
     geography = inputs.geography
     if settings.start_from:
         return _from_run(inputs, settings)
-    if any(("population", leaf) in entries for leaf in geography.leaves):
-        return _from_table(geography, settings, entries)
+    if any(assumptions.of(leaf, ["population"]) for leaf in geography.leaves):
+        return _from_table(geography, settings, assumptions)
     if inputs.censuses:
         return _from_census(inputs, settings)
     if inputs.national is None or geography.leaves != (geography.country,):
@@ -50,9 +50,10 @@ def base_of(inputs: Inputs, settings: Settings, entries: Entries) -> Base:
         )
     if settings.start is None:
         raise ModelError("A projection from national figures alone needs a base year.", "Give it as `start`.")
-    layout = _layout(geography, settings, settings.start, inputs.national.open_age(settings.start + 0.5))
+    oldest = inputs.national.open_age(settings.start + 0.5)
+    layout = _layout(geography, settings, settings.start, oldest, _open_age_of(inputs.national, settings.start + 0.5))
     population = inputs.national.population(settings.start + 0.5, SEXES, layout.ages).mean(axis=0)
-    return Base("national", layout, population[None, None], settings.start + 0.5)
+    return Base("national", layout, population[None, None], settings.start, settings.start + 0.5)
 
 
 def run_population(inputs: Inputs, settings: Settings, year: int, ages: Sequence[AgeGroup]) -> FloatArray:
@@ -81,26 +82,11 @@ def run_measure(inputs: Inputs, settings: Settings) -> Measure:
     return measure
 
 
-def two_sex_counts(census: Census, ages: Sequence[AgeGroup], national: National | None) -> FloatArray:
-    """[area, sex, age], by way of five-year groups, in which heaping on single ages is lost."""
-    fives = age_groups(0, -(-ages[-1].start // 5) * 5, open_ended=True)
-    census = census.prorated()
-    if census.has_ages(fives):
-        census = census.regrouped(fives)
-    counts = census.population[:, [census.sexes.index(sex) for sex in SEXES]]
-    return on_ages(counts, census.ages, ages, national, census.time)
-
-
-def is_complete(census: Census) -> bool:
-    """Whether it counts each sex by age, from birth to an open group."""
-    ages = census.ages
-    return set(census.sexes) == set(SEXES) and len(ages) > 2 and ages[0].start == 0 and ages[-1].end is None
-
-
-def national_table(entries: Entries, layout: Layout) -> FloatArray | None:
+def national_table(assumptions: Assumptions, layout: Layout) -> FloatArray | None:
     """The nation's base population as [sex, age], if the user gave one."""
-    for entry in entries.get(("population", layout.geography.country), ()):
+    for entry in assumptions.of(layout.geography.country, ["population"]):
         if entry.years.start == layout.years[0]:
+            assumptions.mark_used(entry)
             return _table_counts(entry, layout)
     return None
 
@@ -108,19 +94,15 @@ def national_table(entries: Entries, layout: Layout) -> FloatArray | None:
 def _from_run(inputs: Inputs, settings: Settings) -> Base:
     measure = run_measure(inputs, settings)
     start = _start_among([year for year in measure.years if year], settings, f'Run "{settings.start_from}"')
-    layout = _layout(inputs.geography, settings, start, measure.ages[-1].start)
-    return Base("run", layout, run_population(inputs, settings, start, layout.ages), start + 0.5)
+    layout = _layout(inputs.geography, settings, start, measure.ages[-1].start, _HIGHEST_OPEN_AGE)
+    return Base("run", layout, run_population(inputs, settings, start, layout.ages), start, start + 0.5)
 
 
-def _from_table(geography: Geography, settings: Settings, entries: Entries) -> Base:
-    years = {entry.years.start for leaf in geography.leaves for entry in entries.get(("population", leaf), ())}
+def _from_table(geography: Geography, settings: Settings, assumptions: Assumptions) -> Base:
+    populations, leaves = [entry for entry in assumptions if entry.measure == "population"], set(geography.leaves)
+    years = {entry.years.start for entry in populations if entry.area in leaves}
     start = _start_among(sorted(years), settings, "The table of assumptions")
-    given = {
-        area: entry
-        for (measure, area), listed in entries.items()
-        for entry in listed
-        if measure == "population" and entry.years.start == start
-    }
+    given = {entry.area: entry for entry in populations if entry.years.start == start}
     for leaf in geography.leaves:
         if leaf not in given:
             raise ModelError(
@@ -128,12 +110,13 @@ def _from_table(geography: Geography, settings: Settings, entries: Entries) -> B
                 "Give the base population of every area.",
             )
     oldest = min(max(row.age.start for row in given[leaf].rows) for leaf in geography.leaves)
-    layout = _layout(geography, settings, start, oldest, usual=oldest)
+    layout = _layout(geography, settings, start, oldest, oldest)
     population = np.array([_table_counts(given[leaf], layout) for leaf in geography.leaves])
     for area, entry in given.items():
+        assumptions.mark_used(entry)
         if geography.children(area):
             _require_sum(entry, population[geography.membership([area])[0] > 0], layout)
-    return Base("table", layout, population[None], start + 0.5)
+    return Base("table", layout, population[None], start, start + 0.5)
 
 
 def _table_counts(entry: Entry, layout: Layout) -> FloatArray:
@@ -157,36 +140,44 @@ def _require_sum(entry: Entry, parts: FloatArray, layout: Layout) -> None:
 
 
 def _from_census(inputs: Inputs, settings: Settings) -> Base:
-    geography = inputs.geography
-    earlier = [census for census in inputs.censuses if census.year < (settings.until or np.inf)] or inputs.censuses
-    candidates = [census for census in earlier if is_complete(census)] or earlier
-    wanted = candidates[-1].time if settings.start is None else settings.start + 0.5
-    chosen = min(candidates, key=lambda census: abs(census.time - wanted))
-    blocks = [c for c in inputs.censuses if (c.source, c.year) == (chosen.source, chosen.year) and is_complete(c)]
-    counted = {area for block in blocks for area in block.areas}
+    geography, counts = inputs.geography, counts_by_sex_and_age(inputs)
+    if not counts:
+        raise ModelError(
+            "No census counts the areas by sex and age from birth, so none can be the base population.",
+            "Add one that does, or use `start_from`.",
+        )
+    candidates = [count for count in counts if count.year < (settings.until or np.inf)] or counts
+    wanted = settings.start or max(count.year for count in candidates)
+    chosen = min(candidates, key=lambda count: (abs(count.year - wanted), -count.year, -len(count.areas)))
+    position = {area: i for i, area in enumerate(chosen.areas)}
     for leaf in geography.leaves:
-        if leaf not in counted:
+        if leaf not in position:
             raise ModelError(
-                f'Source "{chosen.source}", {chosen.year} does not count {geography[leaf].name} on its own by sex and '
-                "age, so it cannot be the base population.",
+                f'Source "{chosen.blocks[0].source}", {chosen.year} does not count {geography[leaf].name} on its own '
+                "by sex and age, so it cannot be the base population.",
                 "Set `level` to one that it counts, set `start` near another census, or use `start_from`.",
             )
 
     start = settings.start or chosen.year
     if settings.start is None and settings.until is not None:
         start = settings.until - settings.step * max(round((settings.until + 0.5 - chosen.time) / settings.step), 1)
-    if abs(start - chosen.year) > _FURTHEST_MOVE:
+    # Only national figures can tell how the ages changed over more than a step.
+    furthest = max(_FURTHEST_MOVE if inputs.national else 0, settings.step)
+    if abs(start - chosen.year) > furthest:
         raise ModelError(
             f"The census nearest to the base year, {start}, is that of {chosen.year}.",
-            f"Choose a `start` within {_FURTHEST_MOVE} years of a census, or use `start_from`.",
+            f"Choose a `start` within {furthest} years of a census, or use `start_from`.",
         )
-    layout = _layout(geography, settings, start, min(block.ages[-1].start for block in blocks))
-    counts = {
-        area: people
-        for block in blocks
-        for area, people in zip(block.areas, two_sex_counts(block, layout.ages, inputs.national), strict=True)
-    }
-    return Base("census", layout, np.array([[counts[leaf] for leaf in geography.leaves]]), chosen.time)
+    layout = _layout(geography, settings, start, chosen.open_age, _open_age_of(inputs.national, chosen.time))
+    people = chosen.people(layout.ages, inputs.national)[[position[leaf] for leaf in geography.leaves]]
+    return Base("census", layout, people[None], chosen.year, chosen.time)
+
+
+def _open_age_of(national: National | None, time: float) -> int:
+    if national is None or (oldest := national.open_age(time)) <= _USUAL_OPEN_AGE:
+        return _USUAL_OPEN_AGE
+    everyone, old = national.population(time, SEXES, [ALL_AGES, AgeGroup(_USUAL_OPEN_AGE, None)]).sum(axis=(0, 1))
+    return min(oldest, _HIGHEST_OPEN_AGE) if old > _MANY_OLD * everyone else _USUAL_OPEN_AGE
 
 
 def _start_among(years: Sequence[int], settings: Settings, holder: str) -> int:
@@ -204,7 +195,7 @@ def _start_among(years: Sequence[int], settings: Settings, holder: str) -> int:
     raise ModelError(f"{holder} has no population {need}: it has {span}.", "Change `start`, `until` or `step`.")
 
 
-def _layout(geography: Geography, settings: Settings, start: int, oldest: int, usual: int = _USUAL_OPEN_AGE) -> Layout:
+def _layout(geography: Geography, settings: Settings, start: int, oldest: int, usual: int) -> Layout:
     step = settings.step
     until = settings.until or start + -(-_USUAL_SPAN // step) * step
     if until <= start or (until - start) % step:
@@ -220,14 +211,3 @@ def _layout(geography: Geography, settings: Settings, start: int, oldest: int, u
             "Lower `open_age` or `step`, or give older age groups.",
         )
     return Layout(geography, range(start, until + 1, step), open_age)
-
-
-def on_ages(
-    counts: FloatArray, own: Sequence[AgeGroup], ages: Sequence[AgeGroup], national: National | None, time: float
-) -> FloatArray:
-    """Summed into `ages`, after splitting into single years along the nation's curve if the groups do not nest."""
-    if not {age.start for age in ages} <= {age.start for age in own}:
-        guided = national is not None and own[-1].start <= national.open_age(time)
-        guide = national.population(time, SEXES, single_ages(own)).mean(axis=0) if national and guided else None
-        counts, own = graduate(counts, own, guide)
-    return counts @ shares(own, ages)

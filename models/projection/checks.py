@@ -51,7 +51,8 @@ def adjustment_findings(measures: Mapping[str, Measure], geography: Geography) -
         yield Finding(name, "warning", message + advice, measure.areas[area], measure.years[year], size, passed)
 
     measure = measures["internal_migration_z"]
-    cancelled = np.argwhere((np.abs(measure.draws[:, 0]) > 1 - 1e-9).any(axis=0))
+    nobody_moves = np.abs(measures["net_internal_migrants"].draws).sum(axis=1) < 1e-6
+    cancelled = np.argwhere(((np.abs(measure.draws[:, 0]) > 1 - 1e-9) & nobody_moves).any(axis=0))
     for year, sex, age in cancelled[:1]:
         message = (
             f"In {len(cancelled)} cells every area gains internal migrants or every area loses them, so adding to zero "

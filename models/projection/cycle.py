@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from popstore.arrays import BoolArray, FloatArray
-from popstore.models.projection.adjustment import Families, quotient
+from popstore.arrays import FloatArray, IntArray
+from popstore.models.projection.adjustment import Basis, Families, quotient
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Migration:
 
     ratio: FloatArray
     count: FloatArray
-    stated: BoolArray  # [area]. The others have none, or whatever their family needs to add up.
+    basis: IntArray  # [area], of `Basis`
 
     def migrants(self, survivors: FloatArray) -> FloatArray:
         return self.ratio * survivors + self.count
@@ -93,7 +93,8 @@ def person_years_from(survival: FloatArray, step: int) -> FloatArray:
 def project(population: FloatArray, rates: Rates, step: int) -> Frame:
     """Project each area on its own (section 2, with the migrants of sections 5 and 8)."""
     deaths: FloatArray = population * (1 - rates.survival[..., 1:])
-    by_mother = rates.fertility * _woman_years(population, deaths, step)
+    older = _older_survivors(population, deaths)
+    by_mother = rates.fertility * _woman_years(population, older + rates.international.migrants(older), step)
     births = _by_sex(by_mother.sum(axis=-1), by_mother.sum(axis=-1) / (1 + rates.srb))
     deaths = _joined(births * (1 - rates.survival[..., 0]), deaths)
     survivors = _aged(_joined(births, population) - deaths)
@@ -117,7 +118,9 @@ def project_within(
     )
 
     # Step 2: births. Girls are adjusted too, or sex ratios that differ between areas would not add up.
-    woman_years = _woman_years(population, deaths, step)
+    older, abroad = _older_survivors(population, deaths), rates.international
+    arrived, _ = families.balance(abroad.migrants(older), abroad.basis, parents.international, older)
+    woman_years = _woman_years(population, older + arrived, step)
     by_mother, birth_factor = families.scale(rates.fertility * woman_years, parents.births_by_mother, woman_years)
     born = by_mother.sum(axis=-1)
     girls, girl_factor = families.scale_part(born / (1 + rates.srb), born, parents.births[..., 0])
@@ -129,12 +132,12 @@ def project_within(
     survivors = _aged(_joined(births, population) - deaths)
 
     # Step 5: migrants.
-    (internal, internal_z), (abroad, abroad_z) = (
-        families.balance(migration.migrants(survivors), migration.stated, target, survivors)
-        for migration, target in ((rates.internal, parents.internal), (rates.international, parents.international))
+    (internal, internal_z), (arrived, abroad_z) = (
+        families.balance(migration.migrants(survivors), migration.basis, target, survivors)
+        for migration, target in ((rates.internal, parents.internal), (abroad, parents.international))
     )
     return (
-        Frame(population, by_mother, births, deaths, internal, abroad),
+        Frame(population, by_mother, births, deaths, internal, arrived),
         Factors(_joined(infant_factor, death_factor), birth_factor, girl_factor, internal_z, abroad_z),
     )
 
@@ -142,12 +145,12 @@ def project_within(
 def implied_rates(frame: Frame, step: int, where_empty: Rates) -> Rates:
     """The parameters that give exactly this frame (section 6). A cell with nobody at risk keeps `where_empty`'s."""
     survivors = frame.survivors
-    woman_years = _woman_years(frame.population_in, frame.deaths[..., 1:], step)
+    woman_years = _woman_years(frame.population_in, survivors + frame.international, step)
 
     def migration(migrants: FloatArray) -> Migration:
         # No ratio can describe migrants into a cell without survivors.
         count = np.where(survivors > 0, 0.0, migrants)
-        return Migration(quotient(migrants, survivors, 0.0), count, np.ones(survivors.shape[1], dtype=bool))
+        return Migration(quotient(migrants, survivors, 0.0), count, np.full(survivors.shape[1], Basis.GIVEN))
 
     return Rates(
         survival=quotient(frame.cohorts - frame.deaths, frame.cohorts, where_empty.survival),
@@ -158,11 +161,17 @@ def implied_rates(frame: Frame, step: int, where_empty: Rates) -> Rates:
     )
 
 
-def _woman_years(population: FloatArray, deaths: FloatArray, step: int) -> FloatArray:
-    """Equation 4, as [draw, area, age]. The first age group, which bears no children, is left at zero."""
-    women = population[..., 0, :]
-    later = _aged(_joined(np.zeros_like(women[..., 0]), women - deaths[..., 0, :]))
-    woman_years = step * (women + later) / 2
+def _older_survivors(population: FloatArray, deaths: FloatArray) -> FloatArray:
+    """The survivors of those alive at the start, so with nobody in the first age group."""
+    return _aged(_joined(np.zeros_like(population[..., 0]), population - deaths))
+
+
+def _woman_years(first: FloatArray, last: FloatArray, step: int) -> FloatArray:
+    """Equation 4, as [draw, area, age]. The first age group, which bears no children, is left at zero.
+
+    `last` includes international migrants, as the exposure behind a nation's fertility rates does.
+    """
+    woman_years = step * (first[..., 0, :] + np.maximum(last[..., 0, :], 0)) / 2
     woman_years[..., 0] = 0
     return woman_years
 

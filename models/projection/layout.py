@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from popstore.ages import SEXES, AgeGroup, age_groups
 from popstore.areas import Geography
+from popstore.arrays import FloatArray
 from popstore.errors import ModelError, suggest
 from popstore.models.life_tables import survival_ages
 from popstore.models.projection.adjustment import Families
@@ -28,7 +30,7 @@ class Layout:
     def cycles(self) -> range:
         return self.years[:-1]
 
-    @property
+    @cached_property
     def ages(self) -> tuple[AgeGroup, ...]:
         return age_groups(0, self.open_age, self.step, open_ended=True)
 
@@ -36,6 +38,16 @@ class Layout:
     def cohorts(self) -> tuple[AgeGroup, ...]:
         """The life table's ages, which are also each cohort's ages at the end of a cycle."""
         return survival_ages(self.step, self.open_age)
+
+    @property
+    def ages_in_transit(self) -> FloatArray:
+        """How old each age group at the end of a cycle was, on average, while it could move."""
+        return np.maximum([age.start for age in self.ages], self.step / 3)
+
+    @property
+    def years_at_risk(self) -> FloatArray:
+        """How long each age group at the end of a cycle had lived in it: those born in it, for half."""
+        return self.step * np.where(np.arange(len(self.ages)), 1, 0.5)
 
     def period(self, year: int) -> str:
         return f"{year}-{year + self.step}"

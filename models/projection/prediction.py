@@ -12,6 +12,7 @@ from popstore.census import Census
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
 from popstore.models.measures import Fit
+from popstore.models.projection.censuses import counts_by_sex_and_age
 from popstore.models.projection.model import fit
 from popstore.models.projection.settings import Settings
 
@@ -23,11 +24,11 @@ def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> F
             "A projection with `start_from` or `assumptions` cannot be validated: they may use the census left out.",
             "Validate the run that it starts from, or a projection from censuses alone.",
         )
-    start = inputs.censuses[-1].year
+    counts = counts_by_sex_and_age(inputs)
+    start = max((count.year for count in counts), default=inputs.censuses[-1].year)
     until = start + settings.step * ((date.year - start) // settings.step + 1)
-    censuses = tuple(
-        _by_leaf(census, inputs.geography) if census.year == start else census for census in inputs.censuses
-    )
+    latest = [block for count in counts if count.year == start for block in count.blocks]
+    censuses = (*(c for c in inputs.censuses if c.year < start), *(_by_leaf(c, inputs.geography) for c in latest))
     return fit(replace(inputs, censuses=censuses), settings.model_copy(update={"start": start, "until": until}))
 
 

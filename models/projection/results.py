@@ -15,27 +15,29 @@ from popstore.models.projection.cycle import Factors, Frame, Rates, person_years
 from popstore.models.projection.layout import Layout
 from popstore.models.projection.stages import Stage
 
-_AT_END = "in the period, by age at its end"
+_AT_END = "by age at the end of the period"
+_WITHIN = "the areas within this one"
+_BALANCED = f"of {_WITHIN} were cut and losses raised"
 _DESCRIPTIONS = {
     "population": "Persons on 1 July.",
-    "births": "Births in the period, by the child's sex.",
-    "births_by_age_of_mother": "The same births, by the mother's age.",
-    "deaths": "Deaths in the period, by the age that the cohort reaches at its end.",
-    "net_internal_migrants": f"Net migrants from the rest of the country {_AT_END}.",
-    "net_international_migrants": f"Net international migrants {_AT_END}.",
+    "births": "Children born in the period, by their sex.",
+    "births_by_age_of_mother": "Children born in the period, by the mother's age at the birth.",
+    "deaths": "Persons who die in the period, by the age that their cohort reaches at its end.",
+    "net_internal_migrants": f"Arrivals less departures within the country, in persons, {_AT_END}.",
+    "net_international_migrants": f"Arrivals from abroad less departures abroad, in persons, {_AT_END}.",
     "net_migrants": "Arrivals less departures in the period, from home and abroad, in persons of all ages.",
     "person_years": "Life-table person-years per birth (Lx) that agree with the projected deaths.",
     "e0": "Life expectancy at birth, in years, that agrees with the projected deaths.",
     "fertility": "Births per woman-year that agree with the projected births.",
     "tfr": "Births per woman that agree with the projected births.",
     "srb": "Boys born per girl.",
-    "internal_migration_ratio": f"Net migrants from the rest of the country per survivor {_AT_END}.",
-    "international_migration_ratio": f"Net international migrants per survivor {_AT_END}.",
-    "death_factor": "What the deaths of the areas within this one were multiplied by, to add to its own.",
-    "birth_factor": "What the births of the areas within this one were multiplied by, to add to its own.",
-    "female_birth_factor": "What the girls born in the areas within this one were then multiplied by.",
-    "internal_migration_z": "The proportion by which internal gains within this area were cut and losses raised.",
-    "international_migration_z": "The same proportion for international migrants.",
+    "internal_migration_ratio": f"Net migrants from the rest of the country per survivor, {_AT_END}.",
+    "international_migration_ratio": f"Net migrants from abroad per survivor, {_AT_END}.",
+    "death_factor": f"What the deaths of {_WITHIN} were multiplied by to add to its own, {_AT_END}.",
+    "birth_factor": f"What the births of {_WITHIN} were multiplied by to add to its own, by the mother's age.",
+    "female_birth_factor": f"What the girls born in {_WITHIN} were multiplied by, after the birth factor.",
+    "internal_migration_z": f"The proportion by which internal gains {_BALANCED}, {_AT_END}.",
+    "international_migration_z": f"The proportion by which gains from abroad {_BALANCED}, {_AT_END}.",
 }
 
 
@@ -47,7 +49,7 @@ class _Block(NamedTuple):
 
 def measures_of(
     layout: Layout, stages: Sequence[tuple[str, ...]], base: FloatArray, cycles: Iterable[list[Stage]]
-) -> tuple[Measure, ...]:
+) -> dict[str, Measure]:
     """People for the leaves alone, so that a sum counts nobody twice; rates for every stage; factors for parents."""
     dtype = np.float64 if len(base) == 1 else np.float32
     population = np.empty((len(base), len(stages[-1]), len(layout.years), *base.shape[2:]), dtype)
@@ -76,7 +78,7 @@ def measures_of(
         record(year, stages[-1:], [_people(done[-1].frame, layout)])
         record(year, stages, [_parameters(stage.rates, layout) for stage in done])
         record(year, stages[:-1], [_factors(stage.factors, layout) for stage in done if stage.factors])
-    return tuple(_without_barren_ages(measures).values())
+    return _without_barren_ages(measures)
 
 
 def _people(frame: Frame, layout: Layout) -> dict[str, _Block]:

@@ -21,7 +21,8 @@ class Settings(RunSettings):
     step: Annotated[int, Field(ge=1, le=20)] = 5
     """The years in a cycle, which is also the width of the age groups."""
     open_age: Annotated[int, Field(ge=2, le=120)] | None = None
-    """Where the open age group begins. By default the base population's, and at most 80 for a census or a run."""
+    """Where the open age group begins. By default the base population's. A census or `national` is cut at 80, or at
+    100 if over 1.5% of the nation is 80 or older."""
     direction: Literal["top_down", "bottom_up"] = "top_down"
     """`top_down` makes the areas add to a national projection. `bottom_up` makes the nation their sum."""
     stages: Names = ()
@@ -33,7 +34,7 @@ class Settings(RunSettings):
     child-woman ratio. `auto` scales them unless the base population comes from `assumptions`."""
     internal_migration: Literal["auto", "counts", "residual", "none"] = "auto"
     """For areas without migration of their own: a census's `counts` of migrants, or the `residual` change in
-    cohorts' shares between two dates. `auto` takes the first of these that the inputs allow."""
+    cohorts' shares between two dates. `auto` prefers counts unless they are over 11 years old."""
     migration_half_life: Annotated[float, Field(gt=0, le=1000)] | None = 20
     """Years in which migration from `counts` or the `residual` falls by half. `null` keeps it constant."""
 

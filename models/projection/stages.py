@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from popstore.arrays import BoolArray, FloatArray
+from popstore.arrays import FloatArray
 from popstore.errors import ModelError
-from popstore.models.projection.adjustment import Families, quotient
+from popstore.models.projection.adjustment import Basis, Families, quotient
 from popstore.models.projection.cycle import Factors, Frame, Migration, Rates, implied_rates, project, project_within
 from popstore.models.projection.layout import Layout, families_of
 from popstore.models.projection.migration import Migrations
@@ -47,6 +47,13 @@ class Projector:
         step, leaves = self.layout.step, self.stages[-1]
         leaf_rates = self._leaf_rates(start)
         apart = project(population, leaf_rates, step)
+        if self.bottom_up and not leaf_rates.international.basis.any():
+            # The nation's migrants bear children in the areas, whose sum the nation must be.
+            nation, abroad = self._leaves_in[0], self.migrations.international(self.stages[0], start)
+            shared = nation.share(abroad.migrants(nation.total(apart.survivors)), apart.survivors)
+            apart = project(
+                population, replace(leaf_rates, international=replace(leaf_rates.international, count=shared)), step
+            )
         done: list[Stage] = []
         for i, areas in enumerate(self.stages):
             if areas == leaves:
@@ -68,10 +75,10 @@ class Projector:
         The others are those that inherit their rates from the same area. A leaf with its own rates has none.
         """
         layout, geography = self.layout, self.layout.geography
+        rates = self._leaf_rates(layout.years[0])
         lineages = ((leaf, *geography.ancestors(leaf)) for leaf in geography.leaves)
         donors = [next(a for a in lineage if self.vital.has_own("fertility", a)) for lineage in lineages]
         peers = Families(np.unique(donors, return_inverse=True)[1])
-        rates = self._leaf_rates(layout.years[0])
 
         def relative(people: FloatArray, groups: int) -> FloatArray:
             children = people[..., :groups].sum(axis=(-1, -2))
@@ -114,16 +121,14 @@ class Projector:
                 if not self.bottom_up and self.vital.has_own(kind, area) and self.layout.geography.children(area):
                     values[:, i] = self.vital.in_cycle(kind, area, start)
 
-        def any_stated(leaves: Migration) -> BoolArray:
-            return families.total(leaves.stated[None].astype(float))[0] > 0
-
-        internal = _or_else(self.migrations.internal(areas, start), pooled.internal, any_stated(leaf_rates.internal))
-        abroad, from_leaves = self.migrations.international(areas, start), any_stated(leaf_rates.international)
-        if self.bottom_up:
-            abroad = replace(abroad, stated=abroad.stated & ~from_leaves)
+        internal = replace(pooled.internal, basis=families.least(leaf_rates.internal.basis))
+        internal = _or_else(self.migrations.internal(areas, start), internal)
         if stage == 0:
-            internal = Migration(np.zeros(1), np.zeros(1), np.array([True]))
-        return Rates(1 - dying, fertility, srb, internal, _or_else(abroad, pooled.international, from_leaves))
+            internal = Migration(np.zeros(1), np.zeros(1), np.array([Basis.GIVEN]))
+        abroad = replace(pooled.international, basis=families.least(leaf_rates.international.basis))
+        if not (self.bottom_up and leaf_rates.international.basis.any()):
+            abroad = _or_else(self.migrations.international(areas, start), abroad)
+        return Rates(1 - dying, fertility, srb, internal, abroad)
 
     def _require_people(self, frame: Frame, areas: Sequence[str], start: int) -> None:
         survivors, left = frame.survivors, frame.population_out
@@ -147,10 +152,10 @@ class Projector:
         return {i: families_of(geography, stages[i], stages[i - 1]) for i in range(1, len(stages))}
 
 
-def _or_else(own: Migration, pooled: Migration, pooled_is_stated: BoolArray) -> Migration:
-    stated = own.stated[:, None, None]
+def _or_else(own: Migration, pooled: Migration) -> Migration:
+    given = own.basis[:, None, None] == Basis.GIVEN
     return Migration(
-        np.where(stated, own.ratio, pooled.ratio),
-        np.where(stated, own.count, pooled.count),
-        own.stated | pooled_is_stated,
+        np.where(given, own.ratio, pooled.ratio),
+        np.where(given, own.count, pooled.count),
+        np.maximum(own.basis, pooled.basis),
     )

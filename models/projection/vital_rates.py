@@ -2,6 +2,7 @@
 
 An area without values of its own has those of the area above it, and the nation has those of `national`. Outside
 the periods for which an area has values, its ratio to the area above is held: the trends of Feeney's section 9.3.
+Between two of them, it follows a straight line.
 """
 
 from __future__ import annotations
@@ -17,16 +18,12 @@ from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models.life_tables import e0_from_survival
 from popstore.models.national import National
-from popstore.models.projection import sheets
+from popstore.models.projection import schedules
 from popstore.models.projection.adjustment import quotient
+from popstore.models.projection.assumptions import LEVELS, SCHEDULES, Assumptions, Entry
 from popstore.models.projection.layout import Layout
-from popstore.models.projection.sheets import Entries, Entry
 
 Kind = Literal["mortality", "fertility", "srb"]
-
-# The measures that give each kind of rate in full, the preferred one first, and those that give only its level.
-_SCHEDULES = {"mortality": ("person_years", "survival", "mortality"), "fertility": ("fertility",), "srb": ("srb",)}
-_LEVELS = {"mortality": ("e0",), "fertility": ("tfr",), "srb": ()}
 
 
 @dataclass(frozen=True)
@@ -34,28 +31,25 @@ class VitalRates:
     """Mortality is each cohort's probability of dying as [sex, cohort]; fertility is [age]; the sex ratio a number."""
 
     layout: Layout
-    entries: Entries
+    assumptions: Assumptions
     national: National | None
     _known: dict[tuple[Kind, str | None, int], FloatArray | None] = field(default_factory=dict, init=False)
 
     def has_own(self, kind: Kind, area: str) -> bool:
         nation = area == self.layout.geography.country and self.national is not None
-        return nation or bool(self._entries(area, (*_SCHEDULES[kind], *_LEVELS[kind])))
+        return nation or bool(self.assumptions.of(area, (*SCHEDULES[kind], *LEVELS[kind])))
 
     def in_cycle(self, kind: Kind, area: str, start: int) -> FloatArray:
         years = range(start, start + self.layout.step)
         values = [value for year in years if (value := self._value(kind, area, year)) is not None]
         if len(values) < len(years):
-            measures = " or ".join(f"`{name}`" for name in _SCHEDULES[kind])
+            measures = " or ".join(f"`{name}`" for name in SCHEDULES[kind])
             raise ModelError(
                 f"{self.layout.geography[area].name} has no {kind} for some or all of {self.layout.period(start)}.",
                 f"Give {measures} for that period under `assumptions`, for the area or one above it, "
                 "or name a WPP source under `national`.",
             )
         return np.mean(values, axis=0)
-
-    def _entries(self, area: str, measures: Sequence[str]) -> list[Entry]:
-        return [entry for measure in measures for entry in self.entries.get((measure, area), ())]
 
     def _value(self, kind: Kind, area: str | None, year: int) -> FloatArray | None:
         """The rates that hold in one year. The area None is the source under `national`."""
@@ -67,28 +61,35 @@ class VitalRates:
         return self._known[kind, area, year]
 
     def _of_area(self, kind: Kind, area: str, year: int) -> FloatArray | None:
-        schedules, levels = self._entries(area, _SCHEDULES[kind]), self._entries(area, _LEVELS[kind])
-        for entry in schedules:
-            if year in entry.years:
-                return self._read(kind, entry)
-        for entry in levels:
-            if year in entry.years:
-                pattern = self._carried(kind, area, year, schedules)
-                return None if pattern is None else self._at_level(pattern, entry)
-        return self._carried(kind, area, year, [*schedules, *levels])
+        patterns, levels = (self.assumptions.of(area, measures[kind]) for measures in (SCHEDULES, LEVELS))
+        pattern, level = (next((e for e in entries if year in e.years), None) for entries in (patterns, levels))
+        if pattern:
+            rates: FloatArray | None = self._read(kind, pattern)
+        else:
+            rates = self._carried(kind, area, year, patterns if level else [*patterns, *levels])
+        if rates is None and patterns and (level or kind == "srb"):
+            # With no trend to follow, an age pattern or a sex ratio stays as it is.
+            rates = self._read(kind, _nearest(patterns, year))
+        return self._at_level(rates, level) if level and rates is not None else rates
 
     def _carried(self, kind: Kind, area: str, year: int, entries: Sequence[Entry]) -> FloatArray | None:
-        """The nearest of `entries`, changed in proportion as the rates of the area above change."""
+        """For a year that `entries` lack: between two of them, or the nearest changed as the area above changes."""
+        last = max((entry.years[-1] for entry in entries if entry.years[-1] < year), default=None)
+        next_ = min((entry.years[0] for entry in entries if entry.years[0] > year), default=None)
+        if last is not None and next_ is not None:
+            first, second = self._value(kind, area, last), self._value(kind, area, next_)
+            return (
+                None if first is None or second is None else first + (second - first) * (year - last) / (next_ - last)
+            )
         now = self._above(kind, area, year)
         if not entries:
             return now
-        nearest = min(entries, key=lambda entry: max(entry.years.start - year, year - entry.years[-1]))
-        step = self.layout.step
+        nearest, step = _nearest(entries, year), self.layout.step
         anchor = nearest.years[-step:] if year > nearest.years.start else nearest.years[:step]
         own = _mean(lambda then: self._value(kind, area, then), anchor)
         before = _mean(lambda then: self._above(kind, area, then), anchor)
         if own is None or now is None or before is None:
-            return own if kind == "srb" else None
+            return None
         carried = own * quotient(now, before, 1.0)
         return np.minimum(carried, 1) if kind == "mortality" else carried
 
@@ -99,19 +100,26 @@ class VitalRates:
         return self._value(kind, parent, min(max(year, years[0]), years[-1] - 1)) if value is None else value
 
     def _read(self, kind: Kind, entry: Entry) -> FloatArray:
+        self.assumptions.mark_used(entry)
         if kind == "mortality":
-            return 1 - sheets.survival(entry, self.layout)
-        return sheets.fertility(entry, self.layout) if kind == "fertility" else np.array(sheets.single(entry, "both"))
+            return 1 - schedules.survival(entry, self.layout)
+        return (
+            schedules.fertility(entry, self.layout)
+            if kind == "fertility"
+            else np.array(schedules.single(entry, "both"))
+        )
 
     def _at_level(self, pattern: FloatArray, entry: Entry) -> FloatArray:
+        self.assumptions.mark_used(entry)
         step = self.layout.step
         if entry.measure == "tfr":
-            if not pattern.any():
+            tfr = schedules.single(entry, "female")
+            if tfr and not pattern.any():
                 raise ModelError(f"{entry.place}: the rates to be scaled to it are all zero.", "Give `fertility`.")
-            return pattern * sheets.single(entry, "female") / (step * pattern.sum())
+            return pattern * quotient(tfr, step * pattern.sum(), 0.0)
         # One power of survival at all ages is a proportional change in the force of mortality.
         by_sex = any(row.sex != "both" for row in entry.rows)
-        target = np.array([[sheets.single(entry, sex)] for sex in SEXES])
+        target = np.array([[schedules.single(entry, sex)] for sex in SEXES])
         low, high = np.full((2, 1), -8.0), np.full((2, 1), 5.0)
         for _ in range(45):
             middle = (low + high) / 2
@@ -143,6 +151,10 @@ class VitalRates:
             )
         # Only a step of over ten years puts mothers in the first age group.
         return np.concatenate([[0, rates[0] + rates[1]], rates[2:]])
+
+
+def _nearest(entries: Sequence[Entry], year: int) -> Entry:
+    return min(entries, key=lambda entry: max(entry.years.start - year, year - entry.years[-1]))
 
 
 def _mean(value: Callable[[int], FloatArray | None], years: range) -> FloatArray | None:

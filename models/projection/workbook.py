@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,9 +41,10 @@ def frames(fit: Fit, geography: Geography) -> dict[str, pl.DataFrame]:
     person_years, fertility, srb = (_Means(found[name]) for name in _PARAMETERS)
     ages, step = population.ages, found["deaths"].period or 0
 
-    projected = [area for area in geography.areas if area.id in found["srb"].areas]
+    with_rates = set(found["srb"].areas)
+    projected = [area for area in geography.areas if area.id in with_rates]
     projected.sort(key=lambda area: len(geography.ancestors(area.id)))
-    names = [area.name for area in projected]
+    names = Counter(area.name for area in projected)
     tables = {}
     for area in projected:
         leaves, own, stacked = geography.leaves_of(area.id), [area.id], []
@@ -55,7 +57,7 @@ def frames(fit: Fit, geography: Geography) -> dict[str, pl.DataFrame]:
             )
             parameters = person_years.of(own, year), fertility.of(own, year, ages)[0], srb.of(own, year).item()
             stacked.append(_table(f"{year}-{year + step}", frame, *parameters, ages))
-        tables[area.name if names.count(area.name) == 1 else f"{area.name} ({area.id})"] = pl.concat(stacked)
+        tables[area.name if names[area.name] == 1 else f"{area.name} ({area.id})"] = pl.concat(stacked)
     return tables
 
 

@@ -96,6 +96,58 @@ def test_the_nations_international_migrants_are_shared_by_survivors():
     np.testing.assert_allclose(values(fit, "net_international_migrants", "north").sum(axis=-1), [[-100, 200]])
 
 
+def test_net_migrants_are_those_from_home_and_abroad():
+    fit = fit_with(
+        abroad=rows("net_international_migrants", "north", FIRST, 30),
+        home=rows("net_internal_migrants", "north", FIRST, -100),
+    )
+    np.testing.assert_allclose(values(fit, "net_migrants", "north"), -70)
+    np.testing.assert_allclose(values(fit, "net_migrants", "south"), 100)
+
+
+def test_migration_continues_after_its_period_with_a_warning_but_does_not_begin_before_it():
+    fit = fit_with(2035, mine=rows("net_internal_migrants", "north", (2027, 2029), 200, sexes=["both"]))
+    assert values(fit, "net_internal_migrants", "north").sum(axis=(1, 2)) == pytest.approx([0, 300, 500])
+    assert "North end before 2035" in failed(fit)["continued_migration"].message
+
+
+def test_yearly_migrants_grow_older_until_the_end_of_the_step():
+    yearly = [rows("net_internal_migrants", "north", (y, y + 1), 10, [AgeGroup(22, 23)]) for y in range(2020, 2025)]
+    # Those who were 22 in 2021 and 2022 are 26 and 25 in 2025.
+    arrived = values(fit_with(moves=pl.concat(yearly)), "net_internal_migrants", "north")[0, 0]
+    assert arrived[4:6] == pytest.approx([30, 20])
+
+
+def test_women_from_abroad_bear_children_for_half_of_the_period():
+    fit = fit_with(abroad=rows("net_migrants", NATION, FIRST, [[1000], [0]], [AgeGroup(25, 30)]))
+    extra = fit.measure("births").draws.sum() - fit_with().measure("births").draws.sum()
+    assert extra == pytest.approx(1000 * 2.5 * 0.1)
+
+
+def test_a_level_scales_the_schedule_of_the_same_period():
+    fit = fit_with(tfr=rows("tfr", NATION, FIRST, 2, sexes=["female"]), e0=rows("e0", NATION, FIRST, 66))
+    assert values(fit, "tfr", NATION).item() == pytest.approx(2)
+    np.testing.assert_allclose(values(fit, "e0", NATION), 66)
+
+
+def test_rates_follow_a_line_between_the_periods_given():
+    tfr = [rows("tfr", NATION, p, value, sexes=["female"]) for p, value in ((FIRST, 3), ((2030, 2035), 2))]
+    fit = fit_with(2035, fertility=plain_tables()["fertility"], tfr=pl.concat(tfr))
+    assert values(fit, "tfr", NATION).ravel() == pytest.approx([3, 2.5, 2])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        rows("mortality", NATION, FIRST, 0.02, AGES),
+        rows("net_internal_migrants", "north", (2030, 2035), 5),
+        rows("population", NATION, 2015, 4000, AGES),
+    ],
+)
+def test_an_assumption_that_has_no_effect_warns(table):
+    assert f"The {table['measure'][0]} given for" in failed(fit_with(extra=table))["unused_assumptions"].message
+
+
 def test_migration_of_one_sign_warns_that_it_was_removed():
     fit = fit_with(**{a + "_moves": rows("internal_migration_ratio", a, FIRST, 0.1) for a in ("north", "south")})
     np.testing.assert_allclose(fit.measure("net_internal_migrants").draws, 0, atol=1e-9)
@@ -141,16 +193,17 @@ REFUSED = {
         "in": rows("internal_migration_ratio", "south", FIRST, 0.9),
         "out": rows("internal_migration_ratio", "north", FIRST, -0.9),
     },
-    "North, 2020-2025, female, ages 25-29: -1.5 is not a possible value": {
-        "moves": rows("internal_migration_ratio", "north", FIRST, one_cell(0, 0, 5, -1.5), AGES)
+    "e0 of North, 2020-2025: there are no male rows": {
+        "e0": rows("e0", "north", FIRST, [[70], [67]], sexes=["female", "both"])
     },
+    "ages 65: e0 has no ages": {"e0": rows("e0", "north", FIRST, 15, [AgeGroup(65, 66)])},
+    "needs rows for each sex": {"moves": rows("net_internal_migrants", "north", FIRST, 5, sexes=["female"])},
     "Testland, 2020, male, ages 30-34: the areas add to 4,000, not to the 4,100 given": {
         "total": rows("population", NATION, 2020, one_cell(4000, 1, 6, 4100), AGES)
     },
     r"both, ages 0\+: the areas add to 104,000": {"total": rows("population", NATION, 2020, 1e5, sexes=["both"])},
     "South has no population for 2020": {"south": None},
     "North has no fertility for some or all of 2020-2025": {"fertility": None},
-    "ages 15-19: 120.0 is not a possible value": {"fertility": rows("fertility", NATION, FIRST, 120, AGES[3:9])},
     "first and the open age group cannot bear": {"fertility": rows("fertility", NATION, FIRST, 0.1)},
     "a ratio for 1 years cannot serve": {"moves": rows("internal_migration_ratio", "north", (2020, 2021), 0.1)},
     "ages 18-21: the row cuts through": {

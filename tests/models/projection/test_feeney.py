@@ -64,18 +64,19 @@ def by_area(*numbers):
 
 
 @pytest.mark.parametrize(
-    ("initial", "stated", "target", "expected", "z"),
+    ("initial", "basis", "target", "expected", "z"),
     [
-        ((90, 60, -100), (1, 1, 1), 0, (72, 48, -120), 0.2),  # eq. 14: (150 - 100) / (150 + 100)
-        ((90, 60, -100), (1, 1, 1), 100, (108, 72, -80), -0.2),  # section 9.4
-        ((90, 60, 10), (1, 1, 1), 0, (0, 0, 0), 1),
-        ((10, -10, 0), (1, 1, 1), 420, (120, 100, 200), -1),
-        ((90, 0, 0), (1, 0, 0), 0, (90, -30, -60), 0),
+        ((90, 60, -100), (2, 2, 2), 0, (72, 48, -120), 0.2),  # eq. 14: (150 - 100) / (150 + 100)
+        ((90, 60, -100), (2, 2, 2), 100, (108, 72, -80), -0.2),  # section 9.4
+        ((90, 60, 10), (2, 2, 2), 0, (0, 0, 0), 1),
+        ((10, -10, 0), (2, 2, 2), 420, (120, 100, 200), -1),
+        ((90, 0, 0), (2, 0, 0), 0, (90, -30, -60), 0),
+        ((90, 60, -100), (2, 1, 1), 0, (90, 41.25, -131.25), 50 / 160),
     ],
 )
-def test_net_migrants_are_balanced(initial, stated, target, expected, z):
+def test_net_migrants_are_balanced(initial, basis, target, expected, z):
     family = Families(np.zeros(3, dtype=int))
-    found, found_z = family.balance(by_area(*initial), np.array(stated) > 0, by_area(target), by_area(500, 500, 1000))
+    found, found_z = family.balance(by_area(*initial), np.array(basis), by_area(target), by_area(500, 500, 1000))
     np.testing.assert_allclose(found, by_area(*expected), atol=1e-9)
     assert found_z.item() == pytest.approx(z)
 

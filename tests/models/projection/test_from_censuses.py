@@ -4,8 +4,9 @@ import datetime
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
-from projection_tables import assert_demographic_equation
+from projection_tables import assert_demographic_equation, rows, values
 from real_kenya import kenya_inputs
 from un_site import package_series
 
@@ -19,6 +20,7 @@ from popstore.models.measures import Fit, Measure
 from popstore.models.national import National
 from popstore.models.validation import hold_out
 from popstore.simulation import simulate_country
+from popstore.tables import COUNTS, tidy
 
 AGES = age_groups(0, 80, open_ended=True)
 
@@ -37,6 +39,10 @@ def inputs_of(land, *counts, **more):
     return Inputs(land.geography, censuses, National.from_series(land.wpp_series(), name="wpp"), **more)
 
 
+def warnings_of(fit):
+    return {f.check: f.message for f in fit.findings if f.severity != "note" and not f.passed}
+
+
 def error_in_2020(land, fit):
     population = fit.measure("population")
     return np.abs(population.draws[0, :, population.years.index(2020)] / land.population([2020])[:, 0] - 1).mean()
@@ -53,6 +59,17 @@ def test_wpps_own_inputs_stay_within_two_percent_of_its_total_for_25_years(mirro
         assert population.draws[0, 0, population.years.index(year)].sum() == pytest.approx(published, rel=0.02)
 
 
+@pytest.mark.parametrize(("code", "revision", "ages"), [("TON", 2024, (0, 0)), ("KOR", 2019, (80, 100))])
+def test_the_children_of_an_emigrating_country_and_the_old_of_an_ageing_one_follow_wpp(mirror, code, revision, ages):
+    series = package_series(mirror, revision, code)
+    inputs = Inputs(Geography.nation(code, code), national=National.from_series(series, name="wpp"))
+    people = project(inputs, start=2020, until=2045).measure("population").draws[0, 0, -1].sum(axis=0)
+    published = series.filter(measure="population", year=2045)
+    for first, last, tolerance in ((0, 100, 0.005), (*ages, 0.03)):
+        expected = published.filter(pl.col("age_start").is_between(first, last))["value"].sum()
+        assert people[first // 5 : last // 5 + 1].sum() == pytest.approx(expected, rel=tolerance)
+
+
 def test_kenyas_counties_reach_2045(mirror):
     inputs = kenya_inputs(mirror)
     fit = project(inputs, until=2045)
@@ -62,7 +79,14 @@ def test_kenyas_counties_reach_2045(mirror):
     assert_demographic_equation(fit)
     nairobi = population.areas.index(inputs.geography.find("Nairobi", level="county").id)
     assert (fit.measure("net_internal_migrants").draws[0, nairobi, :, :, 4] > 0).all()
-    assert all(finding.passed or finding.severity == "note" for finding in fit.findings)
+    assert set(warnings_of(fit)) == {"extreme_migration"}
+    assert "Mandera" in warnings_of(fit)["extreme_migration"]
+
+    # The 2009 census has Murang'a and Kiambu as one. Apart, they grew from 942,581 and 1,623,282 to 1,056,640 and
+    # 2,417,735 in 2019: by 12% and 49%.
+    growth = population.draws[0, :, 2].sum(axis=(1, 2)) / population.draws[0, :, 0].sum(axis=(1, 2))
+    muranga, kiambu = (population.areas.index(inputs.geography.find(n).id) for n in ("Murang'a", "Kiambu"))
+    assert growth[kiambu] > 1.1 * growth[muranga]
 
 
 def test_evidence_of_migration_brings_the_projection_nearer_the_truth(land):
@@ -81,7 +105,7 @@ def test_counties_counted_together_before_still_get_migration(land):
     later = land.census(2010)
     fit = project(inputs_of(land, land.census(2000, level="district"), later), until=2020)
     assert error_in_2020(land, fit) < error_in_2020(land, project(inputs_of(land, later), until=2020))
-    assert any("grow alike" in finding.message for finding in fit.findings)
+    assert any("counted as one in 2000" in finding.message for finding in fit.findings)
 
 
 def test_child_woman_ratios_find_where_fertility_is_high(land):
@@ -181,3 +205,67 @@ def test_old_counts_of_migrants_give_way_to_later_censuses(land):
     inputs = inputs_of(land, *censuses, migrants=land.migrants(2000, period_years=5))
     auto, residual = (project(inputs, until=2025, internal_migration=way) for way in ("auto", "residual"))
     np.testing.assert_array_equal(auto.measure("population").draws, residual.measure("population").draws)
+
+
+def test_a_miscounted_area_is_named_and_does_not_grow_without_limit(land):
+    area, earlier = land.geography.leaves[0], land.census(2000)
+    halved = earlier.with_columns(pl.col("population") * pl.when(area_id=area).then(0.4).otherwise(1))
+    fit = project(inputs_of(land, halved, land.census(2010)), until=2015, migration_half_life=None)
+    assert land.geography[area].name in warnings_of(fit)["extreme_migration"]
+    gain = values(fit, "net_internal_migrants", area).sum() / values(fit, "population", area)[0].sum()
+    assert 0.1 < gain < np.expm1(5 * 0.03) * 1.2
+
+
+def test_earlier_totals_tell_apart_areas_whose_ages_were_counted_together(land):
+    cell = ["area_id", "year", "date", "sex"]
+    totals = land.census(2000).group_by(cell).agg(pl.sum("population")).with_columns(age_start=0)
+    counts = land.census(2000, level="province"), land.census(2010)
+    without = project(inputs_of(land, *counts), until=2020)
+    given = project(inputs_of(land, tidy(COUNTS, totals), *counts), until=2020)
+    assert error_in_2020(land, given) < 0.9 * error_in_2020(land, without)
+
+
+@pytest.mark.parametrize("stages", [(), ("province",)])
+def test_an_areas_given_migrants_hold_and_the_suggested_ones_give_way(land, stages):
+    area = land.geography.leaves[0]
+    sheet = rows("net_internal_migrants", area, (2010, 2015), 5000, sexes=["both"])
+    inputs = inputs_of(land, land.census(2000), land.census(2010), series={"sheet": sheet})
+    fit = project(inputs, until=2015, assumptions="sheet", stages=stages)
+    assert values(fit, "net_internal_migrants", area).sum() == pytest.approx(5000)
+    assert_demographic_equation(fit)
+
+
+def test_one_year_of_migrants_from_abroad_counts_once(land):
+    nation = land.geography.country
+    inputs = inputs_of(land, land.census(2010), series={"sheet": rows("net_migrants", nation, (2012, 2013), 5000)})
+    usual = inputs.national.net_migrants(2010.5, 5).item()
+    for direction in ("top_down", "bottom_up"):
+        fit = project(inputs, until=2015, assumptions="sheet", direction=direction, area_fertility="inherited")
+        assert fit.measure("net_international_migrants").draws.sum() == pytest.approx(10_000 + 0.8 * usual)
+        np.testing.assert_allclose(fit.measure("birth_factor").draws, 1)
+
+
+def test_part_of_a_country_is_not_scaled_to_the_whole_nor_given_all_its_migrants(land):
+    inputs = inputs_of(land, land.census(2010).with_columns(pl.col("population") / 10))
+    assert any(finding.blocks for finding in project(inputs, until=2015).findings)
+    migrants = project(inputs, until=2015, anchor="census").measure("net_international_migrants").draws.sum()
+    assert migrants == pytest.approx(inputs.national.net_migrants(2010.5, 5).item() / 10, rel=0.02)
+
+
+def test_a_later_count_that_cannot_be_the_base_is_named(land):
+    inputs = inputs_of(land, land.census(2010), land.census(2015, level="national"))
+    assert "does not use the counts of 2015" in warnings_of(project(inputs, until=2020))["unused_counts"]
+
+
+def test_a_census_without_any_fertility_is_refused(land):
+    with pytest.raises(ModelError, match="has no mortality"):
+        project(replace(inputs_of(land, land.census(2010)), national=None), until=2015)
+
+
+def test_the_mean_of_uncertain_national_figures_is_used_and_said_to_be(land):
+    inputs, years = inputs_of(land, land.census(2010)), (2005, 2010, 2015)
+    draws = land.population(years).sum(axis=0) * np.array([1.0, 1.1]).reshape(2, 1, 1, 1, 1)
+    nation = Fit((Measure("population", "", draws, (land.geography.country,), years, SEXES, AGES),), "exact")
+    fit = project(replace(inputs, national=National.from_fit(nation, name="run", rates=inputs.national)), until=2020)
+    assert fit.measure("population").draws[0, :, 0].sum() == pytest.approx(1.05 * land.population([2010]).sum())
+    assert "national_mean" in {finding.check for finding in fit.findings}

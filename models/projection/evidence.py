@@ -1,0 +1,163 @@
+"""Internal migration where the user gives none: a census's counts of migrants, or the change in cohorts' shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from popstore.ages import SEXES, AgeGroup, age_groups
+from popstore.arrays import BoolArray, FloatArray
+from popstore.errors import ModelError, some
+from popstore.findings import Finding
+from popstore.models.interface import Inputs
+from popstore.models.net_migration import counted_rates, residual_rates
+from popstore.models.projection.adjustment import Families
+from popstore.models.projection.base import Base, run_measure, run_population
+from popstore.models.projection.censuses import Count, counts_by_sex_and_age, on_ages, totals_in
+from popstore.models.projection.settings import Settings
+
+# Over a shorter time than the least, the counts' own errors would outweigh migration.
+_LEAST_GAP, _BEST_GAP = 4, 10
+# Counts of migrants older than this many years give way to the change between later censuses.
+_STALE_AFTER = 11
+# Areas without counts of migrants take the balance of the others' only if they hold this share of the people.
+_ENOUGH_TO_BALANCE = 0.1
+# Few areas gain or lose more than this in a year for decades, while a faulty census often suggests it.
+_FASTEST = 0.03
+_AREAS_FOR_A_SLOPE = 10
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Yearly rates of net internal migration [draw, leaf, sex, age]. Leaves that are not `known` take the balance."""
+
+    rates: FloatArray
+    known: BoolArray
+    source: str  # Ends the sentence "Internal migration comes from".
+    limited: tuple[int, ...] = ()  # The leaves whose rates were cut to the fastest allowed.
+
+    def findings(self, names: Sequence[str], given: BoolArray) -> list[Finding]:
+        """`names` and `given`, whether the user's migration replaces this, are by leaf."""
+        found = [
+            Finding("internal_migration", "note", f"Internal migration that was not given comes from {self.source}.")
+        ]
+        if limited := [names[leaf] for leaf in self.limited if not given[leaf]]:
+            message = (
+                f"The censuses suggest net migration of over {_FASTEST:.0%} a year for {some(limited)}. A fault in one "
+                f"count is the likelier cause, so {_FASTEST:.0%} is used. Give their migration under `assumptions`."
+            )
+            found.append(Finding("extreme_migration", "warning", message))
+        return found
+
+
+def evidence_for(inputs: Inputs, settings: Settings, base: Base) -> Evidence | None:
+    wanted = settings.internal_migration
+    if len(inputs.geography.leaves) == 1 or wanted == "none":
+        return None
+    residual = _between_years if base.origin == "run" else _between_censuses
+    if wanted == "auto":
+        recent = _counted(inputs, base, base.time - _STALE_AFTER)
+        return recent or residual(inputs, settings, base) or _counted(inputs, base, 0)
+    found = _counted(inputs, base, 0) if wanted == "counts" else residual(inputs, settings, base)
+    if found is None:
+        need = {
+            "counts": "a census with people by age and with migrants both in and out",
+            "residual": f"two populations of the areas by sex and age, at least {_LEAST_GAP} years apart",
+        }
+        raise ModelError(f"`internal_migration: {wanted}` needs {need[wanted]}.", "Add the source, or use `auto`.")
+    return found
+
+
+def _counted(inputs: Inputs, base: Base, since: float) -> Evidence | None:
+    for year in sorted({year for year in inputs.migrants["year"] if since <= year <= base.time + 1}, reverse=True):
+        rates, known = counted_rates(inputs, year, SEXES, base.layout.ages_in_transit)
+        if known.any():
+            if base.population[:, ~known].sum() < _ENOUGH_TO_BALANCE * base.population.sum():
+                known[:] = True
+            return Evidence(rates[None], known, f"the migrants counted in {year}")
+    return None
+
+
+def _between_years(inputs: Inputs, settings: Settings, base: Base) -> Evidence | None:
+    layout, start = base.layout, base.layout.years[0]
+    measure = run_measure(inputs, settings)
+    years = [year for year in measure.years if year and year <= start - _LEAST_GAP]
+    if not years:
+        return None
+    earlier = min(years, key=lambda year: abs(start - year - _BEST_GAP))
+    fives = age_groups(0, min(measure.ages[-1].start, 80) // 5 * 5, open_ended=True)
+    before, after = (run_population(inputs, settings, year, fives) for year in (earlier, start))
+    rates = residual_rates(before[..., :-1], after[..., :-1], start - earlier, layout.ages_in_transit)
+    source = f'the change in cohorts\' shares from {earlier} to {start} in each draw of "{settings.start_from}"'
+    return Evidence(rates, np.ones(rates.shape[1], dtype=bool), source)
+
+
+def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | None:
+    """From the base population and an earlier census. An area that the census left out has no migration."""
+    layout, geography = base.layout, inputs.geography
+    earlier = [c for c in counts_by_sex_and_age(inputs) if len(c.areas) > 1 and base.time - c.time >= _LEAST_GAP]
+    if not earlier:
+        return None
+    chosen = min(earlier, key=lambda count: (abs(base.year - count.year - _BEST_GAP), -len(count.areas)))
+    oldest, gap = min(80, layout.open_age, chosen.open_age), base.time - chosen.time
+    if gap > oldest - 15:
+        return None
+    fives = age_groups(0, oldest // 5 * 5, open_ended=True)
+    counted = {leaf for area in chosen.areas for leaf in geography.leaves_of(area)}
+    known = np.array([leaf in counted for leaf in geography.leaves])
+    after = on_ages(base.population[:, known], layout.ages, fives, inputs.national, base.time)
+    before = _by_leaf(inputs, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
+    rates = np.zeros_like(base.population)
+    rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, layout.ages_in_transit)
+
+    overall = np.average(rates[0], axis=(1, 2), weights=base.population[0] + 1e-9)
+    excess = overall - np.clip(overall, -_FASTEST, _FASTEST)
+    source = (
+        f"the change in cohorts' shares from {chosen.year} to {base.year}, which also holds any difference in "
+        "how completely the areas were counted"
+    )
+    if joint := [geography[area].name for area in chosen.areas if len(geography.leaves_of(area)) > 1]:
+        source += f". It is less sure within areas counted as one in {chosen.year}: {some(joint)}"
+    if missed := [geography[leaf].name for leaf in geography.leaves if leaf not in counted]:
+        source += f". There is none for those not counted by sex and age in {chosen.year}: {some(missed)}"
+    limited = tuple(np.flatnonzero(excess).tolist())
+    return Evidence(rates - excess[:, None, None], np.ones_like(known), source, limited)
+
+
+def _by_leaf(
+    inputs: Inputs, earlier: Count, leaves: Sequence[str], after: FloatArray, ages: Sequence[AgeGroup]
+) -> FloatArray:
+    """The earlier census, with each area that holds several leaves shared out by their later people and their growth.
+
+    A leaf's growth comes from its total in the earlier year, if one is given. Otherwise it is read from its later
+    share of older adults, which arrivals lower and departures raise, by the slope seen across the counted areas.
+    """
+    geography = inputs.geography
+    around = {leaf: i for i, area in enumerate(earlier.areas) for leaf in geography.leaves_of(area)}
+    families = Families(np.array([around[leaf] for leaf in leaves]))
+    before, starts = earlier.people(ages, inputs.national)[None], np.array([age.start for age in ages])
+
+    def total(people: FloatArray, from_age: int = 0) -> FloatArray:
+        return people[..., starts >= from_age].sum(axis=(2, 3)) + 1
+
+    def oldness(people: FloatArray) -> FloatArray:
+        return np.log(total(people, 50) / total(people, 20))
+
+    slope = 0.0
+    if _AREAS_FOR_A_SLOPE <= len(earlier.areas) < len(leaves) and starts[-1] >= 50:
+        joint = families.total(after)
+        slope = _median_slope(oldness(joint)[0], np.log(total(joint) / total(before))[0])
+    totals = totals_in(inputs, earlier.year)
+    given = np.array([[totals.get(leaf, np.nan) for leaf in leaves]])
+    all_given = np.isfinite(families.total(given))[:, families.parent]
+    shrinkage = np.where(all_given, given / total(after), np.exp(-slope * oldness(after)))
+    return families.share(before, after * shrinkage[..., None, None])
+
+
+def _median_slope(x: FloatArray, y: FloatArray) -> float:
+    """Theil and Sen's slope, which a few miscounted areas cannot move."""
+    from scipy.stats import theilslopes
+
+    return float(theilslopes(y, x).slope) if np.ptp(x) > 1e-9 else 0.0
