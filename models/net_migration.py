@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup, Sex, age_groups
+from popstore.ages import SEXES, AgeGroup, Sex, age_groups
 from popstore.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
@@ -53,35 +53,46 @@ def counted_rates(inputs: Inputs, year: int, sexes: Sequence[Sex], at: FloatArra
     geography = inputs.geography
     rates, known = np.zeros((len(geography.leaves), len(sexes), len(at))), np.zeros(len(geography.leaves), dtype=bool)
     moves = inputs.migrants.filter(pl.col("year") == year, pl.col("direction").is_in(["in", "out"]))
+    moves = moves.filter(pl.col("direction").n_unique().over("area_id", "period_years") == 2)
     # Where several questions were asked, the shortest period is the least blurred.
     moves = moves.filter(pl.col("period_years") == pl.col("period_years").min().over("area_id"))
     by_area = {str(area): rows for (area,), rows in moves.group_by("area_id") if area in geography}
     people = _people(inputs, year)
     for area in sorted(by_area, key=lambda area: (-len(geography.leaves_of(area)), area)):
-        rows, leaves = by_area[area], geography.membership([area])[0] > 0
-        if rows["direction"].n_unique() < 2:
-            continue
-        found = []
-        for sex in sexes:
-            own = sex if sex in rows["sex"] else "both"
-            parts = [one for one in people.get(area, {}) if own in (one, "both")]
-            if own in rows["sex"] and (own in parts or len(parts) == 2):
-                place = f"{geography[area].name}, {year}, {own}"
-                counted = np.sum([people[area][part] for part in parts], axis=0)
-                found.append(_rates(rows.filter(pl.col("sex") == own), counted, at, place))
+        place, leaves = f"{geography[area].name}, {year}", geography.membership([area])[0] > 0
+        found = [own for sex in sexes if (own := _of_sex(by_area[area], people[area], sex, at, place)) is not None]
         if len(found) == len(sexes):
             rates[leaves], known[leaves] = found, True
     return rates, known
 
 
+def _of_sex(
+    rows: pl.DataFrame, people: dict[Sex, FloatArray], sex: Sex, at: FloatArray, place: str
+) -> FloatArray | None:
+    """From this sex's own arrivals, departures and people or, failing any of them, from those of both sexes."""
+    own = rows.filter(pl.col("sex") == sex)
+    if own["direction"].n_unique() == 2 and sex in people:
+        return _rates(own, people[sex], at, f"{place}, {sex}")
+    asked = [set(sexes) for sexes in rows.group_by("direction").agg("sex")["sex"]]
+    if all(sexes in ({"both"}, set(SEXES)) for sexes in (*asked, set(people))):
+        return _rates(rows, np.sum(list(people.values()), axis=0), at, f"{place}, both")
+    return None
+
+
 def _people(inputs: Inputs, year: int) -> dict[str, dict[Sex, FloatArray]]:
-    """Each counted area's people by single age, and those of each area that is made up of counted leaves."""
+    """Each counted area's people by single age, and those of each area that is made up of counted leaves.
+
+    Ages that a partial table leaves out are NaN.
+    """
     geography = inputs.geography
     people: dict[str, dict[Sex, FloatArray]] = {}
     for census in inputs.censuses:
         if census.year == year and len(census.ages) > 1:
             singles = census.prorated().population @ shares(census.ages, _SINGLES)
-            people |= {area: dict(zip(census.sexes, singles[i], strict=True)) for i, area in enumerate(census.areas)}
+            singles[..., :-1][..., ~_overlapping(census.ages)[:, :-1].any(axis=0)] = np.nan
+            for area, by_sex in zip(census.areas, singles, strict=True):
+                held = people.get(area, {}) | dict(zip(census.sexes, by_sex, strict=True))
+                people[area] = {sex: held[sex] for sex in SEXES} if held.keys() >= set(SEXES) else held
     for area in geography.areas:
         parts = [people.get(leaf, {}) for leaf in geography.leaves_of(area.id)]
         if area.id not in people:
@@ -90,14 +101,23 @@ def _people(inputs: Inputs, year: int) -> dict[str, dict[Sex, FloatArray]]:
     return people
 
 
-def _rates(rows: pl.DataFrame, people: FloatArray, at: FloatArray, place: str) -> FloatArray:
+def _overlapping(groups: Sequence[AgeGroup]) -> BoolArray:
+    """[group, single age]."""
+    return np.array([[group.overlaps(single) for single in _SINGLES] for group in groups])
+
+
+def _rates(rows: pl.DataFrame, people: FloatArray, at: FloatArray, place: str) -> FloatArray | None:
+    """None if some migrants' age group is only partly among the people counted."""
     period = rows["period_years"][0]
     middles = np.arange(len(_SINGLES)) + 0.5
     asked = middles > period
     groups = [AgeGroup(start or 0, end) for start, end in rows.select("age_start", "age_end").iter_rows()]
-    within = np.array([[group.overlaps(single) for single in _SINGLES] for group in groups])
+    within, missing, people = _overlapping(groups), np.isnan(people), np.nan_to_num(people)
+    outside = (within & missing).any(axis=1)
+    if (outside & (within & ~missing).any(axis=1) & rows["age_start"].is_not_null().to_numpy()).any():
+        return None
     weights = within * (people * asked * standard_migration_rate(np.maximum(middles - period / 2, 0)) + 1e-12)
-    signed = rows["migrants"].to_numpy() * np.where(rows["direction"].to_numpy() == "in", 1, -1)
+    signed = rows["migrants"].to_numpy() * np.where(rows["direction"].to_numpy() == "in", 1, -1) * ~outside
     to_fives = shares(_SINGLES, _FIVES)
     net, counted = signed @ (weights / weights.sum(axis=1, keepdims=True)) @ to_fives, (people * asked) @ to_fives
     usable = np.flatnonzero(counted[:-1] > 0)
