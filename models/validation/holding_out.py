@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -18,12 +19,14 @@ from popstore.models.interface import Inputs, Model
 from popstore.models.measures import Fit, Measure, Validation
 from popstore.models.validation.areas import Areas, scored_levels
 from popstore.models.validation.scores import prediction_rows, scores_of
-from popstore.models.validation.simple_methods import scaled, simple_predictions
+from popstore.models.validation.simple_methods import in_fives, scaled, simple_predictions
 from popstore.settings import RunSettings
 from popstore.tables import PREDICTIONS, tidy
 
 _USUAL_GAP = 10
 _LONGEST_STEP = 5
+# Sources may label one census with different years. A count as near as this is taken for the same census.
+_SAME_CENSUS = datetime.timedelta(days=182)
 
 
 def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: int | None) -> Validation:
@@ -34,7 +37,7 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
             f"The {held_out.year} census shares fewer than two areas with earlier ones, so there is nothing to score.",
             "Validate a run with areas below the nation, or name another census.",
         )
-    fit, findings = _refit(model, _before(inputs, held_out.year), settings, held_out)
+    fit, findings = _refit(model, _before(inputs, held_out), settings, held_out)
     population = fit.measure("population")
     draws, own = _on(population, held_out.time), Shape(population.sexes, population.ages)
     rng = np.random.default_rng(settings.seed)
@@ -79,7 +82,10 @@ def _split(counts: Sequence[Count], year: int | None) -> tuple[Count, list[Count
         reason = "no census comes before it" if year == years[0] else "the run has no census in that year"
         raise ModelError(f"{year} cannot be held out: {reason}.", f"Choose from {', '.join(map(str, years[1:]))}.")
     held_out = max((count for count in counts if count.year == year), key=_quality)
-    return held_out, [count for count in counts if count.year < year]
+    earlier = [count for count in counts if count.year < year and count.date < held_out.date - _SAME_CENSUS]
+    if not earlier:
+        raise ModelError(f"{year} cannot be held out: no census comes more than six months before it.")
+    return held_out, earlier
 
 
 def _quality(count: Count) -> tuple[int, bool]:
@@ -87,12 +93,14 @@ def _quality(count: Count) -> tuple[int, bool]:
     return sum(table.people.size for table in tables), not any(table.variance.any() for table in tables)
 
 
-def _before(inputs: Inputs, year: int) -> Inputs:
+def _before(inputs: Inputs, held_out: Count) -> Inputs:
+    year, date = held_out.year, held_out.date - _SAME_CENSUS
+    earlier = pl.col("year") < year, pl.col("date") < date
     return replace(
         inputs,
-        censuses=tuple(census for census in inputs.censuses if census.year < year),
-        migrants=inputs.migrants.filter(pl.col("year") < year),
-        flows=inputs.flows.filter(pl.col("year") < year),
+        censuses=tuple(census for census in inputs.censuses if census.year < year and census.date < date),
+        migrants=inputs.migrants.filter(earlier),
+        flows=inputs.flows.filter(earlier),
     )
 
 
@@ -104,7 +112,7 @@ def _refit(model: Model, inputs: Inputs, settings: RunSettings, held_out: Count)
         fit = model.fit(inputs, settings.model_copy(update={"until": min(held_out.year + _LONGEST_STEP, 2100)}))
         message = "Intervals are for the true population. A census has errors too, so it will fall outside more often."
         findings.append(Finding("intervals", "note", message))
-    failed = [finding for finding in fit.findings if finding.severity == "error" and not finding.passed]
+    failed = [finding for finding in fit.findings if finding.severity != "note" and not finding.passed]
     return fit, findings + [
         replace(one, message=f"Without the {held_out.year} census: {one.message}") for one in failed
     ]
@@ -156,6 +164,8 @@ def _simple(
     starts = [base, nearest(before, base.time - 5 * steps)] if before else [base]
     # Cohorts enter the run's ages from outside them, so the methods work on all the ages that there are.
     whole = _shape(areas, [held_out, *starts]) or shape
+    if not in_fives(whole.ages):
+        whole = shape
     observed, *known = (_counted(count, areas, whole)[0] for count in (held_out, *starts))
     predictions = simple_predictions(known[0], known[1] if before else None, observed.sum(axis=0), whole, steps)
     return {method: summed_to(people, whole, shape)[None] for method, people in predictions.items()}, starts
@@ -169,8 +179,8 @@ def _notes(
     held_out: Count, earlier: Sequence[Count], starts: Sequence[Count], observed: FloatArray
 ) -> Iterator[Finding]:
     if starts and starts[0].year < earlier[-1].year:
-        message = f"The simple methods start from {starts[0].year}; the model also saw {earlier[-1].year}."
-        yield Finding("simple_methods", "note", message, year=held_out.year)
+        message = f"The simple methods start from {starts[0].year}. The model has the advantage of {earlier[-1].year}."
+        yield Finding("simple_methods", "warning", message, year=held_out.year)
     if empty := int((observed == 0).sum()):
         message = f"{empty:,} cells in which nobody was counted are left out of the percentage errors."
         yield Finding("empty_cells", "note", message, year=held_out.year, value=empty)

@@ -21,7 +21,7 @@ def simple_predictions(
     `before` is the census as long before `base`, without which there is no growth to repeat.
     """
     predictions = {"constant_share": base}
-    by_cohort = _in_fives(shape.ages) and steps < len(shape.ages) - 1
+    by_cohort = in_fives(shape.ages) and steps < len(shape.ages) - 1
     if by_cohort:
         predictions["cohort_share"] = _with_children(_aged(base, shape, steps), base, national, shape, steps)
     if before is not None:
@@ -41,7 +41,7 @@ def _ratio(above: FloatArray, below: FloatArray, otherwise: float = 1) -> FloatA
     return np.divide(above, below, out=np.full(above.shape, float(otherwise)), where=below > 0)
 
 
-def _in_fives(ages: tuple[AgeGroup, ...]) -> bool:
+def in_fives(ages: tuple[AgeGroup, ...]) -> bool:
     return all(age.end in (None, age.start + 5) for age in ages) and all(a.end == b.start for a, b in pairwise(ages))
 
 

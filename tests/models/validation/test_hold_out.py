@@ -65,6 +65,31 @@ def test_nothing_from_the_census_year_on_reaches_the_model(country, inputs):
     assert set(shown.migrants["year"]) == set(shown.flows["year"]) == {1990}
 
 
+def test_the_same_census_under_an_earlier_year_does_not_reach_the_model(country, inputs):
+    date = datetime.date(2010, 1, 10)
+    twin = replace(inputs.censuses[-1], source="sample", year=2009, date=date)
+    censuses = (*inputs.censuses[:2], twin, replace(inputs.censuses[-1], date=date))
+    migrants = country.migrants(2009).with_columns(date=date)
+    model = oracle(country)
+    validation = hold_out(model, replace(inputs, censuses=censuses, migrants=migrants), SETTINGS)
+    assert [census.year for census in model.shown[0].censuses] == [1990, 2000]
+    assert model.shown[0].migrants.is_empty()
+    assert "simple_methods" not in {finding.check for finding in validation.findings}
+
+
+def test_cohort_methods_are_scored_when_only_other_ages_are_in_wide_groups(country, inputs):
+    ages = (*age_groups(0, 60), *age_groups(60, 80, 10, open_ended=True))
+    wide = replace(inputs, censuses=tuple(census.regrouped(ages) for census in inputs.censuses))
+    validation = hold_out(oracle(country, ages=age_groups(15, 50)), wide, SETTINGS)
+    assert {"cohort_share", "hamilton_perry"} <= set(validation.scores["method"])
+
+
+def test_a_refits_warnings_are_passed_on(country, inputs):
+    model = oracle(country, findings=(Finding("counts_left_out", "warning", "2000 is left out."),))
+    messages = [finding.message for finding in hold_out(model, inputs, SETTINGS).findings]
+    assert "Without the 2010 census: 2000 is left out." in messages
+
+
 def test_a_national_error_is_kept_out_of_the_shares(country, inputs):
     validation = hold_out(oracle(country, factor=1.1), inputs, SETTINGS)
     assert (validation.scores.schema, validation.predictions.schema) == (SCORES, PREDICTIONS)
