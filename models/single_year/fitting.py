@@ -8,12 +8,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from popstore.arrays import FloatArray
-from popstore.findings import Finding
 from popstore.models.measures import Fit
-from popstore.models.sampling import density_sampler, fit_by_nuts
+from popstore.models.sampling import density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.laplace import approximate_draws, whitening
-from popstore.models.single_year.outputs import census_measures, notes, sampled_measures
+from popstore.models.single_year.notes import notes
+from popstore.models.single_year.outputs import census_measures, sampled_measures
 from popstore.models.single_year.problem import Problem
 
 _CURVATURES = 10
@@ -56,9 +56,5 @@ def _by_nuts(density: Density) -> Fit:
 
 def _by_laplace(density: Density) -> Fit:
     settings = density.problem.settings
-    positions, settled = approximate_draws(density, settings.draws, np.random.default_rng(settings.seed))
-    if settled:
-        finding = Finding("approximation", "note", "These draws are approximate. Publish those of `method: nuts`.")
-    else:
-        finding = Finding("convergence", "error", "The approximation found no mode. Use `method: nuts`.")
-    return Fit(sampled_measures(density, positions), "laplace", findings=(finding,))
+    positions, found_mode = approximate_draws(density, settings.draws, np.random.default_rng(settings.seed))
+    return laplace_fit(sampled_measures(density, positions), found_mode=found_mode)

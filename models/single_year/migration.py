@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from popstore.arrays import BoolArray, FloatArray
 from popstore.errors import InputError, ModelError
+from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.net_migration import counted_rates, interpolation, residual_rates
@@ -25,7 +26,7 @@ class Migration:
     """Ages here are those at the start of a step, so the oldest is left out."""
 
     counted: FloatArray  # [leaf, age]: the mean yearly rate in the censuses' counts of migrants, or zero
-    has_counts: BoolArray  # [leaf]
+    known: BoolArray  # [leaf, census]: whether its migrants were counted
     loading: FloatArray  # [leaf, step, age]: a cohort's log growth for a level of 1; zero where there is no migration
     levels: FloatArray  # [leaf, census]: the observed level (eq. 14), or NaN
 
@@ -44,14 +45,14 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     standard = standard_migration_rate(at) / standard_migration_rate(at).mean()
     if settings.variant == "abstract":
         loading = np.broadcast_to(standard, (len(counted), len(steps), len(at)))
-        return Migration(counted, has_counts, loading, np.full(known.shape, np.nan))
+        return Migration(counted, known, loading, np.full(known.shape, np.nan))
 
     composition = np.stack([c.people[:, :-1] / c.people.sum(axis=1, keepdims=True) for c in counts], axis=1)
     usual = composition.mean(axis=1)
     if settings.migration_areas is None:
         # The change between censuses says where migration matters. Taking its age pattern too would use it twice.
-        residual = _residual(counts, at)
-        rates = np.where(has_counts[:, None], counted, np.inf if residual is None else residual)
+        residual = _residual(counts, at, settings.ages.start) if len(counts) > 1 else np.inf
+        rates = np.where(has_counts[:, None], counted, residual)
         modelled = np.abs(rates * usual).sum(axis=1) >= settings.migration_threshold
     else:
         modelled = _named(inputs, settings.migration_areas)
@@ -63,18 +64,39 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     between = interpolation(np.array([count.year for count in counts], dtype=float), np.array(steps, dtype=float))
     loading = (pattern * modelled[:, None])[:, None] / (between.T @ composition)
     levels = (by_census * composition * np.sign(pattern)[:, None]).sum(axis=-1)
-    return Migration(counted, has_counts, loading, np.where(known & modelled[:, None], levels, np.nan))
+    return Migration(counted, known, loading, np.where(known & modelled[:, None], levels, np.nan))
 
 
-def _residual(counts: Sequence[Count], at: FloatArray) -> FloatArray | None:
-    found, gaps = [], []
-    for earlier, later in pairwise(counts):
-        groups, gap = [group for group in earlier.fives if group in later.fives], later.time - earlier.time
-        if gap <= 5 * (len(groups) - 1):
-            before, after = (np.array([count.fives[g] for g in groups]).T[:, None] for count in (earlier, later))
-            found.append(residual_rates(before, after, gap, at, groups[0].start)[:, 0])
-            gaps.append(gap)
-    return np.average(found, axis=0, weights=gaps) if found and len(found[0]) > 1 else None
+def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -> FloatArray:
+    """[age]: the smooth yearly effect that explains the median of `changes` [leaf, datum], net of the nation's.
+
+    `spans` is [datum, age], and `by_age` [age, shock] is a square root of the effect's prior covariance.
+    Where a few cities draw the young from all the rest, most areas share one pattern of loss. Left in the data, it
+    would be taken for deaths and for errors in the count of the whole nation.
+    """
+    if not changes.size:
+        return np.zeros(len(by_age))
+    design, variance = spans @ by_age, changes.var(axis=0).mean() / len(changes) + 1e-5
+    precision = design.T @ design + variance * np.eye(design.shape[1])
+    return by_age @ np.linalg.solve(precision, design.T @ np.median(changes, axis=0))
+
+
+def unused_migrants(inputs: Inputs, counts: Sequence[Count], migration: Migration) -> Iterator[Finding]:
+    used = {count.year for count, known in zip(counts, migration.known.T, strict=True) if known.any()}
+    for year in sorted(set(inputs.migrants["year"]) - used):
+        message = (
+            f"The migrants of {year} are not used. This model needs both arrivals and departures within the country, "
+            "and a census of the same year that it uses."
+        )
+        yield Finding("unused_counts", "warning", message, year=year)
+
+
+def _residual(counts: Sequence[Count], at: FloatArray, first_age: int) -> FloatArray:
+    """[leaf, age]: the mean yearly change in cohorts' shares between the censuses."""
+    fives = [count.people.reshape(len(count.people), 1, -1, 5).sum(axis=-1) for count in counts]
+    gaps = np.diff([count.year for count in counts])
+    found = [residual_rates(*pair, gap, at, first_age)[:, 0] for pair, gap in zip(pairwise(fives), gaps, strict=True)]
+    return np.average(found, axis=0, weights=gaps)
 
 
 def _named(inputs: Inputs, names: Sequence[str]) -> BoolArray:

@@ -20,7 +20,8 @@ _FIRST_STEP = 4.0
 
 @dataclass(frozen=True)
 class Mortality:
-    """Each area's coefficients are `centre`, plus shocks to the nation and to the area.
+    """Each area's coefficients are `centre`, which are those of the national figures, plus shocks
+    to the nation and to the area.
 
     A step runs from one 1 July to the next. The two `response` matrices are [step, shock's step].
     """
@@ -34,6 +35,11 @@ class Mortality:
     def logit(self, coefficients: FloatArray) -> FloatArray:
         """Equation 10."""
         return self.mean + coefficients @ self.components
+
+    def log_survival(self, coefficients: FloatArray) -> FloatArray:
+        """[..., age], from [..., component]."""
+        logit = self.logit(coefficients.reshape(-1, COMPONENTS))
+        return -np.log(1 + np.exp(logit)).reshape(*coefficients.shape[:-1], -1)
 
 
 def mortality_of(national: National, settings: Settings, steps: range, last_census: int) -> Mortality:
@@ -54,11 +60,10 @@ def mortality_of(national: National, settings: Settings, steps: range, last_cens
     schedules = np.array([logit_q(*period) for period in periods])
     mean, components = schedules.mean(axis=0), non_negative_components(schedules) * np.sqrt(len(ages))
     walk = np.tri(len(steps)) * np.where(np.arange(len(steps)), 1, _FIRST_STEP)
-    known = steps if settings.variant == "abstract" else steps[: max(last_census - steps[0], 1)]
-    centre = (np.array([logit_q(year + 0.5, 1) for year in known]) - mean) @ np.linalg.pinv(components, rcond=1e-3)
+    centre = (np.array([logit_q(year + 0.5, 1) for year in steps]) - mean) @ np.linalg.pinv(components, rcond=1e-3)
     if settings.variant == "abstract":
         return Mortality(mean, components, centre, None, walk)
-    return Mortality(mean, components, np.tile(centre.mean(axis=0), (len(steps), 1)), walk, np.eye(len(steps)))
+    return Mortality(mean, components, centre, walk, np.eye(len(steps)))
 
 
 def non_negative_components(schedules: FloatArray) -> FloatArray:

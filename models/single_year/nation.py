@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from popstore.ages import age_groups
 from popstore.arrays import FloatArray
+from popstore.models.graduation import single_ages
 from popstore.models.national import National
 from popstore.models.net_migration import interpolation
 from popstore.models.single_year.correlation import factor, smooth
@@ -37,6 +38,13 @@ def national_fives(national: National, settings: Settings, years: Sequence[int])
     fives = age_groups(settings.ages.start, int(settings.ages.stop))
     people = [national.population(year + 0.5, [settings.sex], fives).mean(axis=0)[0] for year in years]
     return np.reshape(people, (len(years), len(fives)))
+
+
+def national_growth(national: National, settings: Settings, years: range) -> FloatArray:
+    """[step, age at its start]: the log change of each cohort in the national figures."""
+    ages = single_ages([settings.ages])
+    people = np.log([national.population(year + 0.5, [settings.sex], ages).mean(axis=0)[0] for year in years])
+    return people[1:, 1:] - people[:-1, :-1]
 
 
 def nation_of(national: National, settings: Settings, counts: Sequence[Count], of_counts: FloatArray) -> Nation:

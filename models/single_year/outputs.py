@@ -1,4 +1,4 @@
-"""Draws as measures, and what a reader should know about them."""
+"""Draws as measures."""
 
 from __future__ import annotations
 
@@ -9,30 +9,28 @@ import numpy as np
 
 from popstore.ages import ALL_AGES, AgeGroup
 from popstore.arrays import FloatArray
-from popstore.findings import Finding
 from popstore.heaping import myers, whipple
 from popstore.models.measures import Fit, Measure
 from popstore.models.single_year.correlation import misreporting
 from popstore.models.single_year.density import Density
-from popstore.models.single_year.nation import national_fives
+from popstore.models.single_year.migration import BOUND
 from popstore.models.single_year.populations import simulate
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
 from popstore.models.single_year.settings import Settings
 from popstore.progress import progress
 
 _DEVIATIONS = {
-    "census_error": "a smoothed count's relative error",
-    "cohort_noise": "a cohort's unexplained log change in a year",
-    "migration_level": "areas' first migration levels",
-    "migration_walk": "the yearly change in a migration level",
-    "migration_counts": "an observed migration level's error",
-    "migration_effect": "the migration effects",
-    "national_mortality": "the yearly change in the national mortality coefficients",
-    "area_mortality": "areas' mortality coefficients about the national ones",
-    "area_mortality_walk": "the yearly change in an area's mortality coefficients, less the nation's",
+    "census_error": "a smoothed count's error, on the log scale",
+    "cohort_noise": "a cohort's unexplained change in a year, on the log scale",
+    "migration_level": "areas' first migration levels, as a proportion a year",
+    "migration_walk": "the yearly change in a migration level, as a proportion a year",
+    "migration_counts": "an observed migration level's error, as a proportion a year",
+    "migration_effect": "the migration effects, as log growth a year",
+    "national_mortality": "the yearly change in the mortality coefficients that all areas share, on the logit scale",
+    "area_mortality": "areas' mortality coefficients about the national ones, on the logit scale",
+    "area_mortality_walk": "the yearly change in an area's own part of the mortality coefficients, on the logit scale",
 }
 _INDICES = {"whipple": "Whipple's index of heaping (100 is none)", "myers": "Myers's index of heaping (0 is none)"}
-_FAR_FROM_NATIONAL = 0.2
 
 
 def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, ...]:
@@ -62,17 +60,21 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
         Measure("population", "Persons on 1 July.", people, leaves, tuple(problem.years), (settings.sex,), problem.ages)
     ]
     for i in range(coefficients.shape[-1]):
-        what = f"Coefficient of the mortality component {i + 1}, in typical change of logit mortality."
+        what = f"Coefficient on component {i + 1} of mortality, on the logit scale at a typical age."
         measures += by_year(f"mortality_coefficient_{i + 1}", what, coefficients[..., i])
     if settings.variant == "paper":
-        measures += by_year("migration_level", "Net migrants in a year, as a share of the people in these ages.", level)
+        what = "Net internal migrants in the year, as a proportion of the people in these ages at its start."
+        usual = np.mean([count.people / count.people.sum(axis=1, keepdims=True) for count in problem.counts], axis=0)
+        level += (problem.mean_effect * usual[:, :-1]).sum(axis=1, keepdims=True)
+        measures += by_year("migration_level", what, np.clip(level, -BOUND, BOUND))
     else:
-        what = "Expected log growth by migration in a year, of the cohort of this age at its start."
-        measures += by_year("migration_shift", "Change in migration since the first year, at a typical age.", level)
+        what = "Change in internal migration since the first year, as log growth a year at a typical age."
+        measures += by_year("migration_shift", what, level)
+        what = "Log growth of a cohort by internal migration in a year, by its age at the start."
         measures.append(timeless("migration_effect", what, effect, leaves, *problem.ages[:-1]))
 
     parameters = density.unpack(positions)
-    what = "What multiplies the standard deviations of the area's migration and noise."
+    what = "Factor that multiplies the standard deviations of the area's migration and noise."
     measures.append(timeless("area_scale", what, np.exp(AREA_SPREAD * parameters.area_scale), leaves))
     for name, draws in zip(problem.medians, density.deviations(parameters).T, strict=True):
         what = f"Standard deviation of {_DEVIATIONS[name]}."
@@ -96,7 +98,7 @@ def census_measures(problem: Problem) -> Iterator[Measure]:
     settings, geography, first = problem.settings, problem.geography, problem.settings.ages.start
     smoothed = np.stack([count.people for count in problem.counts], axis=1)[None, :, :, None]
     years, sexes = tuple(count.year for count in problem.counts), (settings.sex,)
-    what = "The census by single age, smoothed and moved to 1 July."
+    what = "Persons counted by the census, smoothed over single ages and moved to 1 July."
     yield Measure("smoothed_census", what, smoothed, geography.leaves, years, sexes, problem.ages)
 
     single = [count for count in problem.counts if count.raw is not None]
@@ -109,48 +111,3 @@ def census_measures(problem: Problem) -> Iterator[Measure]:
             values, span = index(counts + 1e-9, first, spans[name]), AgeGroup(spans[name].start, spans[name].stop)
             what, labels = f"{_INDICES[name]}, {when} smoothing.", tuple(count.year for count in single)
             yield Measure(f"{name}_{when}", what, values[None, :, :, None, None], areas, labels, sexes, (span,))
-
-
-def notes(problem: Problem, measures: dict[str, Measure]) -> Iterator[Finding]:
-    for i, year in enumerate(measures["whipple_before"].years if "whipple_before" in measures else ()):
-        w0, w1, m0, m1 = (
-            measures[f"{n}_{when}"].draws[0, 0, i].item() for n in _INDICES for when in ("before", "after")
-        )
-        message = (
-            f"Smoothing took Whipple's index for {year} from {w0:.0f} to {w1:.0f}, "
-            f"and Myers's from {m0:.1f} to {m1:.1f}."
-        )
-        yield Finding("age_heaping", "note", message, year=year, value=w0)
-    for count in problem.counts:
-        if count.raw is None:
-            message = f"The census of {count.year} lacks single ages, so its age groups were split by graduation."
-            yield Finding("ages_graduated", "note", message, year=count.year)
-
-    figures = national_fives(problem.national, problem.settings, [count.year for count in problem.counts])
-    for count, national in zip(problem.counts, figures, strict=True):
-        gap = float(count.people.sum() / national.sum() - 1)
-        message = (
-            f'In {count.year} the census is {abs(gap):.1%} {"above" if gap > 0 else "below"} "{problem.national.name}".'
-        )
-        if abs(gap) > _FAR_FROM_NATIONAL:
-            message += " Check that it counts persons, covers the whole country, and is of the same country."
-            yield Finding("national_bounds", "warning", message, year=count.year, value=gap)
-        elif count is problem.counts[-1]:
-            message += (
-                " Estimates and projections stay near the censuses' level; raise `national_error` to loosen that."
-            )
-            yield Finding("national_level", "note", message, year=count.year, value=gap)
-
-    migration, leaves = problem.migration, problem.geography.leaves
-    if problem.settings.variant == "paper":
-        message = f"Migration is modelled in {migration.modelled.sum()} of the {len(leaves)} areas."
-        yield Finding("migration_areas", "note", message, value=float(migration.modelled.sum()))
-    if uncounted := int((~migration.has_counts).sum()):
-        message = (
-            f"{uncounted} of the {len(leaves)} areas have no counts of migrants. Their net migration is what the "
-            "censuses leave after mortality, and includes changes in their coverage."
-        )
-        yield Finding("migration_uncounted", "note", message)
-    if len(problem.counts) == 1:
-        message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
-        yield Finding("single_census", "note", message)

@@ -80,7 +80,7 @@ class _Simulator:
         problem, fitted = self.problem, self.problem.fitted
         national, own = self.density.mortality_shifts(parameters)
         coefficients = problem.mortality.centre[:fitted] + national + own
-        growth = self._log_survival(coefficients)
+        growth = problem.mortality.log_survival(coefficients)
         draws, leaves = growth.shape[:2]
         variances = self.density.variances(parameters, parameters.area_scale)
 
@@ -96,7 +96,7 @@ class _Simulator:
 
         counts = np.log(np.stack([count.people for count in problem.counts], axis=1))
         counts = counts - np.tensordot(parameters.national_errors, problem.nation.errors, (1, 2))[:, None]
-        level, effect = np.zeros((draws, leaves, fitted)), np.zeros((draws, leaves, growth.shape[-1]))
+        level, effect = np.zeros((draws, leaves, fitted)), np.tile(problem.mean_effect, (draws, 1, 1))
         for term, sd, shock in zip(problem.terms, deviations, shocks, strict=True):
             shock = shock + sd**2 * (weighted @ term.design)
             if term.errors is not None:
@@ -106,10 +106,11 @@ class _Simulator:
                 if term.name == "cohort_noise":
                     growth += np.tensordot(shock, term.over_ages.T, 1)
                 elif term.name == "migration_effect":
-                    effect = shock[:, :, 0] @ term.over_ages.T + problem.drift
+                    effect += shock[:, :, 0] @ term.over_ages.T
                 else:
                     level += shock[..., 0] @ term.over_steps[:fitted, :fitted].T
         felt = level @ problem.between
+        growth += problem.international[:fitted]
         growth += effect[:, :, None] + felt[..., None] * problem.migration.loading[:, :fitted]
         people = self._along_cohorts(counts, growth)
         felt, level = (np.clip(one, -BOUND, BOUND) * problem.migration.modelled[:, None] for one in (felt, level))
@@ -162,7 +163,9 @@ class _Simulator:
         draws, leaves, years, ages = paths.log_people.shape
         sizes = np.mean([count.people for count in self.problem.counts], axis=(0, 2))
         unevenness = rng.standard_normal((draws, leaves, years + ages - 1), np.float32)
-        unevenness *= np.sqrt(_COHORT_UNEVENNESS**2 + 1 / (sizes + 10))[:, None]
+        variance = (_COHORT_UNEVENNESS**2 + 1 / (sizes + 10))[:, None]
+        unevenness *= np.sqrt(variance)
+        unevenness -= variance / 2  # so that the cohorts' sum keeps its mean
         by_age = np.lib.stride_tricks.sliding_window_view(unevenness, ages, axis=-1)[:, :, ::-1]
         return replace(paths, log_people=paths.log_people + by_age)
 
@@ -182,10 +185,13 @@ class _Simulator:
         noise = rng.standard_normal((*level.shape, len(self._noise_by_age)), np.float32)
         noise *= (sd["cohort_noise"] * forces.scale)[..., None]
         people = np.empty_like(state.log_people)
-        people[..., 1:] = state.log_people[..., :-1] + self._log_survival(coefficients) + forces.effect
+        people[..., 1:] = state.log_people[..., :-1] + problem.mortality.log_survival(coefficients)
+        people[..., 1:] += problem.international[step] + forces.effect
         people[..., 1:] += level[..., None] * problem.migration.loading[:, step]
         people[..., 1:] += np.tensordot(noise, self._noise_by_age, 1)
         youngest = state.youngest + forces.youngest_trend + forces.youngest_walk * rng.standard_normal(level.shape)
+        # These are shares: what some areas gain, the others lose.
+        youngest -= np.log(np.exp(youngest).sum(axis=1) / np.exp(state.youngest).sum(axis=1))[:, None]
         youngest += _NATIONAL_YOUNGEST_WALK * rng.standard_normal((len(level), 1))
         people[..., 0] = youngest + self._log_youngest[year + 1]
         return _State(people, carried, coefficients, level, youngest)
@@ -202,10 +208,6 @@ class _Simulator:
                 new = t - start
                 people[:, :, t, :new] = people[:, :, t + 1, 1 : new + 1] - growth[:, :, t, :new]
         return people
-
-    def _log_survival(self, coefficients: FloatArray) -> FloatArray:
-        logit = self.problem.mortality.logit(coefficients.reshape(-1, coefficients.shape[-1]))
-        return -np.log(1 + np.exp(logit)).reshape(*coefficients.shape[:-1], -1)
 
     def _log_within_bounds(self, state: _State, year: int) -> FloatArray:
         if year not in self._national_fives:

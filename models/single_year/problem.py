@@ -24,9 +24,9 @@ from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.national import National
 from popstore.models.single_year.correlation import factor, misreporting, smooth
 from popstore.models.single_year.counts import Count, counts_of
-from popstore.models.single_year.migration import Migration, migration_of
+from popstore.models.single_year.migration import Migration, migration_of, typical_effect, unused_migrants
 from popstore.models.single_year.mortality import Mortality, mortality_of
-from popstore.models.single_year.nation import Nation, nation_of
+from popstore.models.single_year.nation import Nation, nation_of, national_growth
 from popstore.models.single_year.settings import Settings
 
 # Each standard deviation is log-normal, with one of these medians.
@@ -79,8 +79,9 @@ class Problem:
     fitted: int
     mortality: Mortality
     migration: Migration
-    drift: FloatArray  # [leaf, age]: log growth in a step that is taken as known
-    data: FloatArray  # [leaf, datum]: cohorts' log changes less `drift`, then observed migration levels
+    international: FloatArray  # [step, age]: the national figures' log growth beyond survival, which every area has
+    mean_effect: FloatArray  # [leaf, age]: the prior mean of log growth by internal migration, apart from a level
+    data: FloatArray  # [leaf, datum]: cohorts' log changes, then observed migration levels, less those two
     of_steps: FloatArray  # [datum, fitted step, age]: the steps that each change spans
     between: FloatArray  # [fitted step, fitted step]: averages over the steps between two censuses
     nation: Nation
@@ -107,15 +108,17 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
     years = _years(counts, settings, len(inputs.geography.leaves))
     # With one census and nothing to project, there is still the step that its migrants tell of.
     steps, fitted = range(years[0], max(years[-1], years[0] + 1)), max(counts[-1].year - years[0], 1)
-    national.population(years[-1] + 0.5, [settings.sex])  # Refuses an `until` beyond its years, before any sampling.
+    growth = national_growth(national, settings, years)
+    mortality = mortality_of(national, settings, steps, counts[-1].year)
+    international = growth - mortality.log_survival(mortality.centre) if len(growth) else np.zeros((1, growth.shape[1]))
     migration = migration_of(inputs, settings, counts, steps)
     paper = settings.variant == "paper"
 
     observed = np.flatnonzero(np.isfinite(migration.levels).any(axis=0))
     of_steps, of_counts, pooling = _contrasts(counts, fitted, len(observed))
-    drift = np.zeros_like(migration.counted) if paper else migration.counted
+    mean_effect = np.zeros_like(migration.counted) if paper else migration.counted
     log_people = np.log(np.stack([count.people for count in counts], axis=1))
-    data = np.einsum("nka,rka->rn", of_counts, log_people) - drift @ of_steps.sum(axis=1).T
+    data = np.einsum("nka,rka->rn", of_counts, log_people) - mean_effect @ of_steps.sum(axis=1).T
     # Rows of [datum, census] that pick out the observed levels, and the leaves that have each.
     of_levels = np.zeros((len(of_steps), len(counts)))
     of_levels[len(of_steps) - len(observed) + np.arange(len(observed)), observed] = 1
@@ -143,6 +146,7 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
 
     at = np.arange(settings.ages.start, settings.ages.stop, dtype=float)
     mobility = np.sqrt(standard_migration_rate(at[1:]) / standard_migration_rate(at[1:]).mean())[:, None]
+    effect_by_age = mobility * factor(0.4 + 0.6 * smooth(at[1:], 5))
     constant, flat, walk = np.ones((len(steps), 1)), np.ones((len(at) - 1, 1)), np.tri(len(steps))
     walk[:, 0] = 0
     stated = [factor(count.sampling + settings.coverage_error**2) for count in counts]
@@ -155,10 +159,19 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
     if paper:
         terms.append(process("migration_level", constant, flat, level=True))
     else:
-        terms.append(process("migration_effect", constant, mobility * factor(0.4 + 0.6 * smooth(at[1:], 5))))
+        terms.append(process("migration_effect", constant, effect_by_age))
     terms.append(process("migration_walk", walk, flat, level=True))
     if len(observed):
         terms.append(Term("migration_counts", of_levels * seen[:, None]))
+
+    in_nation = np.tensordot(of_counts, np.log([count.people.sum(axis=0) for count in counts]), 2)
+    # The paper's variant takes an area's whole age pattern from its counts of migrants, where it has them.
+    usual = migration.modelled & ~(migration.known.any(axis=1) & paper)
+    spans = of_steps.sum(axis=1)
+    typical = np.outer(
+        usual, typical_effect((data - in_nation)[usual], spans, MEDIANS["migration_effect"] * effect_by_age)
+    )
+    data -= typical @ spans.T + np.tensordot(of_steps, international[:fitted], 2)
 
     names = [term.name for term in terms[1:]]
     names += ["national_mortality", "area_mortality"] if paper else ["area_mortality_walk"]
@@ -170,9 +183,10 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
         counts,
         years,
         fitted,
-        mortality_of(national, settings, steps, counts[-1].year),
+        mortality,
         migration,
-        drift,
+        international,
+        mean_effect + typical,
         data,
         of_steps,
         between,
@@ -180,7 +194,7 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
         pooling,
         terms,
         {name: medians[name] for name in names},
-        findings,
+        [*findings, *unused_migrants(inputs, counts, migration)],
     )
 
 

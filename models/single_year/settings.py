@@ -45,6 +45,9 @@ class Settings(SamplerSettings):
         ages = self.ages
         if ages.start % 5 or ages.stop % 5 or not 10 <= ages.start <= ages.stop - 20 <= 55:
             raise ValueError(f"ages must be four or more five-year groups within 10-74, like 15-49, not {ages.label}")
-        if self.migration_areas is not None and self.variant != "paper":
-            raise ValueError("`migration_areas` belongs to `variant: paper`: in the other, every area has migration")
+        given = [key for key in ("migration_areas", "migration_threshold") if key in self.model_fields_set]
+        if given and self.variant != "paper":
+            raise ValueError(f"`{given[0]}` belongs to `variant: paper`: in the other, every area has migration")
+        if self.migration_areas is not None and "migration_threshold" in given:
+            raise ValueError("give `migration_areas` or `migration_threshold`, not both")
         return self

@@ -49,6 +49,34 @@ def test_cohorts_pass_smoothly_through_the_censuses(variant):
     assert by_year.max() < 1.5 * np.median(by_year)
 
 
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_cohorts_follow_the_nations_international_migration(small, variant):
+    """A third of those aged 25-34 leave in the five years after the last census, and the national figures say so."""
+    land, inputs = small
+    left = (pl.col("measure") == "population") & (pl.col("year") == 2025) & pl.col("age_start").is_in([25, 30])
+    series = land.wpp_series().with_columns(value=pl.col("value") * pl.when(left).then(2 / 3).otherwise(1))
+    found = fit(
+        replace(inputs, national=National.from_series(series, name="wpp")), variant=variant, until=2025, **QUICK
+    )
+    people = found.measure("population").draws[:, :, -1, 0, 10:20].sum(axis=(1, 2)).mean()
+    assert people == pytest.approx(series.filter(left, sex="female")["value"].sum(), rel=0.05)
+
+
+def test_a_loss_that_most_areas_share_is_not_taken_for_an_error_of_the_whole_census():
+    land, inputs = simulated(101)
+    inside, error = against_truth(land, fit(inputs, **QUICK))
+    assert np.abs(error[:, [0, -1]].mean(axis=(0, 2))).max() < 0.015
+    assert inside.mean() > 0.85
+
+
+def test_a_change_in_coverage_that_is_projected_as_migration_is_pointed_out(small):
+    _, inputs = small
+    first, last = inputs.censuses
+    short = replace(inputs, censuses=(first, replace(last, population=0.82 * last.population)))
+    checks = [{f.check for f in fit(one, variant="abstract", until=2034, **QUICK).findings} for one in (inputs, short)]
+    assert ["national_drift" in found for found in checks] == [False, True]
+
+
 def test_only_migration_areas_have_a_level(small):
     _, inputs = small
     level = fit(inputs, migration_areas=inputs.geography.leaves[0], until=2030, **QUICK).measure("migration_level")

@@ -67,9 +67,10 @@ def test_components_are_non_negative_and_find_those_planted():
     assert non_negative_components(rng.standard_normal((12, 16))).min() >= 0
 
 
-def test_the_abstracts_mortality_is_centred_on_the_nations(small):
+@pytest.mark.parametrize("variant", ["paper", "abstract"])
+def test_mortality_is_centred_on_the_nations_in_each_year(small, variant):
     _, inputs = small
-    mortality = posed(inputs, variant="abstract", until=2029).mortality
+    mortality = posed(inputs, variant=variant, until=2029).mortality
     for step in (0, 19):
         survival = inputs.national.survival(2009.5 + step, 1, ["female"], AGES[1:])[0, 0]
         modelled = 1 / (1 + np.exp(mortality.logit(mortality.centre[step])))
@@ -93,6 +94,13 @@ def test_migration_areas_are_chosen_by_threshold_or_by_name(small):
     assert 0 < some.sum() < every.sum() == 8
     third = inputs.geography[inputs.geography.leaves[2]].name
     assert np.flatnonzero(posed(inputs, migration_areas=third).migration.modelled).tolist() == [2]
+
+
+def test_migrants_of_a_year_without_a_census_are_not_dropped_in_silence(small):
+    land, inputs = small
+    survey = land.migrants(2015, level="district")
+    findings = posed(replace(inputs, migrants=pl.concat([inputs.migrants, survey]))).findings
+    assert [(finding.check, finding.year) for finding in findings] == [("unused_counts", 2015)]
 
 
 def test_a_census_of_coarser_areas_is_left_out_with_a_warning():
@@ -128,7 +136,16 @@ def test_inputs_that_cannot_work_are_refused(small, change, keys, message):
         posed(change(small[1]), **keys)
 
 
-@pytest.mark.parametrize("keys", [{"ages": "15-47"}, {"ages": "15+"}, {"variant": "abstract", "migration_areas": "A"}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"ages": "15-47"},
+        {"ages": "15+"},
+        {"variant": "abstract", "migration_areas": "A"},
+        {"variant": "abstract", "migration_threshold": 0.01},
+        {"migration_areas": "A", "migration_threshold": 0.01},
+    ],
+)
 def test_contradictory_keys_are_refused(keys):
     with pytest.raises(ValidationError):
         single_year.Settings(model="single_year", **keys)
