@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from popstore.arrays import FloatArray
@@ -33,21 +35,24 @@ def _during(national: National, rate: str, start: float, grid: Grid) -> FloatArr
 
 
 def _migration(national: National, start: float, grid: Grid) -> FloatArray:
-    """The source's net migration, spread over sex and age as its own populations suggest.
+    """The source's net migrants, spread over sex and age as its own populations suggest.
 
     What its populations leave unexplained is partly rounding and interpolation. So age groups depart from the
-    overall proportion by about as much as that proportion, and hardly at all where few people move.
+    overall proportion only as far as that proportion, or what is unexplained in the large groups, shows that people
+    move. The second matters where young workers replace older ones, and few are gained or lost in all.
     """
+    sexes, grid = len(grid.sexes), replace(grid, sexes=national.sexes)
     before, after = (borrowed_population(national, date, grid) for date in (start, start + grid.step))
-    everyone = national.population(start, national.sexes).sum(axis=(1, 2))
-    overall = float(_median(national.net_migrants(start, grid.step) / everyone))
+    overall = float(_median(national.net_migrants(start, grid.step))) / before.sum()
 
     fertility, survival, srb = (_during(national, rate, start, grid) for rate in ("fertility", "survival", "srb"))
     trials = overall + np.eye(before.size + 1, before.size, -1).reshape(-1, *before.shape)
     reached = advance(before, fertility, survival, trials, srb, grid, np.concatenate)[0] / after
     effects, unexplained = (reached[1:] - reached[0]).reshape(before.size, -1), 1 - reached[0].ravel()
-    covariance = overall**2 * effects.T @ effects + _INCONSISTENCY**2 * np.eye(before.size)
-    return overall + overall**2 * (effects @ np.linalg.solve(covariance, unexplained)).reshape(before.shape)
+    variance = max(overall**2, np.average(unexplained**2, weights=after.ravel()) - _INCONSISTENCY**2)
+    covariance = variance * effects.T @ effects + _INCONSISTENCY**2 * np.eye(before.size)
+    departures = variance * (effects @ np.linalg.solve(covariance, unexplained)).reshape(before.shape)
+    return np.asarray(overall + departures - np.average(departures, weights=before))[:sexes]
 
 
 def _median(draws: FloatArray) -> FloatArray:
