@@ -13,7 +13,7 @@ import polars as pl
 from popstore.ages import SEXES, Sex
 from popstore.census import Census, censuses_from
 from popstore.dates import mid_year
-from popstore.errors import ModelError
+from popstore.errors import ModelError, some
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
@@ -52,7 +52,9 @@ def assemble(inputs: Inputs, settings: Settings) -> Problem:
     findings += notes
 
     first = counted[0][0].year
-    if first > grid.start and "population" in tables and grid.start in tables["population"].rows["year"]:
+    is_stated = first > grid.start and "population" in tables and grid.start in tables["population"].rows["year"]
+    findings += _unused(inputs, settings, grid, is_stated)
+    if is_stated:
         baseline = tables["population"].on([grid.start], None, grid.sexes, grid.ages)[0]
     elif first < grid.start + step:
         baseline, notes = baseline_from(counted.pop(0), counted[0] if counted else [], rates, national, grid)
@@ -105,7 +107,7 @@ def with_tabled_censuses(inputs: Inputs, settings: Settings) -> Inputs:
 
 def _step_and_open_age(tables: Mapping[str, Table], settings: Settings) -> tuple[int, int]:
     by_age = [tables[rate] for rate in ("survival", "migration", "fertility") if rate in tables]
-    by_age = [table for table in by_age if table.measure in RATES]
+    by_age = [table for table in by_age if table.measure != "mortality"]  # Death rates fit any grid.
     step: int | None = settings.step
     if step is None and by_age:
         widths = Counter((by_age[0].rows["age_end"] - by_age[0].rows["age_start"]).drop_nulls())
@@ -172,6 +174,30 @@ def _in_place_of_censuses(
     return {year: [census(year)] for year in years}
 
 
+def _unused(inputs: Inputs, settings: Settings, grid: Grid, is_baseline_stated: bool) -> list[Finding]:
+    """Counts that were given and play no part."""
+    counted = {census.source for census in inputs.censuses}
+    messages = [
+        f'Source "{source}" is not used: it has no counts of the whole nation. If it is a table of measures with rows '
+        "of population, name it under `initial_estimates` too."
+        for source in settings.censuses
+        if source not in counted
+    ]
+    for source, rows in inputs.series.items():
+        years = set(rows.filter(measure="population", area_id=inputs.geography.country)["year"])
+        if years := years - ({grid.start} if is_baseline_stated else set()):
+            messages.append(
+                f'Source "{source}": the population of {some([str(year) for year in sorted(years)])} is not used. '
+                "Name the source under `censuses` if these are counts, or set `start` to make one the baseline."
+            )
+    if settings.sex is None and len(grid.sexes) == 1 and any("male" in census.sexes for census in inputs.censuses):
+        messages.append(
+            "The counts of men are not used, because the initial estimates of survival or migration are for women "
+            "only. Give them for men too, or say `sex: female`."
+        )
+    return [Finding("unused_counts", "warning", message) for message in messages]
+
+
 def _refuse_empty_cohorts(initial: Components, grid: Grid) -> None:
     population, _ = project(initial, grid)
     for year, sex, age in np.argwhere(~(population > 0)):
@@ -207,7 +233,7 @@ def _what_censuses_cannot_say(counts: Counts, grid: Grid, last_census: int) -> l
     if not len(counts):
         message = (
             f"The only census, of {last_census}, is the baseline, so nothing checks the initial estimates. "
-            "The draws are the prior, and their intervals come from `errors` alone."
+            "The draws are the prior, and their intervals come from `errors` alone. They are skewed: use medians."
         )
         return [Finding("one_census", "warning", message)]
     if counts.steps < grid.steps:

@@ -83,7 +83,7 @@ class Counts:
 
 
 def one_census_a_year(censuses: Sequence[Census], country: str) -> tuple[dict[int, list[Census]], list[Finding]]:
-    """The blocks of each year's census, in order of year. A full count is preferred to a sample of it."""
+    """The blocks of each year's census, in order. Counts by age come first, and full counts before samples."""
     by_year: dict[int, dict[str, list[Census]]] = defaultdict(lambda: defaultdict(list))
     for census in censuses:
         if census.areas != (country,):
@@ -94,7 +94,11 @@ def one_census_a_year(censuses: Sequence[Census], country: str) -> tuple[dict[in
         by_year[census.year][census.source].append(census)
     chosen, findings = {}, []
     for year, sources in sorted(by_year.items()):
-        best = [name for name, blocks in sources.items() if blocks[0].variance is None] or list(sources)
+        merit = {
+            name: (any(len(block.ages) > 1 for block in blocks), blocks[0].variance is None)
+            for name, blocks in sources.items()
+        }
+        best = [name for name in sources if merit[name] == max(merit.values())]
         if len(best) > 1:
             raise ModelError(
                 f'Sources "{best[0]}" and "{best[1]}" both count {year}, and one census may be used only once.',
@@ -102,7 +106,7 @@ def one_census_a_year(censuses: Sequence[Census], country: str) -> tuple[dict[in
             )
         chosen[year] = sources[best[0]]
         if len(sources) > 1:
-            message = f'For {year} the full count in "{best[0]}" is used, and samples of it are left out.'
+            message = f'For {year} only "{best[0]}" is used: counts by age come first, and full counts before samples.'
             findings.append(Finding("census_used_once", "note", message, year=year))
     return chosen, findings
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, AgeGroup, Sex
+from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex
 from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
@@ -26,6 +26,12 @@ _RULES = {
     "survival": (0, 1, "The model takes its logit: give a proportion above 0 and under 1, such as 0.9999."),
     "migration": (-1, np.inf, "That empties the cohort. Give net migrants as a proportion of it, above -1."),
     "srb": (0.5, 2, "Give boys born per girl, such as 1.05."),
+}
+# Measures that say something of a rate, and would be passed over for a default or for `national`.
+_TOO_COARSE = {
+    "fertility": ("tfr", "births"),
+    "survival": ("e0", "person_years", "deaths"),
+    "migration": ("net_migrants", "net_international_migrants", "international_migration_ratio"),
 }
 _MISMATCH = (
     "Every measure needs the same periods and age groups. Survival is by age at the end of the period, so it has "
@@ -83,6 +89,11 @@ def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], coun
     """For each rate and for the population, the rows of the first source that has it."""
     tables: dict[str, Table] = {}
     for source in sources:
+        if source not in series:
+            raise ModelError(
+                f'"{source}" is a run, and `initial_estimates` takes only sources.',
+                "To start from the rates of another reconstruction, name it under `national`.",
+            )
         rows = series[source].filter(pl.col("area_id") == country)
         held = set(rows["measure"])
         usable = {measure: measure for measure in (*RATES, "population") if measure in held}
@@ -97,8 +108,8 @@ def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], coun
             tables.setdefault(rate, Table(source, measure, rows.filter(pl.col("measure") == measure)))
     for source in sources:
         held = set(series[source]["measure"])
-        for rate, others in {"fertility": "tfr", "survival": "e0 person_years", "migration": "net_migrants"}.items():
-            if rate not in tables and (given := held.intersection(others.split())):
+        for rate, others in _TOO_COARSE.items():
+            if rate not in tables and (given := held.intersection(others)):
                 raise ModelError(
                     f'Source "{source}" gives {min(given)}, but a reconstruction needs {rate} by age.',
                     f"Give the measure {rate} in its place. A WPP source belongs under `national`.",
@@ -111,11 +122,11 @@ def initial_rates(
 ) -> tuple[dict[str, FloatArray], list[Finding]]:
     """The fields of `Components` but for the baseline. Censuses inform the first `informed_steps`."""
     findings = []
-    given = [tables[rate] for rate in RATES if rate in tables and tables[rate].measure == rate]
+    given = [tables[rate] for rate in RATES if rate in tables]
     years = grid.years[:-1]
     if given:
-        last = max(max(table.rows["year"]) for table in given)
-        years = tuple(year for i, year in enumerate(years) if year <= last or i < max(informed_steps, 1))
+        end = max(max(table.rows["year_end"].fill_null(table.rows["year"] + grid.step)) for table in given)
+        years = tuple(year for i, year in enumerate(years) if year + grid.step <= end or i < max(informed_steps, 1))
         if len(years) < grid.steps:
             message = (
                 f"The initial estimates end in {years[-1] + grid.step}, so their last rates are kept until "
@@ -125,11 +136,8 @@ def initial_rates(
 
     rates = {}
     for rate in RATES:
-        if rate in tables and tables[rate].measure == rate:
+        if rate in tables:
             values = _from_table(tables[rate], grid, years)
-        elif rate in tables:
-            table = tables[rate]
-            values = borrowed_rate(National.from_series(table.rows, name=table.source), rate, grid)
         elif national:
             values = borrowed_rate(national, rate, grid)
         elif rate == "srb":
@@ -148,6 +156,12 @@ def initial_rates(
             )
         rates[rate] = values[np.minimum(np.arange(grid.steps), len(values) - 1)]
 
+    if (deaths := tables.get("survival")) and len(grid.sexes) == 2 and set(deaths.rows["sex"]) == {"both"}:
+        message = (
+            f'Source "{deaths.source}" gives {deaths.measure} for both sexes together, so women and men start from '
+            "the same. Give it by sex, or the gap in life expectancy will be too small."
+        )
+        findings.append(Finding("sexes_alike", "warning", message))
     if national and (borrowed := [rate for rate in RATES if rate not in tables]):
         message = (
             f'The initial estimates of {", ".join(borrowed)} come from "{national.name}", which was itself fitted to '
@@ -158,6 +172,12 @@ def initial_rates(
 
 
 def _from_table(table: Table, grid: Grid, years: Sequence[int]) -> FloatArray:
+    if table.measure == "mortality":
+        together = table.rows.filter(sex="both")
+        by_sex = [table.rows.filter(pl.col("sex") != "both"), *(together.with_columns(sex=pl.lit(s)) for s in SEXES)]
+        rows = pl.concat(by_sex).unique(["year", "year_end", "sex", "age_start"], keep="first", maintain_order=True)
+        deaths = National.from_series(rows, name=table.source)
+        return borrowed_rate(deaths, "survival", replace(grid, steps=len(years)))
     if table.measure == "srb":
         # Tables with an age column often put it at age 0.
         at_birth = table.rows.with_columns(age_end=pl.when(pl.col("age_start") > 0).then("age_end"))

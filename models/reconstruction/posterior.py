@@ -13,14 +13,10 @@ from popstore.models.reconstruction.outputs import measures_of
 from popstore.models.reconstruction.prior import carried_on, prior_draws
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
-from popstore.models.sampling import Draws, density_sampler, fit_by_nuts
+from popstore.models.sampling import Draws, density_sampler, fit_by_nuts, laplace_fit
 
 _POSTERIOR, _FUTURE, _PRIOR = range(3)
 _LARGE_ERROR = 0.25
-_APPROXIMATE = (
-    "These draws come from a fast approximation, which takes the projection as linear in the errors. "
-    "Use `method: nuts` for figures that will be published."
-)
 _HELD = (
     "The correlations are held at their most probable values, so the intervals leave out doubt about them. "
     "`method: laplace` averages over them, and shows whether that matters."
@@ -41,12 +37,8 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
         from popstore.models.reconstruction.laplace import laplace_draws
 
         innovations, hyper, effective = laplace_draws(problem.observed(), draws, _stream(settings, _POSTERIOR))
-        return Fit(
-            tuple(measures(innovations, hyper)),
-            "laplace",
-            diagnostics={"importance_ess": effective},
-            findings=(Finding("approximate", "note", _APPROXIMATE),),
-        )
+        fit = laplace_fit(measures(innovations, hyper), found_mode=True)
+        return replace(fit, diagnostics={"importance_ess": effective})
 
     from popstore.models.reconstruction.density import Density
 

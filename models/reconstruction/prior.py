@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from popstore.arrays import BoolArray, FloatArray
+from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models.reconstruction.cohorts import is_possible
 from popstore.models.reconstruction.problem import Problem
 
 _ATTEMPTS = 200
-# With errors beyond this, a rate is zero or infinite as far as stored numbers can tell.
-_MAX_ERROR = 15
+# Sevenfold. The exponential of an error whose variance is inverse-gamma has no mean, so without a cap one draw in
+# thousands would decide the mean that is stored, and that other models use.
+_MAX_ERROR = 2
 
 
 def prior_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
@@ -25,8 +26,8 @@ def prior_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple
         hyper[wanted] = np.concatenate([log_variances, correlations], axis=1)
         standard = rng.standard_normal((len(wanted), problem.size))
         standard[:, baseline.cells] = problem.count_noise(rng, (len(wanted), baseline.size))
-        errors[wanted] = problem.errors(standard * problem.scales(hyper[wanted]), hyper[wanted])
-        wanted = wanted[~_allowed(problem, errors[wanted])]
+        errors[wanted] = problem.errors(_capped(standard * problem.scales(hyper[wanted])), hyper[wanted])
+        wanted = wanted[~is_possible(problem.population(errors[wanted]))]
         if not len(wanted):
             return errors, hyper
     raise ModelError(
@@ -42,7 +43,7 @@ def carried_on(problem: Problem, observed: FloatArray, hyper: FloatArray, rng: n
         return problem.errors(observed, hyper)
     errors, wanted = np.empty((len(hyper), problem.size)), np.arange(len(hyper))
     for _ in range(_ATTEMPTS):
-        innovations = rng.standard_normal((len(wanted), problem.size)) * problem.scales(hyper[wanted])
+        innovations = _capped(rng.standard_normal((len(wanted), problem.size)) * problem.scales(hyper[wanted]))
         for block, part in zip(problem.blocks, known.blocks, strict=True):
             innovations[:, block.offset : block.offset + part.size] = observed[wanted, part.cells]
         errors[wanted] = problem.errors(innovations, hyper[wanted])
@@ -56,5 +57,5 @@ def carried_on(problem: Problem, observed: FloatArray, hyper: FloatArray, rng: n
     )
 
 
-def _allowed(problem: Problem, errors: FloatArray) -> BoolArray:
-    return is_possible(problem.population(errors)) & (np.abs(errors).max(axis=1) < _MAX_ERROR)
+def _capped(innovations: FloatArray) -> FloatArray:
+    return np.clip(innovations, -_MAX_ERROR, _MAX_ERROR)

@@ -10,6 +10,7 @@ from popstore.models.sampler_settings import SamplerSettings
 from popstore.settings import Keys, Names
 
 _Size = Annotated[float, Field(ge=1e-4, le=10)]
+_DEGREES_OF_FREEDOM = 2
 
 
 class ErrorPrior(Keys):
@@ -74,7 +75,7 @@ class Settings(SamplerSettings):
     """How wrong the counts and each kind of initial estimate may be."""
     likelihood: Literal["normal", "student_t"] = "normal"
     """The distribution of errors in log census counts. `student_t` lets a few cells be far out."""
-    degrees_of_freedom: Annotated[float, Field(ge=1, le=100)] = 2
+    degrees_of_freedom: Annotated[float, Field(ge=1, le=100)] = _DEGREES_OF_FREEDOM
     """Of the `student_t` likelihood."""
     correlated: tuple[Literal["fertility", "survival", "migration"], ...] = ()
     """The initial estimates whose errors are correlated over age, time and sex. NUTS holds each correlation at its
@@ -85,7 +86,9 @@ class Settings(SamplerSettings):
     """The acceptance rate that NUTS aims at. Nearer 1 is slower, and diverges less."""
 
     @model_validator(mode="after")
-    def _normal_if_approximate(self) -> Self:
+    def _suits_the_likelihood(self) -> Self:
+        if self.likelihood == "normal" and self.degrees_of_freedom != _DEGREES_OF_FREEDOM:
+            raise ValueError("`degrees_of_freedom` goes with `likelihood: student_t`")
         if self.method == "laplace" and self.likelihood != "normal":
             raise ValueError("`method: laplace` would lose the heavy tails of `student_t`: use `method: nuts`")
         return self

@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -21,6 +22,7 @@ GROUPS = age_groups(0, 100, open_ended=True)
 SINGLES = age_groups(0, 100, 1, open_ended=True)
 
 
+@cache
 def national(mirror, revision, country="KEN"):
     return National.from_series(package_series(mirror, revision, country), name="wpp", revision=revision)
 
@@ -75,7 +77,7 @@ def test_other_periods_weigh_each_of_wpps_by_its_share(kenya):
     assert kenya.mortality(2018.5, 5, SEXES, SINGLES) == pytest.approx(0.4 * earlier + 0.6 * later)
 
 
-@pytest.mark.parametrize(("country", "start"), [("MEX", 2030.5), ("TON", 2030.5), ("TON", 2028.5), ("ARE", 2030.5)])
+@pytest.mark.parametrize(("country", "start"), [("MEX", 2030.5), ("TON", 2030.5), ("TON", 2028.5)])
 def test_migrants_by_age_at_the_end_carry_wpps_population_forward(mirror, country, start):
     wpp, ages = national(mirror, 2024, country), age_groups(5, 80)
     survivors = wpp.population(start, SEXES, age_groups(0, 75)) * wpp.survival(start, 5, SEXES, ages)

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from reconstruction_inputs import AGES, TABLE_2_2, census, changed, small, table_2_1
 
-from popstore.ages import ALL_AGES, AgeGroup, age_groups
+from popstore.ages import ALL_AGES, SEXES, AgeGroup, age_groups
 from popstore.errors import ModelError
 from popstore.models.reconstruction.assembly import assemble
 from popstore.tables import SERIES, tidy
@@ -90,6 +90,7 @@ def test_faulty_initial_estimates_are_refused_with_the_cell_named(series, messag
         ([census(1960)], {"start": 1965}, "after the last census"),
         ([census(1960)], {"until": 1950}, "before the baseline"),
         ([census(1960), census(1970)], {"sex": "both"}, "survival, 1960-1965, male, ages 0-4: there is no"),
+        ([census(1960)], {"initial_estimates": ["rates", "past"]}, '"past" is a run'),
         ([census(1960), census(1970)], {"open_age": 17}, "not a multiple of the step"),
     ],
 )
@@ -142,6 +143,11 @@ def test_a_full_count_is_preferred_to_its_sample():
     assert [cell.people for cell in problem.counts.cells] == TABLE_2_2[1970]
 
 
+def test_a_sample_by_age_is_preferred_to_a_bare_total():
+    total, sample = census(1970, [20], ages=(ALL_AGES,)), census(1970, [5] * 4, variance=1, source="sample")
+    assert [cell.people for cell in assemble(*small([census(1960), total, sample])).counts.cells] == [5] * 4
+
+
 def test_the_first_source_that_has_a_measure_gives_it():
     inputs, settings = small(initial_estimates=["other", "rates"])
     other = changed(RATES, 0.5, measure="survival").filter(measure="survival")
@@ -158,12 +164,32 @@ def test_a_stated_population_is_the_baseline_when_no_census_is():
     assert len(problem.counts) == 8
 
 
-def test_death_rates_stand_in_for_survival():
-    deaths = (
-        changed(RATES, 0.02, measure="survival").filter(measure="survival").with_columns(measure=pl.lit("mortality"))
-    )
-    survival = assemble(*small(series=pl.concat([without(measure="survival"), deaths]))).initial.survival
-    assert survival[..., 2:] == pytest.approx(np.exp(-5 * 0.02), rel=0.01)
+@pytest.mark.parametrize("sex", ["female", "both"])
+def test_death_rates_stand_in_for_survival_and_are_kept_like_any_rate(sex):
+    deaths = RATES.filter(measure="survival").with_columns(measure=pl.lit("mortality"), sex=pl.lit(sex), value=0.02)
+    problem = assemble(*small(series=pl.concat([without(measure="survival"), deaths]), until=1990))
+    assert problem.initial.survival[..., 2:] == pytest.approx(np.full((6, 1, 3), np.exp(-5 * 0.02)), rel=0.01)
+    assert "rates_kept" in checks(problem)
+
+
+def test_one_survival_for_two_sexes_raises_a_warning():
+    series = changed(RATES, pl.lit("both"), "sex", sex="female")
+    assert checks(assemble(*small(series=series, sexes=SEXES)))["sexes_alike"] == "warning"
+
+
+def test_counts_that_play_no_part_raise_a_warning():
+    def unused(inputs, settings, **keys):
+        findings = assemble(inputs, settings.model_copy(update=keys)).findings
+        return " ".join(finding.message for finding in findings if finding.check == "unused_counts")
+
+    cells = RATES.filter(measure="migration").with_columns(measure=pl.lit("population"), year_end=None, value=70.0)
+    tabled = small([census(1970), census(1980)], pl.concat([RATES, tidy(SERIES, cells)]))
+    assert "1960, 1965" in unused(*tabled)
+    assert "population of 1965" in unused(*tabled, start=1960)
+    assert '"other" is not used' in unused(*small(), censuses=("counts", "other"))
+    with_men = small([census(year, sexes=SEXES) for year in (1960, 1970)])
+    assert "counts of men" in unused(*with_men)
+    assert not unused(*with_men, sex="female", censuses=("counts",))
 
 
 def test_whatever_is_assumed_is_said():

@@ -16,6 +16,7 @@ from popstore.errors import ModelError
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.reconstruction import Settings, fit, pymc_model, validate
+from popstore.models.reconstruction.assembly import assemble
 
 QUICK = {"draws": 300, "chains": 2, "tune": 150, "retries": 0}
 
@@ -71,6 +72,13 @@ def test_indicators_are_those_of_the_initial_estimates_when_errors_are_tiny():
     assert values(result, "e0") == pytest.approx(15.63875, rel=1e-4)
     assert values(result, "net_migrants")[:, 0] == pytest.approx(-722.5, rel=1e-3)
     assert (result.method, checks(result)["one_census"]) == ("prior", "warning")
+
+
+@pytest.mark.parametrize("likelihood", ["normal", "student_t"])
+def test_with_one_census_no_wild_draw_decides_the_mean(likelihood):
+    for seed in range(5):
+        people = values(fit(*small([census(1960)], until=1970, likelihood=likelihood, seed=seed)), "population")
+        assert people.mean(axis=0)[:3, 0] == pytest.approx(np.array([*TABLE_2_2.values()][:3]), rel=0.25)
 
 
 def test_censuses_narrow_the_intervals_and_later_years_widen_them(both_sexes):
@@ -170,6 +178,15 @@ class TestFromNationalFigures:
         for name, tolerance in {"e0": 0.6, "tfr": 0.1}.items():
             expected = published.filter(measure=name)["value"].to_list()
             assert np.median(values(result, f"prior_{name}"), axis=0).ravel() == pytest.approx(expected, abs=tolerance)
+
+    def test_initial_estimates_follow_wpp_where_young_workers_replace_older_ones(self, mirror):
+        code, start = "QAT", 2015
+        wpp = National.from_series(package_series(mirror, 2024, code), name="wpp", revision=2024)
+        inputs = Inputs(Geography.nation(code, code), national=wpp)
+        problem = assemble(inputs, Settings(model="reconstruction", start=start, until=start + 15))
+        people = problem.population(np.zeros(problem.size))
+        assert people[-1] == pytest.approx(wpp.population(start + 15.5, SEXES, problem.grid.ages)[0], rel=0.06)
+        assert (problem.initial.migration[0] * people[0]).sum() == pytest.approx(wpp.net_migrants(start + 0.5, 5)[0])
 
 
 class TestValidation:
