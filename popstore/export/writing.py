@@ -11,7 +11,7 @@ from pathlib import Path
 from popstore.errors import InputError, PopstoreError
 from popstore.export import Format
 from popstore.export.request import Request
-from popstore.fetch import without_secrets
+from popstore.locations import without_secrets
 from popstore.progress import log
 
 _PROVENANCE = "provenance.json"

@@ -60,7 +60,7 @@ def charts(
 
 def _about(subject: Subject, chart: Chart, view: View) -> list[str]:
     labels = {
-        "area": subject.areas[view.area].name,
+        "area": subject.label(subject.areas[view.area].id),
         "group": wording.group_label(*list(subject.groups.items())[view.group]),
     }
     return [*cautions(subject), *(label for key, label in labels.items() if chart.follows(key))]

@@ -87,9 +87,11 @@ class Enumeration:
 
 
 def enumerations(subject: Subject) -> list[Enumeration]:
-    """The censuses of the run's sources, in order."""
+    """The censuses of the run's sources, in order. Those behind its national figures alone are not its own."""
     reader, found = subject.reader, []
-    for source in subject.sources:
+    runs = [subject.id, *(run["run_id"] for run in subject.starts_from)]
+    own = reader.column("SELECT version_id FROM run_inputs WHERE list_contains(?, run_id)", [runs])
+    for source in (source for source in subject.sources if source["source_id"] in own):
         counts = reader.source_table("counts", source["source_id"])
         if counts.is_empty():
             continue

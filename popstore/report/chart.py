@@ -15,7 +15,7 @@ from popstore.report.subject import View
 @dataclass(frozen=True)
 class Chart:
     """The specification reads each of `tables` as the data set of that name, and is drawn only if `rows` has any.
-    Its filters may name the view's `chosen_area` and `chosen_year`.
+    Its filters and tests may name the view's `chosen_area` and `chosen_year`.
 
     A table with `as_of` holds several years, of which a view takes the latest that is not after its own, or else the
     first. Its column `when` names that year or period. `assets/data.js` follows the same rules as `rows`.
@@ -29,6 +29,7 @@ class Chart:
     tables: Mapping[str, pl.DataFrame]
     shapes: list[Spec] = field(default_factory=list)
     stand_ins: list[int] = field(default_factory=list)  # For each area, the one whose rows are shown in its place.
+    flat: tuple[float, str] | None = None  # If every figure in a view is this number, the page has these words instead.
 
     def own(self, view: View) -> View:
         return replace(view, area=self.stand_ins[view.area]) if self.stand_ins else view
@@ -59,7 +60,7 @@ class Chart:
         def bound(node: Any, key: str = "") -> Any:
             if key == "data":
                 return altair.InlineData(values=datasets[node["name"]] if "name" in node else node["values"])
-            if key == "filter":
+            if key in ("filter", "test"):
                 return node.replace("chosen_area", str(view.area)).replace("chosen_year", str(view.year))
             if isinstance(node, dict):
                 parts = {name: bound(value, name) for name, value in node.items()}

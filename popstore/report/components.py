@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from popstore.ages import AgeGroup
+from popstore.ages import ALL_AGES, AgeGroup
 from popstore.groups import Group
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
@@ -21,10 +21,14 @@ class _Style:
     title: str
     section: str = "components"
     form: str = ".3~r"
-    adds_up: bool = False
     reference: float | None = None
     scale: float = 1
     unit: str | None = None
+    summed: str = ""  # For a flow of people, which is added up over sexes, ages and areas: what the sum is.
+
+
+def _flow(title: str, summed: str) -> _Style:
+    return _Style(title, form=",.0f", reference=0 if title.startswith("Net") else None, summed=summed)
 
 
 # In the order of the page. A measure that is not here is charted under its own name and description.
@@ -32,70 +36,93 @@ _STYLES = {
     "tfr": _Style("Total fertility", form=".2f"),
     "e0": _Style("Life expectancy", form=".1f"),
     "u5mr": _Style("Under-five mortality", form=".0f", scale=1000, unit="Per 1,000 births"),
-    "births": _Style("Births", form=",.0f", adds_up=True),
-    "deaths": _Style("Deaths", form=",.0f", adds_up=True),
-    "mortality_probability": _Style("Mortality by age", form=".2~%"),
-    "mortality_coefficient_1": _Style("Mortality's first component"),
-    "in_migrants": _Style("Arrivals from other areas", form=",.0f", adds_up=True),
-    "out_migrants": _Style("Departures to other areas", form=",.0f", adds_up=True),
-    "net_internal_migrants": _Style("Net migration within the country", form=",.0f", adds_up=True, reference=0),
-    "net_migrants": _Style("Net migration", form=",.0f", adds_up=True, reference=0),
+    "births": _flow("Births", "Babies born in the period."),
+    "deaths": _flow("Deaths", "People who die in the period."),
+    "net_migrants": _flow("Net migration", "Arrivals less departures, from home or abroad."),
+    "net_internal_migrants": _flow(
+        "Net internal migration", "Arrivals less departures, within the country. The nation's should be near zero."
+    ),
+    "net_international_migrants": _flow("Net migration from abroad", "Immigrants less emigrants."),
+    "in_migrants": _flow("Arrivals", "People who come from other areas of the country."),
+    "out_migrants": _flow("Departures", "People who leave for other areas of the country."),
+    "migration_level": _Style("Net internal migration", form=".2~%", reference=0),
     "migration": _Style("Migration by age", form=".1~%", reference=0),
-    "migration_level": _Style("Net migration", form=".2~%", reference=0),
+    "internal_migration": _Style("Internal migration by age", form=".1~%", reference=0),
     "migration_effect": _Style("Migration by age", form=".2~%", reference=0),
     "fertility": _Style("Fertility by age"),
+    "mortality_probability": _Style("Mortality by age", form=".2~%"),
+    "mortality_coefficient_1": _Style("Mortality's first component"),
     "srb": _Style("Sex ratio at birth", "ratios", ".3f"),
     "sex_ratio": _Style("Sex ratio of the population", "ratios", ".3f"),
     "child_sex_ratio": _Style("Sex ratio under five", "ratios", ".3f"),
-    "u5mr_sex_ratio": _Style("Sex ratio of under-five mortality", "ratios", ".2f"),
+    "u5mr_sex_ratio": _Style("Sex ratio of child mortality", "ratios", ".2f"),
     "e0_sex_gap": _Style("Sex gap in life expectancy", "ratios", ".1f"),
     "death_factor": _Style("Deaths", "factors", ".3f", reference=1),
     "birth_factor": _Style("Births", "factors", ".3f", reference=1),
     "female_birth_factor": _Style("Births of girls", "factors", ".4f", reference=1),
-    "internal_migration_z": _Style("Migration within the country", "factors", ".1~%", reference=0),
+    "internal_migration_z": _Style("Internal migration", "factors", ".1~%", reference=0),
     "international_migration_z": _Style("International migration", "factors", ".1~%", reference=0),
 }
 _SHOWN_ELSEWHERE = ("population", "single_age_profile", "census_coverage_error", "census_gap")
+# Summed over areas, these would count moves within the larger area as arrivals in it.
+_GROSS = ("in_migrants", "out_migrants")
+_OF_MOTHERS = ("tfr", "fertility")
 _PRIOR, _BEFORE = "prior_", "Prior"
-_OF_WOMEN = ("tfr", "fertility", "female_birth_factor")
 _MOST_ROWS, _MOST_OTHER_ROWS = 100_000, 20_000
 
 
-def component_charts(subject: Subject, view: View) -> Iterator[Chart]:
+def component_charts(subject: Subject, view: View) -> tuple[list[Chart], list[str]]:
+    """The charts, and the measures that are too large for a page."""
     held = list(dict.fromkeys(block["measure"] for block in subject.blocks))
     others = [name for name in held if name not in (*_STYLES, *_SHOWN_ELSEWHERE) and not name.startswith(_PRIOR)]
+    charts: list[Chart] = []
+    too_large = []
     for name in [*(name for name in _STYLES if name in held), *others]:
         block = subject.blocks_of(name)[0]
         style = _STYLES.get(name) or _Style(wording.sentence(name.replace("_", " ")), "more")
-        if name == "net_migrants" and "international" in block["description"]:
-            style = replace(style, title="Net international migration")
-        prior = next(iter(subject.blocks_of(_PRIOR + name)), None)
-        if prior is None:
-            yield from _chart(subject, view, name, block, None, style)
-        elif len(block["sexes"]) == 1:
-            yield from _chart(subject, view, name, block, prior, style)
+        if name == "mortality_coefficient_1" and "mortality_probability" in held:
+            style = replace(style, section="more")
+        if block["years"] == [None] and not _is_by_age(block, style):
+            continue
+        if years := _years(subject, view, block, style):
+            charts += _charts(subject, block, style, years)
         else:
-            # Two priors and two posteriors would hide one another.
-            for sex in block["sexes"]:
-                one = replace(style, title=f"{style.title}, {sex}", adds_up=False)
-                only = {"sexes": [sex]}
-                yield from _chart(subject, view, f"{name}_{sex}", block | only, prior | only, one)
+            too_large.append(name)
+    return charts, too_large
 
 
-def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | None, style: _Style) -> Iterator[Chart]:
-    by_age, dated = len(block["ages"]) > 1 and not style.adds_up, block["years"] != [None]
-    if not by_age and not dated:
+def _is_by_age(block: Row, style: _Style) -> bool:
+    return len(block["ages"]) > 1 and not style.summed
+
+
+def _years(subject: Subject, view: View, block: Row, style: _Style) -> list[int]:
+    """Those for which there is room."""
+    size = len(subject.areas) if style.summed else len(block["areas"]) * len(block["sexes"]) * len(block["ages"])
+    room, years = (_MOST_OTHER_ROWS if style.section == "more" else _MOST_ROWS) // size, block["years"]
+    if room < (1 if _is_by_age(block, style) else 2):
+        return []
+    if len(years) <= room:
+        return list(years)
+    return thinned(years, room, max((year for year in years if year <= view.year), default=years[0]))
+
+
+def _charts(subject: Subject, block: Row, style: _Style, years: list[int]) -> Iterator[Chart]:
+    name = block["measure"]
+    prior = next(iter(subject.blocks_of(_PRIOR + name)), None)
+    if prior is None or len(block["sexes"]) == 1 or style.summed:
+        yield _chart(subject, name, block, prior, style, years)
         return
-    size = len(subject.areas) if style.adds_up else len(block["areas"]) * len(block["sexes"]) * len(block["ages"])
-    room = (_MOST_OTHER_ROWS if style.section == "more" else _MOST_ROWS) // size
-    if room < (1 if by_age else 2):
-        return
-    years = block["years"]
-    if dated:
-        years = thinned(years, room, max((year for year in years if year <= view.year), default=years[0]))
+    # Two priors and two posteriors would hide one another.
+    for sex in block["sexes"]:
+        only, titled = {"sexes": [sex]}, replace(style, title=f"{style.title}, {sex}")
+        yield _chart(subject, f"{name}_{sex}", block | only, prior | only, titled, years)
 
+
+def _chart(subject: Subject, name: str, block: Row, prior: Row | None, style: _Style, years: list[int]) -> Chart:
     def rows_of(one: Row) -> pl.DataFrame:
-        return counts_of_people(subject, one, years, total=True) if style.adds_up else cells(subject, one, years)
+        if not style.summed:
+            return cells(subject, one, years)
+        return counts_of_people(subject, one, years, total=True, larger_areas=name not in _GROSS)
 
     rows = rows_of(block).with_columns(series=pl.col("sex").replace(wording.SEXES))
     colours = {sex: marks.SEX_COLOURS[sex] for sex in rows["series"].unique().sort()}
@@ -106,41 +133,48 @@ def _chart(subject: Subject, view: View, name: str, block: Row, prior: Row | Non
         rows = pl.concat([before.with_columns(series=pl.lit(_BEFORE)), rows])
         colours = {_BEFORE: marks.AMBER, **colours}
 
-    period, year = block["period"] or 0, pl.col("year")
+    period, year, by_age = block["period"] or 0, pl.col("year"), _is_by_age(block, style)
     when = pl.format("{}-{}", year, year + period) if period else year.cast(pl.String)
     figures = pl.col(FIGURES) * style.scale
     rows = subject.numbered(rows).with_columns(
-        figures.round() if style.adds_up else figures.round_sig_figs(4), when=when
+        figures.round(1) if style.summed else figures.round_sig_figs(5).round(7), when=when
     )
     if by_age:
         place = {"age": (pl.col("age_start") + pl.col("age_end")) / 2, "ages": pl.col("ages")}
         rows = with_ages(rows, block["ages"]).select("area", "series", *FIGURES, "when", **place, as_of=year)
-        rows, x, label = rows if dated else rows.drop("as_of", "when"), marks.number("age", "Age"), ("ages", "Age")
+        rows = rows.drop("as_of", "when") if block["years"] == [None] else rows
+        x, label = marks.number("age", "Age"), ("ages", "Age")
     else:
         rows = rows.select("area", "series", *FIGURES, "when", year=year + (period / 2 if period > 1 else 0))
-        x, label = marks.years("Middle of the period" if period > 1 else None), ("when", "Period" if period else "Year")
+        x = marks.years(f"Middle of each {period}-year period" if period > 1 else None)
+        label = ("when", "Period" if period else "Year")
         if len(years) < 4:
             x = {"field": "when", "type": "ordinal", "title": None, "axis": {"labelAngle": 0}}
 
-    bounded = rows["lower"].is_not_null().any()
+    bounded = (rows["upper"] > rows["lower"]).any()
     tooltip = marks.tips(label, form=style.form)[: None if bounded else 2]
-    y = marks.number("median", style.unit, "~%" if "%" in style.form else None, zero=style.adds_up)
-    dots = len(block["ages"] if by_age else years) < 4
-    layers = marks.estimate(x, y, marks.colour(colours), tooltip, bounded=bounded, dots=dots)
+    tooltip = [*marks.tips(("series", "Line")), *tooltip] if len(colours) > 1 else tooltip
+    unit = (f"In {period} years" if period > 1 else "In a year") if style.summed else style.unit
+    # Left to choose its own format, the axis of a constant 1.05 would read 1.
+    y = marks.number("median", unit, ".4~%" if "%" in style.form else ",.6~r", zero=bool(style.summed))
+    colour, dots = marks.colour(colours), len(block["ages"] if by_age else years) < 4
+    layers = marks.estimate(x, y, colour, tooltip, bounded=bounded, dots=dots)
+    if _BEFORE in colours:
+        layers = marks.with_outlined(_BEFORE, layers, x, y, colour)
+    flat = None
     if style.reference is not None:
         layers.insert(0, marks.level(style.reference))
-    spec = {"layer": layers, "height": 210}
-    stand_ins = _adjusters(subject, block) if style.section == "factors" else []
-    # A sex ratio without an interval was assumed, and needs no section of its own.
-    is_given = style.section == "ratios" and not bounded
-    yield Chart(
+        flat = (style.reference, "no adjustment was needed" if style.section == "factors" else "none")
+    return Chart(
         name,
-        "more" if is_given else style.section,
+        # A sex ratio without an interval was assumed, and needs no section of its own.
+        "more" if style.section == "ratios" and not bounded else style.section,
         style.title,
-        _caption(block, style),
-        spec,
+        _caption(subject, block, style) + wording.only_years(years, block["years"]),
+        {"layer": layers, "height": 210},
         {"rows": rows},
-        stand_ins=stand_ins,
+        stand_ins=_adjusters(subject, block) if style.section == "factors" else [],
+        flat=flat,
     )
 
 
@@ -151,16 +185,15 @@ def _adjusters(subject: Subject, block: Row) -> list[int]:
     return [subject.positions[next((area for area in line if area in held), line[0])] for line in lines]
 
 
-def _caption(block: Row, style: _Style) -> str:
-    sexes, ages, caption = block["sexes"], block["ages"], block["description"].rstrip(".")
-    if style.adds_up:
-        # The chart sums over what the description says that the measure is divided by.
-        caption = caption.partition(", by ")[0]
-    if len(sexes) == 1 and sexes != ["both"] and block["measure"] not in _OF_WOMEN:
-        caption += f", for {wording.people(Group(sexes[0], AgeGroup(ages[0].start, ages[-1].end)))}"
-    return f"{caption}." + f" A period is {block['period']} years." * (
-        (block["period"] or 0) > 1 and "period" in caption
-    )
+def _caption(subject: Subject, block: Row, style: _Style) -> str:
+    sexes, ages = block["sexes"], block["ages"]
+    is_sum = style.summed and len(sexes) * len(ages) > 1
+    caption = style.summed if is_sum else f"{block['description'].rstrip('.')}."
+    if sexes != [subject.everyone.sex] or sexes == ["both"] or block["measure"] in _OF_MOTHERS:
+        return caption
+    span = ALL_AGES if _is_by_age(block, style) else AgeGroup(ages[0].start, ages[-1].end)
+    who = f"{sexes[0]}s" if span == ALL_AGES else wording.people(Group(sexes[0], span))
+    return f"{caption} {wording.sentence(who)} only."
 
 
 def parameters(subject: Subject) -> list[Row]:

@@ -7,37 +7,41 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from popstore.report import components, maps, nation, population, validation
+from popstore.report import components, fit, maps, nation, population, validation
 from popstore.report.censuses import Enumeration, enumerations, points
 from popstore.report.chart import Chart
-from popstore.report.figures import group_table
+from popstore.report.figures import group_table, in_whole_persons
 from popstore.report.subject import Subject, View
 
 
 @dataclass(frozen=True)
 class Contents:
-    """`absences` says, by area's position, which censuses have no count for it. `level_notes` is by group."""
-
     table: pl.DataFrame
     charts: list[Chart]
+    too_large: list[str]  # the measures that have no chart
     censuses: list[Enumeration]
-    absences: dict[int, list[str]]
-    level_notes: list[str]
+    last_censuses: dict[int, int]  # by area: the latest that counted it apart from others
+    absences: dict[int, list[str]]  # by area: why a census has no point for it
+    level_notes: list[str]  # by group
     outlines: maps.Outlines | None
     scores: validation.Scores | None
 
 
 def gather(subject: Subject, view: View) -> Contents:
-    table, censuses = group_table(subject, view), enumerations(subject)
+    exact, censuses = group_table(subject, view), enumerations(subject)
+    table = in_whole_persons(exact)
     counts = points(subject, censuses, list(subject.groups.values())).with_columns(pl.col("counted").round())
     wpp, outlines, scores = nation.benchmark(subject), maps.outlines(subject), validation.scores(subject)
+    measures, too_large = components.component_charts(subject, view)
     charts = [
         population.trend(table, counts),
-        *(maps.map_charts(table, outlines) if outlines else ()),
-        *population.by_age(subject, view, censuses),
-        *components.component_charts(subject, view),
+        *(maps.map_charts(exact, outlines) if outlines else ()),
+        *population.pyramid(subject, view, censuses),
+        *measures,
+        *fit.by_age(subject, censuses),
+        *fit.by_area(subject, censuses, exact, counts),
         *([nation.against_wpp(table, counts, wpp)] if wpp else ()),
-        *nation.coverage(subject),
+        *fit.coverage(subject),
         *(scores.charts if scores else ()),
     ]
     absences, shown = defaultdict(list), set(counts.select("area", "census").iter_rows())
@@ -45,5 +49,5 @@ def gather(subject: Subject, view: View) -> Contents:
         lacking = [area.id for i, area in enumerate(subject.areas) if (i, census.year) not in shown]
         for area_id, reason in census.absences(lacking):
             absences[subject.positions[area_id]].append(reason)
-    notes = nation.level_notes(subject, table, counts, wpp)
-    return Contents(table, charts, censuses, dict(absences), notes, outlines, scores)
+    notes = nation.level_notes(subject, exact, counts, wpp)
+    return Contents(table, charts, too_large, censuses, dict(sorted(shown)), dict(absences), notes, outlines, scores)

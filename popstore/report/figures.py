@@ -11,7 +11,7 @@ from popstore.ages import AgeGroup
 from popstore.queries.denominators import Selection, denominators
 from popstore.report.subject import Subject, View
 from popstore.store.reader import Row
-from popstore.summaries import rows_of, sum_areas, summarise
+from popstore.summaries import sum_areas, summarise
 
 FIGURES = ("median", "lower", "upper")
 _BOUNDS = {"lower_90": "lower", "upper_90": "upper"}
@@ -30,15 +30,20 @@ def thinned(years: Sequence[int], room: int, *needed: int) -> list[int]:
 
 
 def group_table(subject: Subject, view: View) -> pl.DataFrame:
-    """The denominators by `area`, `group` and `year`, in whole persons."""
+    """The denominators by `area`, `group` and `year`."""
     years, names = subject.years, list(subject.groups)
     room = _MOST_DENOMINATORS // (len(subject.areas) * len(names))
     years = thinned(years, room, view.year, years[0], years[-1])
     own = None if subject.reader.groups(subject.id) else subject.everyone
     frame = denominators(subject.reader, [subject.run], Selection(own_group=own, years=years)).rename(_BOUNDS)
     group = pl.col("population_group").replace_strict({name: i for i, name in enumerate(names)}, return_dtype=pl.Int32)
-    whole = pl.col(FIGURES).round().cast(pl.Int64)
-    return subject.numbered(frame).select("area", group.alias("group"), "year", whole).sort("area", "group", "year")
+    return subject.numbered(frame).select("area", group.alias("group"), "year", *FIGURES).sort("area", "group", "year")
+
+
+def in_whole_persons(table: pl.DataFrame) -> pl.DataFrame:
+    """`is_given` marks a figure that the run takes as exact. Once rounded, a very small one would look the same."""
+    is_given = pl.col("upper") - pl.col("lower") < 1e-4 * pl.col("median")
+    return table.with_columns(pl.col(FIGURES).round().cast(pl.Int64), is_given=is_given.fill_null(False))
 
 
 def cells(subject: Subject, block: Row, years: Sequence[int] | None = None) -> pl.DataFrame:
@@ -53,24 +58,27 @@ def cells(subject: Subject, block: Row, years: Sequence[int] | None = None) -> p
     return own.join(ages, on=ages.columns, how="semi", nulls_equal=True).rename(_BOUNDS).sort(_CELL)
 
 
-def counts_of_people(subject: Subject, block: Row, years: Sequence[int], *, total: bool = False) -> pl.DataFrame:
-    """The cells of a measure that adds up, for the leaves and every area above them, or with `total` their sums.
+def counts_of_people(
+    subject: Subject, block: Row, years: Sequence[int], *, total: bool = False, larger_areas: bool = True
+) -> pl.DataFrame:
+    """The cells of a measure that adds up, or with `total` their sums, for its areas and those that they make up.
 
     Intervals do not add, so sums are made from the draws. Where those are pruned, they are sums of means.
     """
-    geography, stored = subject.geography, cells(subject, block, years)
-    if set(block["areas"]) != set(geography.leaves):
-        return stored.drop("mean")
+    stored, held = cells(subject, block, years), {area: i for i, area in enumerate(block["areas"])}
     total = total and len(block["sexes"]) * len(block["ages"]) > 1
-    areas = [area.id for area in subject.areas if total or geography.children(area.id)]
-    if not areas:
+    made_of = {area: [i] for area, i in held.items()} if total else {}
+    for area in (area.id for area in subject.areas if larger_areas and area.id not in held):
+        if held.keys() >= set(leaves := subject.geography.leaves_of(area)):
+            made_of[area] = [held[leaf] for leaf in leaves]
+    if not made_of:
         return stored.drop("mean")
     sexes, ages = block["sexes"], block["ages"]
     if total:
         sexes, ages = sexes if len(sexes) == 1 else ["both"], [AgeGroup(ages[0].start, ages[-1].end)]
     parts = [] if total else [stored.drop("mean")]
     per_year = len(block["areas"]) * len(block["sexes"]) * len(block["ages"]) * subject.run["draws"]
-    step, rows = max(1, _VALUES_AT_ONCE // per_year), rows_of(geography, block["areas"], areas)
+    step, areas, rows = max(1, _VALUES_AT_ONCE // per_year), list(made_of), list(made_of.values())
     for some in (years[first : first + step] for first in range(0, len(years), step)):
         labels = _labels(areas, some, sexes, ages)
         if subject.run["has_draws"]:

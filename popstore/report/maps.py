@@ -50,7 +50,7 @@ def outlines(subject: Subject) -> Outlines | None:
         {
             "type": "Feature",
             "id": subject.positions[area],
-            "name": geography[area].name,
+            "name": subject.label(area),
             "within": [subject.positions[one] for one in (area, *geography.ancestors(area)[:-1])],
             "geometry": {"type": "MultiPolygon", "coordinates": polygons},
         }
@@ -117,7 +117,7 @@ def map_charts(table: pl.DataFrame, drawn: Outlines) -> Iterator[Chart]:
     rows = table.filter(pl.col("area").is_in([shape["id"] for shape in drawn.shapes])).rename({"area": "place"})
     absent = f" No outline was given for {some(drawn.missing)}." if drawn.missing else ""
     year, median = pl.col("year"), pl.col("median")
-    people = rows.select("place", "group", "median", as_of=year, when=year.cast(pl.String))
+    people = rows.select("place", "group", median.round().cast(pl.Int64), as_of=year, when=year.cast(pl.String))
     scale: Spec = {"type": "sqrt", "range": ["#eef5fa", "#8fc1e0", marks.BLUE, "#083a5e"], "interpolate": "lab"}
     spec = _map("median", "Estimate", ",.0f", "~s", scale)
     yield Chart("map", "numbers", "By area", absent.strip(), spec, {"rows": people}, drawn.shapes)

@@ -19,7 +19,7 @@ _AXIS = _TEXT | {"labelColor": GREY, "gridColor": FAINT, "labelPadding": 6, "tit
 _LEGEND = _TEXT | {"orient": "top", "labelColor": INK, "offset": 10, "symbolOpacity": 1}
 _GUIDES: dict[str, tuple[str, Spec]] = {
     "x": ("axis", _AXIS | {"grid": False, "domainColor": "#c3cbd3", "tickColor": "#c3cbd3"}),
-    "y": ("axis", _AXIS | {"domain": False, "ticks": False}),
+    "y": ("axis", _AXIS | {"grid": True, "domain": False, "ticks": False}),
     "color": ("legend", _LEGEND),
     "strokeDash": ("legend", _LEGEND),
 }
@@ -81,9 +81,27 @@ def estimate(x: Spec, y: Spec, color: Spec, tooltip: Sequence[Spec], *, bounded:
         *([{"mark": {"type": "area", "opacity": 0.18}, "encoding": span}, *bars] if bounded else []),
         {"mark": {"type": "line", "strokeWidth": 2.2}, "encoding": middle},
         *([{"mark": {"type": "circle", "size": 36, "opacity": 1}, "encoding": middle}] if dots else []),
-        # Larger and unseen, so that a finger finds the tooltip.
-        {"mark": {"type": "circle", "size": 320, "opacity": 0}, "encoding": {"x": x, "y": y, "tooltip": list(tooltip)}},
+        target({"x": x, "y": y}, tooltip),
     ]
+
+
+def target(place: Spec, tooltip: Sequence[Spec]) -> Spec:
+    """Large and unseen, so that a finger finds the tooltip."""
+    return {"mark": {"type": "circle", "size": 320, "opacity": 0}, "encoding": place | {"tooltip": list(tooltip)}}
+
+
+def with_outlined(name: str, layers: Sequence[Spec], x: Spec, y: Spec, color: Spec) -> list[Spec]:
+    """The layers of `estimate`, with one series between dashes. Two bands would mix into a third colour."""
+    band, *others = layers
+    dashes = [
+        {
+            "transform": [{"filter": f"datum.series == {json.dumps(name)}"}],
+            "mark": {"type": "line", "strokeWidth": 1.3, "strokeDash": [4, 3]},
+            "encoding": {"x": x, "y": y | {"field": bound}, "color": color},
+        }
+        for bound in ("lower", "upper")
+    ]
+    return [band | {"transform": [{"filter": f"datum.series != {json.dumps(name)}"}]}, *dashes, *others]
 
 
 def level(value: float, channel: str = "y") -> Spec:

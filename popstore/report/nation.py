@@ -15,14 +15,12 @@ from popstore.pipeline.inputs import wpp_national
 from popstore.report import marks, wording
 from popstore.report.censuses import on_census_day
 from popstore.report.chart import Chart
-from popstore.report.figures import cells
 from popstore.report.population import trend_colours, trend_layers
 from popstore.report.subject import Subject
 from popstore.store.reader import Row
 
 # Gaps under these are not worth a sentence: to a census, and to figures that the run is taken to follow.
 _NOTABLE_GAP, _FOLLOWS = 0.01, 0.003
-_COUNTS_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Ch
     tables = {"rows": table, "censuses": counts, "wpp": wpp.table}
     return Chart(
         "nation",
-        "nation",
+        "fit",
         f"The nation against {wpp.name}",
         caption,
         {"layer": [*layers, marks.series(wpp.name, line)]},
@@ -89,20 +87,10 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
     """For each group, why its national estimate runs above or below the latest census. Empty if it does not."""
     table = table.filter(area=0)
     latest = {row["group"]: row for row in on_census_day(counts.filter(area=0), table).iter_rows(named=True)}
-    both = table.join(wpp.table, on=["group", "year"]).filter(group=0) if wpp and wpp.is_input else table.clear()
-    follows = len(both) > 0 and ((both["median"] / both["wpp"] - 1).abs() < _FOLLOWS).all()
-    if wpp and follows:
-        reason = (
-            f"That is on purpose: the estimates are scaled to the United Nations' national figures ({wpp.name}), "
-            "which adjust for people whom a census misses, counts twice or gives the wrong age."
-        ) + ' To follow the censuses instead, set "anchor: census" in the catalog.' * ("anchor" in subject.settings)
-    elif subject.run["model"] == "projection":
-        reason = "A projection follows its base population and its assumptions, and is not fitted to a census."
-    else:
-        reason = "The model takes each census as a count with errors, and weighs it against the other evidence."
+    reason, is_on_purpose = _reason(subject, table, wpp)
 
     def note(group: Group, last: Row | None) -> str:
-        if follows and len(counts) and not latest:
+        if is_on_purpose and len(counts) and not latest:
             return f"The line need not lead on from the census points. {reason}"
         if last is None or abs(gap := last["counted"] / last["median"] - 1) < _NOTABLE_GAP:
             return ""
@@ -115,42 +103,23 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
     return [note(group, latest.get(i)) for i, group in enumerate(subject.groups.values())]
 
 
-def coverage(subject: Subject) -> Iterator[Chart]:
-    """The areas whose counts the model trusts least."""
-    blocks = subject.blocks_of("census_coverage_error")
-    if not blocks:
-        return
-    rows = pl.concat(cells(subject, block) for block in blocks)
-    if rows["area_id"].n_unique() < 2:
-        return
-    names = {area.id: area.name for area in subject.geography.areas}
-    rows = (
-        rows.sort(pl.col("median").abs(), descending=True, maintain_order=True)
-        .head(_COUNTS_NAMED)
-        .sort("median")
-        .select(
-            pl.col("median", "lower", "upper").round(4),
-            place=pl.format("{}, {}", pl.col("area_id").replace_strict(names), "year"),
+def _reason(subject: Subject, nation: pl.DataFrame, wpp: Benchmark | None) -> tuple[str, bool]:
+    """Why the estimates leave the censuses, and whether that is because they are scaled to other figures."""
+    national, is_scaled = subject.settings["national"], subject.settings.get("anchor") == "national"
+    if subject.run["model"] == "projection":
+        # Only its base is scaled. Its assumptions may then take it anywhere.
+        both = nation.join(wpp.table, on=["group", "year"]).filter(group=0) if wpp and wpp.is_input else None
+        if both is None or both.is_empty() or ((both["median"] / both["wpp"] - 1).abs() > _FOLLOWS).any():
+            return "A projection follows its base population and its assumptions, and is not fitted to a census.", False
+    elif not (is_scaled and national):
+        return "The model takes each census as a count with errors, and weighs it against the other evidence.", False
+    if wpp is None or any(run["run"] == national for run in subject.upstream):
+        figures = f'the national figures of "{national}".'
+    else:
+        figures = (
+            f"the United Nations' national figures ({wpp.name}), which adjust for people whom a census misses, "
+            "counts twice or gives the wrong age."
         )
-    )
-    x = marks.number("median", "Counted above or below the estimate", "+~%", zero=True, grid=True)
-    y = {"field": "place", "type": "nominal", "sort": None, "title": None, "axis": {"labelLimit": 150}}
-    tooltip = marks.tips(("place", "Census"), form="+.1%")
-    layers = [
-        marks.level(0, "x"),
-        {
-            "mark": {"type": "rule", "color": marks.BLUE, "opacity": 0.5, "strokeWidth": 2},
-            "encoding": {"x": x | {"field": "lower"}, "x2": {"field": "upper"}, "y": y},
-        },
-        {
-            "mark": {"type": "circle", "color": marks.BLUE, "size": 70, "opacity": 1},
-            "encoding": {"x": x, "y": y, "tooltip": tooltip},
-        },
-    ]
-    caption = (
-        "The largest errors of coverage that the model finds, with 90% intervals, beyond the error that the whole "
-        "nation shares. An interval that crosses zero is no firm evidence of an error."
-    )
-    yield Chart(
-        "coverage", "nation", "Counts that look too low or too high", caption, {"layer": layers}, {"rows": rows}
-    )
+    instead = ' To follow the censuses instead, set "anchor: census" in the catalog.'
+    can_choose = is_scaled and not subject.starts_from
+    return f"That is on purpose: the estimates are scaled to {figures}" + instead * can_choose, True

@@ -9,7 +9,6 @@ import gzip
 import hashlib
 import io
 import json
-from collections import Counter
 from dataclasses import asdict
 from importlib import resources
 from typing import Any
@@ -55,15 +54,16 @@ def page(subject: Subject, view: View, contents: Contents) -> str:
         how=how,
         marks=cautions(subject),
         this_model=wording.THIS_MODEL,
-        everyone=wording.people(subject.everyone),
-        shown_years=contents.table["year"].unique().sort().to_list(),
+        everyone=wording.group_label(subject.everyone.label, subject.everyone),
+        places=wording.count_of_areas([subject.geography[leaf].level for leaf in subject.geography.leaves]),
+        only_years=wording.only_years(contents.table["year"].unique().sort().to_list(), subject.years),
         checks=checks,
         convergence=provenance.convergence(subject),
         diagnostics=json.loads(subject.run["diagnostics"]),
         versions=json.loads(subject.run["versions"]),
         parameters=components.parameters(subject),
         changes=provenance.changes(subject),
-        upstream=provenance.upstream_runs(subject),
+        releases=subject.reader.column("SELECT release FROM releases WHERE run_id = ? ORDER BY release", [subject.id]),
         sources=provenance.with_files(subject, [*subject.sources, *drawn]),
         popstore_version=__version__,
         styles=Markup(_asset("page.css")),
@@ -76,7 +76,6 @@ def page(subject: Subject, view: View, contents: Contents) -> str:
 def _data(subject: Subject, view: View, contents: Contents, checks: provenance.Checks) -> dict[str, Any]:
     tables = {id(table): table for chart in contents.charts for table in chart.tables.values()}
     places = list(tables)
-    namesakes = Counter((area.name, area.level) for area in subject.areas)
     areas_in_csv = _csv_cells(pl.DataFrame([{"a": a.level, "b": a.id, "c": a.name} for a in subject.areas]))
     groups_in_csv = _csv_cells(pl.DataFrame({"group": list(subject.groups)}))
     about = {key: subject.run[key] for key in ("run", "run_id", "country", "is_simulated")} | {"status": subject.status}
@@ -86,13 +85,11 @@ def _data(subject: Subject, view: View, contents: Contents, checks: provenance.C
         "mark": ", ".join(cautions(subject)),
         "csv": dict(zip(about, _csv_cells(pl.DataFrame([about]))[0], strict=True)),
         "years": contents.table["year"].unique().sort().to_list(),
-        "lastCensus": max((census.year for census in contents.censuses), default=None),
         "areas": [
             {
                 "id": area.id,
-                "name": f"{area.name} ({subject.geography[area.parent].name})"
-                if area.parent and namesakes[area.name, area.level] > 1
-                else area.name,
+                "name": subject.label(area.id),
+                "lastCensus": contents.last_censuses.get(i),
                 "level": area.level,
                 "csv": areas_in_csv[i],
                 "warnings": checks.about_areas.get(i, []),
@@ -120,6 +117,7 @@ def _data(subject: Subject, view: View, contents: Contents, checks: provenance.C
                 "tables": {name: places.index(id(table)) for name, table in chart.tables.items()},
                 "standIns": chart.stand_ins,
                 "isMap": bool(chart.shapes),
+                "flat": chart.flat,
             }
             for chart in contents.charts
         ],

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from popstore import sql
 from popstore.errors import StoreError
 from popstore.queries.diff import diff
+from popstore.regrouping import merged
 from popstore.report import wording
 from popstore.report.subject import Subject
 from popstore.store.reader import Row
@@ -42,43 +42,24 @@ class Changes:
     causes: tuple[Row, ...] = ()
 
 
-def upstream_runs(subject: Subject) -> list[Row]:
-    """The versions of other runs that this one starts from, directly or not."""
-    found, waiting = {}, [subject.id]
-    while waiting:
-        for run in subject.reader.rows(
-            "FROM _popstore.runs WHERE run_id IN (SELECT version_id FROM run_inputs WHERE run_id = ?) ORDER BY run",
-            [waiting.pop()],
-        ):
-            found[run["run_id"]] = run
-            waiting.append(run["run_id"])
-    return list(found.values())
-
-
 def checks(subject: Subject, *more_sources: Row) -> Checks:
     reader, sources = subject.reader, [*subject.sources, *more_sources]
-    runs = [subject.id, *(run["run_id"] for run in upstream_runs(subject))]
+    runs = [subject.id, *(run["run_id"] for run in subject.upstream)]
     validations = reader.column("SELECT validation_id FROM _popstore.latest_validations WHERE run_id = ?", [subject.id])
-    # Comparisons between sources are kept for their current versions, so they speak only of runs made from those.
-    current = set(reader.column("SELECT source_id FROM sources WHERE is_current"))
-    compared = reader.rows(
-        "FROM checks WHERE subject = 'comparison' AND country = ? AND list_contains(?, name) ORDER BY check_name, year",
-        [subject.run["country"], [source["source"] for source in subject.sources]],
-    )
     findings = reader.rows(
         "FROM _popstore.findings WHERE version_id IN $ids ORDER BY list_position($ids, version_id), position",
         {"ids": [*runs, *validations, *(source["source_id"] for source in sources)]},
-    ) + (compared if current.issuperset(source["source_id"] for source in subject.sources) else [])
+    ) + _comparisons(subject)
     findings = list({(row["name"], row["message"]): row for row in findings}.values())
     # These are about the refit, and would be taken for remarks on the run itself.
     of_refits = [row for row in findings if row["version_id"] in validations and not row["passed"]]
     findings = [row for row in findings if row["version_id"] not in validations]
     noted = [row for row in findings if row["severity"] == "note"]
-    faults, about_areas = defaultdict(list), defaultdict(list)
+    faults, about_areas, concerned = defaultdict(list), defaultdict(list), _concerned(subject)
     for row in sorted(findings, key=lambda row: (row["severity"] != "error", row["check_name"] in _MINOR)):
         if row["severity"] != "note" and not row["passed"]:
             faults[row["severity"], row["name"], row["check_name"]].append(row)
-            if position := subject.positions.get(row["area_id"]):
+            for position in concerned.get(row["area_id"], ()):
                 about_areas[position].append(row["message"].replace("`", ""))
     return Checks(
         list(faults.values()),
@@ -90,28 +71,84 @@ def checks(subject: Subject, *more_sources: Row) -> Checks:
     )
 
 
-def convergence(subject: Subject) -> tuple[bool, str]:
-    """Whether the computation can be relied on, and a sentence that says so."""
-    run, own = subject.run, [f for f in subject.reader.findings(subject.id) if f.check == "convergence"]
-    if any(finding.blocks for finding in own):
-        return False, "The computation did not settle on an answer, so the estimates and intervals cannot be trusted."
-    if run["draws"] == 1:
-        return True, "This is a single calculation from fixed assumptions. It has no intervals, but it is not certain."
-    if not own:
-        return True, f"The intervals come from {run['draws']:,} draws, none of which needed a search for a fit."
-    if run["chains"] > 1:
-        return True, (
-            f"The computation settled: {run['chains']} independent searches agree with one another. The intervals come "
-            f"from their {run['draws']:,} draws."
+def _comparisons(subject: Subject) -> list[Row]:
+    """What comparing its sources with one another had found, when this version was made."""
+    return subject.reader.rows(
+        """
+        FROM _popstore.findings
+        WHERE list_contains($sources, name) AND version_id = (
+            SELECT arg_max(version_id, position) FROM _popstore.events
+            WHERE subject = 'comparison' AND country = $country
+                AND position < (SELECT min(position) FROM _popstore.events WHERE version_id = $run_id)
         )
-    return True, f"The computation settled on its best fit. The intervals come from {run['draws']:,} draws around it."
+        ORDER BY check_name, year, position
+        """,
+        {
+            "sources": [row["source"] for row in subject.sources],
+            "country": subject.run["country"],
+            "run_id": subject.id,
+        },
+    )
+
+
+def _concerned(subject: Subject) -> dict[str, set[int]]:
+    """For an area of the run or of a source, the run's areas that lie in it or, if it is finer, hold it.
+
+    A warning about the nation is no reason to take care with one area, nor the other way round.
+    """
+    ours, concerned = subject.geography, {}
+    for version in (*(source["source_id"] for source in subject.sources), subject.id):
+        fine, ids = merged(ours, subject.reader.geography(version))
+        for area, same in ids.items():
+            if same != ours.country:
+                lines = [(leaf, *fine.ancestors(leaf)) for leaf in fine.leaves_of(same)]
+                leaves = {one for line in lines for one in line if one in ours and not ours.children(one)}
+                near = {one for leaf in leaves for one in (leaf, *ours.ancestors(leaf))} - {ours.country}
+                concerned[area] = {subject.positions[one] for one in near if leaves.issuperset(ours.leaves_of(one))}
+    return concerned
+
+
+def convergence(subject: Subject) -> tuple[str, str]:
+    """Whether the computation can be relied on (good, warning or error), and sentences that say so."""
+    run, findings = subject.run, subject.reader.findings(subject.id)
+    own, draws = [finding for finding in findings if finding.check == "convergence"], f"{run['draws']:,} draws"
+    raised = {finding.check for finding in findings if not finding.passed}
+    if any(finding.blocks for finding in own):
+        return "error", "The computation did not settle on an answer, so the estimates and intervals cannot be trusted."
+    if run["draws"] == 1:
+        return "good", "This is one calculation from fixed assumptions. Having no intervals does not make it certain."
+    if "approximation" in raised:
+        return "warning", f"The intervals come from {draws} of a quick approximation, which is not for publishing."
+    if not own and subject.run["model"] == "projection":
+        return "good", (
+            f"This is a calculation from fixed assumptions, repeated for {draws} of its inputs. The intervals "
+            "leave out any error in the assumptions."
+        )
+    if not own:
+        return "good", f"The intervals come from {draws}."
+    if run["chains"] == 1:
+        return "good", f"The computation settled on its best fit. The intervals come from {draws} around it."
+    text = (
+        f"The computation settled: {run['chains']} independent searches agree with one another. The intervals come "
+        f"from their {draws}, which are worth at least {run['min_ess_bulk']:,.0f} independent ones. R-hat is at most "
+        f"{run['max_rhat']:.3f}, where 1 is ideal."
+    )
+    if "component_convergence" in raised:
+        return "warning", f"{text} Some of the model's other estimates settled less well, as a warning below says."
+    return "good", text
 
 
 def changes(subject: Subject) -> Changes | None:
     """Against the version that was current before this one or, if this one never was, the current version."""
     reader = subject.reader
-    in_use = reader.column(sql.query("versions_in_use"), [subject.run["run"]])
-    before = in_use[in_use.index(subject.id) + 1 :] if subject.id in in_use else in_use
+    # Latest first, and as often as each was made current.
+    in_use = reader.column(
+        "SELECT version_id FROM history WHERE subject = 'run' AND name = ? AND action IN ('built', 'promoted') "
+        "ORDER BY position DESC",
+        [subject.run["run"]],
+    )
+    since = in_use.index(subject.id) if subject.id in in_use else 0
+    before = [version for version in in_use[since:] if version != subject.id]
     if not before:
         return None
     other = reader.run(before[0])
@@ -121,15 +158,18 @@ def changes(subject: Subject) -> Changes | None:
         return Changes(other, subject.id in in_use)
     moved = found.changes
     labels = {name: wording.group_label(name, group) for name, group in subject.groups.items()}
-    largest = moved.filter(pl.col("change").abs() >= 0.0005).unique("area_id", keep="first", maintain_order=True)
-    # A figure that was taken as exact has no interval to leave.
-    bounded = moved.filter(pl.col("before_upper_90") - pl.col("before_lower_90") > 1e-4 * pl.col("before"))
+    # A district of one county would repeat it.
+    repeats = [area.id for area in subject.areas if len(subject.geography.children(area.id)) == 1]
+    is_visible = (pl.col("change").abs() >= 0.0005) & (pl.col("before").round() != pl.col("after").round())
+    largest = moved.filter(is_visible, ~pl.col("area_id").is_in(repeats))
+    largest = largest.unique("area_id", keep="first", maintain_order=True)
+    outside = moved["is_outside"].drop_nulls()
     return Changes(
         other,
         subject.id in in_use,
         len(moved),
         moved.select(pl.col("change").abs().median()).item() or 0,
-        int(bounded["is_outside"].sum()) if len(bounded) else None,
+        int(outside.sum()) if len(outside) else None,
         tuple(largest.head(_MOVES_LISTED).with_columns(pl.col("population_group").replace(labels)).to_dicts()),
         tuple(found.causes.to_dicts()),
     )

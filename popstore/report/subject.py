@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -99,11 +101,51 @@ class Subject:
 
     @cached_property
     def sources(self) -> list[Row]:
-        """Every source that the run was made from, directly or through another run."""
+        """Every source that the run was made from, directly or through another run, with any corrected citation."""
         return self.reader.rows(
-            "FROM sources WHERE source_id IN (SELECT source_id FROM lineage WHERE run_id = ?) ORDER BY source",
+            "SELECT DISTINCT s.* REPLACE (l.citation AS citation, l.licence AS licence) "
+            "FROM sources AS s JOIN lineage AS l USING (source_id) WHERE run_id = ? ORDER BY s.source, source_id",
             [self.id],
         )
+
+    @cached_property
+    def upstream(self) -> list[Row]:
+        """The versions of other runs that this one was made from, directly or not."""
+        return list({run["run_id"]: run for run in self._runs_behind(self.run, national=True)}.values())
+
+    @cached_property
+    def starts_from(self) -> list[Row]:
+        """Those of `upstream` that give it more than national figures."""
+        return list(self._runs_behind(self.run, national=False))
+
+    def _runs_behind(self, run: Row, *, national: bool) -> Iterator[Row]:
+        query = "FROM _popstore.runs WHERE run_id IN (SELECT version_id FROM run_inputs WHERE run_id = ?) ORDER BY run"
+        settings = json.loads(run["settings"])
+        for other in self.reader.rows(query, [run["run_id"]]):
+            if national or other["run"] != settings["national"] or other["run"] == settings.get("start_from"):
+                yield other
+                yield from self._runs_behind(other, national=national)
+
+    def label(self, area_id: str) -> str:
+        """The area's name and, if other ground has the same, its level or else its parent."""
+        area, ground = self.geography[area_id], self.geography.leaves_of
+        others = [
+            other
+            for other in self._by_name[name_key(area.name)]
+            if other is not area and ground(other.id) != ground(area_id)
+        ]
+        if not others or area.parent is None:
+            return area.name
+        if any(other.level == area.level for other in others):
+            return f"{area.name} ({self.geography[area.parent].name})"
+        return f"{area.name} ({area.level})"
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[Area]]:
+        index = defaultdict(list)
+        for area in self.areas:
+            index[name_key(area.name)].append(area)
+        return index
 
     def view(self, area: str | None, group: str | None, year: int | None) -> View:
         """By default the nation, everyone, and the year nearest to the one in which the run was made."""

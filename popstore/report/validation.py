@@ -16,8 +16,8 @@ from popstore.store.reader import Row
 _OWN = "JOIN _popstore.latest_validations USING (validation_id, census_year) WHERE run_id = ?"
 _BINS = 10
 _OTHER_COLOURS = (marks.ORANGE, marks.AMBER, marks.GREEN, marks.PINK, marks.GREY)
-# With fewer than this share inside their 90% intervals, or more, the intervals are called too narrow or too wide.
-_FAIR_COVERAGE = (0.8, 0.97)
+# What 90% intervals are called when they hold less than this share of the counts.
+_WIDTHS = ((0.8, "too narrow"), (0.85, "a little narrow"), (0.96, "about right"), (2, "wider than they need be"))
 _ENOUGH_CELLS = 100
 
 
@@ -57,7 +57,7 @@ def scores(subject: Subject) -> Scores | None:
             verdict += f" Areas' totals were missed by {total[0]:.1f}%."
         national = pooled.filter(target="national", census_year=year, metric="mean_abs_error_pct")["value"]
         if target == "share" and len(national):
-            verdict += f" On top of that, the national figures by sex and age were off by {national[0]:.1f}%."
+            verdict += f" Separately, its national figures by sex and age were {national[0]:.1f}% from the census."
         verdicts.append(verdict)
     charts = [*_pit_histogram(subject, target), *_errors_by_age(stored.filter(target=target))]
     return Scores(rows, verdicts, target == "share", charts)
@@ -65,26 +65,20 @@ def scores(subject: Subject) -> Scores | None:
 
 def _verdict(own: Row, others: list[Row]) -> str:
     error = own["mean_abs_error_pct"]
-    text = f"Without the {own['census_year']} census, the model missed its counts by {error:.1f}% on average"
+    text = f"Without the {own['census_year']} census, the model missed its counts by {error:.1f}% on average."
     if others:
         best = min(others, key=lambda row: row["mean_abs_error_pct"])
         theirs = best["mean_abs_error_pct"]
-        how = (
-            "about the same as"
-            if abs(error - theirs) <= 0.02 * theirs
-            else "less than"
-            if error < theirs
-            else "more than"
-        )
-        text += f": {how} the best simple method ({best['method']}, {theirs:.1f}%)"
+        is_close = abs(error - theirs) <= 0.02 * theirs
+        how = "about the same as" if is_close else "better than" if error < theirs else "worse than"
+        rival = "the best simple method" if len(others) > 1 else "the simple method"
+        text += f" That is {how} {rival} ({best['method']}: {theirs:.1f}%)."
     if (inside := own.get("coverage_90")) is None:
-        return f"{text}."
-    text += f". Its 90% intervals held {inside:.0%} of the {own['cells']:,.0f} counts"
+        return text
+    text += f" Its 90% intervals held {inside:.0%} of the {own['cells']:,.0f} counts"
     if own["cells"] < _ENOUGH_CELLS:
         return f"{text}."
-    low, high = _FAIR_COVERAGE
-    width = "too narrow" if inside < low else "wider than they need be" if inside > high else "about right"
-    return f"{text}, so they were {width}."
+    return f"{text}, so they were {next(words for below, words in _WIDTHS if round(inside, 2) < below)}."
 
 
 def _pit_histogram(subject: Subject, target: str) -> Iterator[Chart]:

@@ -39,6 +39,11 @@ _METHODS = {
     "repeat_growth": "Repeat past growth",
     "hamilton_perry": "Hamilton-Perry",
 }
+_PLURALS = {
+    **{level: f"{level}s" for level in ("commune", "department", "district", "province", "region", "state", "ward")},
+    "county": "counties",
+    "municipality": "municipalities",
+}
 THIS_MODEL = "This model"
 SEXES = {"female": "Female", "male": "Male", "both": "Both sexes"}
 
@@ -66,6 +71,18 @@ def group_label(name: str, group: Group) -> str:
 
 def method_label(method: str, model: str) -> str:
     return THIS_MODEL if method == model else _METHODS.get(method, sentence(method.replace("_", " ")))
+
+
+def count_of_areas(levels: Sequence[str]) -> str:
+    """Such as "47 counties", from the level of each. Other levels' names may be in any language."""
+    if len(levels) == 1:
+        return "one area"
+    return f"{len(levels):,} {_PLURALS.get(levels[0], 'areas') if len(set(levels)) == 1 else 'areas'}"
+
+
+def only_years(shown: Sequence[int], held: Sequence[int]) -> str:
+    """A sentence to append, if some years are left out."""
+    return f" To keep the page small, it holds only {listed(shown)}." if len(shown) < len(held) else ""
 
 
 def sentence(text: str) -> str:

@@ -98,7 +98,7 @@ class OpenReport:
             """Object.fromEntries([...document.querySelectorAll("figure:has(svg)")].map((figure) => [
                 figure.id.replace("chart-", ""),
                 [...figure.querySelectorAll(".role-mark path")].map(
-                    (path) => path.getAttribute("d") + path.getAttribute("fill")),
+                    (path) => ["d", "transform", "fill"].map((name) => path.getAttribute(name)).join()),
             ]))"""
         )
 

@@ -26,11 +26,7 @@ function rowsInView(table, view) {
   return rows.filter((row) => row.as_of === year);
 }
 
-// A figure that the run takes as exact, such as a nation held to WPP, has bounds that differ by rounding alone.
-function hasInterval(row) {
-  return row.lower !== null && row.upper - row.lower > 1e-4 * row.median;
-}
-
+const hasInterval = (row) => row.lower !== null && !row.is_given;
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const levelName = (level) => level[0].toUpperCase() + level.slice(1).replaceAll("_", " ");
 const byId = (id) => document.getElementById(id);
@@ -40,10 +36,4 @@ function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
-}
-
-function areaName(data, position) {
-  const { name, level } = data.areas[position];
-  const isShared = position > 0 && data.areas.some((other) => other.name === name && other.level !== level);
-  return isShared ? `${name} (${level})` : name;
 }

@@ -43,7 +43,8 @@ async function start() {
     });
   }
 
-  function show() {
+  function show(isNewArea) {
+    if (isNewArea && view.area) byId("level").value = data.areas[view.area].level;
     for (const key of Object.keys(view)) byId(key).value = view[key];
     showAnswer(data, view);
     showGroups(data, view, choose);
@@ -54,7 +55,7 @@ async function start() {
   function choose(choice) {
     Object.assign(view, choice);
     const address = { area: data.areas[view.area].id, group: data.groups[view.group].id, year: view.year };
-    show();
+    show("area" in choice);
     history.replaceState(null, "", `${location.href.split("#")[0]}#${new URLSearchParams(address)}`);
   }
 
@@ -74,7 +75,7 @@ async function start() {
     const asked = inAddress(data);
     if (Object.keys(asked).some((key) => asked[key] !== view[key])) choose(asked);
   });
-  show();
+  show(true);
 }
 
 addEventListener("DOMContentLoaded", () =>

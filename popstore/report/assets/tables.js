@@ -1,7 +1,7 @@
 "use strict";
 // The answer, the tables of denominators, and their downloads.
 
-const MOST_AREAS_LISTED = 300;
+const MOST_AREAS_LISTED = 1000;
 
 function showAnswer(data, view) {
   const [row] = rowsOf(data.tables[data.denominators], view);
@@ -9,14 +9,14 @@ function showAnswer(data, view) {
   const mark = data.mark ? ` (${data.mark})` : "";
   byId("answer-number").textContent = whole(row.median);
   byId("answer-words").textContent =
-    `${data.groups[view.group].people} in ${areaName(data, view.area)} on 1 July ${view.year}${mark}`;
+    `${data.groups[view.group].people} in ${area.name} on 1 July ${view.year}${mark}`;
   const [nation] = rowsOf(data.tables[data.denominators], { area: 0, group: 0, year: view.year });
   const given = hasInterval(nation) || view.area === 0 ? "" : ", if the national figure is right";
   let range = `Probably between ${whole(row.lower)} and ${whole(row.upper)} (90% interval)${given}.`;
   if (row.lower === null) range = "This run gives no intervals.";
   else if (!hasInterval(row)) range = "No interval: this figure is taken as given, though it is an estimate too.";
-  const ahead = data.lastCensus === null ? 0 : view.year - data.lastCensus;
-  if (ahead > 0) range += ` Projected ${ahead} year${ahead > 1 ? "s" : ""} past the last census.`;
+  const ahead = view.year - (area.lastCensus ?? view.year);
+  if (ahead > 0) range += ` Projected ${ahead} year${ahead > 1 ? "s" : ""} past its census of ${area.lastCensus}.`;
   byId("answer-range").textContent = range;
 
   const [first, ...others] = area.warnings;
@@ -50,8 +50,9 @@ function fillTable(table, heading, rows, key, label, view, choose) {
 }
 
 function showGroups(data, view, choose) {
+  if (!byId("groups")) return;
   const rows = rowsOf(data.tables[data.denominators], { area: view.area, year: view.year });
-  byId("groups-title").textContent = `${areaName(data, view.area)} in ${view.year}, by group`;
+  byId("groups-about").textContent = [data.mark, data.areas[view.area].name, view.year].filter(Boolean).join(" · ");
   fillTable(byId("groups"), "Who", rows, "group", (row) => data.groups[row.group].label, view, choose);
 }
 
@@ -69,6 +70,9 @@ function showAreas(data, view, choose) {
   const listed = rows.slice(0, MOST_AREAS_LISTED);
   byId("areas-title").textContent = `${data.groups[view.group].label}, 1 July ${view.year}`;
   fillTable(byId("areas"), levelName(byId("level").value), listed, "area", (row) => data.areas[row.area].name, view, choose);
+  const [box, chosen] = [byId("areas").parentElement, byId("areas").querySelector(".chosen")];
+  const below = chosen && chosen.offsetTop - box.scrollTop;
+  if (chosen && (below < 0 || below > box.clientHeight - chosen.offsetHeight)) box.scrollTop = chosen.offsetTop - box.clientHeight / 2;
   const more = `These are the first ${listed.length} of ${whole(rows.length)}. Find one by name, or download them all.`;
   byId("areas-more").textContent = rows.length > listed.length ? more : rows.length ? "" : "No area has that name.";
 }

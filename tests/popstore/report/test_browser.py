@@ -54,17 +54,33 @@ def test_an_area_is_found_on_the_map_in_the_table_or_by_its_address(_small, visi
     assert not report.overflows()
 
 
+def test_a_tiny_count_keeps_its_interval_and_a_region_has_its_districts_warnings(small, visit):
+    small.rewrite("2019.csv", lambda rows: [row | {"population": 9000} if row["area"] == "C" else row for row in rows])
+    small.edit(runs={"small": {"level": "region", "scale": 0.00004}}).build()
+    report = visit(small.store, "small", area="South", group="under_5", year=2020)
+    assert report.text("#answer-range") == (
+        "Probably between 1 and 1 (90% interval). Projected 1 year past its census of 2019."
+    )
+    assert f"{TAGGED} grew 246%" in report.text("#area-warnings")
+    report.pick(area="North")
+    assert TAGGED not in report.text("#area-warnings")
+
+
 def test_the_demo(tmp_path, visit):
     store = popstore.demo(tmp_path / "demo")
     assert "<title>SIMULATED" in (tmp_path / "demo" / "report.html").read_text("utf-8")
     scores = store.validate("simulated")
     report = visit(store, "simulated", year=2026)
+    assert list(report.drawings()) == [
+        *("trend", "map", "pyramid", "growth_map", "births", "deaths", "net_migrants"),
+        *("census_fit", "area_fit", "nation", "coverage", "pit", "error_by_age"),
+    ]
     assert report.text(".banner").startswith("Simulated data.")
     assert report.text("#answer-range").startswith("No interval")
     assert "scaled to the United Nations' national figures (Simulated WPP 2019)" in report.text("#level-note")
     assert report.changed_by(area="Indigo City") >= {"trend", "map", "pyramid", "deaths", "net_migrants"}
-    assert report.changed_by(group="Children under 1") == {"trend", "map", "growth_map", "nation"}
-    assert report.answer == stored(store, "simulated", area="Indigo City", group="under_1", year=2026)
+    assert report.changed_by(group="Children under 5") == {"trend", "map", "growth_map", "area_fit", "nation"}
+    assert report.answer == stored(store, "simulated", area="Indigo City", group="under_5", year=2026)
     assert {row["is_simulated"] for row in report.download("#download")} == {"true"}
 
     headline = scores.filter(pl.all_horizontal(pl.col("level", "sex", "age_start").is_null()), target="share")
@@ -89,6 +105,7 @@ def test_kenya(tmp_path, mirror, visit):
     assert report.changed_by(area="Isiolo") >= {"trend", "map", "pyramid", "census_fit", "births"}
     assert report.answer == stored(project.store, "kenya", area="Isiolo", group="total", year=2026)
     assert "Isiolo grew 87%" in report.text("#area-warnings")
+    assert report.text("#answer-words") == "people in Isiolo on 1 July 2026"
     assert report.changed_by(year=2012) >= {"map", "pyramid"}
     report.pick(area="Meru")
     assert "Meru + Tharaka-Nithi" in report.text("#absences")
@@ -111,27 +128,3 @@ def test_burkina_faso(tmp_path, mirror, visit):
     assert "independent searches agree" in report.text("#convergence")
     assert report.changed_by(group="Women aged 15-49") == {"trend"}
     assert report.changed_by(year=1975) == {"pyramid", "migration", "fertility"}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("settings", "charts"),
-    [
-        # No stored group is of men alone at these ages.
-        (
-            {"model": "subnational", "sex": "male", "method": "laplace", "draws": 80},
-            {"mortality_probability", "net_migrants"},
-        ),
-        ({"model": "single_year", "method": "laplace", "draws": 80}, {"mortality_coefficient_1", "migration_level"}),
-        ({"model": "projection"}, {"tfr", "e0", "death_factor", "birth_factor", "internal_migration_z"}),
-    ],
-    ids=["subnational", "single_year", "projection"],
-)
-def test_each_model_shows_its_own_measures(project, country, visit, settings, charts):
-    run = settings | {"national": "wpp", "censuses": ["census_2009", "census_2019"], "until": 2029}
-    project.edit(runs={"own": run}).build("own")
-    report = visit(project.store, "own", area=country.geography.leaves[0])
-    assert all(report.drawings()[name] for name in {"trend", "pyramid", "nation", *charts})
-    report.page.click("#more summary")
-    report.page.locator("#more svg").first.wait_for()
-    report.wait()

@@ -1,5 +1,4 @@
 import json
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -49,6 +48,25 @@ def test_a_census_is_compared_with_the_estimate_on_its_own_day(_small):
     assert gaps == pytest.approx([16_000 / (mean * 1.02**0.25) - 1] * 8, abs=0.0005)
 
 
+def test_each_census_is_set_against_the_finest_areas_that_it_counts(_small):
+    # The run's years begin in 2019, so 2009 has nothing to be set against.
+    dots = rows(_small.store.charts("small", group="total")["area_fit"])
+    assert [(dot["name"], dot["counted"]) for dot in sorted(dots, key=lambda dot: dot["counted"])] == [
+        ("Hill", 8040),
+        ("Lake", 16_000),
+        (TAGGED, 24_000),
+        (FORMULA, 32_000),
+    ]
+    median = _small.store.denominators("small", area="Lake", group="total", year=2019)["median"].item()
+    (lake,) = (dot for dot in dots if dot["name"] == "Lake")
+    assert lake["gap"] == pytest.approx(16_000 / (median * 1.02**0.25) - 1, abs=0.0005)
+
+
+def test_growth_in_a_tiny_area_is_not_made_by_rounding(small):
+    small.edit(runs={"small": {"scale": 0.001}}).build()
+    assert {row["growth"] for row in rows(small.store.charts("small", year=2020)["growth_map"])} == {0.02}
+
+
 def test_a_larger_areas_pyramid_has_the_interval_of_its_summed_draws(_small):
     draws = _small.query(
         "SELECT sum(value) FROM draws WHERE measure = 'population' AND area_id IN ('A', 'B') AND year = 2020 "
@@ -84,19 +102,20 @@ def test_without_a_geography_outlines_find_their_areas_by_name_and_parent(small)
     (small.folder / "outlines.geojson").write_text(json.dumps(outlines))
     small.edit(
         geography=None,
-        sources={"early": None, "outlines": {"parent_property": "in"}},
+        sources={"early": None, "outlines": {"columns": {"parent": "in"}}},
         runs={
             "small": {"censuses": ["late"]},
             "coarse": {"model": "stand_in", "censuses": ["late"], "level": "region"},
         },
     ).build()
-    for run, expected in (("small", {"Central": 2, "Évora": 1, "Dune": 1}), ("coarse", {"North": 1, "South": 1})):
-        assert Counter(shape["name"] for shape in shapes(small.store.charts(run)["map"])) == expected
+    fine = ["Central (North)", "Central (South)", "Dune", "Évora"]
+    for run, expected in (("small", fine), ("coarse", ["North", "South"])):
+        assert sorted(shape["name"] for shape in shapes(small.store.charts(run)["map"])) == expected
 
 
 def test_notebook_charts_are_valid_combine_and_draw_names_as_text(_small):
     charts = _small.store.charts("small", area="C", group="wra")
-    assert list(charts) == ["trend", "map", "growth_map", "pyramid", "census_fit"]
+    assert list(charts) == ["trend", "map", "growth_map", "pyramid", "census_fit", "area_fit"]
     for chart in charts.values():
         chart.to_dict(validate=True)
     beside = charts["trend"] | _small.store.charts("small", group="wra")["trend"]

@@ -19,13 +19,27 @@ def test_a_page_says_what_changed_and_whether_its_version_is_in_use(small):
 
     small.edit(runs={"small": {"scale": 1.02}}).build()
     second = words(small, "small")
-    assert "typically moved by 2.0%. 0 now lie outside" in second and "Setting scale: was 1.0, now 1.02" in second
+    assert "typically moved by 2.0%. None now lies outside" in second and "Setting scale: was 1.0, now 1.02" in second
     assert "This version is no longer current" in words(small, "small~1")
 
     small.edit(max_shift=0.05, runs={"small": {"scale": 1.53}}).update()
     (held,) = small.query("SELECT run_id FROM runs WHERE status = 'held'")[0]
     third = words(small, held)
     assert "held for review" in third and "Against the version in use" in third and "moved by 50.0%" in third
+
+
+def test_a_version_that_was_rolled_back_is_compared_with_the_one_that_it_replaced(small):
+    small.edit(runs={"small": {"scale": 1.02}}).build()
+    small.store.promote("small~1")
+    assert "was 1.0, now 1.02" in words(small, "small~1") and "was 1.02, now 1.0" in words(small, "small")
+
+
+def test_a_corrected_citation_reaches_the_page_and_loses_no_warning(small):
+    small.rewrite("2019.csv", lambda rows: [row | {"population": 9000} if row["area"] == "C" else row for row in rows])
+    small.build()
+    small.edit(sources={"late": {"citation": "The Bureau, corrected."}}).build()
+    said = words(small, "small")
+    assert "The Bureau, corrected." in said and "grew 246% from 2009 to 2019" in said
 
 
 def test_a_run_that_never_passed_is_reported_by_name_as_failed(small):
