@@ -70,7 +70,7 @@ class Store:
             try:
                 for name, table in (tables or {}).items():
                     reader.connection.register(name, table)
-                frame = reader.frame(query, parameters)
+                frame = reader.frame(query, _plain(parameters))
             except (duckdb.Error, pl.exceptions.PolarsError) as error:
                 raise StoreError(f"The query failed: {error}") from error
         # DuckDB sums integers in 128 bits, which arrive as decimals.
@@ -131,7 +131,9 @@ class Store:
         if isinstance(events, str | os.PathLike):
             frame, places = read_side_table(Path(events), ("year", "events"), {"events": True})
         else:
-            frame = pl.DataFrame(events)
+            # polars would drop a pandas index, which after a groupby holds the labels.
+            is_indexed = any(getattr(getattr(events, "index", None), "names", ()))
+            frame = pl.DataFrame(events.reset_index() if is_indexed else events)
             places = [f"Row {number} of the events" for number in range(1, len(frame) + 1)]
         with snapshot(self.path) as reader:
             return rates(reader, reader.run(run), frame, places, group=group, per=per, poisson=poisson)
@@ -278,7 +280,7 @@ class Store:
         """Refit without the last or a named census, then store and return the scores of its prediction."""
         from popstore.pipeline.validation import validate
 
-        return validate(self._writable, run, census, mirror_location(mirror))
+        return validate(self._writable, run, _plain(census), mirror_location(mirror))
 
     def promote(self, run: str, *, reason: str | None = None) -> str:
         """Make a held or earlier version current, and return its `run_id`."""
@@ -310,7 +312,7 @@ class Store:
         """
         from popstore.store.curation import prune
 
-        return prune(self._writable, keep, dry_run)
+        return prune(self._writable, _plain(keep), dry_run)
 
     @property
     def _writable(self) -> Path:
@@ -321,4 +323,13 @@ class Store:
 def _many(value: _T | Iterable[_T] | None) -> list[_T]:
     if value is None:
         return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return _plain(list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value])
+
+
+def _plain(value: Any) -> Any:
+    """With numpy's scalars, which a pandas frame gives and DuckDB refuses, as Python's own."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if type(value).__module__ == "numpy" else value

@@ -17,6 +17,17 @@ from popstore.progress import log
 
 
 class _Commands(click.Group):
+    def resolve_command(self, context: click.Context, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(context, args)
+        if command is not None:
+            # Click would keep the last of two `--ages`, and the answer would look whole.
+            own = click.Context(command, context, name, **command.context_settings)
+            given = [p for p in command.make_parser(own).parse_args(list(rest))[2] if isinstance(p, click.Option)]
+            for option in given:
+                if given.count(option) > 1 and not option.multiple:
+                    raise click.UsageError(f"{option.opts[0]} can be given only once.", own)
+        return name, command, rest
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)

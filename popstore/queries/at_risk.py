@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from popstore.ages import AgeGroup, Sex, parse_age_range
 from popstore.areas import name_key
@@ -38,6 +38,23 @@ def narrowing_columns(columns: Sequence[str]) -> dict[str, str]:
     if found.keys() - {"sex"} not in (set(), {"age"}, {"age_start", "age_end"}):
         raise InputError("The events need either `age`, or both `age_start` and `age_end`.")
     return found
+
+
+def require_plain_ages(labels: Iterable[object]) -> None:
+    """Tables often name a group by its first age, or end it where the next begins. Neither can be told from one row."""
+    written = [re.findall(r"\d+", str(label).removesuffix(".0")) for label in labels if "+" not in str(label)]
+    singles = {int(ages[0]) for ages in written if len(ages) == 1} - {0, 1}
+    if len(written) > 1 and singles and all(age % 5 == 0 for age in singles) and all(len(a) < 2 for a in written):
+        raise InputError(
+            f"The age {min(singles)} of the events may be a single year, or the start of a group.",
+            f"Write a group as {min(singles)}-{min(singles) + 4}, and a single year as {min(singles)}-{min(singles)}.",
+        )
+    ranges = [(int(ages[0]), int(ages[1])) for ages in written if len(ages) == 2 and ages[0] != ages[1]]
+    for shared in sorted({end for _, end in ranges} & {start for start, _ in ranges}):
+        raise InputError(
+            f"Two age groups of the events share the age {shared}.",
+            f"Ages are completed years, so end the first at {shared - 1}.",
+        )
 
 
 def narrowed(group: Group, labels: Mapping[str, object]) -> Group:

@@ -68,6 +68,11 @@ def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
     population = reader.block(run["run_id"], "population")
     geography = reader.geography(run["run_id"])
     areas = chosen_areas(geography, selection)
+    if not selection.areas:
+        for level in selection.levels:
+            within = {leaf for area in geography.at(level) for leaf in geography.leaves_of(area)}
+            if outside := [geography[leaf].name for leaf in geography.leaves if leaf not in within]:
+                log.warning('note: the level "%s" of run "%s" leaves out %s.', level, run["run"], some(outside))
     years = checked_years(run, population, selection.years)
     stored = reader.groups(run["run_id"])
     groups = {name: named_group(run, population, stored, name) for name in selection.groups}

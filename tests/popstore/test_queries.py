@@ -5,6 +5,7 @@ import sys
 
 import fsspec
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -225,3 +226,41 @@ def test_events_are_narrowed_whatever_their_columns_are_called(built, columns):
 def test_events_that_may_be_of_part_of_the_group_are_refused(built, columns, message):
     with pytest.raises(popstore.InputError, match=message):
         built.store.rates("late", pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, **columns}), group="wra")
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"age": [0, 5, 10]}, "start of a group"),
+        ({"age": ["0-5", "5-10"]}, "share the age 5"),
+        ({"year_end": [2025]}, "a rate is of one year"),
+        ({"country": ["XSM", "NPL"]}, "Row 2 .*NPL"),
+        ({"group": ["under_5"]}, "population_group"),
+    ],
+)
+def test_events_of_other_people_or_years_than_they_seem_are_refused(built, columns, message):
+    with pytest.raises(popstore.InputError, match=message):
+        built.store.rates("late", pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, **columns}), group="total")
+
+
+def test_what_pandas_gives_is_taken(built):
+    events = pd.DataFrame({"area": "XSM", "year": 2020, "events": 9, "age": ["0-4"]})
+    year = events["year"].max()
+    children = built.store.denominators("late", group="under_5", level="national", year=year)["median"].item()
+    found = built.store.rates("late", events.set_index("age"), group="total")
+    assert found["population"].item() == pytest.approx(children)
+    assert built.store.sql("SELECT ? + 1", [year]).item() == 2021
+
+
+def test_an_option_given_twice_is_refused(built):
+    result = built.cli("denominators", "late", "--ages", "0-4", "--ages", "5-9")
+    assert result.exit_code == 2 and "--ages can be given only once" in result.stderr
+
+
+def test_a_level_that_leaves_people_out_says_so(project, country, caplog):
+    parent = country.areas()["parent_id"][0]
+    alone = set(country.areas().filter(parent_id=parent)["area_id"])
+    project.rewrite("areas.csv", lambda rows: [r | {"level": "island"} if r["id"] in alone else r for r in rows])
+    project.build()
+    assert set(project.store.denominators("late", level="county")["area_id"]).isdisjoint(alone)
+    assert f"leaves out {country.areas()['area_name'][0]}" in caplog.text

@@ -1,0 +1,90 @@
+"""A user's table of events, with each row matched to its area, year and people."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from popstore.ages import ALL_AGES
+from popstore.areas import Area, Geography, name_key
+from popstore.countries import find_country
+from popstore.errors import InputError, PopstoreError, some
+from popstore.groups import BUILT_IN_GROUPS, Group
+from popstore.queries.at_risk import narrowed, narrowing_columns, require_plain_ages
+from popstore.queries.denominators import checked_years, covered, named_group
+from popstore.store.reader import Reader, Row
+
+
+class Events(NamedTuple):
+    number: float
+    area: Area
+    year: int
+    at_risk: Group
+
+
+def matched(reader: Reader, run: Row, table: pl.DataFrame, places: Sequence[str]) -> Iterator[Events]:
+    """`places` says where each row came from. A column that bears on the denominator is used or refused."""
+    area_column = "area_id" if "area_id" in table.columns else "area"
+    for column in (area_column, "year", "events"):
+        if column not in table.columns:
+            raise InputError(f'The events have no column "{column}".', f"Rename one of {some(table.columns)}.")
+    population, geography = reader.block(run["run_id"], "population"), reader.geography(run["run_id"])
+    stored, narrowing = reader.groups(run["run_id"]), narrowing_columns(table.columns)
+    if "group" in table.columns and {*stored, *BUILT_IN_GROUPS}.intersection(map(str, table["group"])):
+        raise InputError('The column "group" of the events names population groups.', "Call it `population_group`.")
+    if not narrowing and "population_group" not in table.columns:
+        raise InputError(
+            "The events do not say who is at risk.", "Name a group, or add a column population_group, sex or age."
+        )
+    if "age" in narrowing:
+        require_plain_ages(table[narrowing["age"]].unique())
+    country = find_country(run["country"])
+    spellings = set(map(name_key, (country.code, country.two_letters, country.name, str(country.number))))
+    for place, row in zip(places, table.iter_rows(named=True), strict=True):
+        try:
+            if "country" in row and name_key(str(row["country"])) not in spellings:
+                raise InputError(f'the country is "{row["country"]}", but run "{run["run"]}" is of {country.code}.')
+            (year,) = checked_years(run, population, [_year(row)])
+            group = Group("both", ALL_AGES)
+            if "population_group" in row:
+                group = named_group(run, population, stored, str(row["population_group"]))
+            at_risk = covered(run, population, narrowed(group, {role: row[c] for role, c in narrowing.items()}))
+            yield Events(_number(row["events"], "count of events"), _area(geography, row, area_column), year, at_risk)
+        except PopstoreError as error:
+            raise InputError(f"{place}: {error.message}", error.fix) from error
+
+
+def _year(row: Row) -> int:
+    if (year := _number(row["year"], "year")) % 1:
+        raise InputError(f"{year} is not a year.")
+    if row.get("year_end") not in (None, "") and _number(row["year_end"], "year") not in (year, year + 1):
+        raise InputError(
+            f"the events run from {year:.0f} to {row['year_end']}, but a rate is of one year.",
+            "Give each year's events, or their yearly mean at the middle year.",
+        )
+    return int(year)
+
+
+def _area(geography: Geography, row: Row, column: str) -> Area:
+    level = row.get("level") if row.get("level") in geography.levels else None
+    try:
+        return geography.find(str(row[column]), level=level)
+    except InputError:
+        if not row.get("parent"):
+            raise
+        return geography.find(str(row[column]), level=level, within=geography.find(str(row["parent"])).id)
+
+
+def _number(value: object, what: str) -> float:
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise InputError(
+            f'"{"" if value is None else value}" is not a {what}.', "Write a plain number that is not negative."
+        )
+    return number
