@@ -72,11 +72,13 @@ LEFT JOIN (
 
 CREATE OR REPLACE VIEW checks AS
 WITH shown AS (
-    SELECT subject, country, version_id FROM _popstore.current_versions
-    UNION
-    SELECT 'run', country, run_id FROM _popstore.last_built JOIN _popstore.runs USING (run_id)
+    SELECT subject, country, version_id, 'current' AS status FROM _popstore.current_versions
+    UNION ALL
+    SELECT 'run', country, run_id, action
+    FROM _popstore.last_built JOIN _popstore.runs USING (run_id)
+    WHERE action IN ('held', 'failed') AND run_id NOT IN (SELECT run_id FROM _popstore.current_runs)
 )
-SELECT subject, name, version_id, country, check_name, severity, passed, area_id, year, value, message
+SELECT subject, name, version_id, country, check_name, severity, passed, area_id, year, value, message, status
 FROM _popstore.findings JOIN shown USING (version_id);
 
 CREATE OR REPLACE VIEW all_checks AS

@@ -23,7 +23,7 @@ def promote(run: str, reason: str | None) -> None:
 def retire(run: str, reason: str | None) -> None:
     """Take a run that was renamed or is no longer wanted out of the current views. Its versions and releases stay."""
     opened().retire(run, reason=reason)
-    click.echo(f"{run} is retired.")
+    click.echo(f"{run} is retired. Take it out of the catalog too, or the next build brings it back.")
 
 
 @click.command()

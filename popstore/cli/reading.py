@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _INTERVAL = ("median", "lower_90", "upper_90")
 _CHANGES_SHOWN = 15
+_CAUSES_SHOWN = 5
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # A query may begin with a -- comment.
@@ -45,7 +46,9 @@ def denominators(
 ) -> None:
     """Population groups with intervals, from RUN or from every current run."""
     found = opened().denominators(run, year=[one for span in year for one in span], **selection)
-    show(found, form, output, ("run", "population_group", "level", "area_name", "year", *_INTERVAL))
+    areas = found.select("run", "level", "area_id", "area_name").unique()
+    ids = ("area_id",) if areas.drop("area_id").is_duplicated().any() else ()
+    show(found, form, output, ("run", "population_group", "level", *ids, "area_name", "year", *_INTERVAL))
     _print_caveats(found)
 
 
@@ -85,7 +88,8 @@ def rates(run: str, events: Path, form: str | None, output: Path | None, **optio
 def check(name: str | None, passed: bool, form: str | None, output: Path | None) -> None:
     """List the errors, warnings and notes about every source and run, or about NAME. Exits with 1 on an error."""
     found = opened().check(name, passed=passed)
-    show(found, form, output, ("severity", *(("passed",) if passed else ()), "name", "check_name", "message"))
+    status = ("status",) if (found["status"] != "current").any() else ()
+    show(found, form, output, ("severity", *(("passed",) if passed else ()), "name", *status, "check_name", "message"))
     if errors := len(found.filter(severity="error", passed=False)):
         log.error("error: %d of the checks failed.", errors)
         click.get_current_context().exit(1)
@@ -137,9 +141,11 @@ def diff(before: str, after: str, measure: str | None, form: str | None, output:
         click.echo(f"{sum(outside) / len(outside):.0%} now lie outside their earlier 90% interval.")
     if not found.causes.is_empty():
         click.echo("\nWhat differs:")
-        # A new WPP revision replaces a dozen files, which its own line explains well enough.
-        files = found.causes.filter(what="file")
-        show(found.causes if len(files) <= 5 else found.causes.filter(pl.col("what") != "file"))
+        # A new WPP revision replaces a dozen files, and another level brings hundreds of areas.
+        is_shown = (pl.int_range(pl.len()).over("what") < _CAUSES_SHOWN) | ~pl.col("what").is_in(["file", "area"])
+        show(shown := found.causes.filter(is_shown))
+        if more := len(found.causes) - len(shown):
+            click.echo(f"... and {more:,} more files or areas.")
     click.echo("\nThe largest changes (--format csv gives all):")
     largest = changes.head(_CHANGES_SHOWN).drop("area_id", "after_lower_90", "after_upper_90", strict=False)
     largest = largest.with_columns(change=(100 * pl.col("change")).round(1)).rename({"change": "change_%"})

@@ -12,12 +12,13 @@ _HEADINGS = {
     "mean_abs_error_pct": "abs_error_%",
     "mean_error_pct": "signed_error_%",
     "rmse_pct": "rmse_%",
-    "coverage_90": "in_90%",
-    "above_90": "above",
-    "below_90": "below",
+    "coverage_90": "in_90_%",
+    "above_90": "above_%",
+    "below_90": "below_%",
     "pit_mean": "mean_pit",
     "crps_pct": "crps_%",
 }
+_PROPORTIONS = ("coverage_90", "above_90", "below_90")
 _TARGETS = {"share": "each area's share of the nation", "national": "the national level"}
 
 
@@ -49,7 +50,8 @@ def scorecard(scores: pl.DataFrame) -> str:
 
 
 def _wide(rows: pl.DataFrame, keys: list[str]) -> str:
-    shown = rows.filter(pl.col("metric").is_in(list(_HEADINGS))).with_columns(pl.col("value").round(2))
+    scale = pl.when(pl.col("metric").is_in(_PROPORTIONS)).then(100).otherwise(1)
+    shown = rows.filter(pl.col("metric").is_in(list(_HEADINGS))).with_columns((pl.col("value") * scale).round(2))
     wide = shown.pivot("metric", index=keys, values="value")
     return as_table(
         wide.select(*keys, *(pl.col(m).alias(heading) for m, heading in _HEADINGS.items() if m in wide.columns))

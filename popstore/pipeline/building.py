@@ -91,6 +91,10 @@ class Build:
                 self.outcomes[name] = Outcome("source", name, status, version.reason, version.id, previous_id)
             self.ready[name] = Input.of(version.row)
         retired = [] if failed else [row for row in built_before if self._has_left(row)]
+        replaced = {version.previous["source_id"] for version in new if version.previous}
+        for row in built_before:
+            if row["version_id"] in replaced and row["catalog"] != self._label and not self._is_orphan(row):
+                log.warning('warning: %s has another source "%s". Rename one of them.', row["catalog"], row["name"])
         if (new or retired) and not self.dry_run:
             self._publish_sources(new, retired)
         return [
@@ -100,9 +104,12 @@ class Build:
     def _has_left(self, source: Row) -> bool:
         """A renamed source would stand twice in `census_counts`, unless its old name were retired."""
         listed = {(own.name, own.country.code) for own in self.catalog.sources.values()}
-        is_orphan = not (self.store.resolve().parent / source["catalog"]).exists()  # Its catalog was renamed.
-        is_ours = source["catalog"] == self._label or (is_orphan and source["country"] in dict(listed).values())
-        return is_ours and (source["name"], source["country"]) not in listed
+        is_adopted = self._is_orphan(source) and source["country"] in dict(listed).values()
+        return (source["catalog"] == self._label or is_adopted) and (source["name"], source["country"]) not in listed
+
+    def _is_orphan(self, source: Row) -> bool:
+        """Whether its catalog has been renamed or removed."""
+        return not (self.store.resolve().parent / source["catalog"]).exists()
 
     def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[Row]) -> None:
         findings: list[tuple[str, Finding]] = []

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from popstore import sql
 from popstore.catalog.entries import Run
+from popstore.errors import some
 from popstore.findings import Finding
 from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.models.interface import model_for
@@ -129,12 +130,17 @@ def _verdict(version: RunVersion, reader: Reader) -> Outcome:
     if change:
         moved = "{population_group} in {area_name}, {year}: {before:,.0f} to {after:,.0f}".format_map(change)
         reason += f". The largest change is {change['change']:+.1%} ({moved})"
+    else:
+        reason += ". It has no denominator in common with the current version"
+    if lost := reader.areas_of_one_only(current_id, version.id):
+        reason += f". It lacks {some(list(lost.values()))}"
     accept = f"See `popstore diff {name} {version.id}`, and accept it with `popstore promote {version.id}`."
     if version.fit_id in reader.column(sql.query("fit_set_aside"), [name]):
         reason += f". A person promoted {current_id} in place of this fit.\n  {accept}"
         return Outcome("run", name, "held", reason, version.id, current_id, change)
-    if limit is not None and (change is None or abs(change["change"]) > limit):
-        reason += f", over `max_shift` of {limit:.1%}." if change else ". No denominator can be held to `max_shift`."
+    if limit is not None and (lost or change is None or abs(change["change"]) > limit):
+        comparable = change and not lost
+        reason += f", over `max_shift` of {limit:.1%}." if comparable else ", so it cannot be held to `max_shift`."
         return Outcome("run", name, "held", f"{reason}\n  {accept}", version.id, current_id, change)
     return Outcome("run", name, "built", reason, version.id, current_id, change)
 

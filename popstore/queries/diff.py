@@ -18,7 +18,7 @@ _CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.Stri
 
 @dataclass(frozen=True)
 class Diff:
-    """`changes` has the figures that both hold, largest relative change first; `causes` the inputs that differ.
+    """`changes` has the figures that both hold, largest relative change first; `causes` the inputs and areas that differ.
 
     `change` is a proportion of the earlier median, and `shift_in_sd` a multiple of the earlier sd. `is_outside` says
     that the median left the earlier 90% interval. The last two are null where there was no interval.
@@ -49,7 +49,7 @@ def diff(reader: Reader, before: str, after: str, measure: str | None) -> Diff:
         changes = reader.frame(sql.query("diff_estimates"), {**sides, "measure": measure})
     if changes.is_empty():
         raise StoreError(f'"{before}" and "{after}" have no areas, years and ages in common.')
-    causes = _differences(_of_run(reader, old) | _files(reader, old), _of_run(reader, new) | _files(reader, new))
+    causes = _differences(_described(reader, old, new), _described(reader, new, old))
     return Diff(f"{old['run']} ({old['run_id']})", f"{new['run']} ({new['run_id']})", _ranked(changes), causes)
 
 
@@ -80,12 +80,20 @@ def _ranked(changes: pl.DataFrame) -> pl.DataFrame:
     return moved.drop("sd").sort(pl.col("change").abs(), descending=True, nulls_last=True, maintain_order=True)
 
 
-def _of_run(reader: Reader, run: Row) -> dict[tuple[str, str], str]:
+def _described(reader: Reader, run: Row, other: Row) -> dict[tuple[str, str], str]:
+    areas = {("area", key): name for key, name in reader.areas_of_one_only(run["run_id"], other["run_id"]).items()}
     settings = {("setting", key): json.dumps(value) for key, value in json.loads(run["settings"]).items()}
     versions = {("software", name): version for name, version in json.loads(run["versions"]).items()}
     stored = reader.groups(run["run_id"])
     groups = {("group", name): group.label for name, group in stored.items() if name not in BUILT_IN_GROUPS}
-    return {**settings, **groups, ("model", "version"): str(run["model_version"]), **versions}
+    return {
+        **settings,
+        **groups,
+        ("model", "version"): str(run["model_version"]),
+        **versions,
+        **_files(reader, run),
+        **areas,
+    }
 
 
 def _files(reader: Reader, run: Row) -> dict[tuple[str, str], str]:

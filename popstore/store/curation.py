@@ -21,6 +21,11 @@ from popstore.store.writer import Writer
 def promote(path: Path, reference: str, reason: str | None) -> str:
     with _changing(path) as (reader, writer):
         run = sound(reader.run(reference), "become current")
+        if held := reader.held_id(reference):
+            raise StoreError(
+                f'"{reference}" means its current version, {run["run_id"]}.',
+                f"To accept the version that is held, promote {held}.",
+            )
         reader.require_draws(run["run_id"])
         writer.record("run", run["run"], run["country"], run["run_id"], "promoted", reason=reason)
         built_on = reader.column(sql.query("runs_built_on_another_version"), [run["run"], run["run_id"]])
@@ -49,6 +54,8 @@ def release(path: Path, name: str, references: Sequence[str], note: str | None) 
         if not runs or len({run["run"] for run in runs}) < len(runs):
             raise StoreError("A release needs at least one run, and holds one version of each.")
         for run in runs:
+            if reader.held_id(run["run"]) == run["run_id"]:
+                raise StoreError(f'Version {run["run_id"]} of "{run["run"]}" is held.', "Promote it first.")
             reader.require_draws(run["run_id"])
         writer.insert("releases", [{"run_id": r["run_id"]} for r in runs], release=name, note=note, created_at=now())
 

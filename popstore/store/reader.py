@@ -67,6 +67,9 @@ class Reader:
     def current_id(self, run: str) -> str | None:
         return next(iter(self.column("SELECT run_id FROM _popstore.current_runs WHERE run = ?", [run])), None)
 
+    def held_id(self, run: str) -> str | None:
+        return next(iter(self.column("SELECT run_id FROM runs WHERE run = ? AND status = 'held'", [run])), None)
+
     def run_version(self, run_id: str) -> Row | None:
         return self.row("FROM _popstore.runs WHERE run_id = ?", [run_id])
 
@@ -119,6 +122,10 @@ class Reader:
             for r in self.rows("FROM _popstore.areas WHERE version_id = ? ORDER BY position", [version_id])
         )
         return Geography(next(area.id for area in areas if area.parent is None and not area.members), areas)
+
+    def areas_of_one_only(self, version_id: str, other_id: str) -> dict[str, str]:
+        """The names, by id, of the areas that a version has and another lacks."""
+        return dict(self.connection.execute(sql.query("areas_of_one_only"), [version_id, other_id]).fetchall())
 
     def source_table(self, table: str, source_id: str) -> pl.DataFrame:
         """The counts, migrants, flows or series of a source version, in the frames of `popstore.tables`."""

@@ -1,2 +1,2 @@
 FROM checks
-ORDER BY passed, list_position(['error', 'warning', 'note'], severity), subject, name, check_name, year, area_id, message
+ORDER BY passed, list_position(['error', 'warning', 'note'], severity), subject, name, status, check_name, year, area_id, message

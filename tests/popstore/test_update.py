@@ -173,3 +173,27 @@ def test_a_group_that_was_redefined_is_named_as_a_cause(project):
     assert project.store.diff("late~1", "late").causes.rows() == [
         ("group", "school_girls", "female 9-14", "female 6-14")
     ]
+
+
+def test_a_version_that_loses_an_area_is_held_and_diff_names_it(project):
+    project.edit(max_shift=0.5, runs={"late": {"level": "district"}})
+    code, said = summary(project)
+    counties = project.store.areas().filter(level="county")
+    assert code == 11 and f"It lacks {counties.sort('area_id')['area_name'][0]}" in said["outcomes"][-1]["reason"]
+    causes = project.store.diff("late", said["outcomes"][-1]["version_id"]).causes
+    assert set(causes.filter(what="area")["name"]) == set(counties["area_id"])
+
+
+def test_a_held_version_is_marked_and_cannot_slip_through(project):
+    held = project.edit(max_shift=0.05, runs={"late": {"scale": 1.2}}).update()["late"].version_id
+    checks = project.store.check("late", passed=True)
+    assert set(checks.select("version_id", "status").rows()) == {
+        (held, "held"),
+        (project.store.runs().filter("is_current", run="late")["run_id"].item(), "current"),
+    }
+    with pytest.raises(popstore.StoreError, match=f"promote {held}"):
+        project.store.promote("late")
+    with pytest.raises(popstore.StoreError, match="is held"):
+        project.store.release("r1", held)
+    project.store.promote(held)
+    assert set(project.store.check("late", passed=True).select("version_id", "status").rows()) == {(held, "current")}
