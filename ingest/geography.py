@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 from pathlib import Path
 
 from popstore.areas import NATIONAL, UNION, Area, Geography, name_key
 from popstore.countries import Country
 from popstore.errors import InputError, suggest
-from popstore.files import LocalFile
-from popstore.ingest.grids import Grid, read_grid
+from popstore.files import LocalFile, sha256_of
+from popstore.ingest.grids import Grid, named_rows, read_grid
 
 __all__ = ["read_geography", "shipped_geographies"]
 
@@ -21,7 +20,7 @@ _MAX_DEPTH = 12
 def shipped_geographies() -> dict[str, LocalFile]:
     """The geography files that come with popstore, by the name that a catalog gives them."""
     return {
-        path.stem: LocalFile(path, path.name, path.stem, hashlib.sha256(path.read_bytes()).hexdigest())
+        path.stem: LocalFile(path, path.name, path.stem, sha256_of(path))
         for path in sorted((Path(__file__).parent / "geographies").glob("*.csv"))
     }
 
@@ -62,29 +61,12 @@ def read_geography(file: LocalFile, country: Country) -> Geography:
 
 
 def _rows(grid: Grid) -> list[tuple[int, dict[str, str]]]:
-    headers = ([name_key(cell) for cell in row] for row in grid.rows[:50])
-    start, header = next(((i, row) for i, row in enumerate(headers) if set(_REQUIRED) <= set(row)), (0, None))
-    if header is None:
-        raise InputError(
-            f"{grid.name} has no header with the columns id, name and level.",
-            f"Begin the file with the line {','.join(_COLUMNS)}.",
-        )
+    names, rows = named_rows(grid, _REQUIRED)
     for column in _COLUMNS:
-        if header.count(column) > 1:
-            raise InputError(f"{grid.place(grid.lines[start])}: two columns are named {column}.", "Remove one.")
-        for written in header if column not in header else ():
-            if written.startswith(column[:5]) and written not in _COLUMNS:
+        for written in names if column not in names else ():
+            if written.startswith(column[:5]):
                 raise InputError(f'{grid.name} has a column "{written}" but none named {column}.', "Rename it.")
-    rows = []
-    for line, cells in zip(grid.lines[start + 1 :], grid.rows[start + 1 :], strict=True):
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{grid.place(line)} has more cells than the header.",
-                "Put a name that holds a comma in quotation marks, and separate aliases with |.",
-            )
-        if any(cells) and not cells[0].startswith("#") and cells != grid.rows[start]:
-            rows.append((line, dict.fromkeys(_COLUMNS, "") | dict(zip(header, cells, strict=False))))
-    return rows
+    return [(line, dict.fromkeys(_COLUMNS, "") | row) for line, row in rows.items()]
 
 
 def _check_row(place: str, area: Area, country: Country) -> None:

@@ -6,11 +6,12 @@ from popstore.errors import InputError
 from popstore.files import LocalFile
 from popstore.ingest.grids.frames import parquet_grid, r_grid
 from popstore.ingest.grids.grid import BYTES, Grid, column_index, column_letters
+from popstore.ingest.grids.named import named_rows
 from popstore.ingest.grids.text import decode, text_grid
 from popstore.ingest.grids.workbooks import workbook_grid
 from popstore.ingest.unpacking import is_workbook, unpack
 
-__all__ = ["Grid", "column_index", "column_letters", "read_grid", "read_text"]
+__all__ = ["Grid", "column_index", "column_letters", "named_rows", "read_grid", "read_text"]
 
 _R_DATA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 from decimal import Decimal
 from typing import Any
 
 from popstore.errors import InputError, suggest
-from popstore.ingest.grids.grid import BYTES, Grid, check_size, typed_rows
+from popstore.ingest.grids.grid import BYTES, MAX_CELLS, MAX_COLUMNS, Grid, check_size, typed_rows
 from popstore.ingest.unpacking import damaged
+
+_ROW_NUMBERS = re.compile(rb"\0\0\0\x0d\0\0\0\x02\x80\0\0\0(....)", re.DOTALL)
+_VECTORS = (b"\x0a", b"\x0d", b"\x0e", b"\x10")  # logical, integer, real and character
 
 
 def parquet_grid(name: str, data: bytes) -> Grid:
@@ -28,19 +32,35 @@ def parquet_grid(name: str, data: bytes) -> Grid:
     return _grid(name, table.column_names, columns)
 
 
-def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
-    """The named data frame of an .rda file, its only one, or the one in an .rds file."""
-    import pandas
+def r_objects(name: str, data: bytes) -> Any:
+    """What an .rds file holds, or the objects of an .rda file by name."""
     import rdata
 
+    _check_frames(name, data)
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _r_dates}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about classes such as tibble, which convert as data frames
             parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
-            content = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")
+            return rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")
     except Exception as error:  # the parser has no error type of its own
         raise damaged(name, error) from error
+
+
+def _check_frames(name: str, data: bytes) -> None:
+    """R writes the rows 1 to n of a frame as the pair (NA, -n), and n before each column (R Internals, 1.8)."""
+    lengths = {abs(int.from_bytes(found, signed=True)) for found in _ROW_NUMBERS.findall(data)}
+    for rows in sorted(lengths)[-3:]:
+        if rows * MAX_COLUMNS > MAX_CELLS:  # shorter frames are quick to parse, and their lengths common as data
+            columns = sum(data.count(kind + rows.to_bytes(4)) for kind in _VECTORS)
+            check_size(name, rows, min(columns, MAX_COLUMNS))
+
+
+def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
+    """The named data frame of an .rda file, its only one, or the one in an .rds file."""
+    import pandas
+
+    content = r_objects(name, data)
     objects = content if isinstance(content, dict) else {wanted: content}
     frames = {str(key): value for key, value in objects.items() if isinstance(value, pandas.DataFrame)}
     if wanted is None and len(frames) != 1:

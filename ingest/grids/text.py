@@ -27,11 +27,16 @@ _IMPLAUSIBLE = re.compile(
     rf"[^\x00-\x7f{_USUAL}]|[{_LOWER}{_LOWER.upper()}]{{3}}|[a-z][{_LOWER.upper()}]"
     rf"|[A-Z][{_LOWER.upper()}][a-z]|[a-z][\u2013\u2014…][a-z]"
 )
+_EUROSTAT_HEADER = re.compile(r"\w+(,\w+)+\\(TIME_PERIOD|time)\t")
 _SEPARATORS = "\t;|,"
 
 
 def text_grid(name: str, data: bytes, encoding: str | None, separator: str | None) -> Grid:
     text, findings = decode(name, data, encoding)
+    if re.search(r"^(AXIS-VERSION|MATRIX|STUB)=", text[:5000], re.MULTILINE):
+        raise InputError(f"{name} is a PC-Axis file.", "Save the table from PX-Web as CSV or .xlsx.")
+    if _EUROSTAT_HEADER.match(text):
+        text, separator = _from_eurostat(text), "\t"
     declared = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text)
     if declared:
         text = text[declared.end() :]
@@ -63,6 +68,11 @@ def text_grid(name: str, data: bytes, encoding: str | None, separator: str | Non
         )
         findings += (Finding("file_end", "warning", message),)
     return Grid(name, rows, lines[:-1], separator, findings)
+
+
+def _from_eurostat(text: str) -> str:
+    """Its bulk files join the labels with commas in the first column, and put flags such as p after the figures."""
+    return re.sub(r"\\\w+(?=\t)| [a-z]+(?=[\t\r\n])", "", text).replace(",", "\t")
 
 
 def _swallowed(cell: str, separator: str) -> bool:

@@ -12,6 +12,8 @@ from popstore.ingest.grids.grid import Grid, check_size, column_index, typed_row
 from popstore.ingest.unpacking import ZIP, damaged
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+_ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^>]*)>")
+_ODS_REPEATS = re.compile(rb"-repeated=[\"'](\d{1,18})")
 
 
 def workbook_grid(name: str, data: bytes, sheet: str | None) -> Grid:
@@ -23,11 +25,12 @@ def workbook_grid(name: str, data: bytes, sheet: str | None) -> Grid:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(f'{name} has no sheet "{sheet}".', suggest(sheet, book.sheet_names))
-        sheets = {}
+        sheets, size = {}, 0
         for title in book.sheet_names if sheet is None else [sheet]:
             cells = book.get_sheet_by_name(title)
             last_row, last_column = cells.end or (0, 0)
             check_size(name, last_row + 1, last_column + 1)
+            check_size(name, size := size + (last_row + 1) * (last_column + 1), 1)
             sheets[title] = typed_rows(cells.to_python(skip_empty_area=False))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise damaged(name, error) from error
@@ -46,14 +49,35 @@ def _holds_a_table(rows: list[list[str]]) -> bool:
 
 
 def _check_extent(name: str, data: bytes) -> None:
-    """The reader allocates the whole rectangle, so one stray cell in a far corner would exhaust memory."""
+    """The reader allocates the whole rectangle, so one stray cell in a far corner would exhaust memory.
+
+    A sheet of an .xls file has at most 65,536 rows and 256 columns, which is within the limit.
+    """
     if not data.startswith(ZIP):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for entry in archive.namelist():
-            if entry.startswith("xl/worksheets/") and entry.endswith(".xml"):
+            if entry == "content.xml":
+                _check_open_document(name, archive.read(entry))
+            elif entry.startswith("xl/worksheets/") and entry.endswith(".xml"):
                 columns, last_row = {b"A"}, 0
                 for cell in _FILLED_CELL.finditer(archive.read(entry)):
                     columns.add(cell[1])
                     last_row = max(last_row, int(cell[2]))
                 check_size(name, last_row, max(column_index(letters.decode()) for letters in columns) + 1)
+
+
+def _check_open_document(name: str, content: bytes) -> None:
+    """One element can stand for a million rows. Empty ones pad every sheet, so only cells with a value count."""
+    row = column = width = 0
+    for part in _ODS_PART.finditer(content):
+        kind, attributes = part.groups()
+        times = int(repeats[1]) if (repeats := _ODS_REPEATS.search(attributes)) else 1
+        if kind == b"table":
+            row = width = 0
+        elif kind == b"table-row":
+            row, column = row + times, 0
+        else:
+            column += times
+            if b"value" in attributes:
+                check_size(name, row, width := max(width, column))

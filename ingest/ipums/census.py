@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import Batch, changes
 from popstore.ingest.ipums.cells import cell_rows, prorated, without_unknown_sex
 from popstore.ingest.ipums.codebook import Codebook, Variable
+from popstore.ingest.ipums.labels import special_answer
 from popstore.ingest.ipums.matching import Matcher
 from popstore.ingest.ipums.migration import Migration
 from popstore.ingest.ipums.persons import UNKNOWN_SEX, Layout, age_coding, layout_of, sex_coding
@@ -22,10 +24,8 @@ from popstore.ingest.ipums.settings import Settings
 from popstore.ingest.ipums.tally import PEOPLE, RECORDS, Strata, Tally
 from popstore.ingest.ipums.units import Units
 from popstore.ingest.ipums.variables import area_candidates, question_candidates
+from popstore.ingest.unknowns import unknown_people
 from popstore.tables import COUNTS, FLOWS, MIGRANTS, tidy
-
-# Unknown sex or area in a greater share of the population is a warning, and in a smaller one a note.
-_MUCH_UNKNOWN = 0.01
 
 
 class Census:
@@ -37,6 +37,7 @@ class Census:
 
         self.year, self._codebook, self._settings, self._file = year, codebook, settings, first.file
         self._nation = matcher.geography[matcher.geography.country]
+        self._has_geography = matcher.has_geography
         keys = settings.of_census(year)
         self.area = next(filter(if_filled, area_candidates(codebook, keys)), None)
         if keys.area and not self.area:
@@ -122,6 +123,16 @@ class Census:
             people, variance = people[1:], variance[1:]
         return cell_rows([area.id for area in areas], layout, population=people, variance=variance)
 
+    def _absent_areas(self) -> list[str]:
+        """Harmonised areas have people in every census. A geography file has a check of its own for this."""
+        area = self.area
+        if not area or not re.fullmatch("GEO[12]_[A-Z]{2}", area.name) or self._settings.partial:
+            return []
+        if self._has_geography or any(variable.selection for variable in self._codebook.variables.values()):
+            return []
+        seen = self._area_of.codes if self._area_of else set()
+        return [label for code, label in area.labels.items() if code not in seen and special_answer(label) is None]
+
     def _findings(self, sums: FloatArray, layout: Layout) -> list[Finding]:
         found: list[Finding] = []
 
@@ -144,12 +155,11 @@ class Census:
             "area": sums[PEOPLE, 0].sum(),
             "sex": sums[PEOPLE, :, UNKNOWN_SEX].sum() * ("both" not in layout.sexes),
         }
-        fate = "shared out in proportion to the rest" if self._settings.unknown == "prorate" else "left out"
-        for subject, count in unknown.items():
-            if count:
-                share = count / (people or count)
-                message = f"{count:,.0f} people ({share:.2%}) are of unknown {subject}, and are {fate}."
-                say(f"unknown_{subject}", "warning" if share > _MUCH_UNKNOWN else "note", message, float(count))
+        found += [
+            unknown_people(what, float(n), people, self.year, self._settings.unknown)
+            for what, n in unknown.items()
+            if n
+        ]
         if layout.grouped:
             ages = ", ".join(age.label for age in layout.grouped)
             say("grouped_ages", "note", f"ages {ages} have one code each, and are kept as groups.")
@@ -160,6 +170,9 @@ class Census:
                 f"no one is aged {some([age.label for age in layout.empty])}, beside ages that many have. "
                 "If the census grouped its ages, raise `age_width` or lower `open_age`.",
             )
+        if absent := self._absent_areas():
+            message = f"no one lives in {some(absent)}, which the codebook lists. Check that the data file is whole."
+            say("empty_areas", "warning", message)
         if self._repeats:
             say(
                 "repeated_persons",

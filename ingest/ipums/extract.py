@@ -17,7 +17,7 @@ from popstore.ingest.ipums.census import Census
 from popstore.ingest.ipums.codebook import Codebook, Variable, read_codebook
 from popstore.ingest.ipums.households import OutOfOrder, sorted_by_household, whole_households
 from popstore.ingest.ipums.matching import Matcher
-from popstore.ingest.ipums.records import person_batches
+from popstore.ingest.ipums.records import HOUSEHOLD_SIZES, person_batches
 from popstore.ingest.ipums.samples import Samples
 from popstore.ingest.ipums.settings import Settings
 from popstore.ingest.ipums.variables import area_candidates, question_candidates
@@ -72,7 +72,7 @@ def tabulate_extract(
 def _needed(codebook: Codebook, settings: Settings, key_names: list[str]) -> list[Variable]:
     """Only these are parsed, however many the extract has."""
     needed = [codebook.variable(settings.weight, "weight")]
-    needed += filter(None, map(codebook.first_of, [*key_names, "SERIAL", "PERNUM", "SEX", "AGE"]))
+    needed += filter(None, map(codebook.first_of, [*key_names, "SERIAL", "PERNUM", "SEX", "AGE", *HOUSEHOLD_SIZES]))
     for keys in (settings, *map(settings.of_census, settings.by_year)):
         for area in area_candidates(codebook, keys):
             needed.append(area)

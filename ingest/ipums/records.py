@@ -10,11 +10,13 @@ import numpy as np
 
 from popstore.errors import InputError
 from popstore.files import LocalFile
-from popstore.ingest.ipums.batch import Batch, joined
+from popstore.ingest.ipums.batch import Batch, changes, joined
 from popstore.ingest.ipums.codebook import Codebook, Variable
 from popstore.ingest.ipums.delimited import delimited_batches, header_of
 from popstore.ingest.ipums.fixed_width import fixed_width_batches
 from popstore.ingest.ipums.streams import line_blocks
+
+HOUSEHOLD_SIZES = ("PERSONS", "NUMPREC")
 
 
 def person_batches(file: LocalFile, codebook: Codebook, variables: Sequence[Variable]) -> Iterator[Batch]:
@@ -29,6 +31,7 @@ def person_batches(file: LocalFile, codebook: Codebook, variables: Sequence[Vari
         batches = delimited_batches(file.name, blocks, header, codebook, variables)
     else:
         batches = fixed_width_batches(file.name, blocks, codebook, variables)
+    batches = _to_the_end(batches, codebook)
     if codebook.record_types:
         batches = _flattened(batches, codebook, variables)
     return (batch for batch in batches if len(batch))
@@ -45,6 +48,30 @@ def _check_names(file: LocalFile, codebook: Codebook) -> None:
             f"{codebook.name} is the codebook of {codebook.data_name}, not of {file.name}.",
             "Download the codebook that belongs to this extract.",
         )
+
+
+def _to_the_end(batches: Iterable[Batch], codebook: Codebook) -> Iterator[Batch]:
+    """A file that was cut between two lines shows it if its last household, alone, lacks some of its members."""
+    last: list[Batch] = []
+    for batch in batches:
+        last = [*last[-1:], batch]
+        yield batch
+    size = codebook.first_of(*HOUSEHOLD_SIZES)
+    if not (last and size and "SERIAL" in last[0].columns) or any(v.selection for v in codebook.variables.values()):
+        return
+    records = joined(last)
+    is_person = np.ones(len(records))
+    starts = np.flatnonzero(changes(records["SERIAL"]))
+    if codebook.record_types:
+        is_person = (records["RECTYPE"] == codebook.record_types.index(codebook.person_type)).astype(float)
+        starts = np.flatnonzero(~np.isnan(records[size.name]))
+    if len(starts) > 2:
+        short = np.add.reduceat(is_person, starts) < records[size.name][starts]
+        if short[-1] and not short[1:-1].any():  # The first may have begun in an earlier batch.
+            raise InputError(
+                f"{records.file} is cut short: it ends at line {records.lines[-1]}, amid a household.",
+                "Download or unpack it again.",
+            )
 
 
 def _flattened(batches: Iterable[Batch], codebook: Codebook, variables: Sequence[Variable]) -> Iterator[Batch]:

@@ -83,6 +83,11 @@ class Lookup:
         self._meaning = meaning
         self._codes, self._values = np.array([np.inf]), np.zeros(1, dtype=np.intp)
 
+    @property
+    def codes(self) -> set[float]:
+        """Those that have occurred."""
+        return set(self._codes[:-1].tolist())
+
     def __call__(self, column: FloatArray) -> IntArray:
         column = np.fmax(column, -1)
         starts = np.flatnonzero(changes(column))

@@ -15,6 +15,7 @@ from popstore.ingest.table.settings import Settings
 
 _IS_FILLED = ~pl.col("value").str.to_lowercase().is_in([*DASHES, *NOT_AVAILABLE, "0"])
 _EVERY_CENSUS_REACHES = 90
+_MOST_GROUPS = 23
 
 
 def with_ages(records: Records, settings: Settings, *, optional: bool = False) -> Records:
@@ -40,6 +41,9 @@ def with_ages(records: Records, settings: Settings, *, optional: bool = False) -
         for note in notes:
             records.note("layout", note)
         parts.append(_with_bounds(part if optional else _without_unused_ages(part, own), own))
+    if settings.open_age and settings.open_age <= _MOST_GROUPS and str(settings.open_age - 1) in ages:
+        message = f"Ages end at {settings.open_age}. If they are codes of groups, give their meaning in `labels:`."
+        records.note("open_age", message, "warning")
     if not optional:
         _warn_of_empty_last_group(records, parts)
     return records.with_frame(pl.concat(parts).sort("_row").drop("_row"))
@@ -74,6 +78,7 @@ def _warn_of_empty_last_group(records: Records, censuses: list[pl.DataFrame]) ->
     oldest = [
         census.filter(pl.col("age_start").is_between(1, _EVERY_CENSUS_REACHES), pl.col("age_end").is_null())
         for census in censuses
+        if census.filter(_IS_FILLED).height
     ]
     empty = [rows for rows in oldest if rows.height and rows.filter(_IS_FILLED).is_empty()]
     for rows in empty if len(empty) < len(censuses) else ():

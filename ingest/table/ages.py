@@ -17,13 +17,13 @@ UNKNOWN_AGE: Bounds = (None, None)
 _OLDEST = 130
 _FILLERS = re.compile(
     r"\b(years?|yrs?|y|old|aged?|ages|of|from|ans?|anos?|edad|idade|grupo|group|revolus|cumplidos|completos"
-    r"|de|d|and|or|et|ou|e|o|than|que|x|menos de un)\b"
+    r"|de|d|and|or|et|ou|e|o|than|que|x|menos de un|regrouped|jahren?|bis|und|ar|anni|jaar|tahun|歳|岁)\b"
 )
-_UNDER = r"(?:<|under|less|below|lt|u|moins|menos|menor|menores)"
+_UNDER = r"(?:<|under|unter|less|below|lt|u|moins|menos|menor|menores)"
 _INFANTS = re.compile(
     rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) (?:months|mois|meses)|- (?:de |d )?1 an"
 )
-_OVER = r"(?:\+|plus|p|over|above|older|more|up|mas|mais|ymas|mayores)"
+_OVER = r"(?:\+|plus|p|over|above|older|more|up|mas|mais|ymas|mayores|mehr|alter|歳以上|岁及以上)"
 _ABOVE = r"(?:>|over|above|more|plus|mas|mais|mayores|maiores)"
 
 
@@ -48,7 +48,7 @@ def parse_age(label: str) -> Bounds | None:
     shape, first, last = re.sub(r"\d+", "N", text), numbers[0], numbers[-1]
     if shape == "N":
         return first, first + 1
-    if re.fullmatch(rf"N {_OVER}( {_OVER})?|(>=|\+|ge|{_ABOVE}) N", shape):
+    if re.fullmatch(rf"N {_OVER}( {_OVER})?|(>=|\+|ge|{_ABOVE}) N", shape) or (shape == "N -" and first >= 60):
         return first, None
     if re.fullmatch(rf"{_UNDER} N", shape) and first:
         return 0, first

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
 
 from popstore.errors import InputError
 from popstore.ingest.table import words
+from popstore.ingest.table.ages import parse_age
 from popstore.ingest.table.corrections import field_named
 from popstore.ingest.table.numbers import DASHES, read_numbers
 from popstore.ingest.table.records import OTHER, Records, listing, quoted
@@ -15,6 +17,22 @@ from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
 CELL = ("sex", "age_start", "age_end")
+UNKNOWN_SEX = "unknown"
+_CODED = re.compile(r"[\w.-]+:(.*[^\W\d].*)|\w{1,3}_(.*[^\W\d_]{4}.*)")
+
+
+def with_plain_labels(records: Records) -> Records:
+    """Without codes before the labels, as in "F:Females", and without rows such as the median among the ages."""
+    for role in ("sex", "age"):
+        coded = {label: _CODED.fullmatch(label) for label in records.labels(role)} if role in records else {}
+        if coded and all(coded.values()) and not all(map(parse_age, coded)):  # 5_9_years has no code
+            plain = {label: (match[1] or match[2]).strip() for label, match in coded.items() if match}
+            records = records.with_columns(pl.col(role).replace(plain))
+    ages = records.labels("age") if "age" in records else []
+    if summaries := [label for label in ages if words.SUMMARY.search(fold(label))]:
+        records.note("layout", f"Rows that are not counts were left out: {listing(summaries)}.")
+        return records.with_frame(records.frame.filter(~pl.col("age").is_in(summaries)))
+    return records
 
 
 def with_total_rows_labelled(records: Records) -> Records:
@@ -40,12 +58,13 @@ def with_total_rows_labelled(records: Records) -> Records:
     return records
 
 
-def with_sexes(records: Records, *, optional: bool = False) -> Records:
+def with_sexes(records: Records, *, optional: bool = False, unknown: bool = False) -> Records:
     if "sex" not in records:
         return records.with_columns(sex=pl.lit("both"))
     present = set(map(fold, records.labels("sex")))
     meanings = dict.fromkeys(words.MALE, "male") | dict.fromkeys(words.FEMALE, "female")
     meanings |= dict.fromkeys([*words.BOTH, *words.TOTAL, *([""] if optional else [])], "both")
+    meanings |= dict.fromkeys(words.UNKNOWN if unknown else (), UNKNOWN_SEX)
     # M is male beside F, and mujer or mulher beside H.
     if ("h" in present) != bool(present & {"f", "w"}):
         meanings["m"] = "female" if "h" in present else "male"
@@ -109,6 +128,9 @@ def _with_variances(records: Records, settings: Settings) -> Records:
             records.refuse(negative, "variance", "is negative.", "Correct the cell, or list it under `corrections:`.")
         return records.with_frame(frame.with_columns(variance=variance * (settings.unit or 1) ** 2))
     if isinstance(fractions, dict):
+        if unused := sorted(set(fractions) - set(frame["year"])):
+            message = f"The catalog has a `sample_fraction` for {listing(unused)}, but the table has no such year."
+            records.note("layout", message, "note" if settings.where else "warning")
         fraction = pl.col("year").replace_strict(fractions, default=1.0, return_dtype=pl.Float64)
     else:
         fraction = pl.lit(fractions or 1.0)

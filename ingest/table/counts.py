@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from popstore.areas import Geography
 from popstore.countries import Country
 from popstore.errors import InputError
+from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.table.age_groups import with_ages
-from popstore.ingest.table.cells import CELL, is_subtotal, one_record_each, summed, with_people, with_sexes
+from popstore.ingest.table.cells import CELL, UNKNOWN_SEX, is_subtotal, one_record_each, summed, with_people, with_sexes
+from popstore.ingest.table.names import UNKNOWN_LEVEL
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings, Union
+from popstore.ingest.table.unknowns import without_unknowns
 from popstore.tables import COUNTS, TOTALS, tidy
 
 _CENSUS = ("area_id", "year")
@@ -23,15 +28,15 @@ _KEYS = (*_CENSUS, *CELL)
 
 
 def read_counts(records: Records, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
-    records = with_ages(with_sexes(with_census_dates(records, settings)), settings)
+    records = with_ages(with_sexes(with_census_dates(records, settings), unknown=True), settings)
     written = [role for role in ("area_code", "area", "parent") if role in records]
     records = with_people(records, settings, [*written, "year"] if written else [])
-    records, geography = with_area_ids(records, settings, country, geography)
+    records, geography = with_area_ids(records, settings, country, geography, unknown=True)
     records = one_record_each(records, _KEYS, settings)
     _refuse_several_dates(records)
     records = _with_ages_one_to_four(records)
     if settings.empty_cells == "zero":
-        records = _with_absent_cells(records)
+        records = _with_absent_cells(records, geography)
     for union in settings.unions:
         records, geography = _with_union(records, geography, union)
 
@@ -40,15 +45,18 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     where = pl.format("{} {}, column {}", pl.lit(records.grid.place(0).removesuffix(" 0")), "line", "column")
     totals = frame.filter(is_total).with_columns(place=where.fill_null(f"{records.grid.name}, in a correction"))
     counts = tidy(COUNTS, frame.filter(~is_total)).sort("year", "area_id", "sex", "age_start", nulls_last=True)
-    for year, areas, people in (
-        counts.group_by("year", maintain_order=True).agg(pl.col("area_id").n_unique(), pl.sum("population")).rows()
-    ):
-        stated = (totals["year"] == year).sum()
-        message = f"{people:,.0f} people in {areas:,} area{'s' * (areas > 1)} in {year}"
-        records.note(
-            "layout", message + (f", and {stated:,} stated totals that are not added in." if stated else "."), year=year
-        )
-    return SourceData(geography, counts, tidy(TOTALS, totals), findings=tuple(records.findings))
+    data = SourceData(geography, counts, tidy(TOTALS, totals), findings=tuple(records.findings))
+    data = without_unknowns(data, settings, records.grid.name)
+    return replace(data, findings=(*data.findings, *_summaries(data.counts, totals, records.grid.name)))
+
+
+def _summaries(counts: pl.DataFrame, totals: pl.DataFrame, name: str) -> Iterator[Finding]:
+    censuses = counts.group_by("year", maintain_order=True).agg(pl.col("area_id").n_unique(), pl.sum("population"))
+    for year, areas, people in censuses.rows():
+        message = f"{name}: {people:,.0f} people in {areas:,} area{'s' * (areas > 1)} in {year}"
+        if stated := (totals["year"] == year).sum():
+            message += f", and {stated:,} stated totals that are not added in"
+        yield Finding("layout", "note", f"{message}.", year=year)
 
 
 def holds_other_areas(frame: pl.DataFrame, geography: Geography, column: str = "area_id") -> pl.Series:
@@ -104,10 +112,11 @@ def _with_ages_one_to_four(records: Records) -> Records:
     return records.with_frame(pl.concat([frame, rest.select(frame.columns)]))
 
 
-def _with_absent_cells(records: Records) -> Records:
+def _with_absent_cells(records: Records, geography: Geography) -> Records:
     """Give every area the sexes and ages that the others have in that year, where it has nothing overlapping."""
     frame = records.frame
-    parts = frame.filter(~is_subtotal(frame, _CENSUS)).drop_nulls("age_start")
+    is_known = (pl.col("sex") != UNKNOWN_SEX) & ~pl.col("area_id").is_in(geography.at(UNKNOWN_LEVEL))
+    parts = frame.filter(~is_subtotal(frame, _CENSUS), is_known).drop_nulls("age_start")
     stop = pl.col("age_end").fill_null(1000)
     cells = parts.select("year", *CELL).unique().with_columns(stop=stop).sort("age_start", "stop")
     overlaps = (pl.col("stop") > pl.col("age_start").shift(-1)).any().over("year", "sex")
@@ -141,12 +150,13 @@ def _with_union(records: Records, geography: Geography, union: Union) -> tuple[R
 
     # A cell can be added up only if every part has it. Unknown ages and subtotals may well be missing from one.
     in_all = pl.len().over("year", *CELL) == pl.col("area_id").n_unique().over("year")
-    uneven = parts.filter(~in_all & ~is_subtotal(parts, _CENSUS) & pl.col("age_start").is_not_null())
+    is_unknown = pl.col("age_start").is_null() | (pl.col("sex") == UNKNOWN_SEX)
+    uneven = parts.filter(~in_all & ~is_subtotal(parts, _CENSUS) & ~is_unknown)
     if uneven.height:
         records.refuse(
             uneven, "age", f"is not given for every part of {area.name}.", "The parts need the same ages and sexes."
         )
-    together = summed(parts.filter(in_all | pl.col("age_start").is_null()).with_columns(area_id=pl.lit(area.id)), _KEYS)
+    together = summed(parts.filter(in_all | is_unknown).with_columns(area_id=pl.lit(area.id)), _KEYS)
     reason = f" Reason: {union.reason}" if union.reason else ""
     records.note("correction", f"{area.name} are one area in {listing(years)}.{reason}", area_id=area.id)
     frame = pl.concat([records.frame.filter(~concerned), together], how="diagonal")

@@ -19,7 +19,10 @@ PEOPLE = "people"
 NUMBER = "number"
 
 _YEAR = r"(?:18|19|20|21)\d\d"
-_ASIDES = re.compile(r"\b(x|of|de|du|del|la|census|censo|recensement|rgph|year(?= \d{4})|annee|sex|sexe|sexo)\b")
+_ASIDES = re.compile(
+    r"\b(x|of|de|du|del|la|census|censo|recensement|rgph|year(?= \d{4})|annee|sex|sexe|sexo"
+    r"|31 dec(ember)?|1 jan(uary)?)\b"
+)
 _SEXES = "|".join(map(re.escape, sorted({"m", *words.MALE, *words.FEMALE, *words.BOTH}, key=len, reverse=True)))
 
 

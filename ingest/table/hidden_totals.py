@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -29,12 +29,14 @@ def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
     for year in {year for size in sizes.values() for year in size}:
         areas = [(path[-1].text, round(size[year])) for path, size in sizes.items() if size[year] >= 1]
         people = [people for _, people in areas]
-        if suspects := _sums_of_neighbours(people):
-            found.append((_chance(people, suspects), -year, [areas[i][0] for i in suspects]))
+        if suspects := dict(sorted((_twins(people) | _sums_of_neighbours(people)).items())):
+            found.append((_chance(people, list(suspects.values())), -year, [areas[i][0] for i in suspects]))
+        if half := _half(people):
+            found.append((_chance(people, [half[1]]), -year, [areas[i][0] for i in half[0]]))
     if found:
         chance, year, names = min(found)
         message = (
-            f"{listing(names)}: each equals the sum of the areas next to it in {-year}. If it is their subtotal, "
+            f"{listing(names)}: each equals the sum of other areas in {-year}. If it is their subtotal, "
             "people are counted twice: add a `parent` column, call the nation Total under `labels:`, "
             "or drop the rows under `corrections:`. If it is an area of its own, a geography file says so."
         )
@@ -73,11 +75,30 @@ def _sums_of_neighbours(people: list[int]) -> dict[int, _Sum]:
     return suspects
 
 
-def _chance(people: list[int], suspects: dict[int, _Sum]) -> float:
+def _twins(people: list[int]) -> dict[int, _Sum]:
+    """The positions that equal the next, as a region of one district does. A made-up table may be all alike."""
+    # Small areas, and samples with one weight, are often equal by chance.
+    same = [i for i, (one, other) in enumerate(pairwise(people)) if one == other >= _SMALLEST_ROUNDED]
+    return dict.fromkeys(same, _Sum(0, 1)) if 2 * len(set(people)) > len(people) else {}
+
+
+def _half(people: list[int]) -> tuple[range, _Sum] | None:
+    """A position that equals all the others together, or the regions of a table that lists them apart."""
+    total, count = sum(people), len(people)
+    slack = _ROUNDING * (total >= 2 * _SMALLEST_ROUNDED)
+    for i, (size, so_far) in enumerate(zip(people, accumulate(people), strict=True)):
+        if count > 2 and (gap := abs(total - 2 * size)) <= slack:
+            return range(i, i + 1), _Sum(gap, count - 1)
+        if count > 3 and 2 * (i + 1) != count and (gap := abs(total - 2 * so_far)) <= slack:
+            return range(i + 1) if 2 * i < count else range(i + 1, count), _Sum(gap, count)
+    return None
+
+
+def _chance(people: list[int], suspects: list[_Sum]) -> float:
     """About how often a table without subtotals would show as many sums. Round figures meet more easily."""
-    if sum(found.terms for found in suspects.values()) == 2:
+    if [found.terms for found in suspects] == [2]:
         return 1.0  # areas in the proportions 1, 2, 3, as in many a made-up example
-    window = max(math.gcd(*people), 2 * max(suspects.values()).gap + 1)
+    window = max(math.gcd(*people), 2 * max(suspects).gap + 1)
     expected = 2 * len(people) * window / median(people)
     # The Poisson probability of this many, which is close to that of at least as many where it is small.
     count = len(suspects)

@@ -1,14 +1,14 @@
-"""Finding a table's header, and from it which columns hold labels and which hold figures."""
+"""Which of a table's columns hold labels, and which hold figures."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids import Grid, column_letters
 from popstore.ingest.table import words
 from popstore.ingest.table.ages import parse_age
+from popstore.ingest.table.header_rows import NAME_THEM, header_rows
 from popstore.ingest.table.headers import (
     NUMBER,
     PEOPLE,
@@ -23,9 +23,6 @@ from popstore.ingest.table.headers import (
 )
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
-
-_ROWS_SEARCHED = 60
-_NAME_THEM = "Name the columns in the catalog, as in `columns: {area: Province, population: Count}`"
 
 
 @dataclass
@@ -60,7 +57,7 @@ class Layout:
 
 
 def find_layout(grid: Grid, settings: Settings) -> Layout:
-    header = _stated_header(grid, settings) if settings.header_rows else _find_header(grid, settings)
+    header = header_rows(grid, settings)
     columns = _columns(grid, header)
     _assign_roles(grid, columns, settings)
     _assign_labels(columns, settings)
@@ -73,79 +70,6 @@ def find_layout(grid: Grid, settings: Settings) -> Layout:
     for block in blocks:
         _settle_figures(grid, grid.lines[header[-1]], block)
     return Layout(header, blocks)
-
-
-def _stated_header(grid: Grid, settings: Settings) -> range:
-    rows = [i for i, line in enumerate(grid.lines) if line in settings.header_rows]
-    if len(rows) < len(set(settings.header_rows)):
-        raise InputError(f"{grid.name} does not have all the lines in `header_rows`.", "Correct the numbers.")
-    return range(rows[0], rows[-1] + 1)
-
-
-def _find_header(grid: Grid, settings: Settings) -> range:
-    """The row that names the most columns, with the rows above and below that label its figures."""
-    stated = {fold(name) for names in settings.columns.values() for name in names}
-
-    def names(row: list[str]) -> int:
-        named = {fold(cell) for cell in row if role_of(cell) or fold(cell) in stated or fold(cell) in words.VALUE}
-        return len(named) if len(row) - row.count("") > 1 else 0
-
-    def labelled(row: list[str]) -> bool:
-        is_data = bool(row and row[0]) and not role_of(row[0]) and all(is_figure(cell) for cell in row[1:] if cell)
-        return _labels_columns(row[1:]) and not is_figure(row[0] if row else "") and not (is_data and is_named)
-
-    rows = grid.rows[:_ROWS_SEARCHED]
-    is_named = any(map(names, rows))
-    scores = [names(row) + 1.5 * labelled(row) for row in rows]
-    if not any(scores):
-        raise InputError(
-            f"{grid.name}: no header was found in the first {len(rows)} rows.",
-            f"A plain table begins with area,year,sex,age,population. {_NAME_THEM}, or give `header_rows:`.",
-        )
-    top = bottom = scores.index(max(scores))
-
-    first = next((i for i, cell in enumerate(rows[top]) if role_of(cell) or fold(cell) in stated), 0)
-
-    def continues(row: list[str]) -> bool:
-        if len(row) <= first or row == grid.rows[bottom]:
-            return False
-        has_no_label = row[first] in ("", *grid.rows[bottom][first : first + 1]) or bool(role_of(row[first]))
-        return has_no_label and _labels_columns(row[:first] + row[first + 1 :])
-
-    while bottom + 1 < len(grid.rows) and continues(grid.rows[bottom + 1]):
-        bottom += 1
-    while top > 0 and _spans_columns(grid.rows[top - 1], grid.rows[bottom]):
-        top -= 1
-    return range(top, bottom + 1)
-
-
-def _labels_columns(row: list[str]) -> bool:
-    """Whether these cells are sexes, ages or years for the columns, and not a row of data."""
-    cells = [cell for cell in row if cell and not role_of(cell) and not is_not_people(cell)]
-    numbers = [cell.removesuffix(".0") for cell in cells if is_figure(cell)]
-    if len(numbers) > 2 and all(map(str.isdecimal, numbers)) and not all(map(is_year, numbers)):
-        ages = list(map(int, numbers))
-        return all(b - a in (1, 4, 5, 10) or b == ages[0] for a, b in pairwise(ages)) and ages[0] in (0, 1, 15)
-    if not all(map(is_year, numbers)):
-        return False
-    labelled = [labels for cell in cells if (labels := labels_of(cell))]
-    kinds = [kind for labels in labelled for kind in labels if kind not in (TOTAL, PEOPLE)]
-    repeated = len(kinds) > len(set(kinds)) or (len(labelled) > 1 and not numbers and len(set(kinds)) == 1)
-    return repeated and 2 * len(labelled) >= len(cells)
-
-
-def _spans_columns(row: list[str], below: list[str]) -> bool:
-    """Whether a row above the header belongs to it. A title starts in the first column and stands alone."""
-    cells = [cell for cell in row[1:] if cell]
-    if not cells or any(is_figure(cell) and not is_year(cell) for cell in cells):
-        return False
-    if row[0] and not role_of(row[0]):
-        return False
-    if row[0] and not below[0]:
-        return True
-    if row[0] and len(cells) == 1 and row[1]:
-        return False  # a line such as "Year, 2019" above the table
-    return any(labels_of(cell) or role_of(cell) for cell in cells) or len(cells) > 1
 
 
 def _columns(grid: Grid, header: range) -> list[Column]:
@@ -171,6 +95,7 @@ def _columns(grid: Grid, header: range) -> list[Column]:
 def _assign_roles(grid: Grid, columns: list[Column], settings: Settings) -> None:
     def named(name: str, key: str) -> list[Column]:
         exact = [c for c in columns if fold(name) in (fold(" ".join(c.texts)), fold(c.own)) and c.own]
+        exact = [c for c in exact if c.own == name] or exact  # SDMX has both "sex" and "Sex"
         spanned = [c for c in columns if fold(name) in map(fold, c.texts)]
         found = (spanned or exact) if key == "ignore" else exact
         found = found or [c for c in columns if name == column_letters(c.index)]
@@ -297,6 +222,7 @@ def _settle_figures(grid: Grid, line: int, block: list[Column]) -> None:
     """Leave every column of figures with the same kinds of label, and no others."""
     figures = {column.index: (column, column.labels) for column in block if column.labels is not None}
     roles = {column.role for column in block}
+    _settle_sexes([labels for _, labels in figures.values()], roles)
     kinds = {kind for _, labels in figures.values() for kind in labels} - {TOTAL, PEOPLE, NUMBER}
     others = any("measure" not in labels and NUMBER not in labels for _, labels in figures.values())
     if "measure" in kinds and others:
@@ -308,7 +234,7 @@ def _settle_figures(grid: Grid, line: int, block: list[Column]) -> None:
         found = ", ".join(column.name for column in block if column.own)
         raise InputError(
             f"{grid.place(line)}: none of the columns ({found[:300]}) is known to hold the figures.",
-            f"{_NAME_THEM}. If the columns are areas, say so with `across:`.",
+            f"{NAME_THEM}. If the columns are areas, say so with `across:`.",
         )
     if not kinds and len(figures) > 1:
         names = ", ".join(column.name for column, _ in figures.values())
@@ -330,6 +256,18 @@ def _settle_figures(grid: Grid, line: int, block: list[Column]) -> None:
             f"{grid.place(line)}: both a column and the headers of the figures give the {twice[0]}.",
             "Leave one or the other out with `ignore:`.",
         )
+
+
+def _settle_sexes(figures: list[dict[str, str]], roles: set[str | None]) -> None:
+    """Beside a column of sexes "Persons" is not one of them, and beside "Male" and "Female" "Not stated" is."""
+    sexes = {fold(labels["sex"]) for labels in figures if "sex" in labels}
+    ages = {fold(labels["age"]) for labels in figures if "age" in labels}
+    for labels in figures:
+        if "sex" in roles and sexes <= words.BOTH and "sex" in labels:
+            del labels["sex"]
+            labels[PEOPLE] = ""
+        elif sexes and ages <= words.UNKNOWN and "age" in labels and "sex" not in labels:
+            labels["sex"] = labels.pop("age")
 
 
 def _without(

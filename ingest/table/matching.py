@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from popstore.areas import Area, Geography, name_key
 from popstore.errors import InputError
-from popstore.ingest.table.names import Name, Path
+from popstore.ingest.table.names import UNKNOWN_LEVEL, Name, Path, is_unknown, without_code
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Settings
 
@@ -30,7 +30,7 @@ def match_areas(
     ids, new = {}, []
     faults: dict[str, InputError] = {}
     for path in paths:
-        is_new = len(path) == depth and new_level
+        is_new = UNKNOWN_LEVEL if _is_nowhere(path, geography) else len(path) == depth and new_level
         area = geography[geography.country]
         try:
             for rank, name in enumerate(path[:-1] if is_new else path, 1):
@@ -52,6 +52,12 @@ def match_areas(
     return geography.with_areas(new), ids
 
 
+def _is_nowhere(path: Path, geography: Geography) -> bool:
+    """A geography may list "Not stated" as an area of its own."""
+    key = name_key(path[-1].text) if is_unknown(path) else None
+    return bool(key) and all(name_key(text) != key for area in geography.areas for text in (area.name, *area.aliases))
+
+
 def _find(geography: Geography, name: Name, within: Area, level: str | None, is_parent: bool) -> Area:
     """By code or by name, whichever the geography knows. If it knows both, they must agree."""
     found, fault = [], None
@@ -61,6 +67,9 @@ def _find(geography: Geography, name: Name, within: Area, level: str | None, is_
         except InputError as error:
             fault = error
     if fault and not found:
+        if (plain := without_code(name.text)) != name.text:
+            with contextlib.suppress(InputError):
+                return _find(geography, Name(plain), within, level, is_parent)
         raise fault
     if geography.leaves_of(found[0].id) != geography.leaves_of(found[-1].id):
         raise InputError(

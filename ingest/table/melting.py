@@ -17,12 +17,11 @@ from popstore.ingest.table import words
 from popstore.ingest.table.body import Body, read_body
 from popstore.ingest.table.headers import SOME_AREA, SOME_CODE, is_not_people
 from popstore.ingest.table.layout import Column, Layout, find_layout
-from popstore.ingest.table.records import OTHER, Records, listing, quoted
+from popstore.ingest.table.records import OTHER, Caption, Records, listing, quoted
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
 _NEVER_CARRIED_DOWN = ("variance", "age_start", "age_end", "year_end")
-_OVER_100 = r"^(10[1-9]|1[1-9]\d|[2-9]\d\d|\d{4}|\d+[ ,.']\d{3}\b)"
 
 
 def melt(grid: Grid, settings: Settings) -> Records:
@@ -36,8 +35,7 @@ def melt(grid: Grid, settings: Settings) -> Records:
     frame = pl.concat(frames, how="diagonal").fill_null("").sort("line", maintain_order=True)
     headers = {column.role: column.name for column in layout.blocks[0] if column.role}
     headers |= dict.fromkeys(body.headings, "")
-    records = Records(grid, frame, headers, list(grid.findings))
-    _refuse_unstated_unit(records, layout, body, settings)
+    records = Records(grid, frame, headers, list(grid.findings), _captions(grid, layout, body))
     _describe(records, layout, body, settings)
     return records
 
@@ -52,32 +50,16 @@ def _cropped(grid: Grid, cells: str | None) -> Grid:
     return replace(grid, rows=[grid.rows[i][start:stop] for i in kept], lines=[grid.lines[i] for i in kept])
 
 
-def _refuse_unstated_unit(records: Records, layout: Layout, body: Body, settings: Settings) -> None:
-    """Look for "thousands" in the titles, the header, the notes and a column of units."""
-    grid = records.grid
-    rows = [*range(layout.header.stop), *(bisect_left(grid.lines, line) for line in body.skipped)]
-    texts = [(grid.lines[i], cell) for i in rows for cell in grid.rows[i]]
-    for name in records.frame.columns:
-        if fold(name.removeprefix(OTHER)) in words.UNIT:
-            texts += records.frame.unique(name, maintain_order=True).select("line", name).rows()
-    for line, text in texts:
-        if settings.unit is None and (scale := words.SCALED.search(text.casefold().replace("\u2019", "'"))):
-            raise InputError(
-                f'{grid.place(line)} says "{scale[0]}", so the figures may not be single persons.',
-                "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
-            )
-    if settings.unit is None and not (settings.measure or "measure" in records):
-        header = {grid.lines[i] for i in layout.header}
-        _refuse_percentages(records, [(line, text) for line, text in texts if line not in header])
-
-
-def _refuse_percentages(records: Records, titles: list[tuple[int, str]]) -> None:
-    line = next((line for line, text in titles if words.PERCENT.search(text.casefold())), None)
-    if line is not None and not records.frame["value"].str.contains(_OVER_100).any():
-        raise InputError(
-            f"{records.grid.place(line)} speaks of percentages, and no figure is over 100.",
-            "Use a table of numbers of people. If this is one, set `unit: 1`.",
-        )
+def _captions(grid: Grid, layout: Layout, body: Body) -> tuple[Caption, ...]:
+    notes = [bisect_left(grid.lines, line) for line in body.skipped]
+    parts = {"title": range(layout.header.start), "header": layout.header, "note": notes}
+    return tuple(
+        Caption(grid.lines[i], cell, part)
+        for part, rows in parts.items()
+        for i in rows
+        for cell in grid.rows[i]
+        if cell
+    )
 
 
 def _rank_areas(grid: Grid, layout: Layout, block: list[Column]) -> None:
@@ -168,7 +150,14 @@ def _carry_down(frame: pl.DataFrame, roles: list[str]) -> pl.DataFrame:
             carried = pl.col(role).replace("", None).forward_fill().over(pl.lit(group)).fill_null("")
             frame = frame.with_columns(carried)
             group = group + starts
+        elif role.startswith("parent"):  # no area runs on into the next parent
+            group = group + (labels != labels.shift()).fill_null(False).cum_sum()
     return frame
+
+
+def _shown(column: Column) -> str:
+    """A column that never changes may say that the table is of some people only."""
+    return f"{column.name} (always {quoted(column.cells[0])})" if len(set(column.cells)) == 1 else column.name
 
 
 def _describe(records: Records, layout: Layout, body: Body, settings: Settings) -> None:
@@ -191,7 +180,7 @@ def _describe(records: Records, layout: Layout, body: Body, settings: Settings) 
         )
         doubtful = [column for column in unread if across and column.holds_numbers and column.index > last_label]
         doubtful = [column for column in doubtful if not any(map(is_not_people, column.texts))]
-        message = f"These columns were not read: {listing([column.name for column in doubtful or unread])}."
+        message = f"These columns were not read: {listing(list(map(_shown, doubtful or unread)))}."
         fix = " If they hold people, give their meaning under `labels:`; if not, list them under `ignore:`."
         records.note("layout", message + fix * bool(doubtful), "warning" if doubtful else "note")
     if body.passed_over:

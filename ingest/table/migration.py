@@ -12,9 +12,10 @@ from popstore.ingest.table import words
 from popstore.ingest.table.age_groups import with_ages
 from popstore.ingest.table.cells import CELL, one_record_each, summed, with_people, with_sexes
 from popstore.ingest.table.counts import holds_other_areas
+from popstore.ingest.table.names import Name, is_unknown
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids
-from popstore.ingest.table.records import Records
+from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.sums import agrees, refuse_wrong_totals, without_subtotals
 from popstore.ingest.table.words import fold
@@ -67,9 +68,11 @@ def read_flows(records: Records, settings: Settings, country: Country, geography
     within = (*_ENDS, *_WHEN)
     records = without_subtotals(one_record_each(records, (*within, *CELL), settings), within)
     frame = _without_margins(records, geography)
+    if not settings.partial:
+        _check_both_ends(records, frame, geography, is_matrix=bool(settings.across))
 
     if unknown := frame.filter(kind="unknown")["number"].sum():
-        records.note("layout", f"{unknown:,.0f} people of unknown origin were left out.")
+        records.note("unknown_origin", f"{unknown:,.0f} people of unknown origin were left out.", value=unknown)
     flows = frame.filter(is_area & (pl.col("origin_id") != pl.col("destination_id")))
     if flows.is_empty():
         raise InputError(f"{records.grid.name} has no moves between areas.", "Check its origins and destinations.")
@@ -129,13 +132,7 @@ def _with_both_ends(records: Records) -> Records:
 
 
 def _kind_of_origin(label: str) -> str:
-    return (
-        "abroad"
-        if fold(label) in words.ABROAD
-        else "unknown"
-        if fold(label) in words.UNKNOWN and len(label) > 3
-        else "area"
-    )
+    return "abroad" if fold(label) in words.ABROAD else "unknown" if is_unknown((Name(label),)) else "area"
 
 
 def _without_moves_abroad(records: Records) -> Records:
@@ -145,6 +142,19 @@ def _without_moves_abroad(records: Records) -> Records:
         )
         records.note("layout", message, "warning")
     return records.with_frame(records.frame.filter(~pl.col("destination").is_in(elsewhere)))
+
+
+def _check_both_ends(records: Records, frame: pl.DataFrame, geography: Geography, *, is_matrix: bool) -> None:
+    """An area with two spellings would be two areas, and its stayers would move from one to the other."""
+    origins, destinations = set(frame.filter(kind="area")["origin_id"]), set(frame["destination_id"])
+    left = sorted(geography[area].name for area in origins - destinations)
+    entered = sorted(geography[area].name for area in destinations - origins)
+    if left and entered:
+        message = (
+            f"{listing(left)}: only an origin; {listing(entered)}: only a destination. If one area has two names, "
+            "give it one under `labels:`. If the table covers some moves on purpose, set `partial: true`."
+        )
+        records.note("both_ends", message, "error" if is_matrix else "warning")
 
 
 def _without_margins(records: Records, geography: Geography) -> pl.DataFrame:

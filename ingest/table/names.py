@@ -16,6 +16,10 @@ from popstore.errors import InputError
 from popstore.ingest.table import words
 from popstore.ingest.table.words import fold, unmarked
 
+# Areas such as "Not stated" have this level until their people are shared out.
+UNKNOWN_LEVEL = "(unknown)"
+# As in "01 Stockholm", "SI03:Vzhodna Slovenija" and "13000_Tokyo".
+_CODE_FIRST = re.compile(r"\d+[ _]+(?=\D)|[A-Z\d]+:")
 _TOTAL_OF = re.compile(
     r"(?i)^(?:(?:sub-? ?|sous-)?total|ensemble)\b[ :-]*(?:(?:for|of|de la|del|des|de|du|do|da) )?(.+)"
     r"|(.+?)[ :,(-]+(?:sub-? ?)?total\)?$"
@@ -41,16 +45,18 @@ def path_of(names: list[Name], place: str) -> Path:
         raise InputError(f"{place}: the area is blank.", "Fill it in. For the whole country, write Total.")
     path: list[Name] = []
     for name in names:
-        if fold(name.text) in words.UNKNOWN and len(name.text) > 3:
+        if is_unknown(tuple(path)) and name.key and not (_means_all(name.text) or is_unknown((name,))):
             raise InputError(
-                f'{place}: people in an area that is "{name.text}" cannot be placed.',
-                "Drop these rows, and any totals that include them, under `corrections:`.",
+                f'{place}: "{name.text}" lies in an area that is "{path[-1].text}".',
+                "Give its parent, or drop its rows.",
             )
         if words.OF_WHICH.match(fold(name.text)):
             raise InputError(
                 f'{place}: "{name.text}" is part of another row, so its people would be counted twice.',
                 "Drop these rows under `corrections:`.",
             )
+        if is_unknown(tuple(path)):
+            continue
         if total_of := None if _means_all(name.text) else _TOTAL_OF.match(name.text):
             name = Name(total_of[1] or total_of[2])
             if path and name.key == name_key(path[-1].text):
@@ -60,13 +66,30 @@ def path_of(names: list[Name], place: str) -> Path:
     return tuple(path)
 
 
+def is_unknown(path: Path) -> bool:
+    """True of "Not stated" and "Entidad no especificada". NE and ND are also the codes of states."""
+    text = path[-1].text if path else ""
+    rest = " ".join(token for token in fold(text).split() if token not in words.AREA | {"of", "residence"})
+    return len(text) > 3 and (fold(text) in words.UNKNOWN or (len(rest) > 3 and rest in words.UNKNOWN))
+
+
 def _means_all(text: str) -> bool:
     """True of "Total", "All provinces" and "Toutes les régions"."""
     tokens = set(fold(text).split())
     kinds = {token for token in tokens if {token, token.removesuffix("s")} & words.AREA or token == "regioes"}
     rest = tokens - kinds - {"the", "of", "les", "de", "des", "das", "dos", "las", "los", "as", "os"}
     is_plural = all(kind.endswith("s") for kind in kinds)
-    return fold(text) in words.NATION or (bool(kinds) and is_plural and len(rest) == 1 and rest <= words.TOTAL)
+    return fold(without_code(text)) in words.NATION or (
+        bool(kinds) and is_plural and len(rest) == 1 and rest <= words.TOTAL
+    )
+
+
+def without_code(text: str) -> str:
+    return text[code.end() :] if (code := _CODE_FIRST.match(text)) else text
+
+
+def _key(name: Name) -> str:
+    return name_key(without_code(name.text))
 
 
 def _country_keys(country: Country, geography: Geography | None) -> set[str]:
@@ -83,17 +106,18 @@ def _country_keys(country: Country, geography: Geography | None) -> set[str]:
 
 def nation_keys(country: Country, geography: Geography | None, sizes: Sizes) -> set[str]:
     """The names that mean the nation here. México, Panamá and Djibouti also name parts of their countries."""
-    keys = _country_keys(country, geography)
+    listed = pycountry.countries.get(alpha_3=country.code)
+    letters = {name_key(listed.alpha_2)} if listed else set()  # Eurostat's code for the nation, or some state's
+    keys = _country_keys(country, geography) | letters
     if geography:
         parts = [text for area in geography.areas if area.level != NATIONAL for text in (area.name, *area.aliases)]
     else:
-        listed = pycountry.countries.get(alpha_3=country.code)
         parts = [part.name for part in (listed and pycountry.subdivisions.get(country_code=listed.alpha_2)) or ()]
     totals = {path: sum(by_year.values()) for path, by_year in sizes.items()}
     parents = {path[0].key for path in totals if len(path) > 1}
-    for key in keys & set(map(name_key, parts)):
-        named = [path for path in totals if path and name_key(path[0].text) == key]
-        others = [path for path in totals if path and name_key(path[0].text) not in keys]
+    for key in sorted(keys & set(map(name_key, parts)) | letters):
+        named = [path for path in totals if path and _key(path[0]) == key]
+        others = [path for path in totals if path and _key(path[0]) not in keys]
         own = sum(totals[path] for path in named if len(path) == 1)
         rest = sum(totals[path] for path in others if len(path) > 1 or path[0].key not in parents)
         is_the_sum = own > 0 and abs(own - rest) <= 0.02 * rest and () not in totals
@@ -103,6 +127,6 @@ def nation_keys(country: Country, geography: Geography | None, sizes: Sizes) -> 
 
 
 def below_the_nation(path: Path, nation: set[str], country: Country) -> Path:
-    if len(path) == 2 and name_key(path[0].text) == name_key(path[1].text) in nation and not path[1].code:
+    if len(path) == 2 and _key(path[0]) == _key(path[1]) in nation and not path[1].code:
         return ()
-    return path[1:] if path and (name_key(path[0].text) in nation or path[0].code == country.code) else path
+    return path[1:] if path and (_key(path[0]) in nation or path[0].code == country.code) else path

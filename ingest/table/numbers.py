@@ -10,7 +10,7 @@ from popstore.ingest.table.records import Records, quoted
 from popstore.ingest.table.words import fold
 
 DASHES = ("-", "--", "_", "\u2013", "\u2014", "\u2212")
-NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", ".", "..", "...", "…", "n.d.", "nd")
+NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", ".", "..", "...", "…", "n.d.", "nd", ":")
 
 _LARGEST = 1e11
 _EXPONENT = r"^-?\d+([.,]\d+)?[eE][-+]?\d{1,3}$"

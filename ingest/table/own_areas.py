@@ -10,7 +10,7 @@ from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.table import words
 from popstore.ingest.table.hidden_totals import check_for_hidden_totals
-from popstore.ingest.table.names import Name, Path, Sizes
+from popstore.ingest.table.names import UNKNOWN_LEVEL, Name, Path, Sizes, is_unknown
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 
@@ -36,7 +36,10 @@ def make_areas(
             f'{records.grid.name}: areas and their parents are both of level "{levels[0]}".', "Set `parent_level:`."
         )
     levels += [f"{levels[-1]}_{rank}" for rank in range(2, max(heights.values(), default=0) + 2)]
-    areas = [Area(ids[node], name.text, levels[heights[node]], ids[node[:-1]]) for node, name in names.items()]
+    areas = [
+        Area(ids[node], name.text, UNKNOWN_LEVEL if is_unknown((name,)) else levels[heights[node]], ids[node[:-1]])
+        for node, name in names.items()
+    ]
     finest: dict[Path, Counter[int]] = defaultdict(Counter)
     for path, whole in full.items():
         if whole and not heights[node := _node(whole)]:
@@ -56,8 +59,9 @@ def _full_paths(records: Records, sizes: Sizes, places: Mapping[Path, str]) -> d
     inside: dict[str, Counter[int]] = defaultdict(Counter)
     for path, size in sizes.items():
         if len(path) > 1:
-            nested[path[-1].key].setdefault(_node(path), path)
             inside[path[0].key].update(size)
+            if not is_unknown(path):
+                nested[path[-1].key].setdefault(_node(path), path)
 
     def is_same_area(child: Path) -> bool:
         """A parent named like some area elsewhere is that area only if its parts add up to it."""
@@ -109,6 +113,7 @@ def _ids(records: Records, names: Mapping[Node, Name], country: Country) -> dict
             is_outermost = len(node) == depths[0] and depths.count(depths[0]) == 1
             parents = ", ".join(names[node[:depth]].text for depth in range(len(node) - 1, 0, -1)) or country.name
             ids[node] = own if is_outermost and own != country.code else f"{own} ({parents})"
-    if shared := [ids[node] for nodes in sharing.values() if len(nodes) > 1 for node in nodes]:
+    namesakes = [nodes for nodes in sharing.values() if len(nodes) > 1 and not is_unknown((names[nodes[0]],))]
+    if shared := [ids[node] for nodes in namesakes for node in nodes]:
         records.note("area_names", f"Areas that share a name are kept apart: {listing(shared)}.")
     return ids

@@ -19,7 +19,7 @@ def parse_period(label: str) -> tuple[int, int | None] | None:
     """The year of `2010` or `Census 2010`, or both years of `2005-2010` or `2005/10`."""
     label = re.sub(r"^([12])[.,](\d{3})0*[eE]\+?0*3$", r"\1\2", label)  # a column shown in scientific notation
     folded = fold(re.sub(r"(?<=\d)[.,]0+$|(?<=^[12])[,. ](?=\d{3}$)", "", label))
-    match = re.fullmatch(r"(?:[a-z]+ )*(\d{4})(?: (?:- |to |a )?(\d{4}|\d\d))?(?: [a-z]+)*", folded)
+    match = re.fullmatch(r"(?:[a-z]+ )*(\d{4})(?: (?:- |to |a )?(\d{4}|\d\d))?(?: [^\W\d]+)*", folded)
     if not match or not 1800 <= (start := int(match[1])) <= 2200:
         return None
     if not match[2]:

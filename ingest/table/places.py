@@ -9,19 +9,29 @@ import polars as pl
 
 from popstore.areas import Geography
 from popstore.countries import Country
+from popstore.errors import InputError
 from popstore.ingest.table.cells import is_subtotal
 from popstore.ingest.table.corrections import field_named
 from popstore.ingest.table.matching import match_areas
-from popstore.ingest.table.names import Name, Path, below_the_nation, nation_keys, path_of
+from popstore.ingest.table.names import UNKNOWN_LEVEL, Name, Path, below_the_nation, nation_keys, path_of
 from popstore.ingest.table.own_areas import make_areas
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Settings
 
 
 def with_area_ids(
-    records: Records, settings: Settings, country: Country, geography: Geography | None, ends: Sequence[str] = ("area",)
+    records: Records,
+    settings: Settings,
+    country: Country,
+    geography: Geography | None,
+    ends: Sequence[str] = ("area",),
+    *,
+    unknown: bool = False,
 ) -> tuple[Records, Geography]:
-    """Add `area_id`, or an id for each of `ends`, and return the geography that holds them."""
+    """Add `area_id`, or an id for each of `ends`, and return the geography that holds them.
+
+    With `unknown`, areas such as "Not stated" are allowed, and have `UNKNOWN_LEVEL`.
+    """
     ranks = sorted({c.removesuffix("_code") for c in records.frame.columns if c.startswith("parent")}, reverse=True)
     sizes: dict[Path, Counter[int]] = defaultdict(Counter)
     first: dict[Path, str] = {}
@@ -55,6 +65,12 @@ def with_area_ids(
         geography, ids = make_areas(records, settings, country, single, places)
     else:
         geography, ids = match_areas(records, settings, geography, places)
+    for path, area_id in ids.items():
+        if geography[area_id].level == UNKNOWN_LEVEL and not unknown:
+            raise InputError(
+                f'{places[path]}: figures for an area that is "{path[-1].text}" cannot be placed.',
+                "Drop these rows, and any totals that include them, under `corrections:`.",
+            )
     areas = {path: geography.union([ids[member] for member in members[path]]) for path in sizes}
 
     for end, (columns, paths) in written.items():

@@ -10,7 +10,8 @@ from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import Grid
 from popstore.ingest.table import words
-from popstore.ingest.table.cells import with_total_rows_labelled
+from popstore.ingest.table.captions import check_captions
+from popstore.ingest.table.cells import with_plain_labels, with_total_rows_labelled
 from popstore.ingest.table.corrections import apply_catalog
 from popstore.ingest.table.counts import read_counts
 from popstore.ingest.table.estimates import read_estimates
@@ -21,18 +22,29 @@ from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.words import fold
 
 _READERS = {"counts": read_counts, "migrants": read_migrants, "flows": read_flows, "estimates": read_estimates}
+_OF_A_CENSUS = ("counts", "migrants", "flows")
+_ONLY_FOR = {
+    "unions": (("counts",), 'Write a union as "A + B".'),
+    "unknown": (("counts",), "Remove the key."),
+    "date": (_OF_A_CENSUS, "An estimated population is that of 1 July. Give one of another day as counts."),
+    "sample_fraction": (_OF_A_CENSUS, "Remove the key."),
+    "period_years": (("migrants", "flows", "estimates"), "Remove the key, or say what the figures are with `holds:`."),
+}
 
 
 def records_of(grid: Grid, settings: Settings) -> Records:
-    return with_total_rows_labelled(apply_catalog(melt(grid, settings), settings))
+    records = apply_catalog(melt(grid, settings), settings)
+    check_captions(records, settings)
+    return with_total_rows_labelled(with_plain_labels(records))
 
 
 def read_table(grid: Grid, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
     records = records_of(grid, settings)
     _refuse_other_countries(records, country)
     holds = settings.holds or _holds(records)
-    if holds != "counts" and settings.unions:
-        raise InputError(f"{grid.name} holds {holds}, and `unions` is for counts.", 'Write a union as "A + B".')
+    for key, (kinds, fix) in _ONLY_FOR.items():
+        if key in settings.model_fields_set and getattr(settings, key) and holds not in kinds:
+            raise InputError(f"{grid.name} holds {holds}, which take no `{key}`.", fix)
     if holds == "counts" and "measure" in records and set(map(fold, records.labels("measure"))) != {"population"}:
         raise InputError(
             f"{grid.name} has measures other than population.", "Keep it alone with `where: {measure: population}`."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import polars as pl
 
@@ -18,6 +18,14 @@ T = TypeVar("T")
 OTHER = "other:"
 
 
+class Caption(NamedTuple):
+    """Text that is not data. `part` is title, header, note or unit."""
+
+    line: int
+    text: str
+    part: str
+
+
 @dataclass(frozen=True)
 class Records:
     """`frame` has `line`, `column` and `value`, a text column for each role, and the columns without one.
@@ -29,6 +37,7 @@ class Records:
     frame: pl.DataFrame
     headers: Mapping[str, str]
     findings: list[Finding] = field(default_factory=list)
+    captions: tuple[Caption, ...] = ()
 
     def __contains__(self, role: str) -> bool:
         return role in self.frame.columns

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from popstore.ages import Sex
 from popstore.errors import suggest
-from popstore.ingest.keys import CensusDates, Level, RequiredFile, Text, Year, Years, as_written, listed
+from popstore.ingest.keys import CensusDates, Level, RequiredFile, Text, Unknown, Year, Years, as_written, listed
 from popstore.settings import Keys, SourceSettings
 from popstore.tables import SERIES_MEASURES
 
@@ -103,6 +103,9 @@ class Settings(SourceSettings, RequiredFile):
     """How many people a 1 stands for: 1000 for a table in thousands. Rates are not scaled."""
     empty_cells: Literal["error", "zero"] = "error"
     """With `zero`, blank cells and the rows that a tabulation leaves out of an area mean nobody."""
+
+    unknown: Unknown = "prorate"
+    """Whether people of unknown sex or area are shared out in proportion to the rest, or left out."""
 
     holds: Literal["counts", "migrants", "flows", "estimates"] | None = None
     """What the figures are. By default, `flows` with an origin, `migrants` with a direction, `estimates`

@@ -43,7 +43,8 @@ UNKNOWN = _set(
 )
 NATION = TOTAL | _set(
     """national, nation, nacional, country, whole country, national total, total national, total nacional,
-    total pais, total del pais, total do pais, pais, pays, ensemble du pays, all areas, all regions, republic"""
+    total pais, total del pais, total do pais, pais, pays, ensemble du pays, all areas, all regions, republic,
+    the whole country"""
 )
 ABROAD = _set(
     """abroad, from abroad, foreign, overseas, other country, other countries, outside the country, etranger,
@@ -52,26 +53,30 @@ ABROAD = _set(
 
 OF_WHICH = re.compile(r"(- )?(of which|dont|del cual|de los cuales|de las cuales|dos quais|das quais|do qual) ")
 
+SUMMARY = re.compile(r"\b(median[aeo]?|mean|average|ratio|moyen|promedio|(edad|idade) media)\b")
+
 RESIDENCE = _set("urban, rural, urbain, urbaine, rurale, urbano, urbana")
 REMARKS = _set(
     """remark, remarks, note, notes, comment, comments, footnote, footnotes, remarque, remarques, observations, nota,
     notas, observaciones, observacoes"""
 )
-UNIT = _set("unit, units, unit of measure, unite, unidad, unidade")
+UNIT = _set("unit, units, unit of measure, unite, unidad, unidade, unit measure, uom, scalar factor")
+UNIT_POWER = _set("unit mult, unit multiplier")
+UNIT_CODES = {"THS": "thousands", "MIO": "millions", "PC": "percent", "PT": "percent"}  # of SDMX
 COUNTRY = _set("country, country code, country name, iso 3, pays, pais")
 
 # "m" is in neither list: it is male beside "f", and mujer or mulher beside "h".
 MALE = _set(
     """male, males, man, men, boy, boys, h, homme, hommes, masculin, masculine, masc, garcons, hombre, hombres,
-    masculino, masculina, varon, varones, homem, homens"""
+    masculino, masculina, varon, varones, homem, homens, men +"""
 )
 FEMALE = _set(
     """female, females, woman, women, girl, girls, f, w, fem, femme, femmes, feminin, feminine, filles, mujer,
-    mujeres, femenino, femenina, mulher, mulheres, feminino, feminina"""
+    mujeres, femenino, femenina, mulher, mulheres, feminino, feminina, women +"""
 )
 BOTH = _set(
     """both, both sexes, both sex, b, mf, hm, m + f, h + m, h + f, all sexes, persons, all persons, deux sexes,
-    les deux sexes, ambos, ambos sexos, ambos os sexos, ambos los sexos"""
+    les deux sexes, ambos, ambos sexos, ambos os sexos, ambos los sexos, total - sex, total - gender"""
 )
 ALL_AGES = _set("all ages, all age groups, tous ages, tous les ages, todas las edades, todas as idades")
 
@@ -100,7 +105,8 @@ ROLES = {
     "parent_code": _set("parent id, parent code, parent area id"),
     "area_code": _set("area id, area code, pcode, p code"),
     "year": _set(
-        "year, yr, census, census year, period, time, time period, year start, annee, periode, ano, anio, periodo"
+        """year, yr, census, census year, reference year, ref date, period, time, time period, year start, annee,
+        periode, ano, anio, periodo"""
     ),
     "year_end": _set("year end, end year"),
     "date": _set("date, census date, reference date, fecha, data, date du recensement, fecha del censo"),
@@ -125,9 +131,9 @@ AREA = _set(
     """area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
     subcounty, district, districts, division, zone, municipality, governorate, ward, lga, departement, department,
     commune, prefecture, arrondissement, cercle, wilaya, entidad, estado, provincia, departamento, municipio, comuna,
-    canton, distrito, regiao, uf, federacao, concelho, freguesia"""
+    canton, distrito, regiao, uf, federacao, concelho, freguesia, geo"""
 )
-WITH_AREA = _set("name, sub, of, nom, du, de, la, del, da, do, nombre, nome, federativa, unidade")
+WITH_AREA = _set("name, sub, of, nom, du, de, la, del, da, do, nombre, nome, federativa, unidade, ref, labels")
 
 _MONTHS = (
     "jan ene",

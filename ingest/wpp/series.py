@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.ages import AgeGroup
+from popstore.ages import AgeGroup, parse_age_range
 from popstore.countries import Country
 from popstore.errors import InputError
 from popstore.tables import SERIES, tidy
@@ -48,11 +48,17 @@ def persons(thousands: pl.Expr) -> pl.Expr:
 
 def with_ages(frame: pl.DataFrame) -> pl.DataFrame:
     """Read labels like `7`, `5-9` and `100+` from the column `age`."""
-    parts = frame["age"].cast(pl.String).str.extract_groups(r"^(\d{1,3})(?:-(\d{1,3})|(\+))?$").struct.unnest()
-    for row in frame.filter(parts["1"].is_null()).head(1).to_dicts():
-        raise InputError(f'{row["place"]}: "{row["age"]}" is not an age group.', "Use the file as it was published.")
-    end = pl.when(pl.col("3").is_null()).then(pl.coalesce("2", "1").cast(pl.Int32) + 1)
-    return frame.with_columns(parts.select(age_start=pl.col("1").cast(pl.Int32), age_end=end))
+    labels, groups = frame["age"].cast(pl.String).fill_null(""), {}
+    for label in labels.unique(maintain_order=True):
+        try:
+            groups[label] = parse_age_range(label)
+        except ValueError:
+            place = frame["place"].filter(labels == label)[0]
+            raise InputError(f'{place}: "{label}" is not an age group.', "Use the file as it was published.") from None
+    return frame.with_columns(
+        labels.replace_strict({label: age[i] for label, age in groups.items()}, return_dtype=pl.Int32).alias(name)
+        for i, name in enumerate(("age_start", "age_end"))
+    )
 
 
 def rows(frame: pl.DataFrame, measure: str, value: pl.Expr | None = None) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import rdata
+import xlwt
 from table_files import local, with_file, workbook
 
 from popstore.errors import InputError
@@ -35,6 +36,33 @@ def parquet(frame):
     return saved.getvalue()
 
 
+def old_excel(rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("S")
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def open_document(rows):
+    """`rows` is XML. The empty rows after them are the padding that LibreOffice writes."""
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    padding = (
+        '<table:table-row table:number-rows-repeated="1048000">'
+        '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+    )
+    content = (
+        f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="S">'
+        f"{rows}{padding}</table:table></office:spreadsheet></office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped(mimetype=kind, **{"content.xml": content, "META-INF/manifest.xml": "<manifest/>"})
+
+
+ODS_CELL = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+
 SAVED = {
     **{
         code: TEXT.encode(code)
@@ -46,6 +74,10 @@ SAVED = {
     "xz": lzma.compress(TEXT.encode()),
     "zip": zipped(a=TEXT),
     "xlsx": workbook(S=[ROWS[0], [ROWS[1][0], 12.0]]),
+    "xls": old_excel([ROWS[0], [ROWS[1][0], 12.0]]),
+    "ods": open_document(
+        "".join(f"<table:table-row>{''.join(map(ODS_CELL.format, r))}</table:table-row>" for r in ROWS)
+    ),
     "parquet": parquet(pl.DataFrame({"area": [ROWS[1][0]], "n": [12.0]})),
 }
 
@@ -101,6 +133,9 @@ REFUSED = [
     (b'a,n\n"b,1\nc,2\nd,3\n', "line 2: a quotation mark is not closed"),
     (SAVED["gzip"][:-9], "cut short"),
     (SAVED["xlsx"][:-90], "cut short"),
+    (SAVED["xls"][:2000], "cut short"),
+    (gzip.compress(SAVED["gzip"]), "compressed twice"),
+    (b'CHARSET="ANSI";\nMATRIX="BE01";\n', "PC-Axis"),
     (SAVED["parquet"][:-9], "cut short"),
     (b"RDX3\nX\n\0\0", "cut short"),
     (zipped(a="x", b="y"), "holds 2 files"),
@@ -130,7 +165,20 @@ def test_the_cell_limit_holds_before_cells_are_made(monkeypatch):
     book.save(saved := io.BytesIO())
     with pytest.raises(InputError, match="more than 20,000,000 cells"):
         rows_of(saved.getvalue())
+    ones = '<table:table-cell table:number-columns-repeated="1000" office:value-type="float" office:value="1"/>'
+    with pytest.raises(InputError, match="more than 20,000,000 cells"):
+        rows_of(open_document(f'<table:table-row table:number-rows-repeated="50000">{ones}</table:table-row>'))
     monkeypatch.setattr(grid, "MAX_CELLS", 100)
     for content in (b"1,2\n" * 60, parquet(pl.DataFrame({"n": range(101)}))):
         with pytest.raises(InputError, match="more than 100 cells"):
             rows_of(content)
+
+
+def test_an_r_frame_meets_the_cell_limit_before_it_is_parsed(tmp_path, monkeypatch):
+    rdata.write_rds(tmp_path / "t.rds", pd.DataFrame({"a": 0.5, "b": 1.5, "c": 2.5}, index=range(1, 5001)))
+    monkeypatch.setattr(grid, "MAX_CELLS", 15_000)
+    assert len(read_grid(local(tmp_path / "t.rds")).rows) == 5001
+    monkeypatch.setattr(grid, "MAX_CELLS", 14_999)
+    monkeypatch.delattr(rdata.parser, "parse_data")
+    with pytest.raises(InputError, match="more than 14,999 cells"):
+        read_grid(local(tmp_path / "t.rds"))

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ipums_files import read_extract, write_extract
+from ipums_files import finding, read_extract, write_extract
 from polars.testing import assert_frame_equal
 
 from popstore.errors import FetchError, InputError
@@ -243,3 +243,17 @@ def test_a_small_file_that_unpacks_to_gigabytes_is_refused_early(write, monkeypa
     data.write_bytes(gzip.compress(b"\n" * (4 << 20)) * 1000)
     with pytest.raises(InputError, match="over 500 times its size"):
         read_extract(codebook)
+
+
+def test_a_file_cut_between_two_lines_is_told_by_its_last_household_or_its_areas(tmp_path):
+    homes = [{"SERIAL": n, "PERSONS": 2, "GEO1_XS": 899001 + n // 3} for n in range(9) for _ in range(2)]
+    codebook, data = write_extract(tmp_path, homes), tmp_path / "extract.dat"
+    lines = data.read_text().splitlines(keepends=True)
+    assert "empty_areas" not in [found.check for found in read_extract(codebook).findings]
+    data.write_text("".join(lines[:-1]))
+    with pytest.raises(InputError, match="cut short: it ends at line 17"):
+        read_extract(codebook)
+    data.write_text("".join(lines[:12]))
+    assert "no one lives in East" in finding(read_extract(codebook), "empty_areas").message
+    data.write_text("".join(lines[::2]))  # filtered on purpose
+    assert read_extract(codebook).counts["population"].sum() == 90

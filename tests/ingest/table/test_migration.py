@@ -81,3 +81,10 @@ def test_migrants_by_age_lose_their_totals():
         ("out", 15, 4),
     ]
     assert data.counts.is_empty()
+
+
+def test_stayers_under_a_second_name_are_not_taken_for_migrants():
+    text = "State,Ada,Bay City\nAda,900,7\nBay,5,800\n"
+    keys = {"across": "origin", "year": 2020, "period_years": 5}
+    assert "Bay City: only an origin; Bay: only a destination" in said(read(text, **keys), "both_ends", "error")
+    assert read(text, labels={"origin": {"Bay City": "Bay"}}, **keys).flows["migrants"].to_list() == [5, 7]

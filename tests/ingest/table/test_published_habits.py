@@ -48,6 +48,20 @@ def test_sums_that_made_up_figures_often_have_are_no_error(sizes):
     assert not said(data, severity="error")
 
 
+@pytest.mark.parametrize(
+    ("rows", "named"),
+    [
+        ("Capital Region,88411\nCapital,88411\nA,10007\nB,20011\nC,31703", "Capital Region"),
+        ("East,30018\nWest,72814\nA,10007\nB,20011\nC,31703\nD,41111", "East, West"),
+        ("A,10007\nB,20011\nJumlah,102832\nK,31703\nL,41111", "Jumlah"),
+    ],
+    ids=["a region of one district", "regions listed apart", "a total in its alphabetical place"],
+)
+def test_totals_that_are_not_sums_of_their_neighbours(rows, named):
+    data = read(f"area,population\n{rows}\n", year=2020)
+    assert f": {named}: each equals the sum" in said(data, "hidden_subtotal", "error")
+
+
 def test_a_nation_named_like_a_state_is_known_by_its_total_alone():
     text = "area,age,population\nMéxico,Total,11\nJalisco,0-14,3\nJalisco,15+,5\nJalisco,Total,8\nSonora,0+,3\n"
     assert by_area(read(text, country="MEX", year=2020).counts) == {"Jalisco": 8, "Sonora": 3}
@@ -183,3 +197,8 @@ def test_an_age_that_cannot_be_read_is_refused_even_in_the_first_row():
     assert people_by_age(read("age,population\n- 1 an,3\n1 an et plus,9\n", year=2019), 2019) == {"0": 3, "1+": 9}
     with pytest.raises(InputError, match='"0-364 days" is not an age'):
         read("age,population\n0-364 days,3\n1-4,9\n5+,30\n", year=2019)
+
+
+def test_a_blank_district_beside_a_new_region_is_that_regions_total():
+    data = read("region,district,population\nE,,3\nE,A,1\nE,B,2\nW,,9\nW,C,4\nW,D,5\n", year=2019)
+    assert (by_area(data.counts), by_area(data.totals)) == ({"A": 1, "B": 2, "C": 4, "D": 5}, {"E": 3, "W": 9})

@@ -1,0 +1,97 @@
+"""What a table says of itself in its titles, header, notes and columns of units, and the catalog must confirm."""
+
+from __future__ import annotations
+
+import re
+
+from popstore.errors import InputError
+from popstore.ingest.table import words
+from popstore.ingest.table.records import OTHER, Caption, Records, listing
+from popstore.ingest.table.settings import Settings
+from popstore.ingest.table.words import fold
+
+_OVER_100 = r"^(10[1-9]|1[1-9]\d|[2-9]\d\d|\d{4}|\d+[ ,.']\d{3}\b)"
+_TURN_OF_THE_YEAR = re.compile(
+    r"\b(0?1(st|er)? (de |of )?(jan|enero)|31(st)? (de |of )?d[eéi][cz]|january 1\b|december 31)"
+)
+
+
+def check_captions(records: Records, settings: Settings) -> None:
+    are_people = "measure" not in records
+    units = _units(records, are_people)
+    if settings.unit is None:
+        _refuse_scales(records, [*records.captions, *units])
+        if are_people:
+            _refuse_percentages(records, units)
+    if are_people and "sex" not in records:
+        _refuse_one_sex(records)
+    if are_people and "date" not in records and settings.date is None:
+        _warn_of_a_date(records)
+
+
+def _units(records: Records, are_people: bool) -> list[Caption]:
+    """The entries of a column of units, or of SDMX's powers of ten, in words."""
+    units = []
+    for name in records.frame.columns:
+        header = name.removeprefix(OTHER)
+        if fold(header) not in words.UNIT | words.UNIT_POWER:
+            continue
+        entries = records.frame.filter(records.frame[name] != "").unique(name, maintain_order=True)
+        own = []
+        for line, text in entries.select("line", name).rows():
+            if fold(header) in words.UNIT_POWER:
+                text = {"3": "thousands", "6": "millions"}.get(text.removesuffix(".0"), text)
+            own.append(Caption(line, words.UNIT_CODES.get(re.split("[_:]", text)[0], text), "unit"))
+        kinds = {(bool(_scale(caption)), bool(words.PERCENT.search(caption.text.casefold()))) for caption in own}
+        if are_people and len(kinds) > 1:
+            raise InputError(
+                f"{records.grid.name} has figures in several units ({listing(entries[name].to_list())}).",
+                f"Keep one with `where: {{{header}: ...}}`.",
+            )
+        units += own
+    return units
+
+
+def _scale(caption: Caption) -> re.Match[str] | None:
+    return words.SCALED.search(caption.text.casefold().replace("\u2019", "'"))
+
+
+def _refuse_scales(records: Records, captions: list[Caption]) -> None:
+    for caption in captions:
+        if scale := _scale(caption):
+            raise InputError(
+                f'{records.grid.place(caption.line)} says "{scale[0]}", so the figures may not be single persons.',
+                "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
+            )
+
+
+def _refuse_percentages(records: Records, units: list[Caption]) -> None:
+    """A title may also mention percentages that stand beside the counts."""
+    are_small = not records.frame["value"].str.contains(_OVER_100).any()
+    for caption in [*units, *(caption for caption in records.captions if are_small and caption.part != "header")]:
+        if words.PERCENT.search(caption.text.casefold()):
+            raise InputError(
+                f"{records.grid.place(caption.line)} speaks of percentages{', and no figure is over 100' * are_small}.",
+                "Use a table of numbers of people. If this is one, set `unit: 1`.",
+            )
+
+
+def _refuse_one_sex(records: Records) -> None:
+    """Figures without a sex are of both, so those of women alone would be half of what they should be."""
+    texts = [caption.text for caption in records.captions if caption.part == "title"] + records.labels("column")
+    said = {word for text in texts for word in fold(text).split() if len(word) > 2}
+    named = {sex: said & names for sex, names in (("female", words.FEMALE), ("male", words.MALE)) if said & names}
+    if len(named) == 1:
+        ((sex, found),) = named.items()
+        raise InputError(
+            f'{records.grid.name} says "{min(found)}" above its figures, but gives them no sex.',
+            f"Set `sex: {sex}`, or `sex: both` if they are of everyone.",
+        )
+
+
+def _warn_of_a_date(records: Records) -> None:
+    """Registers count on 1 January or 31 December, which is half a year from the date that would be assumed."""
+    for caption in records.captions:
+        if caption.part != "note" and (day := _TURN_OF_THE_YEAR.search(caption.text.casefold())):
+            message = f'Line {caption.line} says "{day[0]}", but the catalog gives no `date:`. Set it.'
+            return records.note("census_date", message, "warning")
