@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -67,8 +67,9 @@ class Draws:
         return self.values[name]
 
 
-# Called with the settings, and how many transitions to make for each draw that is kept.
-Sampler = Callable[[SamplerSettings, int], Draws]
+class Sampler(Protocol):
+    def __call__(self, settings: SamplerSettings, thin: int, step_size: float | None = None) -> Draws:
+        """Keep a draw from every `thin` transitions. Without a `step_size`, each chain adapts its own."""
 
 
 def fit_by_nuts(
@@ -78,14 +79,19 @@ def fit_by_nuts(
     *,
     thin: int = 2,
     required: Collection[str] = ("population",),
+    force_steps: bool = False,
 ) -> Fit:
     """Sample until the `required` measures converge or `settings.retries` run out. The findings say which.
 
     The largest R-hat of thousands of cells stays under 1.01 only if about 2,000 stored draws are nearly
     independent: choose `thin` so that they usually are. Add a model's own findings with `dataclasses.replace`.
+
+    After divergences `target_accept` is raised, which shrinks steps threefold at most. With `force_steps`, each
+    retry instead has a third of the last step, for a posterior that is stiff only in its tails.
     """
+    step_size = None
     for attempt in itertools.count(1):
-        draws = sampler(settings, thin)
+        draws = sampler(settings, thin, step_size)
         measures = tuple(measures_from(draws))
         diagnostics, findings = assess(measures, draws.chains, draws.sample_stats, required)
         mixed = diagnostics.get("max_rhat", np.inf) <= MAX_RHAT and diagnostics["min_ess_bulk"] >= MIN_ESS
@@ -93,7 +99,9 @@ def fit_by_nuts(
         if findings[0].passed or attempt > settings.retries or hopeless:
             break
         log.info("Not converged yet: sampling again, %s.", "with smaller steps" if mixed else "for longer")
-        if diagnostics.get("divergences"):
+        if diagnostics.get("divergences") and force_steps:
+            step_size = float(np.mean(draws.sample_stats["step_size"])) / 3
+        elif diagnostics.get("divergences"):
             settings = settings.model_copy(update={"target_accept": 1 - (1 - settings.target_accept) / 4})
         if not mixed:
             thin *= 2 if diagnostics["max_rhat"] < 1.015 else 3
@@ -124,8 +132,8 @@ def pymc_sampler(
     start = np.array(compiled.initial_point_func(0))
     compiled = dataclasses.replace(compiled, initial_point_func=_jittered(start, jitter))
 
-    def sample(settings: SamplerSettings, thin: int) -> Draws:
-        values, stats = _run(compiled, settings, thin, label)
+    def sample(settings: SamplerSettings, thin: int, step_size: float | None = None) -> Draws:
+        values, stats = _run(compiled, settings, thin, step_size, label)
         kept = slice(settings.tune + thin - 1, None, thin)
 
         def stacked(name: str) -> FloatArray:
@@ -159,7 +167,7 @@ def density_sampler(
             value, gradient = log_density(position)
         return float(value), np.ascontiguousarray(gradient, dtype=float)
 
-    def sample(settings: SamplerSettings, thin: int) -> Draws:
+    def sample(settings: SamplerSettings, thin: int, step_size: float | None = None) -> Draws:
         kept: dict[int, list[FloatArray]] = {}
         tickets = itertools.count()
 
@@ -186,7 +194,7 @@ def density_sampler(
             ["ticket"],
             make_initial_point_fn=_jittered(start, jitter),
         )
-        values, stats = _run(compiled, settings, thin, label)
+        values, stats = _run(compiled, settings, thin, step_size, label)
         positions = [position for chain in values for position in kept[int(_column(chain, "ticket")[0])]]
         return Draws({"position": np.array(positions)}, settings.chains, stats)
 
@@ -224,13 +232,15 @@ def _jittered(start: FloatArray, jitter: float | FloatArray) -> Callable[[int], 
     return lambda seed: start + jitter * np.random.default_rng(seed).uniform(-1, 1, len(start))
 
 
-def _run(compiled: Any, settings: SamplerSettings, thin: int, label: str) -> tuple[list[Any], dict[str, FloatArray]]:
+def _run(
+    compiled: Any, settings: SamplerSettings, thin: int, step_size: float | None, label: str
+) -> tuple[list[Any], dict[str, FloatArray]]:
     """Each chain's Arrow table of every transition, and the statistics of the draws to keep."""
     nutpie = _nutpie()
     transitions = settings.draws // settings.chains * thin
     # One BLAS thread: chains fill the cores already, and sums must not be ordered by how many there are.
     with progress(label, settings.chains * (settings.tune + transitions)) as advance, threadpool_limits(1):
-        options: dict[str, Any] = {}
+        options: dict[str, Any] = {"step_size_adapt_method": str(step_size)} if step_size else {}
         if "progress_callback" in inspect.signature(nutpie.sample).parameters:
             options["progress_callback"] = lambda chains: advance(sum(chain.finished_draws for chain in chains))
         else:

@@ -59,7 +59,7 @@ def test_thinning_hides_no_divergence():
 
 
 def test_a_run_is_repeated_for_longer_and_with_smaller_steps_until_it_converges():
-    def sampler(asked, thin):
+    def sampler(asked, thin, step_size):
         position = np.random.default_rng(0).normal(size=(2000, 2))
         position[:500] += thin < 6
         return Draws({"position": position}, 4, {"diverging": np.full(2000, float(asked.target_accept < 0.99))})
@@ -68,6 +68,17 @@ def test_a_run_is_repeated_for_longer_and_with_smaller_steps_until_it_converges(
     assert fit.findings[0].passed
     assert (fit.diagnostics["attempts"], fit.diagnostics["thin"]) == (3, 6)
     assert not fit_by_nuts(sampler, settings(retries=1), as_population).findings[0].passed
+
+
+def test_forced_steps_shrink_to_a_third_after_divergences():
+    def sampler(asked, thin, step_size):
+        drawn = density_sampler(normal, MEAN)(asked, thin, step_size)
+        steps.append(drawn.sample_stats["step_size"].mean())
+        return Draws(drawn.values, 4, {**drawn.sample_stats, "diverging": np.array([len(steps) == 1])})
+
+    steps = []
+    fit_by_nuts(sampler, settings(draws=400, retries=1), as_population, force_steps=True)
+    assert steps[1] == pytest.approx(steps[0] / 3, rel=0.05)
 
 
 def test_progress_is_reported_while_the_chains_run(monkeypatch):
