@@ -39,6 +39,12 @@ class Count:
     def open_age(self) -> int:
         return min(block.ages[-1].start for block in self.blocks)
 
+    @property
+    def variance_per_person(self) -> float:
+        """From sampling, so 0 for a full count."""
+        variance = sum(block.variance.sum() for block in self.blocks if block.variance is not None)
+        return float(variance / sum(block.population.sum() for block in self.blocks))
+
     def people(self, ages: Sequence[AgeGroup], national: National | None) -> FloatArray:
         """[area, sex, age], by way of five-year groups, in which heaping on single ages is lost."""
         fives, parts = age_groups(0, -(-ages[-1].start // 5) * 5, open_ended=True), []

@@ -27,6 +27,8 @@ _ENOUGH_TO_BALANCE = 0.1
 # Few areas gain or lose more than this in a year for decades, while a faulty census often suggests it.
 _FASTEST = 0.03
 _AREAS_FOR_A_SLOPE = 10
+# How much the log change in a cohort's share between two censuses truly differs between the ages of one area.
+_SD_BETWEEN_AGES = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ def _between_years(inputs: Inputs, settings: Settings, base: Base) -> Evidence |
 def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | None:
     """From the base population and an earlier census. An area that the census left out has no migration."""
     layout, geography = base.layout, inputs.geography
-    earlier = [c for c in counts_by_sex_and_age(inputs) if len(c.areas) > 1 and base.time - c.time >= _LEAST_GAP]
+    counts = counts_by_sex_and_age(inputs)
+    earlier = [c for c in counts if len(c.areas) > 1 and base.time - c.time >= _LEAST_GAP]
     if not earlier:
         return None
     chosen = min(earlier, key=lambda count: (abs(base.year - count.year - _BEST_GAP), -len(count.areas)))
@@ -113,7 +116,11 @@ def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | Non
     rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, layout.ages_in_transit)
 
     overall = np.average(rates[0], axis=(1, 2), weights=base.population[0] + 1e-9)
-    excess = overall - np.clip(overall, -_FASTEST, _FASTEST)
+    allowed = np.clip(overall, -_FASTEST, _FASTEST)
+    # The change in a small or thinly sampled cell is mostly chance, so it is drawn towards that of the whole area.
+    sampling = chosen.variance_per_person + next((c.variance_per_person for c in counts if c.year == base.year), 0)
+    noise = (1 + sampling) / (base.population * 5 / layout.step + 1)
+    rates = allowed[:, None, None] + (rates - overall[:, None, None]) / (1 + noise / _SD_BETWEEN_AGES**2)
     source = (
         f"the change in cohorts' shares from {chosen.year} to {base.year}, which also holds any difference in "
         "how completely the areas were counted"
@@ -122,8 +129,8 @@ def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | Non
         source += f". It is less sure within areas counted as one in {chosen.year}: {some(joint)}"
     if missed := [geography[leaf].name for leaf in geography.leaves if leaf not in counted]:
         source += f". There is none for those not counted by sex and age in {chosen.year}: {some(missed)}"
-    limited = tuple(np.flatnonzero(excess).tolist())
-    return Evidence(rates - excess[:, None, None], np.ones_like(known), source, limited)
+    limited = tuple(np.flatnonzero(overall != allowed).tolist())
+    return Evidence(rates, np.ones_like(known), source, limited)
 
 
 def _by_leaf(

@@ -22,6 +22,9 @@ from popstore.models.projection.cycle import Migration
 from popstore.models.projection.evidence import Evidence
 from popstore.models.projection.layout import Layout
 
+# Balancing can double a loss, and migration that the user did not give must not empty a cell.
+_MOST_LEAVING = 0.45
+
 
 @dataclass(frozen=True)
 class Migrations:
@@ -38,7 +41,7 @@ class Migrations:
             return given
         elapsed = start + layout.step / 2 - layout.years[0]
         fading = 0.5 ** (elapsed / self.half_life) if self.half_life else 1
-        suggested = np.expm1(self.evidence.rates * fading * layout.years_at_risk)
+        suggested = np.maximum(np.expm1(self.evidence.rates * fading * layout.years_at_risk), -_MOST_LEAVING)
         basis = np.maximum(given.basis, Basis.SUGGESTED * self.evidence.known)
         return Migration(given.ratio + left[:, None, None] * suggested, given.count, basis)
 

@@ -84,7 +84,7 @@ def _census_at_start(
         else:
             target = nation * quotient(target, then, 1.0)
     else:
-        target = nation * np.clip(quotient(projected.sum(axis=(0, 1)), nation, 1.0), 0.5, 2) ** steps
+        target = np.maximum(nation + (projected.sum(axis=(0, 1)) - nation) * steps, nation / 2)
         target *= moved.sum() / target.sum()
 
     # An age group that the census found empty everywhere is shared as the whole population is.

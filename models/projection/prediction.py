@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from popstore.areas import Geography
+from popstore.arrays import FloatArray
 from popstore.census import Census
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
@@ -36,10 +37,14 @@ def _by_leaf(census: Census, geography: Geography) -> Census:
     """Leaves that were counted together get equal parts. Only their sum is scored."""
     parts = [geography.leaves_of(area) for area in census.areas]
     sizes = np.array([len(leaves) for leaves in parts])
+
+    def split(values: FloatArray) -> FloatArray:
+        return np.repeat((values.T / sizes).T, sizes, axis=0)
+
     return replace(
         census,
         areas=tuple(leaf for leaves in parts for leaf in leaves),
-        population=np.repeat(census.population / sizes[:, None, None], sizes, axis=0),
-        variance=None,
-        unknown_age=np.repeat(census.unknown_age / sizes[:, None], sizes, axis=0),
+        population=split(census.population),
+        variance=None if census.variance is None else split(census.variance),
+        unknown_age=split(census.unknown_age),
     )

@@ -17,6 +17,8 @@ from popstore.models.projection.migration import Migrations
 from popstore.models.projection.vital_rates import Kind, VitalRates
 
 _KINDS: tuple[Kind, ...] = ("mortality", "fertility", "srb")
+# They draw a tiny area's relative child-woman ratio towards 1, as a prior with a standard deviation of 20% would.
+_ADDED_CHILDREN = 25
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,7 @@ class Projector:
             children = people[..., :groups].sum(axis=(-1, -2))
             mothers = (people[..., 0, :] * rates.fertility).sum(axis=-1)
             expected = peers.share(peers.total(children), mothers)
-            # The added child draws the ratio of a tiny area towards 1.
-            return (children + 1) / (expected + 1)
+            return (children + _ADDED_CHILDREN) / (expected + _ADDED_CHILDREN)
 
         frame = project(population, rates, layout.step)
         levels = relative(population, max(5 // layout.step, 1)) / relative(np.maximum(frame.population_out, 0), 1)
@@ -121,11 +122,11 @@ class Projector:
                 if not self.bottom_up and self.vital.has_own(kind, area) and self.layout.geography.children(area):
                     values[:, i] = self.vital.in_cycle(kind, area, start)
 
-        internal = replace(pooled.internal, basis=families.least(leaf_rates.internal.basis))
+        internal = _pooled(leaf_rates.internal, summed.internal, summed.survivors, families)
         internal = _or_else(self.migrations.internal(areas, start), internal)
         if stage == 0:
             internal = Migration(np.zeros(1), np.zeros(1), np.array([Basis.GIVEN]))
-        abroad = replace(pooled.international, basis=families.least(leaf_rates.international.basis))
+        abroad = _pooled(leaf_rates.international, summed.international, summed.survivors, families)
         if not (self.bottom_up and leaf_rates.international.basis.any()):
             abroad = _or_else(self.migrations.international(areas, start), abroad)
         return Rates(1 - dying, fertility, srb, internal, abroad)
@@ -150,6 +151,12 @@ class Projector:
     def _in_stage_above(self) -> dict[int, Families]:
         geography, stages = self.layout.geography, self.stages
         return {i: families_of(geography, stages[i], stages[i - 1]) for i in range(1, len(stages))}
+
+
+def _pooled(leaves: Migration, migrants: FloatArray, survivors: FloatArray, families: Families) -> Migration:
+    """The leaves' migration taken together, in which numbers stay numbers however the survivors are adjusted."""
+    count = families.total(leaves.count)
+    return Migration(quotient(migrants - count, survivors, 0.0), count, families.least(leaves.basis))
 
 
 def _or_else(own: Migration, pooled: Migration) -> Migration:

@@ -55,6 +55,8 @@ def frames(fit: Fit, geography: Geography) -> dict[str, pl.DataFrame]:
                 births.of(leaves, year)[:, 0],
                 *(people.of(leaves, year) for people in (deaths, internal, abroad)),
             )
+            if area.id == geography.country:
+                frame.internal[:] = 0  # rather than the rounding of stored numbers
             parameters = person_years.of(own, year), fertility.of(own, year, ages)[0], srb.of(own, year).item()
             stacked.append(_table(f"{year}-{year + step}", frame, *parameters, ages))
         tables[area.name if names[area.name] == 1 else f"{area.name} ({area.id})"] = pl.concat(stacked)

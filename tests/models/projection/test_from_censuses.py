@@ -257,7 +257,7 @@ def test_a_later_count_that_cannot_be_the_base_is_named(land):
     assert "does not use the counts of 2015" in warnings_of(project(inputs, until=2020))["unused_counts"]
 
 
-def test_a_census_without_any_fertility_is_refused(land):
+def test_a_census_without_any_rates_is_refused(land):
     with pytest.raises(ModelError, match="has no mortality"):
         project(replace(inputs_of(land, land.census(2010)), national=None), until=2015)
 
@@ -269,3 +269,34 @@ def test_the_mean_of_uncertain_national_figures_is_used_and_said_to_be(land):
     fit = project(replace(inputs, national=National.from_fit(nation, name="run", rates=inputs.national)), until=2020)
     assert fit.measure("population").draws[0, :, 0].sum() == pytest.approx(1.05 * land.population([2010]).sum())
     assert "national_mean" in {finding.check for finding in fit.findings}
+
+
+def test_the_noise_of_thin_samples_is_not_carried_forward(land):
+    inputs = inputs_of(land, *(land.census(year, fraction=0.002) for year in (2000, 2010)))
+    residual, none = (project(inputs, until=2020, internal_migration=way) for way in ("residual", "none"))
+    assert error_in_2020(land, residual) < error_in_2020(land, none)
+
+
+def test_without_national_figures_a_small_cohort_still_ages_until_the_base_year(land):
+    census = land.census(2010).with_columns(pl.col("population") * pl.when(age_start=20).then(0.5).otherwise(1))
+    sheet = land.wpp_series().filter(pl.col("measure").is_in(["mortality", "fertility", "srb"]))
+    inputs = replace(inputs_of(land, census, series={"sheet": sheet}), national=None)
+    counted, moved = (
+        project(inputs, assumptions="sheet", start=start, until=start + 5)
+        .measure("population")
+        .draws[0, :, 0]
+        .sum(axis=(0, 1))
+        for start in (2010, 2012)
+    )
+    # Two fifths of each group have passed into the next.
+    np.testing.assert_allclose(moved[4:6], 0.6 * counted[4:6] + 0.4 * counted[3:5], rtol=0.02)
+
+
+def test_a_count_of_the_nation_alone_is_not_shared_equally_in_validation(land):
+    counts = land.census(2010), land.census(2015, level="national"), land.census(2020)
+    settings = projection.Settings(model="projection", until=2030)
+    with_it, without = (
+        hold_out(projection, inputs_of(land, *some), settings).predictions.filter(method="projection")["predicted"]
+        for some in (counts, counts[::2])
+    )
+    np.testing.assert_allclose(with_it, without)
