@@ -1,7 +1,7 @@
 """From draws of the parameters to populations and their components, and on past the last census.
 
-Arrays are [draw, area, ...]. The fit stops at the last census, because later years have no data but the two weak
-constraints; each draw is carried forward from there by the model's own random walks.
+Arrays are [draw, area, ...]. The fit stops at the last census, because later years have no data but the weak
+national bounds; each draw is carried forward from there by the model's own random walks.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from popstore.models.subnational.problem import Problem
 
 Arrays = dict[str, FloatArray]
 
-# Of this many proposals for a projected step, one is kept, with a chance in proportion to the constraints' density.
+# Of this many proposals for a projected step, one is kept, with a chance in proportion to the bounds' density.
 _PROPOSALS = 6
 
 
@@ -129,14 +129,15 @@ class _Step:
 
     def _proposal(self) -> tuple[Arrays, FloatArray]:
         """A draw from the random walks, and its log weight plus Gumbel noise, so that the highest is a fair pick."""
-        state, imbalance = self._migrants() if self.problem.migrants else self._net_migration()
+        state = self._migrants() if self.problem.migrants else self._net_migration()
         to_multipliers = np.linalg.inv(priors.age_differences(len(self.problem.grid.ages))).T
         noise = self.rng.standard_normal(self._cohorts.shape) @ to_multipliers
         older = self._log_survivors + log_migration_factor(state["rate"]) + self.sd["multiplier"][..., None] * noise
+        older += self._national_error()[..., None]
         youngest, state["drift"] = self._youngest()
         state["log_population"] = np.concatenate([youngest[..., None], older], axis=-1)
         log_ratio = np.log(np.exp(state["log_population"]).sum(axis=1)) - self.problem.grid.log_national[self.year]
-        log_weight = log_within_bounds(log_ratio).sum(axis=1) - (imbalance**2).sum(axis=1) / 2
+        log_weight = log_within_bounds(log_ratio).sum(axis=1)
         return state, log_weight + self.rng.gumbel(size=len(log_weight))
 
     def _youngest(self) -> tuple[FloatArray, FloatArray]:
@@ -150,31 +151,28 @@ class _Step:
         total, drifted = (np.exp(one).sum(axis=1, keepdims=True) for one in (last, last + drift))
         return last + drift + np.log(total / drifted) + growth, drift
 
-    def _migrants(self) -> tuple[Arrays, FloatArray]:
-        """Migrants, and by how many of its standard deviations their balance broke the constraint."""
+    def _migrants(self) -> Arrays:
+        """Migrants who balance at every age, because the larger direction is scaled down to the smaller."""
         state: Arrays = {}
         for way in DIRECTIONS:
             slope = self.last[f"{way}_slope"]
             state[f"{way}_slope"] = slope + self.sd[f"{way}_migration"] * self.rng.standard_normal(slope.shape)
             state[f"{way}_level"] = self.last[f"{way}_level"] + state[f"{way}_slope"]
             state[way] = np.exp(state[f"{way}_level"][..., None] + self.parameters[f"{way}_pattern"])
-        # A second-order walk runs away in the end. Whichever proposal is kept must empty no cohort, and must balance.
+        # A second-order walk runs away in the end, and must empty no cohort.
         arriving, leaving = state["in"][..., 1:], state["out"][..., 1:]
         np.minimum(leaving, arriving + priors.HEAVIEST_LOSS * self._cohorts, out=leaving)
-        people, net = np.exp(self._log_survivors).sum(axis=1), (arriving - leaving).sum(axis=1)
-        excess = net - np.clip(net, -priors.BALANCE_LIMIT * people, priors.BALANCE_LIMIT * people)
-        arriving *= (1 - np.maximum(excess, 0) / arriving.sum(axis=1))[:, None]
-        leaving *= (1 + np.minimum(excess, 0) / leaving.sum(axis=1))[:, None]
-        state["rate"] = (arriving - leaving) / self._cohorts
-        return state, excess / people / priors.BALANCE_SOFTNESS
+        totals = [state[way].sum(axis=1, keepdims=True) for way in DIRECTIONS]
+        for way, total in zip(DIRECTIONS, totals, strict=True):
+            state[way] *= np.minimum(*totals) / total
+        return state | {"rate": (state["in"] - state["out"])[..., 1:] / self._cohorts}
 
-    def _net_migration(self) -> tuple[Arrays, FloatArray]:
-        """Net rates that sum to about zero. What they summed to in the past is census error as much as migration."""
+    def _net_migration(self) -> Arrays:
+        """Net rates that balance. What they summed to in the past is census error as much as migration."""
         level = self._persisting(self.last["net_level"], self.sd["net_level"])
         factor = np.exp(level[..., None] + self.parameters["net_pattern"])
         national = (factor * self._cohorts).sum(axis=1) / self._cohorts.sum(axis=1)
-        rate = factor * (np.exp(self._national_error()) / national)[:, None] - 1
-        return {"net_level": level, "rate": rate}, np.zeros_like(national)
+        return {"net_level": level, "rate": factor / national[:, None] - 1}
 
     def _persisting(self, last: FloatArray, sd: FloatArray) -> FloatArray:
         fresh = sd * np.sqrt(1 - priors.PERSISTENCE**2) * self.rng.standard_normal(last.shape)

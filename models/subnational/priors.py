@@ -51,7 +51,7 @@ BALANCE_LIMIT = 0.1
 BALANCE_SOFTNESS = 0.01
 # Where net out-migration takes more of a cohort than this, log(1 + rate) gives way to a curve that stays finite.
 HEAVIEST_LOSS = 0.5
-# In a projected step, the error of the national growth of the youngest age and of uncounted net migration.
+# In a projected step, the error of the national growth of the youngest age, and of the older cohorts together.
 NATIONAL_STEP_SD = 0.02
 
 

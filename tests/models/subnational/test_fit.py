@@ -80,11 +80,11 @@ def test_populations_migrants_and_deaths_are_near_the_truth(fit, country):
     assert modelled.sum(axis=(1, 2)).mean() == pytest.approx(deaths, rel=0.15)
 
 
-def test_a_long_projection_stays_finite_and_balanced(inputs):
-    fit = subnational.fit(inputs, settings(until=2029, sd_priors="paper"))
+@pytest.mark.parametrize("migrants", [True, False])
+def test_a_long_projection_stays_finite_and_its_migrants_balance(country, migrants):
+    fit = subnational.fit(like_the_paper(country, migrants=migrants), settings(until=2029, sd_priors="paper"))
     assert all(np.isfinite(measure.draws).all() for measure in fit.measures)
-    people = draws(fit, "population").sum(axis=1)
-    assert np.abs(draws(fit, "net_internal_migrants").sum(axis=1) / people[:, :-1, :-1])[:, 4:].max() < 0.105
+    np.testing.assert_allclose(draws(fit, "net_internal_migrants")[:, :, 4:].sum(axis=1), 0, atol=0.01)
 
 
 def test_the_seed_decides_the_draws_and_until_leaves_the_past_alone(inputs, fit):
