@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from popstore.areas import Area, Geography, name_key
 from popstore.countries import Country
@@ -50,16 +50,6 @@ class Settings(SourceSettings, RequiredFile):
     """The name or id of areas that the file spells in its own way, as in `{area: {ELEGEYO: Elgeyo-Marakwet}}`."""
     level: Level | None = None
     """The level of the outlines. By default, wherever each name is found in the geography."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _earlier_keys(cls, keys: Any) -> Any:
-        keys = dict(keys)
-        if "names" in keys:
-            keys["labels"] = {"area": keys.pop("names")}
-        if named := {role: keys.pop(f"{role}_property") for role in ("area", "parent") if f"{role}_property" in keys}:
-            keys["columns"] = named
-        return keys
 
 
 class _Feature(NamedTuple):

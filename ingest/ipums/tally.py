@@ -94,7 +94,8 @@ class Lookup:
         codes = column[starts]
         found = np.searchsorted(self._codes, codes)
         if (unseen := self._codes[found] != codes).any():
-            new = np.unique(codes[unseen])
+            new = np.sort(codes[unseen])
+            new = new[changes(new)]  # np.unique would spend longer importing numpy.ma
             places = np.searchsorted(self._codes, new)
             self._values = np.insert(self._values, places, [self._meaning(float(code)) for code in new])
             self._codes = np.insert(self._codes, places, new)
