@@ -18,7 +18,7 @@ _CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.Stri
 
 @dataclass(frozen=True)
 class Diff:
-    """`changes` has the figures that both hold, largest relative change first; `causes` the inputs and areas that differ.
+    """`changes` has the figures that both hold, most changed first; `causes` the inputs and areas that differ.
 
     `change` is a proportion of the earlier median, and `shift_in_sd` a multiple of the earlier sd. `is_outside` says
     that the median left the earlier 90% interval. The last two are null where there was no interval.
