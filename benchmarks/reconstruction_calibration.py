@@ -51,7 +51,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--method", choices=["nuts", "laplace"], default="nuts")
+    parser.add_argument("--defaults", action="store_true", help="sample as a run does, and not briefly and once")
     arguments = parser.parse_args()
+    brief = {} if arguments.defaults else {"chains": 2, "draws": 600, "retries": 0}
 
     truth = {
         "population": TRUTH.baseline,
@@ -59,11 +61,12 @@ def main() -> None:
         "survival": TRUTH.survival,
         "migration": TRUTH.migration,
     }
-    covered, diverged = defaultdict(list), 0
+    covered, diverged, passed = defaultdict(list), 0, 0
     for seed in range(arguments.replicates):
-        settings = Settings(model="reconstruction", method=arguments.method, seed=seed, chains=2, draws=600, retries=0)
+        settings = Settings(model="reconstruction", method=arguments.method, seed=seed, **brief)
         fit = posterior(replicate(np.random.default_rng(seed)), settings, "XSM")
         diverged += fit.diagnostics.get("divergences", 0) > 0
+        passed += all(finding.passed for finding in fit.findings if finding.severity == "error")
         for name, true in truth.items():
             lower, upper = np.quantile(fit.measure(name).draws[:, 0, : len(true)], [0.025, 0.975], axis=0)
             covered[name].append(((lower <= true) & (true <= upper)).ravel())
@@ -74,6 +77,8 @@ def main() -> None:
         error = hits.mean(axis=1).std() / np.sqrt(len(hits))
         print(f"{name:12} {hits.mean():6.1%}  (standard error {error:.1%}, {hits.shape[1]} cells)")
     print(f"{diverged} replicates had a divergent transition; none is left out.")
+    if arguments.defaults:
+        print(f"{passed} converged.")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def _migration(national: National, start: float, grid: Grid) -> FloatArray:
     overall proportion only as far as that proportion, or what is unexplained in the large groups, shows that people
     move. The second matters where young workers replace older ones, and few are gained or lost in all.
     """
-    sexes, grid = len(grid.sexes), replace(grid, sexes=national.sexes)
+    sexes, grid = len(grid.sexes), replace(grid, sexes=max(grid.sexes, national.sexes, key=len))
     before, after = (borrowed_population(national, date, grid) for date in (start, start + grid.step))
     overall = float(_median(national.net_migrants(start, grid.step))) / before.sum()
 

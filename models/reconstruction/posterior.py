@@ -49,7 +49,7 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
 
     sampler = density_sampler(density, density.start, jitter=0.3, label="Reconstructing")
     required = [name for block in problem.blocks for name in (block.name, f"sd_{block.name}")]
-    fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required)
+    fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required, force_steps=True)
     held = [Finding("correlations_held", "note", _HELD)] if problem.correlated else []
     return replace(fit, findings=(*fit.findings, *held))
 

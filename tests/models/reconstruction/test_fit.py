@@ -121,6 +121,14 @@ def test_correlated_errors_have_their_correlation_in_the_years_to_come():
     assert "correlations_held" in checks(result)
 
 
+def test_after_divergences_a_retry_takes_a_third_of_the_step():
+    first, second = (fit(*small(draws=400, chains=2, target_accept=0.5, retries=retries)) for retries in (0, 1))
+    assert first.diagnostics["divergences"] > 10 * second.diagnostics["divergences"]
+    assert second.sample_stats["step_size"].mean() == pytest.approx(
+        first.sample_stats["step_size"].mean() / 3, rel=0.05
+    )
+
+
 def test_censuses_far_from_the_initial_estimates_raise_a_warning():
     result = fit(*small([census(1960), census(1965, [3000, 14_000, 2000, 7000])], method="laplace", draws=200))
     assert checks(result)["large_errors"] == "warning"
