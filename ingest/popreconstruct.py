@@ -7,13 +7,11 @@ named `female` and `male`. They are objects in the file or elements of a list in
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import model_validator
 
 from popstore.ages import ALL_AGES, SEXES, AgeGroup
 from popstore.areas import Geography
@@ -24,7 +22,10 @@ from popstore.errors import InputError, suggest
 from popstore.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
-from popstore.settings import FileKeys, SourceSettings
+from popstore.ingest.grids.frames import r_objects
+from popstore.ingest.keys import RequiredFile
+from popstore.ingest.unpacking import Limit, unpack
+from popstore.settings import SourceSettings
 from popstore.tables import COUNTS, SERIES, tidy
 
 if TYPE_CHECKING:
@@ -46,18 +47,13 @@ _NAMES: dict[_Role, str] = {
     "srb": r"srb",
 }
 _OPTIONAL = ("censuses", "migration", "srb")
+_LIMIT = Limit(200 << 20, 'Save the inputs alone, with save(..., file = "inputs.RData").')
 
 
-class Settings(SourceSettings, FileKeys):
+class Settings(SourceSettings, RequiredFile):
     objects: dict[_Role, str] = {}  # noqa: RUF012
     """The R name, such as `inputs$mean.f`, of any of `baseline`, `censuses`, `fertility`, `survival`, `migration`
     and `srb` that cannot be told from the names in the file."""
-
-    @model_validator(mode="after")
-    def _has_file(self) -> Self:
-        if self.file is None:
-            raise ValueError("give the .RData file as `path` or `url`")
-        return self
 
 
 class _Matrix(NamedTuple):
@@ -76,7 +72,7 @@ def read(
     settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
 ) -> SourceData:
     file = files["data"]
-    objects = dict(_matrices(_load(file), ""))
+    objects = dict(_matrices(r_objects(file.name, unpack(file, _LIMIT)), ""))
     names = _roles(objects, settings.objects, file.name)
     matrices = {
         (role, sex): _labelled(
@@ -118,20 +114,6 @@ def read(
         series=tidy(SERIES, series),
         findings=tuple(findings),
     )
-
-
-def _load(file: LocalFile) -> Any:
-    import rdata
-
-    try:
-        with warnings.catch_warnings():
-            # Old versions of R did not record an encoding, and the names that matter here are ASCII.
-            warnings.simplefilter("ignore")
-            return rdata.read_rda(file.path)
-    except Exception as error:  # rdata has no error class of its own.
-        raise InputError(
-            f"{file.name} cannot be read as an R data file.", 'Write it with save(..., file = "inputs.RData").'
-        ) from error
 
 
 def _matrices(value: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -90,5 +90,5 @@ def test_faulty_matrices_are_refused_with_their_place(tmp_path, change, message)
 
 def test_a_file_that_is_not_r_data_is_refused(tmp_path):
     (tmp_path / "inputs.RData").write_text("age,1960\n0,100\n")
-    with pytest.raises(InputError, match=r"inputs\.RData cannot be read"):
+    with pytest.raises(InputError, match=r"inputs\.RData .*Unknown file format"):
         read_rdata(tmp_path / "inputs.RData")
