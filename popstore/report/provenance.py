@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from popstore.errors import StoreError
+from popstore.errors import InputError, StoreError
 from popstore.queries.diff import diff
 from popstore.regrouping import merged
 from popstore.report import wording
@@ -98,7 +98,10 @@ def _concerned(subject: Subject) -> dict[str, set[int]]:
     """
     ours, concerned = subject.geography, {}
     for version in (*(source["source_id"] for source in subject.sources), subject.id):
-        fine, ids = merged(ours, subject.reader.geography(version))
+        try:
+            fine, ids = merged(ours, subject.reader.geography(version))
+        except InputError:
+            continue  # A source behind the national figures alone may have another map.
         for area, same in ids.items():
             if same != ours.country:
                 lines = [(leaf, *fine.ancestors(leaf)) for leaf in fine.leaves_of(same)]

@@ -123,7 +123,9 @@ def test_burkina_faso(tmp_path, mirror, visit):
     popstore.build(catalog=ROOT / "examples/burkina_faso.yaml", store=tmp_path / "store.duckdb", mirror=mirror)
     report = visit(popstore.open(tmp_path / "store.duckdb"), "burkina_faso")
     for chart in ("tfr", "e0", "u5mr", "net_migrants"):
-        assert report.page.locator(f"#chart-{chart} .mark-area path").count() == 2
+        # The posterior's band, and the prior's two bounds.
+        assert report.page.locator(f"#chart-{chart} .mark-area path").count() == 1
+        assert report.page.locator(f"#chart-{chart} .mark-line path[stroke-dasharray]").count() == 2
         assert "Prior" in report.page.locator(f"#chart-{chart} svg").text_content()
     assert "independent searches agree" in report.text("#convergence")
     assert report.changed_by(group="Women aged 15-49") == {"trend"}
