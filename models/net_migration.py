@@ -90,9 +90,9 @@ def _people(inputs: Inputs, year: int) -> dict[str, dict[Sex, FloatArray]]:
         if census.year == year and len(census.ages) > 1:
             singles = census.prorated().population @ shares(census.ages, _SINGLES)
             singles[..., :-1][..., ~_overlapping(census.ages)[:, :-1].any(axis=0)] = np.nan
-            for area, by_sex in zip(census.areas, singles, strict=True):
-                held = people.get(area, {}) | dict(zip(census.sexes, by_sex, strict=True))
-                people[area] = {sex: held[sex] for sex in SEXES} if held.keys() >= set(SEXES) else held
+            for counted, by_sex in zip(census.areas, singles, strict=True):
+                held = people.get(counted, {}) | dict(zip(census.sexes, by_sex, strict=True))
+                people[counted] = {sex: held[sex] for sex in SEXES} if held.keys() >= set(SEXES) else held
     for area in geography.areas:
         parts = [people.get(leaf, {}) for leaf in geography.leaves_of(area.id)]
         if area.id not in people:

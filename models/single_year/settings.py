@@ -17,8 +17,6 @@ class Settings(SamplerSettings):
     `abstract`: migration effects for each area and age, and changes in mortality centred on the nation's."""
     tune: Annotated[int, Field(ge=20, le=20_000)] = 250
     """Iterations in which each chain adapts, before any draw is kept."""
-    target_accept: Annotated[float, Field(ge=0.5, le=0.999)] = 0.8
-    """The acceptance rate that NUTS aims at. Nearer 1 is slower, and diverges less."""
     sex: Literal["female", "male"] = "female"
     """The sex to estimate."""
     ages: AgeRange = AgeGroup(15, 50)
