@@ -47,7 +47,10 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
     def from_draws(sampled: Draws) -> list[Measure]:
         return measures(*density.unknowns(sampled["position"]))
 
-    sampler = density_sampler(density, density.start, jitter=0.3, label="Reconstructing")
+    # nutpie takes its first scales from the gradient. Near the mode they are far too wide, and a chain whose step is
+    # forced would never move.
+    start = density.start + np.resize([0.7, -0.7], len(density.start))
+    sampler = density_sampler(density, start, jitter=0.3, label="Reconstructing")
     required = [name for block in problem.blocks for name in (block.name, f"sd_{block.name}")]
     fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required, force_steps=True)
     held = [Finding("correlations_held", "note", _HELD)] if problem.correlated else []

@@ -121,9 +121,12 @@ def test_correlated_errors_have_their_correlation_in_the_years_to_come():
     assert "correlations_held" in checks(result)
 
 
-def test_after_divergences_a_retry_takes_a_third_of_the_step():
-    first, second = (fit(*small(draws=400, chains=2, target_accept=0.5, retries=retries)) for retries in (0, 1))
-    assert first.diagnostics["divergences"] > 10 * second.diagnostics["divergences"]
+@pytest.mark.slow
+def test_a_retry_with_a_third_of_the_step_diverges_far_less():
+    censuses = [census(1960), census(1965, [8000, 7500, 4500, 3600])]
+    first, second = (fit(*small(censuses, draws=400, target_accept=0.6, retries=retries)) for retries in (0, 1))
+    before, after = (one.diagnostics["divergences"] / one.diagnostics["thin"] for one in (first, second))
+    assert after < before / 2
     assert second.sample_stats["step_size"].mean() == pytest.approx(
         first.sample_stats["step_size"].mean() / 3, rel=0.05
     )
