@@ -22,6 +22,9 @@ from popstore.store.reader import Row
 
 # Points are snapped to a grid finer than a screen's. Neighbours snap alike, so no gaps open between them.
 _GRID = 1000
+_KM_IN_A_DEGREE = 111.2
+# People to a square kilometre, beyond the most crowded quarter of any city.
+_IMPOSSIBLE_DENSITY = 200_000
 
 _Polygons = list[list[FloatArray]]
 
@@ -33,6 +36,7 @@ class Outlines:
     source: Row
     shapes: list[Spec]
     missing: list[str]
+    square_km: list[float]  # of each shape
 
 
 def outlines(subject: Subject) -> Outlines | None:
@@ -57,7 +61,15 @@ def outlines(subject: Subject) -> Outlines | None:
         for area, polygons in zip(drawn, _flattened(list(drawn.values())), strict=True)
     ]
     covered = {leaf for area in drawn for leaf in geography.leaves_of(area)}
-    return Outlines(source, shapes, [geography[leaf].name for leaf in geography.leaves if leaf not in covered])
+    missing = [geography[leaf].name for leaf in geography.leaves if leaf not in covered]
+    sizes = [sum(_square_km(polygon[0]) for polygon in polygons) for polygons in drawn.values()]
+    return Outlines(source, shapes, missing, sizes)
+
+
+def _square_km(ring: FloatArray) -> float:
+    east, north = np.unwrap(ring[:, 0], period=360), ring[:, 1]
+    degrees = abs(east @ np.roll(north, 1) - north @ np.roll(east, 1)) / 2
+    return float(degrees * np.cos(np.radians(north.mean())) * _KM_IN_A_DEGREE**2)
 
 
 def _by_area(subject: Subject, source_id: str) -> dict[str, _Polygons]:
@@ -115,12 +127,12 @@ def _flattened(areas: Sequence[_Polygons]) -> Iterator[list[list[list[list[int]]
 
 def map_charts(table: pl.DataFrame, drawn: Outlines) -> Iterator[Chart]:
     rows = table.filter(pl.col("area").is_in([shape["id"] for shape in drawn.shapes])).rename({"area": "place"})
-    absent = f" No outline was given for {some(drawn.missing)}." if drawn.missing else ""
+    faults = _faults(rows, drawn)
     year, median = pl.col("year"), pl.col("median")
     people = rows.select("place", "group", median.round().cast(pl.Int64), as_of=year, when=year.cast(pl.String))
     scale: Spec = {"type": "sqrt", "range": ["#eef5fa", "#8fc1e0", marks.BLUE, "#083a5e"], "interpolate": "lab"}
     spec = _map("median", "Estimate", ",.0f", "~s", scale)
-    yield Chart("map", "numbers", "By area", absent.strip(), spec, {"rows": people}, drawn.shapes)
+    yield Chart("map", "numbers", "By area", faults.strip(), spec, {"rows": people}, drawn.shapes)
 
     first, before = (column.shift().over("place", "group") for column in (year, median))
     rate = pl.when(before > 0).then((median / before) ** (1 / (year - first)) - 1).round(4)
@@ -132,7 +144,18 @@ def map_charts(table: pl.DataFrame, drawn: Outlines) -> Iterator[Chart]:
         scale = {"domain": [-most, 0, most], "range": colours, "interpolate": "lab", "clamp": True}
         spec = _map("growth", "Growth a year", "+.1%", "+.1~%", scale)
         caption = "The estimate's change in a year. Blue areas are growing, and orange ones shrinking."
-        yield Chart("growth_map", "table", "Growth", caption, spec, {"rows": growth}, drawn.shapes)
+        yield Chart("growth_map", "table", "Growth", caption + faults, spec, {"rows": growth}, drawn.shapes)
+
+
+def _faults(rows: pl.DataFrame, drawn: Outlines) -> str:
+    """Sentences to append. An area that a file has wrongly merged into its neighbour is left as a few slivers."""
+    people = dict(rows.group_by("place").agg(pl.col("median").max()).iter_rows())
+    sized = zip(drawn.shapes, drawn.square_km, strict=True)
+    small = [shape["name"] for shape, size in sized if people[shape["id"]] > _IMPOSSIBLE_DENSITY * size]
+    text = f" No outline was given for {some(drawn.missing)}." if drawn.missing else ""
+    if small:
+        text += f" The outline given for {some(small)} is far too small: that ground may have a neighbour's colour."
+    return text
 
 
 def _map(field: str, title: str, form: str, brief: str, scale: Spec) -> Spec:

@@ -43,7 +43,7 @@ function fillTable(table, heading, rows, key, label, view, choose) {
     return element("tr", { className }, ...cells.map((cell) => element("td", {}, cell)));
   };
   const headings = [heading, "Estimate", ...(bounded ? ["90% interval"] : [])];
-  table.classList.toggle("long-numbers", rows.some((row) => row.upper >= 1e7));
+  table.classList.toggle("long-numbers", rows.some((row) => row.upper >= 1e6));
   table.replaceChildren(
     element("thead", {}, element("tr", {}, ...headings.map((text) => element("th", {}, text)))),
     element("tbody", {}, ...rows.map(line)),

@@ -100,6 +100,8 @@ def test_kenya(tmp_path, mirror, visit):
     report = visit(project.store, "kenya", year=2026)
     assert (tmp_path / "kenya.html").stat().st_size < 10_000_000
     assert len(report.drawings()["map"]) == 47
+    # The file draws Meru's ground, some 7,000 square kilometres, as part of Laikipia.
+    assert "The outline given for Meru is far too small" in report.text("#chart-map")
     assert re.search(r"2019 census counted [5-9]\.\d% fewer people.*WPP 2024", report.text("#level-note"))
 
     assert report.changed_by(area="Isiolo") >= {"trend", "map", "pyramid", "census_fit", "births"}
