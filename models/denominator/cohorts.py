@@ -21,7 +21,7 @@ AGE = np.arange(100.0)
 _PAST = 100
 _STEP = 2.5
 # The yearly part of a cohort that is exchanged with other areas, which wears down a bulge or a hollow.
-_TURNOVER = 0.005 + 0.03 * np.exp(-0.5 * ((AGE - 23) / 7) ** 2)
+_TURNOVER = 0.002 + 0.04 * np.exp(-0.5 * ((AGE - 23) / 6) ** 2)
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _readout(structure: FloatArray) -> FloatArray:
 
 
 def _responses(readout: FloatArray, people: FloatArray, lags: int) -> FloatArray:
-    mothers = np.exp(-0.5 * ((AGE - 27) / 7) ** 2) * (AGE >= 14) * (AGE < 49)
+    mothers = np.exp(-0.5 * ((AGE - 29) / 7) ** 2) * (AGE >= 14) * (AGE < 49)
     mothers /= mothers.sum()
     responses = np.zeros((lags + 1, *readout.shape))
     for lag in range(lags):

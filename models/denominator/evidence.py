@@ -21,8 +21,9 @@ Nation = Callable[[float], FloatArray]  # The nation's people by cell at a time.
 MANY_PEOPLE = 1000
 # People added to a count and to its expectation, so that an empty cell has a logarithm.
 _PRIOR_PEOPLE = 2.0
-# An area of this many people has half a say in its family's typical age pattern.
+# A count of a smaller part of a family's units says too little of their shares.
 _FEWEST_COVERED = 0.75
+# An area of this many people has half a say in its family's typical age pattern.
 _HALF_SAY = 5_000
 _FARTHEST_SAY = 1.0
 # Counts of migrants may leave out children, but not more.

@@ -12,18 +12,18 @@ from popstore.arrays import FloatArray
 from popstore.models.denominator.evidence import Observed
 from popstore.models.denominator.terms import PACES, TRUE_GROUPS, Group, Term
 
-# Prior medians of standard deviations in log shares, for a unit of a million people. They are judgements of what is
-# usual, not estimates. Those of rates are for a year, and for each pace: lasting, drifting and passing.
+# Prior medians of standard deviations in log shares, for a unit of a million people. They are round figures, tried on
+# the censuses that the manual names. Those of rates are for a year, and for each pace: lasting, drifting and passing.
 _RATES = {
-    "migration": (0.010, 0.008, 0.006),
-    "families": (0.002, 0.002, 0.002),
-    "youth": (0.012, 0.005, 0.004),
-    "broad": (0.002, 0.002, 0.002),
-    "narrow": (0.0015, 0.001, 0.001),
-    "youth_by_sex": (0.005, 0.003, 0.003),
-    "broad_by_sex": (0.001, 0.001, 0.001),
-    "mortality": (0.003, 0.002, 0.002),
-    "fertility": (0.12, 0.06, 0.03),
+    "migration": (0.007, 0.004, 0.003),
+    "families": (0.002, 0.0014, 0.0014),
+    "youth": (0.012, 0.0035, 0.0028),
+    "broad": (0.002, 0.0014, 0.0014),
+    "narrow": (0.0015, 0.0007, 0.0007),
+    "youth_by_sex": (0.005, 0.002, 0.002),
+    "broad_by_sex": (0.001, 0.0007, 0.0007),
+    "mortality": (0.005, 0.0022, 0.0022),
+    "fertility": (0.12, 0.04, 0.02),
 }
 _CENTRES = {
     **{f"{kind}_{pace}": sd for kind, sds in _RATES.items() for pace, sd in zip(PACES, sds, strict=True)},
@@ -38,7 +38,7 @@ _CENTRES = {
     "smooth": 0.008,
     "oldest": 0.02,
     "counting": 0.0007,
-    "coverage": 0.015,
+    "coverage": 0.01,
     "unreported_migration": 0.003,
 }
 

@@ -45,9 +45,11 @@ class Term:
 
 
 # The years over which a rate's correlation with its past falls to 1/e.
-PACES = {"lasting": 100.0, "drifting": 15.0, "passing": 3.0}
+PACES = {"lasting": 200.0, "drifting": 15.0, "passing": 3.0}
 # After the last census nothing is counted on to last so long: growth least, and then its pattern by age and sex.
-_GROWTH_LASTS_AHEAD, _PATTERN_LASTS_AHEAD = 15.0, 25.0
+# Growth that is only inferred from one census's ages is trusted less than growth that ten years of counts have shown.
+_YEARS_WATCHED, _GROWTH_LASTS_AHEAD = (0.0, 10.0), (5.0, 12.0)
+_PATTERN_LASTS_AHEAD = 25.0
 # A pattern seen in counts with less misreporting than this is less likely an artefact, and is trusted for longer.
 _CLEAN_CENSUS = 0.015
 _GROWTH = ("migration", "families", "broad")
@@ -70,18 +72,18 @@ def _age_patterns() -> dict[str, FloatArray]:
     """[sex x age, pattern] for each kind of shock. Age 0 is where fertility acts."""
     born = AGE > 0
     # Rogers and Castro's schedule: children with their parents, a peak on leaving home, and a floor.
-    schedule = 0.2 + 0.3 * np.exp(-AGE / 12) + 0.75 * _bump(20, 4, 9)
+    schedule = 0.2 + 0.4 * np.exp(-AGE / 12) + 0.75 * _bump(21, 4, 7.5)
     families = 0.9 * np.exp(-AGE / 9) + _bump(31, 5, 9)
     old = np.minimum(np.exp((AGE - 75) / 14), 2)
     by_age = {
         "migration": (_BOTH, (schedule * born)[:, None]),
         "families": (_BOTH, (families * born)[:, None]),
-        "youth": (_BOTH, _smooth(_bump(20, 5, 7), 4)),
+        "youth": (_BOTH, _smooth(_bump(20, 3.5, 7), 3.3)),
         "broad": (_BOTH, _smooth(1.0 * born, 25)),
         "narrow": (_BOTH, _smooth(1.0 * born, 6)),
         "youth_by_sex": (_APART, _smooth(_bump(21, 6, 10), 5)),
         "broad_by_sex": (_APART, _smooth(np.clip(AGE / 20, 0, 1) * (1 + old), 15)),
-        "mortality": (_BOTH, _smooth(old * born, 20)),
+        "mortality": (_BOTH, _smooth(old * born, 30)),
         "fertility": (_BOTH, (1.0 * ~born)[:, None]),
     }
     return {kind: np.kron(sexes, patterns) for kind, (sexes, patterns) in by_age.items()}
@@ -90,12 +92,13 @@ def _age_patterns() -> dict[str, FloatArray]:
 def true_terms(cohorts: Cohorts, first_census: float, last_census: float, misreporting: float) -> Iterator[Term]:
     """What moves the real population, over the whole latent vector. `misreporting` is the sd of a census cell."""
     trust = np.clip(_CLEAN_CENSUS / misreporting, 1, 4)
+    growth_ahead = float(np.interp(last_census - first_census, _YEARS_WATCHED, _GROWTH_LASTS_AHEAD))
     middles = cohorts.middles
     designs = {}
     for kind, patterns in _age_patterns().items():
         vital = kind in ("mortality", "fertility")
         designs[kind] = cohorts.design(patterns, migration=not vital)
-        ahead = _GROWTH_LASTS_AHEAD if kind in _GROWTH else trust * _PATTERN_LASTS_AHEAD
+        ahead = growth_ahead if kind in _GROWTH else trust * _PATTERN_LASTS_AHEAD
         for pace, years in PACES.items():
             group = Group.VITAL if vital else Group.LASTING if pace == "lasting" else Group.PASSING
             yield Term(kind, pace, group, _covariance(designs[kind], _alike(middles - last_census, years, ahead)))
