@@ -10,7 +10,7 @@ from popstore.arrays import FloatArray
 from popstore.models.national import National
 from popstore.models.reconstruction.cohorts import Grid, advance
 
-# How closely a source's populations follow from its own rates, under this projection, where nobody migrates.
+# How closely a source's populations follow from its own rates over five years, where nobody migrates.
 _INCONSISTENCY = 0.02
 
 
@@ -49,8 +49,9 @@ def _migration(national: National, start: float, grid: Grid) -> FloatArray:
     trials = overall + np.eye(before.size + 1, before.size, -1).reshape(-1, *before.shape)
     reached = advance(before, fertility, survival, trials, srb, grid, np.concatenate)[0] / after
     effects, unexplained = (reached[1:] - reached[0]).reshape(before.size, -1), 1 - reached[0].ravel()
-    variance = max(overall**2, np.average(unexplained**2, weights=after.ravel()) - _INCONSISTENCY**2)
-    covariance = variance * effects.T @ effects + _INCONSISTENCY**2 * np.eye(before.size)
+    noise = _INCONSISTENCY**2 * grid.step / 5
+    variance = max(overall**2, np.average(unexplained**2, weights=after.ravel()) - noise)
+    covariance = variance * effects.T @ effects + noise * np.eye(before.size)
     departures = variance * (effects @ np.linalg.solve(covariance, unexplained)).reshape(before.shape)
     return np.asarray(overall + departures - np.average(departures, weights=before))[:sexes]
 

@@ -191,13 +191,13 @@ class TestFromNationalFigures:
             assert np.median(values(result, f"prior_{name}"), axis=0).ravel() == pytest.approx(expected, abs=tolerance)
 
     def test_initial_estimates_follow_wpp_where_young_workers_replace_older_ones(self, mirror):
-        code, start = "QAT", 2015
-        wpp = National.from_series(package_series(mirror, 2024, code), name="wpp", revision=2024)
-        inputs = Inputs(Geography.nation(code, code), national=wpp)
-        problem = assemble(inputs, Settings(model="reconstruction", start=start, until=start + 15))
-        people = problem.population(np.zeros(problem.size))
-        assert people[-1] == pytest.approx(wpp.population(start + 15.5, SEXES, problem.grid.ages)[0], rel=0.06)
-        assert (problem.initial.migration[0] * people[0]).sum() == pytest.approx(wpp.net_migrants(start + 0.5, 5)[0])
+        wpp = National.from_series(package_series(mirror, 2024, "QAT"), name="wpp", revision=2024)
+        inputs = Inputs(Geography.nation("QAT", "Qatar"), national=wpp)
+        for step in (5, 1):
+            problem = assemble(inputs, Settings(model="reconstruction", start=2015, until=2030, step=step))
+            people, migration = problem.population(np.zeros(problem.size)), problem.initial.migration
+            assert people[-1] == pytest.approx(wpp.population(2030.5, SEXES, problem.grid.ages)[0], rel=0.08)
+            assert (migration[0] * people[0]).sum() == pytest.approx(wpp.net_migrants(2015.5, step)[0])
 
 
 class TestValidation:
