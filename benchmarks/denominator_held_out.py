@@ -4,12 +4,16 @@ Needs the network, or POPSTORE_MIRROR. Usage: python benchmarks/denominator_held
 """
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import popstore
+from popstore.models.validation import hold_out
+from popstore.pipeline.stored_run import restored
+from popstore.store.reader import snapshot
 
 ROOT = Path(__file__).parents[1]
 RUNS = {
@@ -19,18 +23,29 @@ RUNS = {
 }
 
 
+def from_one_census(store: Path, run: str, year: int) -> pl.DataFrame:
+    """The scores if the census ten years before is all that is known."""
+    with snapshot(store) as reader:
+        model, settings, inputs = restored(reader, reader.run(run))
+    two = tuple(census for census in inputs.censuses if census.year in (year - 10, year))
+    return hold_out(model, replace(inputs, censuses=two, migrants=inputs.migrants.clear()), settings).scores
+
+
 def scores() -> pl.DataFrame:
     frames = []
     for run, (catalog, years) in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
-            popstore.build(run, catalog=ROOT / catalog, store=Path(folder, "store.duckdb"))
-            with popstore.open(Path(folder, "store.duckdb")) as store:
-                frames += [store.validate(run, year).with_columns(run=pl.lit(run)) for year in years]
-    return pl.concat(frames).filter(pl.col("level").is_null())
+            path = Path(folder, "store.duckdb")
+            popstore.build(run, catalog=ROOT / catalog, store=path)
+            with popstore.open(path) as store:
+                frames += [store.validate(run, year).with_columns(run=pl.lit(run), alone=False) for year in years]
+            frames += [from_one_census(path, run, year).with_columns(run=pl.lit(run), alone=True) for year in years]
+    return pl.concat(frames, how="diagonal_relaxed").filter(pl.col("level").is_null())
 
 
 def main() -> None:
-    every, census = scores(), ["run", "census_year"]
+    both, census = scores(), ["run", "census_year"]
+    every = both.filter(~pl.col("alone"))
     cells = every.filter(pl.col("sex").is_null(), pl.col("age_start").is_null())
     errors, model = pl.col("metric") == "mean_abs_error_pct", pl.col("method") == "denominator"
     shares = cells.filter(model, target="share").pivot("metric", index=census, values="value")
@@ -43,6 +58,9 @@ def main() -> None:
             "method", index=census, values="value"
         ),
         "The model's cells": shares,
+        "The model's cells, from one census": both.filter(
+            "alone", model, pl.col("sex").is_null(), pl.col("age_start").is_null(), target="share"
+        ).pivot("metric", index=census, values="value"),
         "The nation's total": every.filter(target="national", sex="both", metric="mean_error_pct").select(
             *census, "value"
         ),

@@ -1,5 +1,6 @@
 """Real censuses held out, and simulated truth, at full size."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from simulated_inputs import inputs_from
 import popstore
 from popstore.models import denominator
 from popstore.models.validation import hold_out
+from popstore.pipeline.stored_run import restored
+from popstore.store.reader import snapshot
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 METHODS = ("constant_share", "cohort_share", "repeat_growth", "hamilton_perry")
@@ -31,10 +34,8 @@ def headline(scores):
 
 
 @pytest.fixture(scope="module")
-def held_out(mirror, tmp_path_factory):
-    scores = {
-        ("kenya", 2019): hold_out(denominator, kenya_inputs(mirror), denominator.Settings(model="denominator")).scores
-    }
+def stores(mirror, tmp_path_factory):
+    paths = {}
     for example, run, first_year in (("mexico", "mexico", 1990), ("indonesia", "indonesia_harmonised", 1971)):
         folder = tmp_path_factory.mktemp(example)
         catalog = yaml.safe_load((EXAMPLES / f"{example}.yaml").read_text(encoding="utf-8"))
@@ -43,7 +44,17 @@ def held_out(mirror, tmp_path_factory):
             catalog["geography"] = str(EXAMPLES / catalog["geography"])
         (folder / "catalog.yaml").write_text(yaml.safe_dump(catalog), encoding="utf-8")
         popstore.build(run, catalog=folder / "catalog.yaml", store=folder / "store.duckdb", mirror=mirror)
-        with popstore.open(folder / "store.duckdb") as store:
+        paths[run] = folder / "store.duckdb"
+    return paths
+
+
+@pytest.fixture(scope="module")
+def held_out(mirror, stores):
+    scores = {
+        ("kenya", 2019): hold_out(denominator, kenya_inputs(mirror), denominator.Settings(model="denominator")).scores
+    }
+    for run, path in stores.items():
+        with popstore.open(path) as store:
             scores |= {(run, year): store.validate(run, year, mirror=mirror) for year in (2010, 2020)}
     return {census: headline(frame) for census, frame in scores.items()}
 
@@ -63,6 +74,16 @@ def test_the_model_beats_the_best_simple_method_in_every_census(held_out):
     ratios = [scores["denominator", "error_over_best_simple"] for scores in held_out.values()]
     assert max(ratios) <= 1
     assert np.exp(np.log(ratios).mean()) <= 0.88
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("run", "year"), [("mexico", 2010), ("indonesia_harmonised", 2020)])
+def test_one_census_alone_beats_the_best_simple_method(stores, run, year):
+    with snapshot(stores[run]) as reader:
+        model, settings, inputs = restored(reader, reader.run(run))
+    two = tuple(census for census in inputs.censuses if census.year in (year - 10, year))
+    scores = hold_out(model, replace(inputs, censuses=two, migrants=inputs.migrants.clear()), settings).scores
+    assert headline(scores)["denominator", "error_over_best_simple"] < 1
 
 
 @pytest.mark.slow
