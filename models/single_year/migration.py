@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import polars as pl
 
 from popstore.arrays import BoolArray, FloatArray
 from popstore.errors import InputError, ModelError
@@ -83,7 +84,7 @@ def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -
 
 def unused_migrants(inputs: Inputs, counts: Sequence[Count], migration: Migration) -> Iterator[Finding]:
     used = {count.year for count, known in zip(counts, migration.known.T, strict=True) if known.any()}
-    for year in sorted(set(inputs.migrants["year"]) - used):
+    for year in sorted(set(inputs.migrants.filter(pl.col("direction") != "from_abroad")["year"]) - used):
         message = (
             f"The migrants of {year} are not used. This model needs both arrivals and departures within the country, "
             "and a census of the same year that it uses."

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from popstore.errors import some
 from popstore.findings import Finding
 from popstore.models.measures import Measure
 from popstore.models.single_year.nation import national_fives
 from popstore.models.single_year.problem import Problem
 
-_FAR_FROM_NATIONAL = 0.2
+_HEAPED = 110
+_FAR_FROM_NATIONAL = _FAR_FROM_COUNT = 0.2
+_FEW_PEOPLE = 500
 # A projection is pointed out if it has moved this far from the last census's level, to beyond the nominal bounds.
 _FAR_DRIFT, _BOUNDS = 0.05, 0.1
 
@@ -17,6 +22,7 @@ _FAR_DRIFT, _BOUNDS = 0.05, 0.1
 def notes(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Finding]:
     yield from _on_ages(problem, measures)
     yield from _on_the_level(problem, measures["population"])
+    yield from _on_the_areas(problem, measures["population"])
     yield from _on_migration(problem)
 
 
@@ -28,7 +34,9 @@ def _on_ages(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Find
             f"Smoothing took Whipple's index for {year} from {w0:.0f} to {w1:.0f}, "
             f"and Myers's from {m0:.1f} to {m1:.1f}."
         )
-        yield Finding("age_heaping", "note", message, year=year, value=w0)
+        if w1 > _HEAPED:
+            message += " The heaping that is left is taken for real cohorts: raise `smoothing`."
+        yield Finding("age_heaping", "warning" if w1 > _HEAPED else "note", message, year=year, value=w0)
     for count in problem.counts:
         if count.raw is None:
             message = f"The census of {count.year} lacks single ages, so its age groups were split by graduation."
@@ -57,6 +65,19 @@ def _on_the_level(problem: Problem, population: Measure) -> Iterator[Finding]:
             "If the censuses differ in coverage, that is being projected as migration: raise `national_error`."
         )
         yield Finding("national_drift", "warning", message, year=until, value=projected)
+
+
+def _on_the_areas(problem: Problem, population: Measure) -> Iterator[Finding]:
+    for count in problem.counts:
+        estimated = np.median(population.draws[:, :, problem.years.index(count.year)].sum(axis=(2, 3)), axis=0)
+        counted = count.people.sum(axis=1)
+        far = np.abs(estimated - counted) > np.maximum(_FAR_FROM_COUNT * counted, _FEW_PEOPLE)
+        if names := [problem.geography[population.areas[leaf]].name for leaf in np.flatnonzero(far)]:
+            message = (
+                f"The estimates are more than {_FAR_FROM_COUNT:.0%} from the {count.year} count of {some(names)}. "
+                "That census disagrees with the others: check its coverage and boundaries."
+            )
+            yield Finding("census_misfit", "warning", message, year=count.year)
 
 
 def _on_migration(problem: Problem) -> Iterator[Finding]:

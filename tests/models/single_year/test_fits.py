@@ -77,6 +77,16 @@ def test_a_change_in_coverage_that_is_projected_as_migration_is_pointed_out(smal
     assert ["national_drift" in found for found in checks] == [False, True]
 
 
+def test_heaping_that_is_left_and_an_area_that_was_not_enumerated_are_pointed_out(small):
+    _, inputs = small
+    first, last = inputs.censuses
+    missed = replace(last, population=last.population * (np.arange(8) > 0)[:, None, None])
+    fits = fit(inputs, **QUICK), fit(replace(inputs, censuses=(first, missed)), smoothing=0, **QUICK)
+    clean, faulty = ({f.check for f in one.findings if f.severity == "warning"} for one in fits)
+    assert not clean
+    assert {"age_heaping", "census_misfit"} <= faulty
+
+
 def test_only_migration_areas_have_a_level(small):
     _, inputs = small
     level = fit(inputs, migration_areas=inputs.geography.leaves[0], until=2030, **QUICK).measure("migration_level")
