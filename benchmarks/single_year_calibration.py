@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import itertools
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
+from calibration_table import HEADER, row
 
 from popstore.census import censuses_from
 from popstore.models import single_year
@@ -14,25 +15,34 @@ from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.simulation import SimulatedCountry, simulate_country
 
-CENSUSES, UNTIL = (2009, 2019), 2029
+UNTIL = 2029
 
 
-def evidence(country: SimulatedCountry, *, migrants: bool) -> Inputs:
-    """Heaped single ages, with errors of 2% in each cell and in each area's coverage."""
-    counts = (country.census(year, age_width=1, heaping=0.1, noise=0.02, coverage_sd=0.02) for year in CENSUSES)
-    moves = {"migrants": pl.concat(country.migrants(year, fraction=0.1) for year in CENSUSES)} if migrants else {}
+class Case(NamedTuple):
+    censuses: tuple[int, ...] = (2009, 2019)
+    migrants: bool = False
+    age_width: int = 1
+    sex: str = "female"
+    ageing: bool = False
+
+
+CASES = {
+    "two censuses": Case(),
+    "migrants counted": Case(migrants=True),
+    "three censuses": Case(censuses=(1999, 2009, 2019)),
+    "five-year ages": Case(age_width=5),
+    "men": Case(sex="male"),
+    "ageing": Case(ageing=True),
+}
+
+
+def evidence(country: SimulatedCountry, case: Case) -> Inputs:
+    """Heaped ages, with errors of 2% in each cell and in each area's coverage."""
+    years, errors = case.censuses, {"heaping": 0.1, "noise": 0.02, "coverage_sd": 0.02}
+    counts = (country.census(year, age_width=case.age_width, **errors) for year in years)
+    moves = {"migrants": pl.concat(country.migrants(year, fraction=0.1) for year in years)} if case.migrants else {}
     national = National.from_series(country.wpp_series(), name="wpp")
     return Inputs(country.geography, censuses_from("census", pl.concat(counts)), national, **moves)
-
-
-def score(country: SimulatedCountry, inputs: Inputs, settings: single_year.Settings) -> list[float]:
-    """Coverage in all years, up to the last census and after it; then the median's error up to it and after it."""
-    people = single_year.fit(inputs, settings).measure("population")
-    truth = country.population(people.years, sexes=people.sexes, ages=people.ages)
-    low, median, high = np.quantile(people.draws, [0.05, 0.5, 0.95], axis=0)
-    covered, error = (low <= truth) & (truth <= high), np.abs(median / truth - 1)
-    past = np.array(people.years) <= CENSUSES[-1]
-    return [covered.mean(), *(cells[:, years].mean() for cells in (covered, error) for years in (past, ~past))]
 
 
 def main() -> None:
@@ -41,15 +51,13 @@ def main() -> None:
     parser.add_argument("--method", choices=["laplace", "nuts"], default="laplace")
     parser.add_argument("--draws", type=int, default=400)
     options = parser.parse_args()
-    countries = [simulate_country(seed=100 + i, counties=35) for i in range(options.countries)]
-    print("variant   migrants  coverage (range)     to 2019  projected   error to 2019  projected")
-    for variant, migrants in itertools.product(("paper", "abstract"), (False, True)):
-        keys = {"variant": variant, "until": UNTIL, "method": options.method, "draws": options.draws}
+    print(HEADER)
+    for (name, case), variant in itertools.product(CASES.items(), ("paper", "abstract")):
+        keys = {"variant": variant, "sex": case.sex, "until": UNTIL, "method": options.method, "draws": options.draws}
         settings = single_year.Settings(model="single_year", **keys)
-        scores = np.array([score(country, evidence(country, migrants=migrants), settings) for country in countries])
-        overall, *parts = scores.mean(axis=0)
-        spread = f"({scores[:, 0].min():.0%} to {scores[:, 0].max():.0%})"
-        print(f"{variant:<10}{migrants!s:<10}{overall:.1%} {spread}", *(f"{x:>10.1%}" for x in parts), flush=True)
+        countries = (simulate_country(seed=200 + i, counties=35, ageing=case.ageing) for i in range(options.countries))
+        fits = ((country, single_year.fit(evidence(country, case), settings)) for country in countries)
+        print(row(f"{name}, {variant}", fits, case.censuses[-1]), flush=True)
 
 
 if __name__ == "__main__":
