@@ -48,7 +48,7 @@ _STYLES = {
     "migration_level": _Style("Net internal migration", form=".2~%", reference=0),
     "migration": _Style("Migration by age", form=".1~%", reference=0),
     "internal_migration": _Style("Internal migration by age", form=".1~%", reference=0),
-    "migration_effect": _Style("Migration by age", form=".2~%", reference=0),
+    "migration_effect": _Style("Internal migration by age", form=".2~%", reference=0),
     "fertility": _Style("Fertility by age"),
     "mortality_probability": _Style("Mortality by age", form=".2~%"),
     "mortality_coefficient_1": _Style("Mortality's first component"),
