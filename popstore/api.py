@@ -34,8 +34,9 @@ class Store:
     """Each call reads the store as it was last published, and holds no lock afterwards.
 
     A remote store is downloaded once, and stays as it was then. Wherever a run is asked for, give its name for
-    the current version, `NAME~1` for the one before, `NAME@RELEASE`, or a `run_id`. An argument whose default
-    is `()` takes one value or several. `location` is what was opened, and `path` the file on this machine.
+    the current version, `NAME~1` for the one before, `NAME@RELEASE`, or a `run_id`. `group`, `level`, `area` and
+    `year` take one value or a list, except in reports and rates; None means all, and an empty list is an error.
+    `location` is what was opened, and `path` the file on this machine.
     """
 
     def __init__(self, location: Location | None = None) -> None:
@@ -81,10 +82,10 @@ class Store:
         self,
         run: str | None = None,
         *,
-        group: str | Iterable[str] = (),
-        level: str | Iterable[str] = (),
-        area: str | Iterable[str] = (),
-        year: int | Iterable[int] = (),
+        group: str | Iterable[str] | None = None,
+        level: str | Iterable[str] | None = None,
+        area: str | Iterable[str] | None = None,
+        year: int | Iterable[int] | None = None,
         ages: str | None = None,
         sex: Sex | None = None,
         combine: str | None = None,
@@ -104,9 +105,17 @@ class Store:
         except ValueError as error:
             raise InputError(f"{error}.") from error
         own = None if ages is None and sex is None else Group(sex or "both", span)
-        if own and group:
+        if own and group is not None:
             raise InputError("Give a named group, or ages and a sex, but not both.")
-        selection = Selection(_many(group), own, _many(level), _many(area), _many(year), combine, single_ages)
+        selection = Selection(
+            _many(group, "group"),
+            own,
+            _many(level, "level"),
+            _many(area, "area"),
+            _many(year, "year"),
+            combine,
+            single_ages,
+        )
         with snapshot(self.path) as reader:
             return denominators(reader, chosen_runs(reader, run, release), selection)
 
@@ -143,26 +152,26 @@ class Store:
         run: str,
         measure: str = "population",
         *,
-        area: str | Iterable[str] = (),
-        year: int | Iterable[int] = (),
+        area: str | Iterable[str] | None = None,
+        year: int | Iterable[int] | None = None,
         sex: Sex | None = None,
     ) -> pl.DataFrame:
         """One measure's cells, in the columns of the `estimates` view."""
         with snapshot(self.path) as reader:
-            return cells(reader, "estimates", reader.run(run), measure, _many(area), _many(year), sex)
+            return cells(reader, "estimates", reader.run(run), measure, _many(area, "area"), _many(year, "year"), sex)
 
     def draws(
         self,
         run: str,
         measure: str = "population",
         *,
-        area: str | Iterable[str] = (),
-        year: int | Iterable[int] = (),
+        area: str | Iterable[str] | None = None,
+        year: int | Iterable[int] | None = None,
         sex: Sex | None = None,
     ) -> pl.DataFrame:
         """One measure's draws, in the columns of the `draws` view."""
         with snapshot(self.path) as reader:
-            return cells(reader, "draws", reader.run(run), measure, _many(area), _many(year), sex)
+            return cells(reader, "draws", reader.run(run), measure, _many(area, "area"), _many(year, "year"), sex)
 
     def areas(self) -> pl.DataFrame:
         """The areas of the current sources and runs."""
@@ -192,12 +201,12 @@ class Store:
         with snapshot(self.path) as reader:
             return diff(reader, before, after, measure)
 
-    def arviz(self, run: str, measure: str | Iterable[str] = ()) -> Any:
+    def arviz(self, run: str, measure: str | Iterable[str] | None = None) -> Any:
         """The run's draws, by chain, for ArviZ: all measures, or the population and those named."""
         from popstore.queries.inference_data import inference_data
 
         with snapshot(self.path) as reader:
-            version, named = reader.run(run), _many(measure)
+            version, named = reader.run(run), _many(measure, "measure")
             held = [block["measure"] for block in reader.blocks(version["run_id"])]
             for name in set(named) - set(held):
                 raise StoreError(f'Run "{run}" has no measure "{name}".', suggest(name, held))
@@ -222,11 +231,11 @@ class Store:
         output: Location,
         *,
         format: str | None = None,
-        table: str | Iterable[str] = (),
-        group: str | Iterable[str] = (),
-        level: str | Iterable[str] = (),
-        area: str | Iterable[str] = (),
-        year: int | Iterable[int] = (),
+        table: str | Iterable[str] | None = None,
+        group: str | Iterable[str] | None = None,
+        level: str | Iterable[str] | None = None,
+        area: str | Iterable[str] | None = None,
+        year: int | Iterable[int] | None = None,
         mapping: Location | None = None,
         in_union: Location | float | None = None,
     ) -> list[str]:
@@ -237,15 +246,15 @@ class Store:
         from popstore.export import export, format_for, names_a_file
         from popstore.export.request import Request
 
-        output, tables, groups = os.fspath(output), _many(table), _many(group)
+        output, tables, groups = os.fspath(output), _many(table, "table"), _many(group, "group")
         form = format_for(output, format, {"table": tables, "group": groups, "mapping": mapping, "in_union": in_union})
         with snapshot(self.path) as reader:
             request = Request(
                 reader,
                 sound(reader.run(run), "be exported"),
-                _many(level),
-                _many(area),
-                _many(year),
+                _many(level, "level"),
+                _many(area, "area"),
+                _many(year, "year"),
                 groups,
                 tables,
                 names_a_file(output, form),
@@ -294,11 +303,11 @@ class Store:
 
         retire(self._writable, run, reason)
 
-    def release(self, name: str, runs: str | Iterable[str] = (), *, note: str | None = None) -> pl.DataFrame:
+    def release(self, name: str, runs: str | Iterable[str] | None = None, *, note: str | None = None) -> pl.DataFrame:
         """Pin these runs, or all current ones, under a name that will always give the same numbers."""
         from popstore.store.curation import release
 
-        release(self._writable, name, _many(runs), note)
+        release(self._writable, name, _many(runs, "runs"), note)
         return self.releases().filter(release=name)
 
     def releases(self) -> pl.DataFrame:
@@ -320,10 +329,14 @@ class Store:
         return self.path
 
 
-def _many(value: _T | Iterable[_T] | None) -> list[_T]:
+def _many(value: _T | Iterable[_T] | None, name: str) -> list[_T]:
+    """Empty for None, which means all. A list that happens to be empty must not come to mean that."""
     if value is None:
         return []
-    return _plain(list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value])
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not values:
+        raise InputError(f"`{name}` is an empty list.", "Name at least one, or leave it out to have all.")
+    return _plain(values)
 
 
 def _plain(value: Any) -> Any:

@@ -33,7 +33,7 @@ def retire(run: str, reason: str | None) -> None:
 @locations("store")
 def release(name: str | None, runs: tuple[str, ...], note: str | None) -> None:
     """Pin the current runs, or those given, under NAME for good. Without a name, list the releases."""
-    show(opened().releases() if name is None else opened().release(name, runs, note=note))
+    show(opened().releases() if name is None else opened().release(name, runs or None, note=note))
 
 
 @click.command()

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from popstore.cli.options import Years, locations, opened
+from popstore.cli.options import Years, given, locations, opened
 from popstore.export import FORMATS, TABLES
 
 
@@ -29,9 +29,9 @@ from popstore.export import FORMATS, TABLES
     "--in-union", metavar="SHARE|FILE", help="For FPET: the share of women in union, or a table of area and share."
 )
 @locations("store")
-def export(run: str, output: str, year: tuple[range, ...], **options: Any) -> None:
+def export(run: str, output: str, **options: Any) -> None:
     """Write RUN (or RUN@RELEASE) for another tool, with its provenance and citations."""
-    for written in opened().export(run, output, year=[one for span in year for one in span], **options):
+    for written in opened().export(run, output, **given(options)):
         click.echo(written)
 
 

@@ -92,6 +92,12 @@ def show(frame: pl.DataFrame, form: str | None = None, output: Path | None = Non
         raise PopstoreError(f"{output} cannot be written: {error.strerror}.") from error
 
 
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options as arguments of its Python twin, with spans of years spelled out."""
+    years = [year for span in options["year"] for year in span]
+    return {name: value for name, value in (options | {"year": tuple(years)}).items() if value != ()}
+
+
 class Years(click.ParamType):
     name = "year"
 

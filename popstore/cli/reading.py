@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from popstore.cli.options import Years, format_of, locations, opened, output_options, show
+from popstore.cli.options import Years, format_of, given, locations, opened, output_options, show
 from popstore.progress import log
 
 if TYPE_CHECKING:
@@ -41,11 +41,9 @@ def sql(query: str, form: str | None, output: Path | None) -> None:
 @click.option("--release", metavar="NAME", help="Read a pinned release in place of the current versions.")
 @locations("store")
 @output_options
-def denominators(
-    run: str | None, year: tuple[range, ...], form: str | None, output: Path | None, **selection: Any
-) -> None:
+def denominators(run: str | None, form: str | None, output: Path | None, **selection: Any) -> None:
     """Population groups with intervals, from RUN or from every current run."""
-    found = opened().denominators(run, year=[one for span in year for one in span], **selection)
+    found = opened().denominators(run, **given(selection))
     areas = found.select("run", "level", "area_id", "area_name").unique()
     ids = ("area_id",) if areas.drop("area_id").is_duplicated().any() else ()
     show(found, form, output, ("run", "population_group", "level", *ids, "area_name", "year", *_INTERVAL))

@@ -11,7 +11,7 @@ import polars as pl
 
 from popstore.ages import AgeGroup
 from popstore.export.request import Request
-from popstore.summaries import QUANTILES
+from popstore.store.summaries import QUANTILES
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -24,7 +24,7 @@ from popstore.groups import Group
 from popstore.locations import Location
 from popstore.queries.denominators import Selection, checked_years, chosen_areas, denominators
 from popstore.store.reader import Reader, Row
-from popstore.summaries import rows_of, sum_areas
+from popstore.store.summaries import rows_of, sum_areas
 
 FIVE_YEAR_AGES = age_groups(0, 80, open_ended=True)
 

@@ -86,7 +86,7 @@ def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
         parameters = {"run_id": run["run_id"], "groups": list(groups), "areas": [a.id for a in areas], "years": years}
         return reader.frame(sql.query("denominators"), parameters)
 
-    from popstore.summaries import summarise
+    from popstore.store.summaries import summarise
 
     places = pl.DataFrame(
         {"level": [a.level for a in areas], "area_id": [a.id for a in areas], "area_name": [a.name for a in areas]}
@@ -117,7 +117,7 @@ def summed_draws(
     years: Sequence[int],
 ) -> Iterator[tuple[str, int, FloatArray]]:
     """For each group and year, its draws as [area, draw]."""
-    from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas
+    from popstore.store.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas
 
     geography = geography.with_areas(areas)
     leaves = sorted({leaf for area in areas for leaf in geography.leaves_of(area.id)})

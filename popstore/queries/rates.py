@@ -12,7 +12,7 @@ from popstore.progress import log
 from popstore.queries.denominators import summed_draws
 from popstore.queries.events import matched
 from popstore.store.reader import Reader, Row
-from popstore.summaries import QUANTILES, summarise
+from popstore.store.summaries import QUANTILES, summarise
 
 _ADDED = ("run", "run_id", "population", "mean", "sd", *QUANTILES)
 

@@ -11,7 +11,7 @@ from popstore.ages import AgeGroup
 from popstore.queries.denominators import Selection, denominators
 from popstore.report.subject import Subject, View
 from popstore.store.reader import Row
-from popstore.summaries import sum_areas, summarise
+from popstore.store.summaries import sum_areas, summarise
 
 FIGURES = ("median", "lower", "upper")
 _BOUNDS = {"lower_90": "lower", "upper_90": "upper"}

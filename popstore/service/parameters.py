@@ -25,7 +25,7 @@ class Page(BaseModel):
 
     @property
     def filters(self) -> dict[str, Any]:
-        return self.model_dump(exclude=set(Page.model_fields), exclude_none=True)
+        return self.model_dump(exclude=set(Page.model_fields), exclude_defaults=True)
 
 
 class FigureQuery(Page):
@@ -46,7 +46,7 @@ class FigureQuery(Page):
     @property
     def filters(self) -> dict[str, Any]:
         years = {year for span in self.year for year in range(int(span[:4]), int(span[-4:]) + 1)}
-        return super().filters | {"year": sorted(years)}
+        return super().filters | {"year": sorted(years) or None}
 
 
 class DenominatorQuery(FigureQuery):

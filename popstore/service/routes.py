@@ -87,7 +87,7 @@ def _filtered(read: Callable[[], pl.DataFrame]) -> Callable[..., pl.DataFrame]:
             for value in values:
                 if column != "status" and value not in frame[column]:
                     raise InputError(f'There is no {column} "{value}".', suggest(value, frame[column]))
-            frame = frame.filter(pl.col(column).is_in(values)) if values else frame
+            frame = frame.filter(pl.col(column).is_in(values))
         return frame
 
     return matching

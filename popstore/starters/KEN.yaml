@@ -12,7 +12,7 @@ sources:
     sha256: df6eeb1d8ba8c5e0c22045f3b671ef2f2226c65a99f6820669017f2adc18694e
     level: county
     labels: {area: {ELEGEYO-MARAKWET: Elgeyo-Marakwet}}
-    citation: County outlines from Code for Africa's Wazimap Kenya, which does not state their origin.
+    citation: County outlines from Code for Africa's Wazimap Kenya, which does not state their origin. They draw Meru as part of Laikipia.
     licence: Not stated. Check before you publish a map.
 
 runs:

@@ -21,7 +21,7 @@ from popstore.groups import Group
 from popstore.models.measures import Fit, Measure
 from popstore.store.file import ROWS_PER_GROUP
 from popstore.store.format import now
-from popstore.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise
+from popstore.store.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise
 
 _VALUES_AT_ONCE = 1 << 22
 

@@ -264,3 +264,9 @@ def test_a_level_that_leaves_people_out_says_so(project, country, caplog):
     project.build()
     assert set(project.store.denominators("late", level="county")["area_id"]).isdisjoint(alone)
     assert f"leaves out {country.areas()['area_name'][0]}" in caplog.text
+
+
+def test_an_empty_list_is_not_taken_for_all(project):
+    for ask in (lambda: project.store.denominators("late", area=[]), lambda: project.store.release("r1", [])):
+        with pytest.raises(popstore.InputError, match="empty list"):
+            ask()
