@@ -10,10 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup, Sex
+from popstore.ages import NOBODY_OLDER, AgeGroup, Sex
 from popstore.arrays import FloatArray
 from popstore.dates import decimal_year
 from popstore.errors import ModelError
+
+# A table of those who moved in five years starts at this age, and still holds everyone that it is about.
+_TOO_YOUNG_TO_ASK = 5
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class Census:
         return decimal_year(self.date)
 
     def prorated(self) -> Census:
-        """With people of unknown age spread over the ages in proportion."""
+        """With people of unknown age spread over the ages in proportion, unless they may be of ages that it omits."""
+        if self.ages[0].start > _TOO_YOUNG_TO_ASK or self.ages[-1].stop < NOBODY_OLDER:
+            return self
         known = self.population.sum(axis=-1)
         factor = 1 + np.divide(self.unknown_age, known, out=np.zeros_like(known), where=known > 0)[..., None]
         return replace(

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import make_smoothing_spline
 
-from popstore.ages import NOBODY_OLDER, AgeGroup, age_groups
+from popstore.ages import AgeGroup, age_groups
 from popstore.arrays import FloatArray
 from popstore.census import Census
 from popstore.errors import ModelError
@@ -79,8 +79,7 @@ def counts_of(inputs: Inputs, national: National, settings: Settings) -> tuple[l
 
 def _count(blocks: Sequence[Census], leaves: Sequence[str], national: National, settings: Settings) -> Count:
     ages, year = single_ages([settings.ages]), blocks[0].year
-    # People of unknown age may belong to the ages that a partial table leaves out.
-    blocks = [b.prorated() if b.ages[0].start == 0 and b.ages[-1].stop >= NOBODY_OLDER else b for b in blocks]
+    blocks = [block.prorated() for block in blocks]
     rows = {area: row for row, area in enumerate(area for block in blocks for area in block.areas)}
     order = [rows[leaf] for leaf in leaves]
     smoothed, sampling = (

@@ -70,7 +70,7 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
             writer.insert("scores", result.scores, validation_id=validation_id)
             writer.insert("predictions", result.predictions, validation_id=validation_id)
             writer.add_findings(validation_id, ((run["run"], finding) for finding in findings))
-    for note in (note for note in notes if note.severity == "note"):
+    for note in (finding for finding in findings if finding.severity == "note"):
         log.info("%s", note.message)
     show_warnings((run["run"], finding) for finding in findings)
     return result.scores
