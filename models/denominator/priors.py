@@ -15,7 +15,7 @@ from popstore.models.denominator.terms import PACES, TRUE_GROUPS, Group, Term
 # Prior medians of standard deviations in log shares, for a unit of a million people. They are round figures, tried on
 # the censuses that the manual names. Those of rates are for a year, and for each pace: lasting, drifting and passing.
 _RATES = {
-    "migration": (0.007, 0.004, 0.003),
+    "migration": (0.007, 0.007, 0.006),
     "families": (0.002, 0.0014, 0.0014),
     "youth": (0.012, 0.0035, 0.0028),
     "broad": (0.002, 0.0014, 0.0014),
@@ -38,7 +38,7 @@ _CENTRES = {
     "smooth": 0.008,
     "oldest": 0.02,
     "counting": 0.0007,
-    "coverage": 0.01,
+    "coverage": 0.015,
     "unreported_migration": 0.003,
 }
 
