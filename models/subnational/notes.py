@@ -15,6 +15,7 @@ from popstore.models.subnational.problem import Problem
 _FAR_FROM_NATIONAL = 0.2
 # An estimate this many standard errors from its count is more than the stated errors can explain.
 _FAR_FROM_COUNT = 3
+_DRAWS_FOR_A_MEDIAN = 400
 
 
 def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
@@ -70,11 +71,12 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
 def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
     """For each block of counts, the area whose total the estimates miss by most, if they miss any."""
     grid = problem.grid
-    log_median = np.log(np.median(population.draws[:, :, : grid.fitted, 0], axis=0))
+    log_people = np.log(population.draws[:_DRAWS_FOR_A_MEDIAN, :, : grid.fitted, 0])
     for counts in problem.people:
         counted = np.exp(counts.log_count)
         total = counted.sum(axis=1)
-        ratio = (counts.members @ np.exp(counts.weights @ log_median) @ counts.groups.T).sum(axis=1) / total
+        by_leaf = np.exp(counts.weights @ log_people) @ counts.groups.sum(axis=0)
+        ratio = np.median(by_leaf @ counts.members.T, axis=0) / total
         error = np.sqrt(np.einsum("ri,rij,rj->r", counted, counts.covariance, counted)) / total
         distance = np.abs(np.log(ratio)) / error
         if missed := int((distance > _FAR_FROM_COUNT).sum()):

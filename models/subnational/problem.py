@@ -99,7 +99,7 @@ def pose(inputs: Inputs, settings: Settings) -> Problem:
     grid = Grid.of(inputs, settings)
     people, about_people = observe_people(inputs.censuses, grid, settings)
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
-    undivided, about_areas = _undivided(people, grid)
+    undivided, about_areas = _undivided(people, grid, settings)
 
     log_shares, first_variance = _log_shares(people, grid), _first_variance(people)
     identity = np.eye(len(grid.ages))
@@ -149,7 +149,7 @@ def _mortality_components(grid: Grid) -> PrincipalComponents:
     return PrincipalComponents.of(np.array([_logit_deaths(float(start), grid) for start in starts]))
 
 
-def _undivided(people: Sequence[Observed], grid: Grid) -> tuple[BoolArray, list[Finding]]:
+def _undivided(people: Sequence[Observed], grid: Grid, settings: Settings) -> tuple[BoolArray, list[Finding]]:
     """Which areas are only ever counted together with another."""
     together = defaultdict(list)
     for area, counted_in in zip(grid.areas, np.vstack([counts.members for counts in people]).T, strict=True):
@@ -161,12 +161,13 @@ def _undivided(people: Sequence[Observed], grid: Grid) -> tuple[BoolArray, list[
             )
         together[np.flatnonzero(counted_in).tobytes()].append(area)
     sets = [areas for areas in together.values() if len(areas) > 1]
+    rough = " With `method: laplace` even the sum may be 5% too high." if settings.method == "laplace" else ""
     findings = [
         Finding(
             "areas_not_told_apart",
             "warning",
             f"No census tells {' and '.join(grid.geography[area].name for area in areas)} apart. Their sum is "
-            "estimated, but its division between them is a guess centred on equal parts.",
+            f"estimated, but its division between them is a guess centred on equal parts.{rough}",
             area_id=areas[0],
         )
         for areas in sets

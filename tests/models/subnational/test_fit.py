@@ -183,7 +183,7 @@ def test_one_census_is_projected_even_if_it_counts_areas_together(country):
     np.testing.assert_allclose(np.median(summed, axis=0)[:, 0], true[:, 0], rtol=0.03)
     low, high = np.quantile(summed, [0.05, 0.95], axis=0)
     assert np.mean((low < true) & (true < high)) > 0.75
-    assert "areas_not_told_apart" in {one.check for one in fit.findings}
+    assert {one.check for one in fit.findings if one.severity == "warning"} == {"areas_not_told_apart"}
 
 
 def test_a_national_run_is_carried_draw_by_draw(inputs, country, fit):
