@@ -3,7 +3,7 @@
 Importing one must not load a sampler, because reading a catalog imports it. A model may also have:
 
 - `pymc_model(inputs, settings)`, which returns its `pymc.Model`;
-- `predict_census(inputs, settings, date)`, which returns the `Fit` that `validate` scores, if that of `fit` will not do;
+- `predict_census(inputs, settings, date)`, which returns the `Fit` to be scored, if that of `fit` will not do;
 - `validate(inputs, settings, census_year)`, which returns a `Validation`, if it is not scored by
   `popstore.models.validation.hold_out` as the subnational models are.
 """
