@@ -53,9 +53,7 @@ def tables_of(census: Census) -> dict[str, Table]:
     ages = usable_ages(census.ages)
     if not ages:
         return {}
-    if census.ages[0].start == 0 and census.ages[-1].end is None:
-        census = census.prorated()
-    census = census.regrouped(ages)
+    census = census.prorated().regrouped(ages)
     variance = np.zeros_like(census.population) if census.variance is None else census.variance
     shape = Shape(census.sexes, ages)
     return {area: Table(shape, census.population[i], variance[i]) for i, area in enumerate(census.areas)}
