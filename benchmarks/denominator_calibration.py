@@ -39,7 +39,7 @@ def replicate(seed: int, layout: dict, errors: dict) -> dict[str, float]:
     national = National.from_series(country.wpp_series(), name="simulated")
     settings = denominator.Settings(model="denominator", until=2020, draws=200)
     known = censuses_from("simulated", counts.filter(pl.col("year") < 2020))
-    fit = denominator.fit(Inputs(country.geography, known, national), settings)
+    fit = denominator.fit(Inputs(country._geography, known, national), settings)
 
     results = {}
     for when, years in YEARS.items():
@@ -53,7 +53,7 @@ def replicate(seed: int, layout: dict, errors: dict) -> dict[str, float]:
     events["net_migrants"] = events["in_migrants"] + events["immigrants"] - events["out_migrants"] - events["emigrants"]
     results |= {name: covered(fit.measure(name).draws, events[name]) for name in ("births", "deaths", "net_migrants")}
 
-    scores = hold_out(denominator, Inputs(country.geography, censuses_from("simulated", counts), national), settings)
+    scores = hold_out(denominator, Inputs(country._geography, censuses_from("simulated", counts), national), settings)
     headline = scores.scores.filter(
         pl.all_horizontal(pl.col("level", "sex", "age_start").is_null()), metric="error_over_best_simple"
     )

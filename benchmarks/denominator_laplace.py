@@ -71,7 +71,7 @@ def main() -> None:
     country = simulate_country(provinces=2, districts=6, counties=10, first_year=2000, last_year=2020)
     counts = pl.concat(country.census(year, coverage_sd=0.02, noise=0.01) for year in (2000, 2010))
     national = National.from_series(country.wpp_series(), name="simulated")
-    problem = Problem.of(Inputs(country.geography, censuses_from("simulated", counts), national))
+    problem = Problem.of(Inputs(country._geography, censuses_from("simulated", counts), national))
     posterior, rng = problem.posterior([2005.5, 2020.5]), np.random.default_rng(1)
     visited = list(chain(posterior, rng))[WARM_UP:]
     resampled = SimpleNamespace(sample=lambda rng, count: [visited[i] for i in rng.choice(len(visited), count)])

@@ -42,7 +42,7 @@ def evidence(country: SimulatedCountry, case: Case) -> Inputs:
     counts = (country.census(year, age_width=case.age_width, **errors) for year in years)
     moves = {"migrants": pl.concat(country.migrants(year, fraction=0.1) for year in years)} if case.migrants else {}
     national = National.from_series(country.wpp_series(), name="wpp")
-    return Inputs(country.geography, censuses_from("census", pl.concat(counts)), national, **moves)
+    return Inputs(country._geography, censuses_from("census", pl.concat(counts)), national, **moves)
 
 
 def main() -> None:

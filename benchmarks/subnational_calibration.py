@@ -23,7 +23,7 @@ def evidence(country: SimulatedCountry, *, migrants: bool = True) -> Inputs:
     counts = pl.concat(country.census(**one, noise=0.02, coverage_sd=0.02) for one in asked)
     moves = {"migrants": pl.concat(country.migrants(**one) for one in asked)} if migrants else {}
     national = National.from_series(country.wpp_series(), name="wpp", revision=2019)
-    return Inputs(country.geography, censuses_from("census", counts), national, **moves)
+    return Inputs(country._geography, censuses_from("census", counts), national, **moves)
 
 
 def main() -> None:

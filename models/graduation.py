@@ -1,4 +1,4 @@
-"""Splitting age groups into single years of age."""
+"""Splitting age groups: smoothly into single years of age, or evenly into other groups."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from popstore.ages import AgeGroup
 from popstore.arrays import FloatArray
 
-__all__ = ["graduate", "single_ages"]
+__all__ = ["graduate", "shares", "single_ages"]
 
 # Beside a much larger group the smooth curve dips below zero. No age gets less than this part of its group's mean.
 _FLOOR = 0.05
@@ -86,3 +86,14 @@ def _smoothest(ages: tuple[AgeGroup, ...]) -> FloatArray:
     covered = means.any(axis=0)
     matrix[: len(closed), : covered.sum()] = curves[covered].T
     return matrix
+
+
+def shares(held: Sequence[AgeGroup], wanted: Sequence[AgeGroup]) -> FloatArray:
+    """The matrix [held, wanted] of the part of each held group that lies in each wanted one, if spread evenly.
+
+    An open group goes whole to the wanted group that holds its first age.
+    """
+    starts, stops = np.array([(age.start, age.stop) for age in held]).T[:, :, None]
+    lows, highs = np.array([(age.start, age.stop) for age in wanted]).T[:, None, :]
+    stops = np.where(np.isinf(stops), starts + 1, stops)
+    return np.maximum(np.minimum(stops, highs) - np.maximum(starts, lows), 0) / (stops - starts)

@@ -14,11 +14,10 @@ from popstore.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models import cohort_interpolation, life_tables
 from popstore.models.cohort_interpolation import SINGLE_AGES
-from popstore.models.graduation import graduate
+from popstore.models.graduation import graduate, shares
 from popstore.models.life_tables import LifeTable
 from popstore.models.measures import Fit
 from popstore.models.national_schedules import Parts, Schedule, Schedules, covers, overlaps
-from popstore.models.schedules import shares
 
 __all__ = ["National", "Period"]
 

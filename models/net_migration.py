@@ -13,9 +13,9 @@ import polars as pl
 from popstore.ages import SEXES, AgeGroup, Sex, age_groups
 from popstore.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError
+from popstore.models.graduation import shares
 from popstore.models.interface import Inputs
 from popstore.models.migration_ages import standard_migration_rate
-from popstore.models.schedules import shares
 
 __all__ = ["counted_rates", "interpolation", "residual_rates"]
 

@@ -3,14 +3,10 @@
 from __future__ import annotations
 
 import datetime
-import json
 import os
 from pathlib import Path
 
-import numpy as np
-
 from popstore.api import Store
-from popstore.areas import Geography
 from popstore.errors import PopstoreError
 from popstore.locations import Location
 from popstore.pipeline.commands import build
@@ -56,7 +52,7 @@ def demo(folder: Location = "popstore-demo", *, store: Location | None = None) -
         catalog.write_text(_CATALOG, encoding="utf-8")
         country.write_wpp(folder / "simulated_wpp")
         country.write_geography(folder / "simulated_areas.csv")
-        (folder / "simulated_boundaries.geojson").write_text(_invented_boundaries(country.geography), encoding="utf-8")
+        country.write_boundaries(folder / "simulated_boundaries.geojson")
         country.write_census(
             folder / "simulated_censuses.csv",
             [
@@ -80,21 +76,3 @@ def demo(folder: Location = "popstore-demo", *, store: Location | None = None) -
     built = Store(store)
     log.info("Wrote the report: open %s in a browser", built.report("simulated", folder / "report.html"))
     return built
-
-
-def _invented_boundaries(geography: Geography) -> str:
-    """GeoJSON of a square cut into a strip for each province and a cell for each county, then bent into an island."""
-    provinces, features = geography.children(geography.country), []
-    for column, province in enumerate(provinces):
-        counties = geography.leaves_of(province)
-        for row, county in enumerate(counties):
-            corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) + np.array([column, row])
-            edges = np.linspace(corners[:-1], corners[1:], 40, axis=1).reshape(-1, 2)
-            x, y = (2 * edges / (len(provinces), len(counties)) - 1).T
-            x, y = x * np.sqrt(1 - 0.4 * y**2), y * np.sqrt(1 - 0.4 * x**2)
-            east = x + 0.2 * y + 0.1 * np.sin(4 * y + 1) + 0.025 * np.sin(13 * y + 5 * x)
-            north = y + 0.1 * np.sin(3 * x) + 0.025 * np.sin(11 * x - 4 * y)
-            # In the open Atlantic, where it cannot be taken for a real place.
-            outline = {"type": "Polygon", "coordinates": [np.column_stack([east - 20, north - 10]).round(4).tolist()]}
-            features.append({"type": "Feature", "properties": {"name": geography[county].name}, "geometry": outline})
-    return json.dumps({"type": "FeatureCollection", "features": features})

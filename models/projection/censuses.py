@@ -11,10 +11,9 @@ import numpy as np
 from popstore.ages import SEXES, AgeGroup, age_groups
 from popstore.arrays import FloatArray
 from popstore.census import Census
-from popstore.models.graduation import graduate, single_ages
+from popstore.models.graduation import graduate, shares, single_ages
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.models.schedules import shares
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex
 from popstore.arrays import FloatArray
 from popstore.errors import ModelError
+from popstore.models.graduation import shares
 from popstore.models.life_tables import life_table
 from popstore.models.projection.assumptions import Entry
 from popstore.models.projection.cycle import survival_from
 from popstore.models.projection.layout import Layout
-from popstore.models.schedules import shares
 
 
 def survival(entry: Entry, layout: Layout) -> FloatArray:

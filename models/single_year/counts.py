@@ -15,10 +15,9 @@ from popstore.arrays import FloatArray
 from popstore.census import Census
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.graduation import graduate, single_ages
+from popstore.models.graduation import graduate, shares, single_ages
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.models.schedules import shares
 from popstore.models.single_year.settings import Settings
 
 # A spline is least sure at its ends, so it runs over ages beyond those estimated where the census has them.

@@ -12,8 +12,8 @@ from popstore.arrays import FloatArray
 from popstore.census import Census, censuses_from
 from popstore.errors import some
 from popstore.findings import Finding
+from popstore.models.graduation import shares
 from popstore.models.migration_ages import standard_migration_rate
-from popstore.models.schedules import shares
 from popstore.models.subnational.grid import STEP, Grid
 from popstore.models.subnational.observations import Observed, on_log_scale
 from popstore.models.subnational.settings import Settings

@@ -14,7 +14,7 @@ from popstore.arrays import BoolArray, FloatArray
 from popstore.census import Census
 from popstore.errors import ModelError, some
 from popstore.findings import Finding
-from popstore.models.schedules import shares
+from popstore.models.graduation import shares
 from popstore.models.subnational.grid import Grid
 from popstore.models.subnational.settings import Settings
 

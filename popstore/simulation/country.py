@@ -20,6 +20,7 @@ from popstore.errors import ModelError, suggest
 from popstore.simulation import csv_files, ddi, enumeration, households, ipums, wpp
 from popstore.simulation.cells import Ages, Sexes, age_axis, chosen_cells, grouped, rows
 from popstore.simulation.history import History, run_history
+from popstore.simulation.outlines import invented_outlines
 from popstore.simulation.places import invent_places
 from popstore.simulation.rates import AGEING, GROWING, Rates
 from popstore.tables import COUNTS, FLOWS, MIGRANTS, SERIES, tidy
@@ -77,7 +78,7 @@ class SimulatedCountry:
     _history: History = field(repr=False)
 
     @property
-    def geography(self) -> Geography:
+    def _geography(self) -> Geography:
         return self._history.places.geography
 
     def areas(self, level: str = "county") -> pl.DataFrame:
@@ -236,15 +237,19 @@ class SimulatedCountry:
 
     def write_geography(self, path: str | Path) -> None:
         """Write the areas, as a file for `geography:`."""
-        csv_files.write_areas(self.geography, Path(path))
+        csv_files.write_areas(self._geography, Path(path))
+
+    def write_boundaries(self, path: str | Path) -> None:
+        """Write invented outlines of the counties, as GeoJSON for a `boundaries` source."""
+        Path(path).write_text(invented_outlines(self._geography), encoding="utf-8")
 
     def write_census(self, path: str | Path, frames: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
         """Write one or more results of `census` as a CSV file for a `table` source."""
-        csv_files.write_long_table(self.geography, frames, Path(path))
+        csv_files.write_long_table(self._geography, frames, Path(path))
 
     def write_migrants(self, path: str | Path, frames: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
         """Write results of `migrants`, or else of `flows`, as a CSV file for a `table` source."""
-        csv_files.write_long_table(self.geography, frames, Path(path))
+        csv_files.write_long_table(self._geography, frames, Path(path))
 
     def write_ipums(
         self,
@@ -283,9 +288,9 @@ class SimulatedCountry:
         return self._history.places.summed(self._history.population(decimal_year(date)), level)
 
     def _areas(self, level: str) -> dict[str, list[str]]:
-        if level not in self.geography.levels:
-            raise ModelError(f'The simulated country has no level "{level}".', suggest(level, self.geography.levels))
-        return {"area_id": list(self.geography.at(level))}
+        if level not in self._geography.levels:
+            raise ModelError(f'The simulated country has no level "{level}".', suggest(level, self._geography.levels))
+        return {"area_id": list(self._geography.at(level))}
 
     def _checked(self, years: Iterable[int] | None) -> list[int]:
         chosen = list(self.years) if years is None else [int(year) for year in years]

@@ -86,7 +86,7 @@ def test_a_renamed_source_is_not_counted_twice(project):
 
 def test_a_coarser_level_sums_the_counts(project, country):
     project.edit(runs={"late": {"level": "province"}}).build()
-    assert set(project.store.estimates("late")["area_id"]) == set(country.geography.at("province"))
+    assert set(project.store.estimates("late")["area_id"]) == set(country._geography.at("province"))
     [(total,)] = project.query(TOTAL.format("denominators"), current(project, "late"))
     assert total == pytest.approx(country.census(2019)["population"].sum(), rel=0.01)
 

@@ -101,7 +101,7 @@ def write_mapping(path, areas):
 
 
 def test_dhis2_values_use_the_instances_ids_in_its_column_order(built, country, tmp_path):
-    counties = country.geography.leaves
+    counties = country._geography.leaves
     options = {"mapping": write_mapping(tmp_path / "ids.csv", counties), "year": 2020}
     built.store.export("late", tmp_path / "d.csv", format="dhis2", **options)
     built.store.export("late", tmp_path / "d.json", format="dhis2-json", **options)
@@ -124,7 +124,7 @@ def test_dhis2_warns_of_a_name_in_place_of_an_id_and_says_that_its_values_are_me
 
 
 def test_dhis2_refuses_areas_that_would_be_lost_or_counted_twice(built, country, tmp_path):
-    counties = country.geography.leaves
+    counties = country._geography.leaves
     for areas, message in ((counties[1:], "has no id for"), ((*counties, "XSM"), "counted twice")):
         with pytest.raises(popstore.InputError, match=message):
             built.store.export(
@@ -174,7 +174,7 @@ def test_an_export_that_cannot_be_right_is_refused(built, tmp_path, output, opti
 
 
 def test_names_like_formulas_or_markup_stay_text(project, country, tmp_path):
-    new = {country.geography[area].name: name for area, name in zip(country.geography.leaves, NAMES, strict=False)}
+    new = {country._geography[area].name: name for area, name in zip(country._geography.leaves, NAMES, strict=False)}
     project.rewrite(
         "areas.csv",
         lambda rows: [row | {"name": new.get(row["name"], row["name"]), "aliases": row["name"]} for row in rows],

@@ -14,7 +14,7 @@ def test_moves_within_a_coarser_area_are_no_longer_migration(project, country):
     country.write_migrants(project.folder / "flows.csv", flows := country.flows(2019))
     run = {"censuses": ["census_2019", "flows"], "level": "province"}
     project.edit(sources={"flows": {"kind": "table", "path": "flows.csv"}}, runs={"late": run}).build()
-    province = {leaf: country.geography.ancestors(leaf)[-2] for leaf in country.geography.leaves}
+    province = {leaf: country._geography.ancestors(leaf)[-2] for leaf in country._geography.leaves}
     crossing = flows.with_columns(pl.col("origin_id", "destination_id").replace(province))
     expected = crossing.filter(pl.col("origin_id") != pl.col("destination_id")).select(
         "migrants", area_id="destination_id"

@@ -25,24 +25,24 @@ WRA = "sex = 'female' AND age_start BETWEEN 15 AND 45"
 
 
 def test_a_stored_denominator_is_a_summary_of_summed_draws(built, country):
-    province = country.geography[country.geography.at("province")[0]]
+    province = country._geography[country._geography.at("province")[0]]
     found = built.store.denominators("late", group="wra", area=province.name.upper(), year=2020)
-    [expected] = built.query(SUMMED.format(WRA), country.geography.leaves_of(province.id))
+    [expected] = built.query(SUMMED.format(WRA), country._geography.leaves_of(province.id))
     assert found.select(COLUMNS).row(0) == pytest.approx(expected, rel=1e-5)
 
 
 def test_overlapping_areas_are_combined_without_counting_anyone_twice(built, country):
-    first, second = country.geography.at("province")
-    inside, outside = country.geography.leaves_of(first), country.geography.leaves_of(second)[0]
+    first, second = country._geography.at("province")
+    inside, outside = country._geography.leaves_of(first), country._geography.leaves_of(second)[0]
     found = built.store.denominators("late", ages="60+", area=[first, inside[0], outside], combine="Zone", year=2020)
     [expected] = built.query(SUMMED.format("age_start >= 60"), [*inside, outside])
     assert found["area_name"].item() == "Zone" and found.select(COLUMNS).row(0) == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_level_within_an_area_gives_its_parts(built, country):
-    province = country.geography.at("province")[0]
+    province = country._geography.at("province")[0]
     found = built.store.denominators("late", group="total", level="county", area=province, year=2020)
-    assert tuple(found["area_id"]) == country.geography.leaves_of(province)
+    assert tuple(found["area_id"]) == country._geography.leaves_of(province)
 
 
 def test_single_ages_add_to_their_groups_and_are_near_the_truth(built, country):
@@ -94,7 +94,7 @@ def test_a_run_of_women_has_no_total():
 
 
 def test_rates_divide_by_each_draw(built, country, tmp_path):
-    area = country.geography[country.geography.leaves[0]]
+    area = country._geography[country._geography.leaves[0]]
     (tmp_path / "e.csv").write_text(f"Doses given\n\nArea;Year;Vaccine;Events\n{area.name};2020;HPV;1 200\n")
     found = built.store.rates("late", tmp_path / "e.csv", group="wra", per=1000)
     below = built.store.draws("late", area=area.id, year=2020, sex="female").filter(
@@ -136,7 +136,7 @@ def test_a_bad_row_of_events_is_named(built, tmp_path, row):
 def test_a_run_opens_in_arviz_with_its_chains(built, country):
     import arviz
 
-    data, area = built.store.arviz("late"), country.geography.leaves[1]
+    data, area = built.store.arviz("late"), country._geography.leaves[1]
     cell = data.posterior["population"].sel(area=area, year=2021, sex="male", age="80+")
     assert cell.shape == (2, 100)
     stored = built.store.draws("late", area=area, year=2021, sex="male").filter(age_start=80)["value"]

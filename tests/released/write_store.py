@@ -26,9 +26,6 @@ runs:
   counties: {{model: denominator, national: wpp, censuses: [censuses, flows], until: 2020, draws: 20, seed: {seed}}}
   projected: {{model: projection, national: wpp, censuses: [censuses], until: 2024}}
 """
-OUTLINE = (
-    '{{"type": "Feature", "properties": {{"name": "{}"}}, "geometry": {{"type": "Polygon", "coordinates": [{}]}}}}'
-)
 
 
 def write_project(folder, seed):
@@ -37,11 +34,7 @@ def write_project(folder, seed):
     country.write_geography(folder / "areas.csv")
     country.write_census(folder / "censuses.csv", [country.census(2014), country.census(2019)])
     country.write_migrants(folder / "flows.csv", country.flows(2019, period_years=5))
-    outlines = [
-        OUTLINE.format(name, [[x - 20, -10], [x - 19, -10], [x - 19, -9], [x - 20, -10]])
-        for x, name in enumerate(country.areas()["area_name"])
-    ]
-    (folder / "boundaries.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{", ".join(outlines)}]}}')
+    country.write_boundaries(folder / "boundaries.geojson")
     (folder / "catalog.yaml").write_text(CATALOG.format(seed=seed))
 
 

@@ -21,7 +21,7 @@ def simulated(seed, years=(2009, 2019), *, migrants=False, districts=35, **error
     errors = {"heaping": 0.1, "coverage_sd": 0.02, "noise": 0.02, "age_width": 1} | errors
     dates = {year: datetime.date(year, 8, 24) for year in years}
     counts = pl.concat(land.census(year, level="district", date=date, **errors) for year, date in dates.items())
-    geography = Geography(land.geography.country, tuple(a for a in land.geography.areas if a.level != "county"))
+    geography = Geography(land._geography.country, tuple(a for a in land._geography.areas if a.level != "county"))
     more = {}
     if migrants:
         more["migrants"] = pl.concat(land.migrants(y, level="district", date=d, fraction=0.1) for y, d in dates.items())

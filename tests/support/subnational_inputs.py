@@ -24,7 +24,7 @@ def settings(**keys):
 def inputs_from(country, censuses, migrants=(), bias=0.0):
     counted = {"migrants": pl.concat(migrants)} if migrants else {}
     national = National.from_series(country.wpp_series(bias=bias), name="wpp", revision=2019)
-    return Inputs(country.geography, censuses_from("census", pl.concat(censuses)), national, **counted)
+    return Inputs(country._geography, censuses_from("census", pl.concat(censuses)), national, **counted)
 
 
 def like_the_paper(country, years=(1989, 1999, 2009), migrants=True):

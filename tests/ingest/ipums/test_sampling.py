@@ -14,7 +14,7 @@ def test_a_full_count_is_the_truth_in_each_censuss_own_geography(tmp_path):
     country = simulate_country(provinces=2, districts=3, counties=5, population=60_000)
     country.write_ipums(tmp_path / "full.xml", [1999, 2009], fraction=1, county_years=[2009], period_years=5)
     by_year = {2009: BY_COUNTY | {"period_years": 5}}
-    read = read_extract(tmp_path / "full.xml", geography=country.geography, by_year=by_year, age_width=5, open_age=80)
+    read = read_extract(tmp_path / "full.xml", geography=country._geography, by_year=by_year, age_width=5, open_age=80)
     for year, level in ((1999, "district"), (2009, "county")):
         counts = read.counts.filter(year=year)["population"].to_numpy()
         # Each cell of origin, sex and single age was rounded to whole people.

@@ -77,7 +77,7 @@ def test_totals_alone_work_with_a_warning(country):
 
 
 def test_a_census_may_give_ages_for_some_areas_only(country):
-    later, some = country.census(2010), pl.col("area_id").is_in(country.geography.leaves[:4])
+    later, some = country.census(2010), pl.col("area_id").is_in(country._geography.leaves[:4])
     inputs = inputs_from(country, country.census(2000), later.filter(some), totals_of(later.filter(~some)))
     result = fitted(inputs, anchor="census")
     assert share_error(result, country, 2010, totals=True) < 0.015
@@ -102,7 +102,7 @@ def test_counts_of_women_alone_inform_everybody(country, from_2000_alone):
 
 def test_areas_that_split_are_carried_back(country):
     result = fitted(inputs_from(country, country.census(2000, level="district"), country.census(2010)))
-    summing = country.geography.membership(country.geography.at("district"))
+    summing = country._geography.membership(country._geography.at("district"))
     districts = summing @ np.median(result.measure("population").draws[:, :, 0].sum(axis=(-2, -1)), axis=0)
     np.testing.assert_allclose(districts, country.population([2000], level="district").sum(axis=(1, 2, 3)), rtol=0.02)
     assert share_error(result, country, 2010) < 0.012
@@ -110,7 +110,7 @@ def test_areas_that_split_are_carried_back(country):
 
 
 def test_boundaries_that_cross_are_compared_where_they_agree(country):
-    geography = country.geography
+    geography = country._geography
     first, second, third = geography.leaves[:3]
     unions = {1990: geography.union([first, second]), 2000: geography.union([second, third])}
     earlier = [
@@ -124,7 +124,7 @@ def test_boundaries_that_cross_are_compared_where_they_agree(country):
 
 
 def test_an_area_that_one_census_missed_is_filled_in(country):
-    partial = country.census(2000).filter(pl.col("area_id") != country.geography.leaves[3])
+    partial = country.census(2000).filter(pl.col("area_id") != country._geography.leaves[3])
     result = fitted(inputs_from(country, country.census(1990), partial, country.census(2010)))
     assert share_error(result, country, 2000) < 0.012
     assert not [finding for finding in result.findings if finding.check == "census_coverage"]
@@ -137,7 +137,7 @@ def test_areas_that_no_census_tells_apart_are_named(country):
 
 @pytest.mark.parametrize("counted", [0, 0.1, 0.5, 1.4])
 def test_a_census_that_is_plainly_off_is_discounted_and_pointed_out(country, counted):
-    area = country.geography.leaves[2]
+    area = country._geography.leaves[2]
     faulty = changed(country.census(2000), pl.col("area_id") == area, counted)
     result = fitted(inputs_from(country, country.census(1990), faulty, country.census(2010)))
     (warning,) = (finding for finding in result.findings if finding.check == "census_coverage")
@@ -147,7 +147,7 @@ def test_a_census_that_is_plainly_off_is_discounted_and_pointed_out(country, cou
 
 
 def test_a_row_that_is_wrongly_zero_does_not_empty_its_cohort(country):
-    cell = (pl.col("area_id") == country.geography.leaves[2]) & (pl.col("age_start") == 40)
+    cell = (pl.col("area_id") == country._geography.leaves[2]) & (pl.col("age_start") == 40)
     result = fitted(inputs_from(country, country.census(2000), changed(country.census(2010), cell, 0)))
     estimate = np.median(result.measure("population").draws[:, 2, -1], axis=0)
     np.testing.assert_allclose(estimate, country.population([2010])[2, 0], rtol=0.15)
@@ -182,7 +182,7 @@ def test_a_yearly_register_is_followed(country):
 def test_villages_with_empty_cells_keep_their_size():
     villages = simulate_country(provinces=2, districts=4, counties=20, first_year=2000, last_year=2010, population=3000)
     counts = [
-        changed(villages.census(year, noise=0.3), pl.col("area_id") == villages.geography.leaves[0], 0)
+        changed(villages.census(year, noise=0.3), pl.col("area_id") == villages._geography.leaves[0], 0)
         for year in (2000, 2010)
     ]
     assert (counts[1]["population"] == 0).mean() > 0.1
@@ -194,13 +194,13 @@ def test_villages_with_empty_cells_keep_their_size():
 
 
 def test_a_count_of_one_area_is_set_aside_with_a_warning(country):
-    special = country.census(2010).filter(area_id=country.geography.leaves[0])
+    special = country.census(2010).filter(area_id=country._geography.leaves[0])
     result = fitted(inputs_from(country, country.census(2000), special))
     assert any(finding.check == "unused_counts" and finding.year == 2010 for finding in result.findings)
 
 
 def test_a_census_in_two_files_is_one_census(country):
-    north = pl.col("area_id").is_in(country.geography.leaves[:5])
+    north = pl.col("area_id").is_in(country._geography.leaves[:5])
     first, last = country.census(2000), changed(country.census(2010), north, 1.2)
     whole = inputs_from(country, first, last)
     halves = censuses_from("north", last.filter(north)) + censuses_from("south", last.filter(~north))
@@ -209,7 +209,7 @@ def test_a_census_in_two_files_is_one_census(country):
 
 
 def test_a_blank_area_does_not_lower_the_census_level_of_the_others(country):
-    blank = changed(country.census(2010), pl.col("area_id") == country.geography.leaves[0], 0)
+    blank = changed(country.census(2010), pl.col("area_id") == country._geography.leaves[0], 0)
     result = fitted(inputs_from(country, country.census(2000), blank), anchor="census")
     assert result.measure("population").draws[0, :, -1].sum() == pytest.approx(
         country.population([2010]).sum(), rel=0.01
@@ -221,7 +221,7 @@ def test_evidence_that_would_mislead_is_refused(country):
     men_without_ages = summed(last.filter(sex="male"), age_start=0, age_end=None)
     tenth = [
         changed(counts, pl.lit(True), 0.1).filter(pl.col("area_id") != leaf)
-        for counts, leaf in zip((first, last), country.geography.leaves, strict=False)
+        for counts, leaf in zip((first, last), country._geography.leaves, strict=False)
     ]
     for censuses, keys, message in [
         ([pl.concat([last.filter(sex="female"), men_without_ages])], {}, "sexes have different age groups"),

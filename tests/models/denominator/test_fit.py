@@ -39,7 +39,7 @@ def result(inputs):
 
 def test_every_leaf_year_sex_and_age_is_estimated(result, country):
     population = result.measure("population")
-    assert (population.areas, population.years) == (country.geography.leaves, tuple(range(2000, 2021)))
+    assert (population.areas, population.years) == (country._geography.leaves, tuple(range(2000, 2021)))
     assert (population.sexes, population.ages) == (SEXES, AGES)
     assert population.draws.dtype == np.float32
     assert (population.draws > 0).all()
@@ -115,7 +115,7 @@ def test_national_uncertainty_reaches_the_truth_that_a_biased_wpp_misses(inputs,
 def test_a_reconstruction_is_followed_draw_by_draw(inputs, country):
     years = tuple(range(2000, 2021, 5))
     draws = np.linspace(0.9, 1.1, 40)[:, None, None, None, None] * country.population(years, level="national")
-    run = Fit((Measure("population", "", draws, (country.geography.country,), years, SEXES, AGES),), "nuts")
+    run = Fit((Measure("population", "", draws, (country._geography.country,), years, SEXES, AGES),), "nuts")
     result = fit(replace(inputs, national=National.from_fit(run, name="rebuilt")), settings(until=None))
     np.testing.assert_allclose(result.measure("population").draws[:, :, ::5].sum(axis=1), draws[:, 0], rtol=1e-5)
     assert "left out" in finding(result, "components").message
@@ -148,7 +148,7 @@ def test_until_defaults_to_ten_years_after_the_revision(inputs):
 
 
 def test_a_nation_without_areas_is_its_anchor(country):
-    alone = Geography.nation(country.geography.country, "Nation")
+    alone = Geography.nation(country._geography.country, "Nation")
     inputs = replace(inputs_from(country, country.census(2010, level="national")), geography=alone)
     draws = fit(inputs, settings(until=2010)).measure("population").draws
     np.testing.assert_allclose(draws[0], country.population([2010], level="national"), rtol=1e-3)

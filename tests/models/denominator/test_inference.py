@@ -19,7 +19,7 @@ from popstore.models.denominator.terms import TRUE_GROUPS, Group
 @pytest.fixture(scope="module")
 def posterior(country):
     """With a coarse census, migrants, and a first area whose last count may or may not be off."""
-    doubtful = 1 + 0.12 * (pl.col("area_id") == country.geography.leaves[0])
+    doubtful = 1 + 0.12 * (pl.col("area_id") == country._geography.leaves[0])
     censuses = (
         country.census(2000, age_width=20, open_age=60, coverage_sd=0.02),
         country.census(2010, noise=0.01).with_columns(pl.col("population") * doubtful),

@@ -36,7 +36,7 @@ def land():
 
 def inputs_of(land, *counts, **more):
     censuses = tuple(census for frame in counts for census in censuses_from("census", frame))
-    return Inputs(land.geography, censuses, National.from_series(land.wpp_series(), name="wpp"), **more)
+    return Inputs(land._geography, censuses, National.from_series(land.wpp_series(), name="wpp"), **more)
 
 
 def warnings_of(fit):
@@ -139,7 +139,7 @@ def uncertain(land):
     years = tuple(range(2005, 2016))
     noise = np.random.default_rng(1).normal(0, 0.03, (30, 14, 1, 1, 1)) * np.linspace(0, 1, 11)[:, None, None]
     draws = (land.population(years) * np.exp(noise)).astype(np.float32)
-    run = Fit((Measure("population", "", draws, land.geography.leaves, years, SEXES, AGES),), "exact")
+    run = Fit((Measure("population", "", draws, land._geography.leaves, years, SEXES, AGES),), "exact")
     return inputs_of(land, runs={"before": run})
 
 
@@ -208,10 +208,10 @@ def test_old_counts_of_migrants_give_way_to_later_censuses(land):
 
 
 def test_a_miscounted_area_is_named_and_does_not_grow_without_limit(land):
-    area, earlier = land.geography.leaves[0], land.census(2000)
+    area, earlier = land._geography.leaves[0], land.census(2000)
     halved = earlier.with_columns(pl.col("population") * pl.when(area_id=area).then(0.4).otherwise(1))
     fit = project(inputs_of(land, halved, land.census(2010)), until=2015, migration_half_life=None)
-    assert land.geography[area].name in warnings_of(fit)["extreme_migration"]
+    assert land._geography[area].name in warnings_of(fit)["extreme_migration"]
     gain = values(fit, "net_internal_migrants", area).sum() / values(fit, "population", area)[0].sum()
     assert 0.1 < gain < np.expm1(5 * 0.03) * 1.2
 
@@ -227,7 +227,7 @@ def test_earlier_totals_tell_apart_areas_whose_ages_were_counted_together(land):
 
 @pytest.mark.parametrize("stages", [(), ("province",)])
 def test_an_areas_given_migrants_hold_and_the_suggested_ones_give_way(land, stages):
-    area = land.geography.leaves[0]
+    area = land._geography.leaves[0]
     sheet = rows("net_internal_migrants", area, (2010, 2015), 5000, sexes=["both"])
     inputs = inputs_of(land, land.census(2000), land.census(2010), series={"sheet": sheet})
     fit = project(inputs, until=2015, assumptions="sheet", stages=stages)
@@ -236,7 +236,7 @@ def test_an_areas_given_migrants_hold_and_the_suggested_ones_give_way(land, stag
 
 
 def test_one_year_of_migrants_from_abroad_counts_once(land):
-    nation = land.geography.country
+    nation = land._geography.country
     inputs = inputs_of(land, land.census(2010), series={"sheet": rows("net_migrants", nation, (2012, 2013), 5000)})
     usual = inputs.national.net_migrants(2010.5, 5).item()
     for direction in ("top_down", "bottom_up"):
@@ -265,7 +265,7 @@ def test_a_census_without_any_rates_is_refused(land):
 def test_the_mean_of_uncertain_national_figures_is_used_and_said_to_be(land):
     inputs, years = inputs_of(land, land.census(2010)), (2005, 2010, 2015)
     draws = land.population(years).sum(axis=0) * np.array([1.0, 1.1]).reshape(2, 1, 1, 1, 1)
-    nation = Fit((Measure("population", "", draws, (land.geography.country,), years, SEXES, AGES),), "exact")
+    nation = Fit((Measure("population", "", draws, (land._geography.country,), years, SEXES, AGES),), "exact")
     fit = project(replace(inputs, national=National.from_fit(nation, name="run", rates=inputs.national)), until=2020)
     assert fit.measure("population").draws[0, :, 0].sum() == pytest.approx(1.05 * land.population([2010]).sum())
     assert "national_mean" in {finding.check for finding in fit.findings}

@@ -57,7 +57,7 @@ def test_unknown_ages_are_not_all_given_to_the_ages_of_a_partial_table(land):
 
 
 def test_each_area_is_moved_from_its_own_census_day(land):
-    early = pl.col("area_id").is_in(land.geography.leaves[:7])
+    early = pl.col("area_id").is_in(land._geography.leaves[:7])
     january, december = (land.census(2019, date=datetime.date(2019, month, 15)) for month in (1, 12))
     (count,) = counted(inputs_from(land, january.filter(early), december.filter(~early)))
     by_area = errors(land, count).mean(axis=1)
@@ -80,7 +80,7 @@ def test_the_sexes_may_come_from_two_sources(land):
 
 def test_ages_in_which_a_sample_found_nobody_are_uncertain(land):
     census = land.census(2019, fraction=0.01)
-    empty = (pl.col("area_id") == land.geography.leaves[0]) & (AGE == 45)
+    empty = (pl.col("area_id") == land._geography.leaves[0]) & (AGE == 45)
     census = census.with_columns(pl.when(empty).then(0.0).otherwise(c).alias(c) for c in ("population", "variance"))
     (count,) = counted(inputs_from(land, census))
     np.testing.assert_allclose(count.sampling[0].diagonal()[-5:], 1)

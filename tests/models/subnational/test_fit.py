@@ -59,7 +59,7 @@ def assert_cohorts_add_up(fit):
 def test_years_run_in_fives_through_the_last_census_to_at_least_until(fit, country):
     population = fit.measure("population")
     assert population.years == tuple(range(1989, 2030, 5))
-    assert (population.areas, population.sexes, population.ages) == (country.geography.leaves, ("female",), AGES)
+    assert (population.areas, population.sexes, population.ages) == (country._geography.leaves, ("female",), AGES)
     assert (fit.method, len(population.draws)) == ("laplace", 400)
 
 
@@ -144,7 +144,7 @@ def test_a_census_given_twice_is_no_surer_than_given_once(country):
 
 
 def with_first_area_scaled(country, year, factor):
-    chosen = (pl.col("area_id") == country.geography.leaves[0]) & (pl.col("year") == year)
+    chosen = (pl.col("area_id") == country._geography.leaves[0]) & (pl.col("year") == year)
     scaled = pl.col("population") * pl.when(chosen).then(factor).otherwise(1)
     return inputs_from(country, [country.census(one).with_columns(scaled) for one in (1999, 2004, 2009)])
 
@@ -158,7 +158,7 @@ def test_an_inhabited_area_that_is_all_zeros_was_not_counted(country, year):
 
 def test_a_count_that_the_estimates_cannot_follow_is_named(country, fit):
     found = subnational.fit(with_first_area_scaled(country, 2004, 0.8), settings()).findings
-    assert (country.geography.leaves[0], 2004) in {(f.area_id, f.year) for f in found if f.check == "census_misfit"}
+    assert (country._geography.leaves[0], 2004) in {(f.area_id, f.year) for f in found if f.check == "census_misfit"}
     assert not {"census_misfit", "migrants_against_censuses"} & {one.check for one in fit.findings}
 
 
@@ -168,7 +168,7 @@ def test_the_other_sex_may_have_other_ages(country):
 
 
 def test_an_area_with_far_more_in_their_twenties_than_their_teens_goes_on_drawing_the_young(country):
-    adults = (pl.col("area_id") == country.geography.leaves[0]) & (pl.col("age_start") >= 20)
+    adults = (pl.col("area_id") == country._geography.leaves[0]) & (pl.col("age_start") >= 20)
     census = country.census(2009).with_columns(pl.col("population") * pl.when(adults).then(2).otherwise(1))
     rates = draws(subnational.fit(inputs_from(country, [census]), settings(until=2014)), "internal_migration")
     assert 0.05 < np.median(rates[:, 0, 0, 0]) < 0.5
@@ -177,7 +177,7 @@ def test_an_area_with_far_more_in_their_twenties_than_their_teens_goes_on_drawin
 
 def test_one_census_is_projected_even_if_it_counts_areas_together(country):
     fit = subnational.fit(inputs_from(country, [country.census(2009, level="district")]), settings(until=2019))
-    districts = country.geography.membership(country.geography.at("district"))
+    districts = country._geography.membership(country._geography.at("district"))
     summed = np.einsum("dc,ncta->ndta", districts, draws(fit, "population"))
     true = country.population([2009, 2014, 2019], level="district", sexes=["female"], ages=AGES)[:, :, 0]
     np.testing.assert_allclose(np.median(summed, axis=0)[:, 0], true[:, 0], rtol=0.03)

@@ -42,7 +42,7 @@ def test_migrants_without_ages_or_sexes_are_scaled_to_the_run_and_the_step(count
     ("counts", "message"),
     [
         (lambda c: c.migrants(2009).filter(direction="in"), "no out-migrants for any area"),
-        (lambda c: c.migrants(2009).filter(area_id=c.geography.leaves[0]), "no in-migrants for"),
+        (lambda c: c.migrants(2009).filter(area_id=c._geography.leaves[0]), "no in-migrants for"),
         (lambda c: c.migrants(2019), "in 2019 are not used"),
         (lambda c: c.migrants(2009).with_columns(period_years=pl.col("period_years") * 20), "more than 10 years"),
     ],
@@ -71,7 +71,7 @@ def test_counts_become_the_migrants_of_a_step_by_age_at_its_end(country, period,
 
 
 def test_an_area_may_lack_an_age(country):
-    first = country.geography.leaves[0]
+    first = country._geography.leaves[0]
     counts = country.migrants(2009).filter((pl.col("area_id") != first) | (pl.col("age_start") != 40))
     own = [one.groups.sum(axis=0).tolist() for one in as_observed(country, counts).migrants if first in one.areas]
     assert own == [[1, 1, 1, 1, 1, 0, 1]] * 2

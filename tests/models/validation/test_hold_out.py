@@ -44,7 +44,7 @@ def oracle(country, *, factor=1.0, spread=0.0, step=1, sexes=SEXES, ages=AGES, f
         years = tuple(range(1990, settings.until + 1, step))
         truth = factor * country.population(years, sexes=sexes, ages=ages)
         draws = truth * np.exp(spread * np.random.default_rng(0).standard_normal((200 if spread else 1, *truth.shape)))
-        population = Measure("population", "", draws, country.geography.leaves, years, sexes, ages)
+        population = Measure("population", "", draws, country._geography.leaves, years, sexes, ages)
         return Fit((population,), "oracle", findings=findings)
 
     return SimpleNamespace(fit=fit, shown=shown)

@@ -41,7 +41,7 @@ def fitted(project, country, model):
 @pytest.mark.parametrize("model", SETTINGS_AND_CHARTS)
 def test_each_model_shows_its_own_measures(project, country, visit, model):
     settings, charts = SETTINGS_AND_CHARTS[model]
-    area = None if model == "reconstruction" else country.geography.leaves[0]
+    area = None if model == "reconstruction" else country._geography.leaves[0]
     report = visit(fitted(project, country, model), "own", area=area)
     names = "figures => figures.map((figure) => figure.id.replace('chart-', ''))"
     assert report.page.eval_on_selector_all("section figure", names) == charts.split()
@@ -54,7 +54,7 @@ def test_each_model_shows_its_own_measures(project, country, visit, model):
 
 
 def test_a_province_has_its_counties_net_migrants_but_not_their_arrivals(project, country):
-    geography = country.geography
+    geography = country._geography
     province = max(geography.at("province"), key=lambda area: len(geography.leaves_of(area)))
     charts = fitted(project, country, "subnational").charts("own", area=province)
     # Some of the counties' arrivals come from one another.

@@ -40,10 +40,10 @@ def test_every_cohort_changes_by_its_components(country, level):
 
 
 def test_levels_add_up_as_the_geography_says(country):
-    assert [len(country.geography.at(level)) for level in country.geography.levels] == [1, 8, 35, 47]
+    assert [len(country._geography.at(level)) for level in country._geography.levels] == [1, 8, 35, 47]
     assert country.population([1979]).sum() == pytest.approx(15e6)
     for level in ("district", "province"):
-        summed = np.tensordot(country.geography.membership(country.geography.at(level)), country.population(), 1)
+        summed = np.tensordot(country._geography.membership(country._geography.at(level)), country.population(), 1)
         np.testing.assert_allclose(country.population(level=level), summed)
     assert country.truth([2000], sexes=["both"], ages=[ALL_AGES])["value"].to_list() == pytest.approx(
         country.population([2000]).sum(axis=(1, 2, 3))
@@ -134,7 +134,7 @@ def test_written_files_are_read_back_by_the_real_adapters(tmp_path):
     country = simulate_country(provinces=2, districts=3, counties=5)
     country.write_geography(tmp_path / "areas.csv")
     geography = read_geography(Fetcher(tmp_path).fetch(FileRef("areas.csv")), find_country("XSM"))
-    assert geography == country.geography
+    assert geography == country._geography
 
     country.write_wpp(tmp_path / "wpp")
     series = read("wpp", tmp_path / "wpp", revision=2019).series
