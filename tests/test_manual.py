@@ -83,6 +83,15 @@ def test_a_plain_build_completes_every_kenya_run(kenya):
     assert run["max_rhat"] <= 1.01 and run["min_ess_bulk"] >= 400 and run["divergences"] == 0
 
 
+@pytest.mark.slow
+def test_each_model_keeps_its_released_measures(kenya):
+    stored = popstore.open(kenya / "popstore.duckdb").sql(
+        "SELECT model, measure FROM measures JOIN runs USING (run_id)"
+    )
+    lines = (line.partition(":") for line in (ROOT / "tests/released/measures.txt").read_text().splitlines())
+    assert {(model, name) for model, _, names in lines for name in names.split()} - set(stored.rows()) == set()
+
+
 def examples_of(page):
     comments = []
     for piece in PIECE.finditer(page.read_text()):
