@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
 
 from popstore.ages import ALL_AGES
 from popstore.areas import Area, Geography, name_key
-from popstore.countries import find_country
 from popstore.errors import InputError, PopstoreError, some
 from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.queries.at_risk import narrowed, narrowing_columns, require_plain_ages
 from popstore.queries.denominators import checked_years, covered, named_group
-from popstore.store.reader import Reader, Row
+from popstore.store.reader import Row
 
 
 class Events(NamedTuple):
@@ -25,14 +24,20 @@ class Events(NamedTuple):
     at_risk: Group
 
 
-def matched(reader: Reader, run: Row, table: pl.DataFrame, places: Sequence[str]) -> Iterator[Events]:
+def matched(
+    table: pl.DataFrame,
+    places: Sequence[str],
+    run: Row,
+    population: Row,
+    geography: Geography,
+    stored: Mapping[str, Group],
+) -> Iterator[Events]:
     """`places` says where each row came from. A column that bears on the denominator is used or refused."""
     area_column = "area_id" if "area_id" in table.columns else "area"
     for column in (area_column, "year", "events"):
         if column not in table.columns:
             raise InputError(f'The events have no column "{column}".', f"Rename one of {some(table.columns)}.")
-    population, geography = reader.block(run["run_id"], "population"), reader.geography(run["run_id"])
-    stored, narrowing = reader.groups(run["run_id"]), narrowing_columns(table.columns)
+    narrowing = narrowing_columns(table.columns)
     if "group" in table.columns and {*stored, *BUILT_IN_GROUPS}.intersection(map(str, table["group"])):
         raise InputError('The column "group" of the events names population groups.', "Call it `population_group`.")
     if not narrowing and "population_group" not in table.columns:
@@ -41,12 +46,11 @@ def matched(reader: Reader, run: Row, table: pl.DataFrame, places: Sequence[str]
         )
     if "age" in narrowing:
         require_plain_ages(table[narrowing["age"]].unique())
-    country = find_country(run["country"])
-    spellings = set(map(name_key, (country.code, country.two_letters, country.name, str(country.number))))
+    spellings = _spellings(run["country"]) if "country" in table.columns else set()
     for place, row in zip(places, table.iter_rows(named=True), strict=True):
         try:
             if "country" in row and name_key(str(row["country"])) not in spellings:
-                raise InputError(f'the country is "{row["country"]}", but run "{run["run"]}" is of {country.code}.')
+                raise InputError(f'the country is "{row["country"]}", but run "{run["run"]}" is of {run["country"]}.')
             (year,) = checked_years(run, population, [_year(row)])
             group = Group("both", ALL_AGES)
             if "population_group" in row:
@@ -55,6 +59,13 @@ def matched(reader: Reader, run: Row, table: pl.DataFrame, places: Sequence[str]
             yield Events(_number(row["events"], "count of events"), _area(geography, row, area_column), year, at_risk)
         except PopstoreError as error:
             raise InputError(f"{place}: {error.message}", error.fix) from error
+
+
+def _spellings(code: str) -> set[str]:
+    from popstore.countries import find_country
+
+    country = find_country(code)
+    return set(map(name_key, (country.code, country.two_letters, country.name, str(country.number))))
 
 
 def _year(row: Row) -> int:

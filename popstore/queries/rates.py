@@ -35,13 +35,13 @@ def rates(
     if events.is_empty() or not 0 < per < np.inf:
         raise InputError("Rates need at least one row of events, and a positive `per`.")
     events = events.with_columns(population_group=pl.lit(group)) if group else events
-    rows = list(matched(reader, run, events, places))
+    population, geography = reader.block(run["run_id"], "population"), reader.geography(run["run_id"])
+    rows = list(matched(events, places, run, population, geography, reader.groups(run["run_id"])))
     if len({(row.area, row.year, row.at_risk) for row in rows}) < len(rows):
         log.warning("note: some rows share an area, year and group. Each is divided by all of its people.")
 
     areas = {area: i for i, area in enumerate(dict.fromkeys(row.area for row in rows))}
     groups, years = {row.at_risk.label: row.at_risk for row in rows}, sorted({row.year for row in rows})
-    population, geography = reader.block(run["run_id"], "population"), reader.geography(run["run_id"])
     people = {(g, y): d for g, y, d in summed_draws(reader, population, geography, groups, list(areas), years)}
     below = np.array([people[row.at_risk.label, row.year][areas[row.area]] for row in rows])
     if (empty := np.flatnonzero((below <= 0).any(axis=1))).size:
