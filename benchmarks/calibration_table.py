@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from popstore.models.measures import Fit
+from popstore.demography.measures import Fit
 from popstore.simulation import SimulatedCountry
 
 HEADER = f"{'':<30}{'To the last census':<36}Projected\n{'':<30}" + f"{'coverage (range)':<26}{'error':<10}" * 2

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from popstore import simulate_country
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.models import denominator
 from popstore.models.interface import Inputs
 from popstore.models.national import National

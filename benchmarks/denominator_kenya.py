@@ -12,11 +12,11 @@ import polars as pl
 import rdata
 
 import popstore
-from popstore.countries import find_country
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
+from popstore.demography.countries import find_country
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
+from popstore.download.locations import mirror_location
 from popstore.ingest.geography import read_geography, shipped_geographies
-from popstore.locations import mirror_location
 
 OFFICIAL = FileRef(
     "https://raw.githubusercontent.com/damurka/kpp2019/dcef29db7e3911baeb85a44e634a399a6494b073/data/pop5.rda",

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from popstore import simulate_country
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.models.denominator.fitting import Problem
 from popstore.models.denominator.likelihood import score_units
 from popstore.models.denominator.shares import Posterior

@@ -10,17 +10,17 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import SEXES, age_groups
-from popstore.areas import Area, Geography
-from popstore.census import Census
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
-from popstore.locations import mirror_location
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.areas import Area, Geography
+from popstore.demography.census import Census
+from popstore.demography.tables import SERIES, tidy
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
+from popstore.download.locations import mirror_location
 from popstore.models import denominator
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.validation import hold_out
-from popstore.tables import SERIES, tidy
 
 FOLDER = "https://raw.githubusercontent.com/cran/wpp2019/a1693cc46274ad5905bd93327e988f91692fb4da/data"
 FILES = {

@@ -42,8 +42,8 @@ def write(data: Path, records: int) -> float:
 
 
 def with_popstore(data: Path, _: int) -> float:
-    from popstore.countries import find_country
-    from popstore.fetch import Fetcher
+    from popstore.demography.countries import find_country
+    from popstore.download.fetch import Fetcher
     from popstore.ingest import ipums
 
     settings = ipums.Settings(kind="ipums", path="extract.xml", data=data.name)

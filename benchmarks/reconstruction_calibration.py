@@ -13,8 +13,8 @@ import numpy as np
 
 from popstore.models.reconstruction import Settings
 from popstore.models.reconstruction.cohorts import Components, Grid, is_possible, project
-from popstore.models.reconstruction.counts import Cell, Counts
-from popstore.models.reconstruction.posterior import posterior
+from popstore.models.reconstruction.data import Cell, Counts
+from popstore.models.reconstruction.fitting import posterior
 from popstore.models.reconstruction.priors import InverseGamma
 from popstore.models.reconstruction.problem import Problem
 

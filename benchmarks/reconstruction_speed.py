@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from popstore.census import censuses_from
-from popstore.countries import find_country
-from popstore.fetch import Fetcher
+from popstore.demography.census import censuses_from
+from popstore.demography.countries import find_country
+from popstore.download.fetch import Fetcher
 from popstore.ingest.adapter import SourceData, adapter_for
 from popstore.models import reconstruction
 from popstore.models.interface import Inputs
@@ -53,8 +53,8 @@ def fast_to_400(_: Path) -> None:
 
 
 def plain_to_400(_: Path) -> None:
-    from popstore.models.convergence import ess_bulk
-    from popstore.models.sampling import pymc_sampler
+    from popstore.models.inference.convergence import ess_bulk
+    from popstore.models.inference.sampling import pymc_sampler
 
     inputs, settings = example("burkina_faso")
     model = reconstruction.pymc_model(inputs, settings)

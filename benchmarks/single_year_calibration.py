@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 from calibration_table import HEADER, row
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.models import single_year
 from popstore.models.interface import Inputs
 from popstore.models.national import National

@@ -7,7 +7,7 @@ import argparse
 import polars as pl
 from calibration_table import HEADER, row
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.models import subnational
 from popstore.models.interface import Inputs
 from popstore.models.national import National

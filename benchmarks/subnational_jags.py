@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.subnational import priors
 from popstore.models.subnational.problem import Problem
 

@@ -19,9 +19,9 @@ import numpy as np
 import subnational_jags
 from subnational_calibration import evidence
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models import subnational
-from popstore.models.convergence import ess_bulk
+from popstore.models.inference.convergence import ess_bulk
 from popstore.models.subnational.problem import pose
 from popstore.simulation import simulate_country
 

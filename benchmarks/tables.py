@@ -10,8 +10,8 @@ import time
 from itertools import product
 from pathlib import Path
 
-from popstore.countries import find_country
-from popstore.files import LocalFile
+from popstore.demography.countries import find_country
+from popstore.download.files import LocalFile
 from popstore.ingest import table
 
 

@@ -18,14 +18,14 @@ import numpy as np
 import polars as pl
 import rdata
 
-from popstore.ages import SEXES, AgeGroup, age_groups
-from popstore.countries import find_country
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
+from popstore.demography import life_tables
+from popstore.demography.ages import SEXES, AgeGroup, age_groups
+from popstore.demography.countries import find_country
+from popstore.demography.life_tables import ABRIDGED_AGES
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
 from popstore.ingest import wpp
 from popstore.ingest.wpp.r_frames import read_r_frame
-from popstore.models import life_tables
-from popstore.models.life_tables import ABRIDGED_AGES
 from popstore.models.national import National
 
 MIRROR = Path(os.environ["POPSTORE_MIRROR"]).resolve()

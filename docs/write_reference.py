@@ -15,10 +15,10 @@ from pydantic import BaseModel
 
 import popstore
 from popstore import sql
-from popstore.ages import AgeGroup
 from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, nested_keys
 from popstore.cli import main
-from popstore.groups import BUILT_IN_GROUPS
+from popstore.demography.ages import AgeGroup
+from popstore.demography.groups import BUILT_IN_GROUPS
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
 from popstore.settings import RunSettings, SourceSettings

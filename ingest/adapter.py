@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
-from popstore.files import FileRef, LocalFile
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.demography.tables import BOUNDARIES, COUNTS, FLOWS, MIGRANTS, SERIES, TOTALS, tidy
+from popstore.download.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.settings import SourceSettings
-from popstore.tables import BOUNDARIES, COUNTS, FLOWS, MIGRANTS, SERIES, TOTALS, tidy
 
 if TYPE_CHECKING:
-    from popstore.fetch import Fetcher
+    from popstore.download.fetch import Fetcher
 
 ADAPTERS = {
     "wpp": "popstore.ingest.wpp",
@@ -33,7 +33,7 @@ NATIONAL_KINDS = ("wpp", "popreconstruct")
 
 @dataclass(frozen=True)
 class SourceData:
-    """All that one source says, in the frames of `popstore.tables`.
+    """All that one source says, in the frames of `popstore.demography.tables`.
 
     `geography` holds every `area_id` in the frames: it is the one given to `read` with any unions and finer
     areas that the source adds or, if none was given, the areas as the file writes them.

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from popstore.areas import Area, Geography, name_key
-from popstore.countries import Country
+from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.countries import Country
+from popstore.demography.tables import BOUNDARIES, tidy
+from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError, some, suggest
-from popstore.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.keys import Level, RequiredFile, Text
 from popstore.ingest.unpacking import Limit, explaining_damage, unpack
 from popstore.settings import SourceSettings
-from popstore.tables import BOUNDARIES, tidy
 
 if TYPE_CHECKING:
-    from popstore.fetch import Fetcher
+    from popstore.download.fetch import Fetcher
 
 __all__ = ["VERSION", "Settings", "files", "read"]
 

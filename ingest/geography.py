@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from popstore.areas import NATIONAL, UNION, Area, Geography, name_key
-from popstore.countries import Country
+from popstore.demography.areas import NATIONAL, UNION, Area, Geography, name_key
+from popstore.demography.countries import Country
+from popstore.download.files import LocalFile, sha256_of
 from popstore.errors import InputError, suggest
-from popstore.files import LocalFile, sha256_of
 from popstore.ingest.grids import Grid, named_rows, read_grid
 
 __all__ = ["read_geography", "shipped_geographies"]

@@ -13,23 +13,23 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
-from popstore.countries import Country
-from popstore.dates import mid_year
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.countries import Country
+from popstore.demography.dates import mid_year
+from popstore.demography.tables import COUNTS, SERIES, tidy
+from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError, suggest
-from popstore.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids.frames import r_objects
 from popstore.ingest.keys import RequiredFile
 from popstore.ingest.unpacking import Limit, unpack
 from popstore.settings import SourceSettings
-from popstore.tables import COUNTS, SERIES, tidy
 
 if TYPE_CHECKING:
-    from popstore.fetch import Fetcher
+    from popstore.download.fetch import Fetcher
 
 __all__ = ["VERSION", "Settings", "files", "read"]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.ingest.grids import named_rows, read_grid
 from popstore.ingest.table.numbers import read_numbers
 from popstore.ingest.table.records import Records

@@ -14,8 +14,8 @@ from typing import IO, Any, NamedTuple
 
 from isal import igzip, igzip_lib
 
+from popstore.download.files import LocalFile, refuse_web_page
 from popstore.errors import InputError, suggest
-from popstore.files import LocalFile, refuse_web_page
 
 ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

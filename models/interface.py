@@ -17,11 +17,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.census import Census
-from popstore.models.measures import Fit
+from popstore.demography.areas import Geography
+from popstore.demography.census import Census
+from popstore.demography.measures import Fit
+from popstore.demography.tables import FLOWS, MIGRANTS, tidy
 from popstore.settings import RunSettings
-from popstore.tables import FLOWS, MIGRANTS, tidy
 
 if TYPE_CHECKING:
     from popstore.models.national import National

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import SEXES, AgeGroup, Sex, age_groups
-from popstore.arrays import BoolArray, FloatArray
+from popstore.demography.ages import SEXES, AgeGroup, Sex, age_groups
+from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.graduation import shares
+from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import ModelError
-from popstore.models.graduation import shares
 from popstore.models.interface import Inputs
-from popstore.models.migration_ages import standard_migration_rate
 
 __all__ = ["counted_rates", "interpolation", "residual_rates"]
 

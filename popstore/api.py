@@ -13,10 +13,10 @@ from typing import Any, Self, TypeVar
 import duckdb
 import polars as pl
 
-from popstore.ages import ALL_AGES, Sex, parse_age_range
+from popstore.demography.ages import ALL_AGES, Sex, parse_age_range
+from popstore.demography.groups import Group
+from popstore.download.locations import Location, mirror_location, store_location, store_path
 from popstore.errors import InputError, StoreError, suggest
-from popstore.groups import Group
-from popstore.locations import Location, mirror_location, store_location, store_path
 from popstore.queries.cells import cells
 from popstore.queries.denominators import Selection, chosen_runs, denominators
 from popstore.queries.diff import Diff, diff
@@ -43,8 +43,8 @@ class Store:
         self.location = store_location(location)
         self._download: weakref.finalize[Any, Any] | None = None
         if "://" in self.location:
-            from popstore.fetch import Fetcher
-            from popstore.files import FileRef
+            from popstore.download.fetch import Fetcher
+            from popstore.download.files import FileRef
 
             folder = tempfile.mkdtemp(prefix="popstore-")
             self._download = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)

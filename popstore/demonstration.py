@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 
 from popstore.api import Store
+from popstore.download.locations import Location
 from popstore.errors import PopstoreError
-from popstore.locations import Location
 from popstore.pipeline.commands import build
 from popstore.progress import log
 from popstore.simulation import simulate_country

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from popstore.ages import AgeGroup, parse_age_range
-from popstore.files import FileRef
+from popstore.demography.ages import AgeGroup, parse_age_range
+from popstore.download.files import FileRef
 
 
 def _age_range(value: Any) -> Any:

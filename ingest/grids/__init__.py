@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.ingest.grids.frames import parquet_grid, r_grid
 from popstore.ingest.grids.grid import BYTES, Grid, column_index, column_letters
 from popstore.ingest.grids.named import named_rows

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from popstore.ingest.ipums.settings import Settings
 
 if TYPE_CHECKING:
-    from popstore.areas import Geography
-    from popstore.countries import Country
-    from popstore.fetch import Fetcher
-    from popstore.files import FileRef, LocalFile
+    from popstore.demography.areas import Geography
+    from popstore.demography.countries import Country
+    from popstore.download.fetch import Fetcher
+    from popstore.download.files import FileRef, LocalFile
     from popstore.ingest.adapter import SourceData
 
 __all__ = ["VERSION", "Settings", "files", "read"]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.arrays import BoolArray, FloatArray, IntArray
+from popstore.demography.arrays import BoolArray, FloatArray, IntArray
 from popstore.errors import InputError
 
 WRONG_CODEBOOK = "The file is damaged, or the codebook belongs to another extract. Download the two together."

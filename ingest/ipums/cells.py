@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.ingest.ipums.persons import UNKNOWN_SEX, Layout
 
 

@@ -8,9 +8,10 @@ import re
 import numpy as np
 import polars as pl
 
-from popstore.areas import Area
-from popstore.arrays import FloatArray
-from popstore.dates import mid_year
+from popstore.demography.areas import Area
+from popstore.demography.arrays import FloatArray
+from popstore.demography.dates import mid_year
+from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, tidy
 from popstore.errors import InputError, some
 from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import Batch, changes
@@ -25,7 +26,6 @@ from popstore.ingest.ipums.tally import PEOPLE, RECORDS, Strata, Tally
 from popstore.ingest.ipums.units import Units
 from popstore.ingest.ipums.variables import area_candidates, question_candidates
 from popstore.ingest.unknowns import unknown_people
-from popstore.tables import COUNTS, FLOWS, MIGRANTS, tidy
 
 
 class Census:

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 import requests
 from ipumspy import IpumsApiClient, MicrodataExtract
 
+from popstore.download.fetch import Fetcher
+from popstore.download.locations import without_secrets
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
-from popstore.locations import without_secrets
 from popstore.progress import log
 
 COLLECTION = "ipumsi"

@@ -13,8 +13,8 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from popstore.download.files import LocalFile
 from popstore.errors import InputError, suggest
-from popstore.files import LocalFile
 from popstore.ingest.ipums.streams import MAX_LINE_BYTES
 from popstore.ingest.unpacking import Limit, unpack
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.errors import InputError, some
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
 from popstore.ingest.ipums.codebook import Codebook, Variable

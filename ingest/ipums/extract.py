@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.ipums.batch import Batch

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from popstore.arrays import BoolArray, FloatArray, IntArray
+from popstore.demography.arrays import BoolArray, FloatArray, IntArray
 from popstore.errors import InputError
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
 from popstore.ingest.ipums.codebook import Codebook, Variable

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from pathlib import PurePath
 
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
+from popstore.download.locations import without_secrets
 from popstore.errors import FetchError, InputError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
 from popstore.ingest.ipums.codebook import read_codebook
 from popstore.ingest.ipums.settings import Settings
-from popstore.locations import without_secrets
 
 _ENDINGS = (".dat.gz", ".dat", ".csv.gz", ".csv")
 

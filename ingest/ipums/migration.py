@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.errors import InputError, some
 from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
 
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
+from popstore.download.locations import api_address, is_on_the_web
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
 from popstore.ingest.ipums.settings import Settings
-from popstore.locations import api_address, is_on_the_web
 from popstore.progress import log
 
 if TYPE_CHECKING:

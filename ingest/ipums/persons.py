@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex
-from popstore.arrays import BoolArray, FloatArray, IntArray
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, Sex
+from popstore.demography.arrays import BoolArray, FloatArray, IntArray
 from popstore.ingest.ipums.batch import Batch
 from popstore.ingest.ipums.codebook import Variable
 from popstore.ingest.ipums.labels import Answer, special_answer

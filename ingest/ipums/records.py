@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.ingest.ipums.batch import Batch, changes, joined
 from popstore.ingest.ipums.codebook import Codebook, Variable
 from popstore.ingest.ipums.delimited import delimited_batches, header_of

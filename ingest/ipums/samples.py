@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from popstore.areas import name_key
-from popstore.countries import Country
+from popstore.demography.areas import name_key
+from popstore.demography.countries import Country
 from popstore.errors import InputError, some
 from popstore.findings import Finding
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.ingest.ipums.batch import changes
 
 RECORDS, PEOPLE, SQUARES = range(3)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from popstore.areas import Area
+from popstore.demography.areas import Area
 from popstore.errors import InputError
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK
 from popstore.ingest.ipums.codebook import Codebook, Variable

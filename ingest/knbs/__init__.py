@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.download.files import FileRef, LocalFile
 from popstore.errors import CatalogError
-from popstore.files import FileRef, LocalFile
 from popstore.ingest import table
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.geography import read_geography, shipped_geographies
@@ -20,7 +20,7 @@ from popstore.ingest.table.settings import Correction
 from popstore.settings import FileKeys, SourceSettings
 
 if TYPE_CHECKING:
-    from popstore.fetch import Fetcher
+    from popstore.download.fetch import Fetcher
 
 __all__ = ["VERSION", "Settings", "files", "read"]
 

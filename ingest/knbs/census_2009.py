@@ -6,10 +6,10 @@ import datetime
 import re
 from dataclasses import replace
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError
-from popstore.files import FileRef, LocalFile
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import Grid, read_text
 from popstore.ingest.table.reading import read_table

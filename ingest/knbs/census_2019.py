@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError
-from popstore.files import FileRef, LocalFile
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import read_grid
 from popstore.ingest.table.counts import read_counts

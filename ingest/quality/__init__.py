@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.quality.completeness import check_ages, check_areas

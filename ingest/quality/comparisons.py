@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from popstore.ages import NOBODY_OLDER, AgeGroup, Sex
-from popstore.areas import Geography
-from popstore.census import Census
+from popstore.demography.ages import NOBODY_OLDER, AgeGroup, Sex
+from popstore.demography.areas import Geography
+from popstore.demography.census import Census
 from popstore.errors import PopstoreError
+from popstore.evidence.regrouping import connected, merged
 from popstore.findings import Finding, or_passed
-from popstore.regrouping import connected, merged
 
 # Yearly growth that is seldom real: of an area against its nation, and of the nation.
 _AREA_GROWTH_GAP = 0.03

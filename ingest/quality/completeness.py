@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.ages import NOBODY_OLDER, SEXES, AgeGroup
-from popstore.areas import Geography
+from popstore.demography.ages import NOBODY_OLDER, SEXES, AgeGroup
+from popstore.demography.areas import Geography
 from popstore.errors import some
 from popstore.findings import Finding, or_passed
 

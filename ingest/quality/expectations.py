@@ -8,10 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from popstore.ages import AgeGroup
+from popstore.demography.ages import AgeGroup
+from popstore.demography.tables import SERIES_MEASURES, SIGNED_MEASURES
 from popstore.findings import Finding, or_passed
 from popstore.ingest.adapter import SourceData
-from popstore.tables import SERIES_MEASURES, SIGNED_MEASURES
 
 _OLDEST_AGE = 130
 _MOST_PEOPLE = 2e10

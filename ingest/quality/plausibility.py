@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, age_groups
-from popstore.areas import Geography
-from popstore.census import Census
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.census import Census
+from popstore.demography.heaping import whipple
 from popstore.findings import Finding, or_passed
-from popstore.heaping import whipple
 
 # Males per 100 females.
 _SEX_RATIOS = {ALL_AGES: (80, 125), AgeGroup(0, 5): (90, 120)}

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from popstore.ages import AgeGroup
-from popstore.areas import Geography
+from popstore.demography.ages import AgeGroup
+from popstore.demography.areas import Geography
 from popstore.findings import Finding, or_passed
 
 # Offices round, and suppress small cells. A gap within either bound is a warning; beyond both it is an error.

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from popstore.ages import ALL_AGES, AgeGroup
+from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.ingest.table.ages import UNKNOWN_AGE, Bounds, parse_age, read_together
 from popstore.ingest.table.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.records import Records

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
-from popstore.ages import ALL_AGES, AgeGroup
+from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.ingest.table import words
 from popstore.ingest.table.words import fold
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.demography.tables import COUNTS, TOTALS, tidy
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
@@ -21,7 +22,6 @@ from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings, Union
 from popstore.ingest.table.unknowns import without_unknowns
-from popstore.tables import COUNTS, TOTALS, tidy
 
 _CENSUS = ("area_id", "year")
 _KEYS = (*_CENSUS, *CELL)

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.areas import Geography, name_key
-from popstore.countries import Country
+from popstore.demography.areas import Geography, name_key
+from popstore.demography.countries import Country
+from popstore.demography.tables import SERIES, SERIES_MEASURES, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.table.age_groups import with_ages
@@ -19,7 +20,6 @@ from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.sums import without_subtotals
-from popstore.tables import SERIES, SERIES_MEASURES, tidy
 
 _Periods = Mapping[str, tuple[int, int | None]]  # The first and any last year of each label.
 

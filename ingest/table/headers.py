@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
+from popstore.demography.tables import SERIES_MEASURES
 from popstore.ingest.table import words
 from popstore.ingest.table.ages import parse_age
 from popstore.ingest.table.words import fold
-from popstore.tables import SERIES_MEASURES
 
 # Roles that only the header walk uses: a column of areas whose rank is not yet known, and its codes.
 SOME_AREA = "some_area"

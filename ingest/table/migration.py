@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.demography.tables import FLOWS, MIGRANTS, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.table import words
@@ -19,7 +20,6 @@ from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.sums import agrees, refuse_wrong_totals, without_subtotals
 from popstore.ingest.table.words import fold
-from popstore.tables import FLOWS, MIGRANTS, tidy
 
 _WHEN = ("year", "date", "period_years")
 _ENDS = ("origin_id", "destination_id")

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import pycountry
 
-from popstore.areas import NATIONAL, Geography, name_key
-from popstore.countries import Country
+from popstore.demography.areas import NATIONAL, Geography, name_key
+from popstore.demography.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.table import words
 from popstore.ingest.table.words import fold, unmarked

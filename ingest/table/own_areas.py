@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from popstore.areas import Area, Geography
-from popstore.countries import Country
+from popstore.demography.areas import Area, Geography
+from popstore.demography.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.table import words
 from popstore.ingest.table.hidden_totals import check_for_hidden_totals

@@ -7,7 +7,7 @@ import re
 
 import polars as pl
 
-from popstore.dates import mid_year
+from popstore.demography.dates import mid_year
 from popstore.errors import InputError
 from popstore.ingest.table import words
 from popstore.ingest.table.records import Records, listing

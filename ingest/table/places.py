@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.table.cells import is_subtotal
 from popstore.ingest.table.corrections import field_named

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from popstore.areas import Geography
-from popstore.countries import Country
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import Grid

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from popstore.ages import Sex
+from popstore.demography.ages import Sex
+from popstore.demography.tables import SERIES_MEASURES
 from popstore.errors import suggest
 from popstore.ingest.keys import CensusDates, Level, RequiredFile, Text, Unknown, Year, Years, as_written, listed
 from popstore.settings import Keys, SourceSettings
-from popstore.tables import SERIES_MEASURES
 
 
 def _keeping_fractions(value: Any) -> Any:

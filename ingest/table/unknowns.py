@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from popstore.areas import Geography
+from popstore.demography.areas import Geography
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from popstore.areas import Geography
-from popstore.countries import Country
-from popstore.files import FileRef, LocalFile
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.download.files import FileRef, LocalFile
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.wpp.settings import Settings
 
 if TYPE_CHECKING:
-    from popstore.fetch import Fetcher
+    from popstore.download.fetch import Fetcher
 
 __all__ = ["VERSION", "Settings", "files", "read"]
 

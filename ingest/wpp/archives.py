@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import IO, cast
 from urllib.parse import quote
 
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef, refuse_web_page
+from popstore.download.locations import is_on_the_web, without_secrets
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef, refuse_web_page
 from popstore.ingest.unpacking import base_name, find_member
 from popstore.ingest.wpp import limits
-from popstore.locations import is_on_the_web, without_secrets
 from popstore.progress import log, progress
 
 _RANGE_BYTES = 8 * 2**20

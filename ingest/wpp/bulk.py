@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Iterator
 
 import polars as pl
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.findings import Finding
 from popstore.ingest.wpp.layouts import read_table
 from popstore.ingest.wpp.series import KEY, STATED_TOTAL, finish

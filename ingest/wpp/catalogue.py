@@ -9,16 +9,16 @@ from copy import copy
 from typing import Any
 from urllib.parse import quote, unquote
 
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
+from popstore.download.locations import is_on_the_web, without_secrets
 from popstore.errors import InputError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
 from popstore.ingest.unpacking import base_name, unpack
 from popstore.ingest.wpp import limits, names
 from popstore.ingest.wpp.archives import fetch_members
 from popstore.ingest.wpp.layouts import layout_of
 from popstore.ingest.wpp.roles import Role
 from popstore.ingest.wpp.streams import tables_in
-from popstore.locations import is_on_the_web, without_secrets
 
 _DATA_ENDINGS = (".csv", ".gz", ".zip", ".xlsx", ".parquet", ".json", ".zst", ".xz", ".7z")
 _UPGRADE = "If the UN has changed its files, upgrade popstore. Until then, write an earlier year under `revision`."

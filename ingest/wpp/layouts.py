@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.wpp import names
 from popstore.ingest.wpp.series import STATED_TOTAL, numbers, persons, rows, with_ages

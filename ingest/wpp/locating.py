@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
 from popstore.ingest.wpp import names, packages
 from popstore.ingest.wpp.archives import fetch_members
 from popstore.ingest.wpp.bulk import read_patch

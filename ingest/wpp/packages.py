@@ -10,9 +10,9 @@ from importlib import resources
 
 import polars as pl
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
+from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError
-from popstore.files import FileRef, LocalFile
 from popstore.ingest.unpacking import unpack
 from popstore.ingest.wpp import limits
 from popstore.ingest.wpp.r_frames import read_r_frame

@@ -12,14 +12,14 @@ from typing import Any
 
 import requests
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef, refuse_web_page
+from popstore.download.locations import api_address, without_secrets
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef, refuse_web_page
 from popstore.ingest.wpp.layouts import PORTAL_COLUMNS, PORTAL_INDICATORS, portal_revision
 from popstore.ingest.wpp.roles import Role
 from popstore.ingest.wpp.settings import Settings
-from popstore.locations import api_address, without_secrets
 from popstore.progress import log, progress
 
 TOKEN_VARIABLE = "POPSTORE_WPP_TOKEN"

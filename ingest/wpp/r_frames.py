@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.ingest.unpacking import unpack
 from popstore.ingest.wpp import limits
 

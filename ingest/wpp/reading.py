@@ -8,9 +8,9 @@ from importlib import resources
 
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.countries import Country
-from popstore.files import LocalFile
+from popstore.demography.areas import Geography
+from popstore.demography.countries import Country
+from popstore.download.files import LocalFile
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.wpp import bulk, names, packages

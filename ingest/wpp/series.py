@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.ages import AgeGroup, parse_age_range
-from popstore.countries import Country
+from popstore.demography.ages import AgeGroup, parse_age_range
+from popstore.demography.countries import Country
+from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
-from popstore.tables import SERIES, tidy
 
 KEY = ["measure", "year", "year_end", "sex", "age_start"]
 STATED_TOTAL = "stated_total"  # A measure that is only checked against, and never stored.

@@ -10,8 +10,8 @@ from typing import IO
 
 import polars as pl
 
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.ingest.unpacking import ZIP, base_name, damaged, decompressed, explaining_damage, find_member, head_of
 from popstore.ingest.wpp import limits, names
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import datetime
 
+from popstore.demography.measures import Fit
 from popstore.models.denominator.settings import Settings
 from popstore.models.interface import Inputs
-from popstore.models.measures import Fit
 
 __all__ = ["CITATION", "VERSION", "Settings", "fit", "predict_census"]
 

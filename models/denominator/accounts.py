@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.ages import SEXES, age_groups
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator.grid import AGES, CELLS, OPEN_AGE
 from popstore.models.national import National
 

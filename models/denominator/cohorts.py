@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.evidence import Question
 from popstore.models.denominator.grid import AGES, CELLS, OPEN_AGE
 

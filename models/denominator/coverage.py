@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Measure
 from popstore.findings import Finding
 from popstore.models.denominator.evidence import MANY_PEOPLE
 from popstore.models.denominator.grid import overlap
 from popstore.models.denominator.hierarchy import Count
-from popstore.models.measures import Measure
 
 # A census is plainly off in an area if it is this likely to be wrong by more than `_OFF`, in one direction.
 _OFF, _LIKELY = 0.05, 0.9

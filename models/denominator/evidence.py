@@ -10,9 +10,9 @@ import polars as pl
 from scipy.linalg import block_diag
 from scipy.stats import trim_mean
 
-from popstore.areas import Geography
-from popstore.arrays import FloatArray, IntArray
-from popstore.dates import decimal_year
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.dates import decimal_year
 from popstore.models.denominator.grid import CELLS, Table, overlap
 from popstore.models.denominator.hierarchy import Count, Hierarchy, Partition
 

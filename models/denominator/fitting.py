@@ -10,13 +10,15 @@ from itertools import pairwise
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from popstore.ages import SEXES
-from popstore.arrays import FloatArray
-from popstore.dates import decimal_year
+from popstore.demography.ages import SEXES
+from popstore.demography.arrays import FloatArray
+from popstore.demography.dates import decimal_year
+from popstore.demography.graduation import graduate, single_ages
+from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError, some
+from popstore.evidence.census_size import refuse_another_population
 from popstore.findings import Finding
-from popstore.models.census_size import refuse_another_population
-from popstore.models.denominator import coverage, notes
+from popstore.models.denominator import checks, coverage
 from popstore.models.denominator.accounts import VitalRates
 from popstore.models.denominator.evidence import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
@@ -24,9 +26,7 @@ from popstore.models.denominator.hierarchy import Count, Hierarchy, counts_of, h
 from popstore.models.denominator.nation import Nation, interpolation, national_cells
 from popstore.models.denominator.settings import Settings
 from popstore.models.denominator.shares import Posterior, leaf_shares
-from popstore.models.graduation import graduate, single_ages
 from popstore.models.interface import Inputs
-from popstore.models.measures import Fit, Measure
 from popstore.progress import progress
 
 _MOST_CENSUSES = 25
@@ -152,10 +152,10 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
 
     measures = [_population(population, leaves, years), *_national_measures(nation, anchor, years, geography.country)]
     findings = [
-        *notes.on_the_nation(nation, settings),
-        *notes.on_the_evidence(problem.counts, years[-1]),
-        *notes.on_migrants(inputs.migrants, problem.evidence.questions),
-        *notes.on_partial_counts(problem.evidence.too_partial),
+        *checks.on_the_nation(nation, settings),
+        *checks.on_the_evidence(problem.counts, years[-1]),
+        *checks.on_migrants(inputs.migrants, problem.evidence.questions),
+        *checks.on_partial_counts(problem.evidence.too_partial),
         *on_components,
     ]
     if rates:
@@ -217,7 +217,7 @@ def _vital_rates(nation: Nation, years: Sequence[int]) -> tuple[VitalRates | Non
     if not years:
         return None, []
     try:
-        return VitalRates.of(nation.national, years), [notes.COMPONENTS]
+        return VitalRates.of(nation.national, years), [checks.COMPONENTS]
     except ModelError as error:
         return None, [Finding("components", "note", f"Births, deaths and net migrants are left out: {error.message}")]
 
@@ -253,5 +253,5 @@ def _fit(measures: Sequence[Measure], posterior: Posterior | None, findings: Seq
         tuple(measures),
         "laplace",
         diagnostics={"distance_to_mode": posterior.variances.distance, "newton_steps": posterior.steps},
-        findings=(notes.convergence(posterior.variances), *findings),
+        findings=(checks.convergence(posterior.variances), *findings),
     )

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popstore.ages import SEXES, AgeGroup, Sex, age_groups
-from popstore.arrays import FloatArray
-from popstore.census import Census
+from popstore.demography.ages import SEXES, AgeGroup, Sex, age_groups
+from popstore.demography.arrays import FloatArray
+from popstore.demography.census import Census
 
 OPEN_AGE = 80
 AGES = age_groups(0, OPEN_AGE, open_ended=True)

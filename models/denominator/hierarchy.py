@@ -16,10 +16,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from popstore.areas import Geography
-from popstore.arrays import IntArray
-from popstore.census import Census
-from popstore.dates import decimal_year
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import IntArray
+from popstore.demography.census import Census
+from popstore.demography.dates import decimal_year
 from popstore.errors import ModelError, some
 from popstore.models.denominator.grid import Table, added, tables_of
 

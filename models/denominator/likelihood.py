@@ -10,7 +10,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.linalg import lapack
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator import priors
 from popstore.models.denominator.evidence import Observed
 from popstore.models.denominator.grid import CELLS

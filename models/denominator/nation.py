@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.ages import SEXES
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.ages import SEXES
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.errors import ModelError
 from popstore.models.denominator.evidence import MANY_PEOPLE
 from popstore.models.denominator.grid import AGES, CELLS, Table, is_complete, overlap

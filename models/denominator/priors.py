@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.evidence import Observed
 from popstore.models.denominator.terms import PACES, TRUE_GROUPS, Group, Term
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator import priors
 from popstore.models.denominator.cohorts import Cohorts
 from popstore.models.denominator.evidence import Evidence, Observed

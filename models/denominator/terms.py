@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.cohorts import AGE, Cohorts
 from popstore.models.denominator.evidence import Question
 from popstore.models.denominator.grid import AGES, CELLS

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.evidence import Observed
 from popstore.models.denominator.likelihood import Covariances, score_units
 from popstore.models.denominator.priors import Prior

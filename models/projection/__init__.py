@@ -1,6 +1,6 @@
 """Consistent subnational cohort-component projection (Feeney 2017)."""
 
-from popstore.models.projection.model import fit
+from popstore.models.projection.fitting import fit
 from popstore.models.projection.prediction import predict_census
 from popstore.models.projection.settings import Settings
 from popstore.models.projection.workbook import frames

@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 
 
 class Basis(IntEnum):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup, Sex
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import AgeGroup, Sex
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 
 # The measures that give each kind of rate in full, the preferred one first, and those that give only its level.

@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Measure
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
-from popstore.models.measures import Measure
 from popstore.models.national import National
 from popstore.models.projection.assumptions import Assumptions, Entry
-from popstore.models.projection.censuses import counts_by_sex_and_age, on_ages
+from popstore.models.projection.data import counts_by_sex_and_age, on_ages
 from popstore.models.projection.layout import Layout
 from popstore.models.projection.settings import Settings
 

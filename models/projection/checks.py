@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from popstore.areas import Geography
+from popstore.demography.areas import Geography
+from popstore.demography.measures import Measure
 from popstore.findings import Finding
-from popstore.models.measures import Measure
 
 _FACTOR_TOLERANCE, _Z_TOLERANCE = 0.1, 0.25
 _FACTORS = {"death_factor": "deaths", "birth_factor": "births", "female_birth_factor": "female births"}

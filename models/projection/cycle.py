@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.projection.adjustment import Basis, Families, quotient
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.ages import SEXES, AgeGroup, age_groups
-from popstore.arrays import BoolArray, FloatArray
+from popstore.demography.ages import SEXES, AgeGroup, age_groups
+from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError, some
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.net_migration import counted_rates, residual_rates
 from popstore.models.projection.adjustment import Families
 from popstore.models.projection.base import Base, run_measure, run_population
-from popstore.models.projection.censuses import Count, counts_by_sex_and_age, on_ages, totals_in
+from popstore.models.projection.data import Count, counts_by_sex_and_age, on_ages, totals_in
 from popstore.models.projection.settings import Settings
 
 # Over a shorter time than the least, the counts' own errors would outweigh migration.

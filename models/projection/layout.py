@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from popstore.ages import SEXES, AgeGroup, age_groups
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import SEXES, AgeGroup, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.life_tables import survival_ages
 from popstore.errors import ModelError, suggest
-from popstore.models.life_tables import survival_ages
 from popstore.models.projection.adjustment import Families
 
 

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from popstore.ages import SEXES
-from popstore.arrays import FloatArray
+from popstore.demography.ages import SEXES
+from popstore.demography.arrays import FloatArray
+from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import ModelError
-from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.national import National
 from popstore.models.projection import schedules
 from popstore.models.projection.adjustment import Basis

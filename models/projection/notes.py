@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from popstore.demography.measures import Measure
 from popstore.errors import some
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
-from popstore.models.measures import Measure
 from popstore.models.national import National
 from popstore.models.projection.assumptions import INTERNAL, INTERNATIONAL, MEASURES, Assumptions
 from popstore.models.projection.base import Base

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
-from popstore.census import Census
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.census import Census
+from popstore.demography.measures import Fit
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
-from popstore.models.measures import Fit
-from popstore.models.projection.censuses import counts_by_sex_and_age
-from popstore.models.projection.model import fit
+from popstore.models.projection.data import counts_by_sex_and_age
+from popstore.models.projection.fitting import fit
 from popstore.models.projection.settings import Settings
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex
-from popstore.arrays import FloatArray
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, Sex
+from popstore.demography.arrays import FloatArray
+from popstore.demography.graduation import shares
+from popstore.demography.life_tables import life_table
 from popstore.errors import ModelError
-from popstore.models.graduation import shares
-from popstore.models.life_tables import life_table
 from popstore.models.projection.assumptions import Entry
 from popstore.models.projection.cycle import survival_from
 from popstore.models.projection.layout import Layout

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models.projection.adjustment import Basis, Families, quotient
 from popstore.models.projection.cycle import Factors, Frame, Migration, Rates, implied_rates, project, project_within

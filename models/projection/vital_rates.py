@@ -13,10 +13,10 @@ from typing import Literal
 
 import numpy as np
 
-from popstore.ages import SEXES, AgeGroup
-from popstore.arrays import FloatArray
+from popstore.demography.ages import SEXES, AgeGroup
+from popstore.demography.arrays import FloatArray
+from popstore.demography.life_tables import e0_from_survival
 from popstore.errors import ModelError
-from popstore.models.life_tables import e0_from_survival
 from popstore.models.national import National
 from popstore.models.projection import schedules
 from popstore.models.projection.adjustment import quotient

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import SEXES, AgeGroup
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import SEXES, AgeGroup
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
-from popstore.models.measures import Fit, Measure
 from popstore.models.projection.adjustment import quotient
 from popstore.models.projection.cycle import Frame
 

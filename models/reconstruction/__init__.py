@@ -8,8 +8,8 @@ from popstore.errors import ModelError
 from popstore.models.reconstruction.settings import Settings
 
 if TYPE_CHECKING:
+    from popstore.demography.measures import Fit, Validation
     from popstore.models.interface import Inputs
-    from popstore.models.measures import Fit, Validation
 
 __all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
@@ -25,7 +25,7 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
     from threadpoolctl import threadpool_limits
 
     from popstore.models.reconstruction.assembly import assemble
-    from popstore.models.reconstruction.posterior import posterior, with_prior
+    from popstore.models.reconstruction.fitting import posterior, with_prior
 
     # One BLAS thread, or sums would be ordered by the number of cores.
     with threadpool_limits(1):

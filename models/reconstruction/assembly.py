@@ -10,22 +10,22 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from popstore.ages import SEXES, Sex
-from popstore.census import Census, censuses_from
-from popstore.dates import mid_year
+from popstore.demography.ages import SEXES, Sex
+from popstore.demography.census import Census, censuses_from
+from popstore.demography.dates import mid_year
+from popstore.demography.tables import COUNTS, tidy
 from popstore.errors import ModelError, some
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.reconstruction.baseline import baseline_from
-from popstore.models.reconstruction.borrowed import borrowed_population
 from popstore.models.reconstruction.cohorts import Components, Grid, project
-from popstore.models.reconstruction.counts import Counts, cells_of, one_census_a_year
+from popstore.models.reconstruction.data import Counts, cells_of, one_census_a_year
 from popstore.models.reconstruction.estimates import RATES, Table, initial_rates, tables_from
+from popstore.models.reconstruction.initial_estimates_from_national import borrowed_population
 from popstore.models.reconstruction.priors import variance_prior
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
-from popstore.tables import COUNTS, tidy
 
 _OPEN_AGE = 80
 _START_WITHOUT_CENSUS = 1990

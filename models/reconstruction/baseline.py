@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.national import National
-from popstore.models.reconstruction.borrowed import borrowed_population
 from popstore.models.reconstruction.cohorts import Grid, advance
-from popstore.models.reconstruction.counts import Cell
+from popstore.models.reconstruction.data import Cell
+from popstore.models.reconstruction.initial_estimates_from_national import borrowed_population
 
 _WIDEST_GROUP = 10
 _LOWEST_OPEN_AGE = 50

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from popstore.ages import AgeGroup, Sex, age_groups
-from popstore.arrays import BoolArray, FloatArray
-from popstore.models.life_tables import survival_ages
+from popstore.demography.ages import AgeGroup, Sex, age_groups
+from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.life_tables import survival_ages
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigh
 
-from popstore.arrays import FloatArray
-from popstore.models.reconstruction import kernel
-from popstore.models.reconstruction.linear import Linear, layout_of, most_probable
+from popstore.demography.arrays import FloatArray
+from popstore.models.reconstruction import kernels
+from popstore.models.reconstruction.linearisation import Linear, layout_of, most_probable
 from popstore.models.reconstruction.problem import Problem
 
 # Derivatives this far below the largest of their row are left out of the change of variables, to keep it sparse.
@@ -25,7 +25,7 @@ _NEGLIGIBLE_SIGNAL = 0.03
 # the linear model misses, and trajectories would diverge there.
 _BEND = 0.5
 # Migration touches every count, so it goes last, where the change of variables is exact for any variances.
-_ORDER = (kernel.POPULATION, kernel.SRB, kernel.FERTILITY, kernel.SURVIVAL, kernel.MIGRATION)
+_ORDER = (kernels.POPULATION, kernels.SRB, kernels.FERTILITY, kernels.SURVIVAL, kernels.MIGRATION)
 
 
 class Density:
@@ -41,32 +41,32 @@ class Density:
         self._layout = layout_of(problem, hyper)
         self._whitening = _whitening(linear, hyper, innovations, whitened)
         longest = max(len(problem.centre), len(problem.counts), len(self._whitening.eigenvalues))
-        self._work = (kernel.WORK_ROWS, longest)
+        self._work = (kernels.WORK_ROWS, longest)
         log_variances, self.correlations = np.split(hyper, [len(problem.blocks)])
         self.start = np.concatenate([np.zeros(problem.size), log_variances])
 
     def __call__(self, position: FloatArray) -> tuple[float, FloatArray]:
         gradient = np.zeros(len(position))
-        return kernel.log_density(self._layout, self._whitening, position, gradient, np.empty(self._work)), gradient
+        return kernels.log_density(self._layout, self._whitening, position, gradient, np.empty(self._work)), gradient
 
     def unknowns(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The innovations and `hyper` of each position."""
         unknowns, gradient, work = np.empty_like(positions), np.empty(len(self.start)), np.empty(self._work)
         for row, position in zip(unknowns, positions, strict=True):
-            kernel.log_density(self._layout, self._whitening, position, gradient, work)
+            kernels.log_density(self._layout, self._whitening, position, gradient, work)
             row[: self._size], row[self._size :] = work[-2, : self._size], work[-1, : len(row) - self._size]
         innovations, log_variances = np.split(unknowns, [self._size], axis=1)
         return innovations, np.hstack([log_variances, np.tile(self.correlations, (len(positions), 1))])
 
 
-def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, whitened: bool) -> kernel.Whitening:
+def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, whitened: bool) -> kernels.Whitening:
     problem = linear.problem
     full = linear.over_innovations(hyper)
     effects = np.abs(full) * problem.scales(hyper)
     jacobian = np.where(effects > _NEGLIGIBLE_EFFECT * effects.max(axis=1, keepdims=True), full, 0)
 
     order = [number for number in _ORDER if number < len(problem.blocks)]
-    later = {kernel.POPULATION: np.diag(linear.count_variance(hyper))}
+    later = {kernels.POPULATION: np.diag(linear.count_variance(hyper))}
     stages = []
     for number in reversed(order):
         part = jacobian[:, problem.blocks[number].cells]
@@ -90,7 +90,7 @@ def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, white
         mask[problem.blocks[number].cells] = True
     stage, rows, columns = np.nonzero((jacobian != 0) & masks[:, None])
     edges = len(jacobian) * np.arange(len(order))[:, None] + np.arange(len(jacobian) + 1)
-    return kernel.Whitening(
+    return kernels.Whitening(
         np.array(order),
         linear.target - (full - jacobian) @ innovations,
         np.searchsorted(stage * len(jacobian) + rows, edges).astype(np.uint64),

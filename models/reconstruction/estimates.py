@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, Sex
-from popstore.arrays import FloatArray
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, Sex
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.national import National
-from popstore.models.reconstruction.borrowed import borrowed_rate
 from popstore.models.reconstruction.cohorts import Grid
+from popstore.models.reconstruction.initial_estimates_from_national import borrowed_rate
 
 RATES = ("fertility", "survival", "migration", "srb")
 _USUAL_SRB = 1.05

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import cho_solve
 from scipy.special import softmax
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models.reconstruction.cohorts import is_possible
-from popstore.models.reconstruction.linear import Linear, most_probable
+from popstore.models.reconstruction.linearisation import Linear, most_probable
 from popstore.models.reconstruction.problem import Problem
 
 _PROPOSALS = 400

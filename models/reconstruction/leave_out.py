@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from popstore.areas import NATIONAL
-from popstore.arrays import FloatArray
+from popstore.demography.areas import NATIONAL
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Validation
+from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError
 from popstore.models.denominator.grid import Shape
 from popstore.models.interface import Inputs
-from popstore.models.measures import Validation
 from popstore.models.reconstruction.assembly import assemble, with_tabled_censuses
-from popstore.models.reconstruction.counts import Counts
-from popstore.models.reconstruction.posterior import posterior
+from popstore.models.reconstruction.data import Counts
+from popstore.models.reconstruction.fitting import posterior
 from popstore.models.reconstruction.settings import Settings
 from popstore.models.validation.scores import prediction_rows, scores_of
-from popstore.tables import PREDICTIONS, tidy
 
 
 def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Validation:

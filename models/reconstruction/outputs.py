@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from popstore.ages import AgeGroup
-from popstore.arrays import FloatArray
-from popstore.models.life_tables import e0_from_survival, under_five_from_survival
-from popstore.models.measures import Measure
+from popstore.demography.ages import AgeGroup
+from popstore.demography.arrays import FloatArray
+from popstore.demography.life_tables import e0_from_survival, under_five_from_survival
+from popstore.demography.measures import Measure
 from popstore.models.reconstruction.cohorts import project
 from popstore.models.reconstruction.problem import AXES, Problem, correlation
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models.reconstruction.cohorts import is_possible
 from popstore.models.reconstruction.problem import Problem

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaincinv, logit, stdtr
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.reconstruction.settings import ErrorPrior
 
 

@@ -15,10 +15,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.findings import Finding
 from popstore.models.reconstruction.cohorts import Components, Grid, project
-from popstore.models.reconstruction.counts import Counts
+from popstore.models.reconstruction.data import Counts
 from popstore.models.reconstruction.priors import InverseGamma
 
 AXES = ("time", "sex", "age")

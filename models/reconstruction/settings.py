@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from popstore.models.sampler_settings import SamplerSettings
+from popstore.models.inference.settings import SamplerSettings
 from popstore.settings import Keys, Names
 
 _Size = Annotated[float, Field(ge=1e-4, le=10)]

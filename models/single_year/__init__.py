@@ -9,8 +9,8 @@ from popstore.models.single_year.settings import Settings
 if TYPE_CHECKING:
     import datetime
 
+    from popstore.demography.measures import Fit
     from popstore.models.interface import Inputs
-    from popstore.models.measures import Fit
 
 __all__ = ["CITATION", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 
 
 def smooth(ages: FloatArray, reach: float) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from popstore.models.national_bounds import log_within_bounds
+from popstore.models.national.bounds import log_within_bounds
 from popstore.models.single_year.mortality import COMPONENTS
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popstore.arrays import FloatArray
-from popstore.models.national_bounds import log_within_bounds
+from popstore.demography.arrays import FloatArray
+from popstore.models.national.bounds import log_within_bounds
 from popstore.models.single_year.mortality import COMPONENTS
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
 

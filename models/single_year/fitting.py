@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from popstore.arrays import FloatArray
-from popstore.models.measures import Fit
-from popstore.models.sampling import density_sampler, fit_by_nuts, laplace_fit
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Fit
+from popstore.models.inference.sampling import density_sampler, fit_by_nuts, laplace_fit
+from popstore.models.single_year.checks import notes
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.laplace import approximate_draws, whitening
-from popstore.models.single_year.notes import notes
 from popstore.models.single_year.outputs import census_measures, sampled_measures
 from popstore.models.single_year.problem import Problem
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.models.single_year.density import Density, Parameters, combined, normal_terms
 
 _SCALES = np.linspace(-3, 4.5, 16)

@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from popstore.arrays import BoolArray, FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import InputError, ModelError
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
-from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.net_migration import counted_rates, interpolation, residual_rates
-from popstore.models.single_year.counts import Count
+from popstore.models.single_year.data import Count
 from popstore.models.single_year.settings import Settings
 
 # Equation 15.

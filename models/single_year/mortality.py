@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.ages import age_groups
-from popstore.arrays import FloatArray
+from popstore.demography.ages import age_groups
+from popstore.demography.arrays import FloatArray
+from popstore.demography.principal_components import PrincipalComponents
 from popstore.errors import ModelError
 from popstore.models.national import National
-from popstore.models.principal_components import PrincipalComponents
 from popstore.models.single_year.settings import Settings
 
 COMPONENTS = 2

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from popstore.ages import age_groups
-from popstore.arrays import FloatArray
-from popstore.models.graduation import single_ages
+from popstore.demography.ages import age_groups
+from popstore.demography.arrays import FloatArray
+from popstore.demography.graduation import single_ages
 from popstore.models.national import National
 from popstore.models.net_migration import interpolation
 from popstore.models.single_year.correlation import factor, smooth
-from popstore.models.single_year.counts import Count
+from popstore.models.single_year.data import Count
 from popstore.models.single_year.settings import Settings
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, AgeGroup
-from popstore.arrays import FloatArray
-from popstore.heaping import myers, whipple
-from popstore.models.measures import Fit, Measure
+from popstore.demography.ages import ALL_AGES, AgeGroup
+from popstore.demography.arrays import FloatArray
+from popstore.demography.heaping import myers, whipple
+from popstore.demography.measures import Fit, Measure
 from popstore.models.single_year.correlation import misreporting
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.migration import BOUND

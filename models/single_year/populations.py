@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from popstore.arrays import BoolArray, FloatArray
-from popstore.models.national_bounds import log_within_bounds
+from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.models.national.bounds import log_within_bounds
 from popstore.models.single_year.density import Density, Parameters, combined
 from popstore.models.single_year.migration import BOUND
 from popstore.models.single_year.nation import bound_years, national_fives

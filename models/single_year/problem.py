@@ -13,17 +13,17 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from popstore.ages import AgeGroup
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import AgeGroup
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.graduation import single_ages
+from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.graduation import single_ages
 from popstore.models.interface import Inputs
-from popstore.models.migration_ages import standard_migration_rate
 from popstore.models.national import National
 from popstore.models.single_year.correlation import factor, misreporting, smooth
-from popstore.models.single_year.counts import Count, counts_of
+from popstore.models.single_year.data import Count, counts_of
 from popstore.models.single_year.migration import Migration, migration_of, typical_effect, unused_migrants
 from popstore.models.single_year.mortality import Mortality, mortality_of
 from popstore.models.single_year.nation import Nation, nation_of, national_growth

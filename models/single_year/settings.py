@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from popstore.ages import AgeGroup
-from popstore.models.sampler_settings import SamplerSettings
+from popstore.demography.ages import AgeGroup
+from popstore.models.inference.settings import SamplerSettings
 from popstore.settings import AgeRange, Names
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from popstore.models.subnational.settings import Settings
 
 if TYPE_CHECKING:
+    from popstore.demography.measures import Fit
     from popstore.models.interface import Inputs
-    from popstore.models.measures import Fit
 
 __all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model"]
 

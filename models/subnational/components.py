@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from popstore.arrays import FloatArray
-from popstore.models.national_bounds import log_within_bounds
+from popstore.demography.arrays import FloatArray
+from popstore.models.national.bounds import log_within_bounds
 from popstore.models.subnational import priors
 from popstore.models.subnational.migrants import DIRECTIONS
 from popstore.models.subnational.problem import Problem

@@ -12,10 +12,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from popstore.models.national_bounds import log_within_bounds
+from popstore.models.national.bounds import log_within_bounds
 from popstore.models.subnational import priors
+from popstore.models.subnational.data import Observed
 from popstore.models.subnational.migrants import DIRECTIONS
-from popstore.models.subnational.observations import Observed
 from popstore.models.subnational.problem import Problem
 
 Tensor = Any

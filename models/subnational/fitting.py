@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from popstore.arrays import FloatArray
-from popstore.models.measures import Fit, Measure
-from popstore.models.sampling import density_sampler, fit_by_nuts, laplace_fit
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Fit, Measure
+from popstore.models.inference.sampling import density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.subnational import kernels, outputs
-from popstore.models.subnational.approximation import approximate
+from popstore.models.subnational.checks import notes
 from popstore.models.subnational.components import components
-from popstore.models.subnational.notes import notes
+from popstore.models.subnational.density import System
+from popstore.models.subnational.laplace import approximate
 from popstore.models.subnational.problem import Problem
-from popstore.models.subnational.system import System
 
 # A draw's distance from the median halves its correlation with each transition, and R-hat looks at that too.
 _THIN = 4

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from popstore.ages import AgeGroup, Sex, age_groups
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import AgeGroup, Sex, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
 from popstore.models.national import National

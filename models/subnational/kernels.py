@@ -1,6 +1,6 @@
 """The log density and its gradient, compiled once for every country and cached.
 
-Nothing here knows demography but the step of a cohort: the model arrives as sparse matrices (`system.py`).
+Nothing here knows demography but the step of a cohort: the model arrives as sparse matrices (`density.py`).
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 # Sums may be reordered for speed. The order is fixed at compilation, so results still repeat.
@@ -60,7 +60,7 @@ class Terms(NamedTuple):
 
 
 class Whitening(NamedTuple):
-    """A map from about standard normal positions to log standard deviations and parameters (`approximation.py`)."""
+    """A map from about standard normal positions to log standard deviations and parameters (`laplace.py`)."""
 
     log_deviations: FloatArray
     deviation_factor: FloatArray  # [deviation, deviation]

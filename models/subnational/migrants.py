@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup, age_groups
-from popstore.arrays import FloatArray
-from popstore.census import Census, censuses_from
+from popstore.demography.ages import AgeGroup, age_groups
+from popstore.demography.arrays import FloatArray
+from popstore.demography.census import Census, censuses_from
+from popstore.demography.graduation import shares
+from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import some
 from popstore.findings import Finding
-from popstore.models.graduation import shares
-from popstore.models.migration_ages import standard_migration_rate
+from popstore.models.subnational.data import Observed, on_log_scale
 from popstore.models.subnational.grid import STEP, Grid
-from popstore.models.subnational.observations import Observed, on_log_scale
 from popstore.models.subnational.settings import Settings
 
 DIRECTIONS = ("in", "out")

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from popstore.ages import ALL_AGES, AgeGroup
-from popstore.arrays import FloatArray
-from popstore.models.measures import Measure
+from popstore.demography.ages import ALL_AGES, AgeGroup
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Measure
 from popstore.models.subnational import priors
 from popstore.models.subnational.components import Components, log_migration_factor
 from popstore.models.subnational.grid import STEP, Grid

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 
 
 class Deviation(NamedTuple):

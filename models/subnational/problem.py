@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from popstore.arrays import BoolArray, FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.migration_ages import standard_migration_rate
+from popstore.demography.principal_components import PrincipalComponents
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
-from popstore.models.migration_ages import standard_migration_rate
-from popstore.models.principal_components import PrincipalComponents
 from popstore.models.subnational import priors
+from popstore.models.subnational.data import Observed, observe_people
 from popstore.models.subnational.grid import STEP, Grid
 from popstore.models.subnational.migrants import DIRECTIONS, observe_migrants, standard_moves
-from popstore.models.subnational.observations import Observed, observe_people
 from popstore.models.subnational.settings import Settings
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from popstore.ages import AgeGroup
-from popstore.models.sampler_settings import SamplerSettings
+from popstore.demography.ages import AgeGroup
+from popstore.models.inference.settings import SamplerSettings
 from popstore.settings import AgeRange
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from popstore.demography.measures import Validation
     from popstore.models.interface import Inputs, Model
-    from popstore.models.measures import Validation
     from popstore.settings import RunSettings
 
 __all__ = ["hold_out"]

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from popstore.areas import UNION, Geography
-from popstore.arrays import IntArray
+from popstore.demography.areas import UNION, Geography
+from popstore.demography.arrays import IntArray
 from popstore.models.denominator.hierarchy import Count, Partition, divided
 
 Areas = dict[str, IntArray]  # The leaves of each.

@@ -9,19 +9,19 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from popstore.areas import NATIONAL
-from popstore.arrays import FloatArray
+from popstore.demography.areas import NATIONAL
+from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Fit, Measure, Validation
+from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.denominator.grid import Shape, common_shape, summed_to, usable_ages
 from popstore.models.denominator.hierarchy import Count, counts_of
 from popstore.models.interface import Inputs, Model
-from popstore.models.measures import Fit, Measure, Validation
 from popstore.models.validation.areas import Areas, scored_levels
 from popstore.models.validation.scores import prediction_rows, scores_of
 from popstore.models.validation.simple_methods import in_fives, scaled, simple_predictions
 from popstore.settings import RunSettings
-from popstore.tables import PREDICTIONS, tidy
 
 _USUAL_GAP = 10
 _LONGEST_STEP = 5

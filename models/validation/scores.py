@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup
-from popstore.arrays import FloatArray
+from popstore.demography.ages import AgeGroup
+from popstore.demography.arrays import FloatArray
+from popstore.demography.tables import PREDICTIONS, SCORES, tidy
 from popstore.models.denominator.grid import Shape
 from popstore.models.validation.simple_methods import SIMPLE_METHODS
-from popstore.tables import PREDICTIONS, SCORES, tidy
 
 _KEYS = ["census_year", "method", "target"]
 _CELL = ["sex", "age_start", "age_end"]

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from popstore.ages import AgeGroup
-from popstore.arrays import FloatArray
+from popstore.demography.ages import AgeGroup
+from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.grid import Shape
 
 SIMPLE_METHODS = ("constant_share", "cohort_share", "repeat_growth", "hamilton_perry")

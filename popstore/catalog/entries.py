@@ -8,9 +8,9 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
+from popstore.demography.groups import Group
 from popstore.errors import CatalogError, suggest
-from popstore.groups import Group
 from popstore.settings import RunSettings, SourceSettings
 
 

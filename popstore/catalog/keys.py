@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError
 
-from popstore.ages import ALL_AGES, Sex
 from popstore.catalog.document import Document, Place
+from popstore.demography.ages import ALL_AGES, Sex
 from popstore.errors import suggest
 from popstore.settings import AgeRange, Keys
 

@@ -11,9 +11,9 @@ from typing import Any
 from popstore.catalog.document import Document, Place, read_document
 from popstore.catalog.entries import Catalog, Run, Source
 from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, validated
-from popstore.countries import Country, find_country
+from popstore.demography.countries import Country, find_country
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import CatalogError, suggest
-from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.ingest.adapter import ADAPTERS, NATIONAL_KINDS, adapter_for
 from popstore.models.interface import MODELS, model_for
 

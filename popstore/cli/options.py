@@ -75,7 +75,7 @@ def format_of(form: str | None, output: Path | None) -> str:
 
 def show(frame: pl.DataFrame, form: str | None = None, output: Path | None = None, brief: Sequence[str] = ()) -> None:
     """A table for people has only the `brief` columns. The other formats have all."""
-    from popstore.formats import rendered
+    from popstore.queries.formats import rendered
 
     form = format_of(form, output)
     if form == "parquet" and output is None and sys.stdout.isatty():

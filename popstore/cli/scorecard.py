@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from popstore.ages import AgeGroup
-from popstore.formats import as_table
+from popstore.demography.ages import AgeGroup
+from popstore.queries.formats import as_table
 
 _HEADINGS = {
     "cells": "cells",

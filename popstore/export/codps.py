@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from popstore.areas import NATIONAL, Area
-from popstore.arrays import FloatArray, IntArray
-from popstore.countries import find_country
+from popstore.demography.areas import NATIONAL, Area
+from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.countries import find_country
 from popstore.errors import InputError
 from popstore.export.request import FIVE_YEAR_AGES, Request
 from popstore.export.tabular import save_csv

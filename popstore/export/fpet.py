@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
 from popstore.errors import InputError
 from popstore.export.request import Request
 from popstore.export.tabular import save_csv

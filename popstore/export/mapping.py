@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from popstore.areas import Area, Geography
+from popstore.demography.areas import Area, Geography
 from popstore.errors import InputError, some
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from popstore.ages import SEXES
+from popstore.demography.ages import SEXES
 from popstore.export.request import FIVE_YEAR_AGES, Request
 from popstore.export.tabular import save_csv
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup
+from popstore.demography.ages import AgeGroup
 from popstore.export.request import Request
 from popstore.store.summaries import QUANTILES
 

@@ -14,14 +14,14 @@ import numpy as np
 import polars as pl
 
 from popstore import __version__, sql
-from popstore.ages import SEXES, age_groups
-from popstore.areas import Area, Geography
-from popstore.arrays import FloatArray
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.areas import Area, Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.groups import Group
+from popstore.download.locations import Location
 from popstore.errors import InputError, StoreError, some, suggest
 from popstore.export import TABLES
 from popstore.export.mapping import Mapping, read_mapping
-from popstore.groups import Group
-from popstore.locations import Location
 from popstore.queries.denominators import Selection, checked_years, chosen_areas, denominators
 from popstore.store.reader import Reader, Row
 from popstore.store.summaries import rows_of, sum_areas

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from popstore.export.request import Request
-from popstore.formats import as_csv
+from popstore.queries.formats import as_csv
 from popstore.store.format import literal
 
 

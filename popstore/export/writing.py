@@ -8,10 +8,10 @@ import posixpath
 import tempfile
 from pathlib import Path
 
+from popstore.download.locations import without_secrets
 from popstore.errors import InputError, PopstoreError
 from popstore.export import Format
 from popstore.export.request import Request
-from popstore.locations import without_secrets
 from popstore.progress import log
 
 _PROVENANCE = "provenance.json"

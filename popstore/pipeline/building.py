@@ -12,7 +12,7 @@ from pathlib import Path
 
 from popstore import sql
 from popstore.catalog.entries import Catalog
-from popstore.fetch import Fetcher
+from popstore.download.fetch import Fetcher
 from popstore.findings import Finding
 from popstore.pipeline.comparisons import compare_sources
 from popstore.pipeline.fitting import Fitted, fit_model

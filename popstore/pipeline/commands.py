@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from popstore.download.files import file_state
+from popstore.download.locations import Location, catalog_path, mirror_location, store_path
 from popstore.errors import PopstoreError
-from popstore.files import file_state
-from popstore.locations import Location, catalog_path, mirror_location, store_path
 from popstore.pipeline.outcomes import BuildError, BuildResult
-from popstore.pipeline.stamp import Stamp
+from popstore.pipeline.up_to_date import Stamp
 
 if TYPE_CHECKING:
     from popstore.pipeline.building import Build
@@ -66,7 +66,7 @@ def _prepared(
     catalog: Path, store: Path, mirror: Location | None, refresh: bool = False, dry_run: bool = False
 ) -> Build:
     from popstore.catalog.loading import load_catalog
-    from popstore.fetch import Fetcher
+    from popstore.download.fetch import Fetcher
     from popstore.pipeline.building import Build
 
     fetcher = Fetcher(catalog.parent, mirror=mirror_location(mirror), refresh=refresh)

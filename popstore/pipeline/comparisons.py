@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.findings import Finding
 from popstore.ingest.quality.comparisons import Headcount, check_against_national, check_change, headcounts
 from popstore.models.national import National

@@ -11,12 +11,12 @@ from importlib import metadata
 import numpy as np
 
 from popstore import __version__
-from popstore.areas import Geography
+from popstore.demography.areas import Geography
+from popstore.demography.measures import Fit
+from popstore.evidence.census_size import refuse_another_population
 from popstore.findings import Finding, or_passed
 from popstore.ingest.quality.comparisons import headcounts
-from popstore.models.census_size import refuse_another_population
 from popstore.models.interface import Inputs, model_for
-from popstore.models.measures import Fit
 from popstore.pipeline.comparisons import against_national
 from popstore.settings import RunSettings
 

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
-from popstore.locations import without_secrets
+from popstore.download.locations import without_secrets
 
 
 def digest(*parts: Any) -> str:

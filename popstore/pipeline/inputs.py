@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from popstore.ages import SEXES
-from popstore.areas import Area, Geography
-from popstore.census import Census, censuses_from
-from popstore.countries import Country
+from popstore.demography.ages import SEXES
+from popstore.demography.areas import Area, Geography
+from popstore.demography.census import Census, censuses_from
+from popstore.demography.countries import Country
+from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, tidy
 from popstore.errors import ModelError, some
+from popstore.evidence.regrouping import cut, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.regrouping import cut, destinations, merged, summed
 from popstore.settings import RunSettings
 from popstore.store.reader import Reader, Row
-from popstore.tables import COUNTS, FLOWS, MIGRANTS, tidy
 
 _AREA_COLUMNS = ("area_id", "origin_id", "destination_id")
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from popstore import sql
 from popstore.catalog.entries import Run
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import some
 from popstore.findings import Finding
-from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.models.interface import model_for
 from popstore.pipeline.fitting import Fitted
 from popstore.pipeline.identity import chosen, digest, recorded

@@ -7,9 +7,9 @@ from dataclasses import astuple, dataclass, field
 
 from popstore import __version__, sql
 from popstore.catalog.entries import Source
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef, LocalFile, sha256_of
 from popstore.errors import InputError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef, LocalFile, sha256_of
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData, adapter_for
 from popstore.ingest.geography import read_geography, shipped_geographies

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
 from popstore.errors import StoreError
 from popstore.models.interface import Inputs, Model, model_for
 from popstore.pipeline.inputs import assemble

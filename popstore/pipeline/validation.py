@@ -9,15 +9,15 @@ import polars as pl
 
 from popstore import sql
 from popstore.catalog.entries import Source
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
+from popstore.demography.measures import Validation
+from popstore.download.fetch import Fetcher
+from popstore.download.locations import Location
 from popstore.errors import ModelError
-from popstore.fetch import Fetcher
 from popstore.findings import Finding
 from popstore.ingest import wpp
 from popstore.ingest.wpp.settings import PACKAGED
-from popstore.locations import Location
 from popstore.models.interface import Inputs, Model
-from popstore.models.measures import Validation
 from popstore.models.national import National
 from popstore.pipeline.identity import digest
 from popstore.pipeline.inputs import wpp_national

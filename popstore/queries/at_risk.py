@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from popstore.ages import AgeGroup, Sex, parse_age_range
-from popstore.areas import name_key
+from popstore.demography.ages import AgeGroup, Sex, parse_age_range
+from popstore.demography.areas import name_key
+from popstore.demography.groups import Group
 from popstore.errors import InputError
-from popstore.groups import Group
 
 _ROLES = {
     **dict.fromkeys(("sex", "gender"), "sex"),

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from popstore import sql
-from popstore.ages import AgeGroup
-from popstore.areas import UNION, Area, Geography
+from popstore.demography.ages import AgeGroup
+from popstore.demography.areas import UNION, Area, Geography
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import InputError, PopstoreError, StoreError, some, suggest
-from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.progress import log
 from popstore.store.reader import Reader, Row
 
 if TYPE_CHECKING:
-    from popstore.arrays import FloatArray
+    from popstore.demography.arrays import FloatArray
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def _everyone(population: Row) -> Group:
 
 
 def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
-    from popstore.models.graduation import single_ages
+    from popstore.demography.graduation import single_ages
 
     return [Group(group.sex, age) for age in single_ages(ages) if group.ages.contains(age)]
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from popstore import sql
+from popstore.demography.groups import BUILT_IN_GROUPS
 from popstore.errors import StoreError, suggest
-from popstore.groups import BUILT_IN_GROUPS
 from popstore.store.reader import Reader, Row
 
 _CAUSES = pl.Schema({"what": pl.String(), "name": pl.String(), "before": pl.String(), "after": pl.String()})

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from popstore.ages import ALL_AGES
-from popstore.areas import Area, Geography, name_key
+from popstore.demography.ages import ALL_AGES
+from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import InputError, PopstoreError, some
-from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.queries.at_risk import narrowed, narrowing_columns, require_plain_ages
 from popstore.queries.denominators import checked_years, covered, named_group
 from popstore.store.reader import Row
@@ -62,7 +62,7 @@ def matched(
 
 
 def _spellings(code: str) -> set[str]:
-    from popstore.countries import find_country
+    from popstore.demography.countries import find_country
 
     country = find_country(code)
     return set(map(name_key, (country.code, country.two_letters, country.name, str(country.number))))

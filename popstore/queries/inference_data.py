@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from popstore.ages import ALL_AGES
-from popstore.models.measures import Fit, Measure
+from popstore.demography.ages import ALL_AGES
+from popstore.demography.measures import Fit, Measure
 
 _AXES = ("area", "year", "sex", "age")
 _PRIOR = "prior_"

@@ -11,16 +11,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, SEXES
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
-from popstore.census import Census, censuses_from
-from popstore.dates import decimal_year
-from popstore.groups import Group
-from popstore.regrouping import destinations, merged, summed
+from popstore.demography.ages import ALL_AGES, SEXES
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.census import Census, censuses_from
+from popstore.demography.dates import decimal_year
+from popstore.demography.groups import Group
+from popstore.demography.tables import COUNTS, tidy
+from popstore.evidence.regrouping import destinations, merged, summed
 from popstore.report.subject import Subject
 from popstore.report.wording import listed
-from popstore.tables import COUNTS, tidy
 
 _POINTS = pl.Schema(
     {

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from popstore.ages import ALL_AGES, AgeGroup
-from popstore.groups import Group
+from popstore.demography.ages import ALL_AGES, AgeGroup
+from popstore.demography.groups import Group
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
 from popstore.report.figures import FIGURES, cells, counts_of_people, thinned, with_ages

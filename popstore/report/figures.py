@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup
+from popstore.demography.ages import AgeGroup
 from popstore.queries.denominators import Selection, denominators
 from popstore.report.subject import Subject, View
 from popstore.store.reader import Row

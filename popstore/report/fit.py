@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.ages import AgeGroup
-from popstore.groups import Group
+from popstore.demography.ages import AgeGroup
+from popstore.demography.groups import Group
 from popstore.report import marks, wording
 from popstore.report.censuses import Enumeration, on_census_day, points
 from popstore.report.chart import Chart

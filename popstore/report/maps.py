@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from popstore.areas import Geography, name_key
-from popstore.arrays import FloatArray
+from popstore.demography.areas import Geography, name_key
+from popstore.demography.arrays import FloatArray
 from popstore.errors import InputError, some
 from popstore.report import marks
 from popstore.report.chart import Chart

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from popstore.demography.groups import Group
 from popstore.errors import ModelError
-from popstore.groups import Group
 from popstore.models.national import National
 from popstore.pipeline.inputs import wpp_national
 from popstore.report import marks, wording

@@ -18,7 +18,7 @@ import polars as pl
 from markupsafe import Markup, escape
 
 from popstore import __version__
-from popstore.formats import as_csv
+from popstore.queries.formats import as_csv
 from popstore.report import components, provenance, wording
 from popstore.report.contents import Contents
 from popstore.report.subject import Subject, View

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from popstore.errors import InputError, StoreError
+from popstore.evidence.regrouping import merged
 from popstore.queries.diff import diff
-from popstore.regrouping import merged
 from popstore.report import wording
 from popstore.report.subject import Subject
 from popstore.store.reader import Row

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import polars as pl
 
-from popstore.ages import AgeGroup
-from popstore.areas import Area, Geography, name_key
+from popstore.demography.ages import AgeGroup
+from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import StoreError, suggest
-from popstore.groups import BUILT_IN_GROUPS, Group
 from popstore.queries.denominators import checked_years
 from popstore.store.reader import Reader, Row
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from popstore.ages import ALL_AGES
-from popstore.groups import BUILT_IN_GROUPS, Group
+from popstore.demography.ages import ALL_AGES
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
 
 MODELS = {
     "denominator": (

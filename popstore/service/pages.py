@@ -13,8 +13,8 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict
 
 from popstore.api import Store
-from popstore.files import file_state
-from popstore.formats import as_csv
+from popstore.download.files import file_state
+from popstore.queries.formats import as_csv
 from popstore.service.parameters import FigureQuery, Page
 
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "arrow": "application/vnd.apache.arrow.stream"}

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from popstore.ages import Sex
+from popstore.demography.ages import Sex
 
 _MOST_ROWS = 50_000
 _MOST_VALUES = 200

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from popstore.ages import AgeGroup, Sex, age_groups, parse_age_range
-from popstore.arrays import FloatArray
+from popstore.demography.ages import AgeGroup, Sex, age_groups, parse_age_range
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.simulation.rates import AGES, OLDEST
 

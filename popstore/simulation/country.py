@@ -12,10 +12,11 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from popstore.ages import SEXES, AgeGroup, age_groups
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
-from popstore.dates import decimal_year, mid_year
+from popstore.demography.ages import SEXES, AgeGroup, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.dates import decimal_year, mid_year
+from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, SERIES, tidy
 from popstore.errors import ModelError, suggest
 from popstore.simulation import csv_files, ddi, enumeration, households, ipums, wpp
 from popstore.simulation.cells import Ages, Sexes, age_axis, chosen_cells, grouped, rows
@@ -23,7 +24,6 @@ from popstore.simulation.history import History, run_history
 from popstore.simulation.outlines import invented_outlines
 from popstore.simulation.places import invent_places
 from popstore.simulation.rates import AGEING, GROWING, Rates
-from popstore.tables import COUNTS, FLOWS, MIGRANTS, SERIES, tidy
 
 _LONGEST_RECALL = 10
 _MOST_COUNTIES = 20_000

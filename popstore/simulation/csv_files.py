@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from popstore.areas import Geography
+from popstore.demography.areas import Geography
 
 _START, _END = pl.col("age_start"), pl.col("age_end")
 _AGE_LABEL = (
@@ -29,7 +29,7 @@ def write_areas(geography: Geography, path: Path) -> None:
 
 
 def write_long_table(geography: Geography, frames: pl.DataFrame | Iterable[pl.DataFrame], path: Path) -> None:
-    """Frames of `popstore.tables`, with areas by name and ages by label."""
+    """Frames of `popstore.demography.tables`, with areas by name and ages by label."""
     table = frames if isinstance(frames, pl.DataFrame) else pl.concat(frames)
     names = {area.id: area.name for area in geography.areas}
     ids = [column for column in table.columns if column.endswith("_id")]

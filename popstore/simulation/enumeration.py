@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.simulation.history import History, Year, one_year_older, survival_into
 from popstore.simulation.rates import AGES, OLDEST

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.simulation.places import Places
 from popstore.simulation.rates import AGES, BOYS_PER_GIRL, Rates
 

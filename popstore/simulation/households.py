@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from popstore.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray
 from popstore.simulation import enumeration
 from popstore.simulation.history import History
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.arrays import IntArray
+from popstore.demography.arrays import IntArray
 from popstore.errors import ModelError
 from popstore.simulation.ddi import Column
 from popstore.simulation.households import ABROAD

@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from popstore.areas import Geography
+from popstore.demography.areas import Geography
 
 
 def invented_outlines(geography: Geography) -> str:

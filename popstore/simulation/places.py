@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.areas import NATIONAL, Area, Geography
-from popstore.arrays import BoolArray, FloatArray, IntArray
-from popstore.countries import find_country
+from popstore.demography.areas import NATIONAL, Area, Geography
+from popstore.demography.arrays import BoolArray, FloatArray, IntArray
+from popstore.demography.countries import find_country
 from popstore.errors import ModelError, suggest
 
 COUNTRY = find_country("XSM")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popstore.arrays import FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.simulation.places import Places
 
 OLDEST = 100

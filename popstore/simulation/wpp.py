@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, age_groups
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, age_groups
+from popstore.demography.tables import SERIES, tidy
 from popstore.simulation.cells import age_axis, grouped, rows
 from popstore.simulation.history import History, abridged_life_table
 from popstore.simulation.places import COUNTRY
 from popstore.simulation.rates import BOYS_PER_GIRL, OLDEST
-from popstore.tables import SERIES, tidy
 
 LAST_ESTIMATE = 2020  # The 2019 revision keeps later years in files of their own.
 _POPULATION_AGES = age_groups(0, OLDEST, open_ended=True)

@@ -6,9 +6,9 @@ import datetime
 from pathlib import Path
 from string import Template
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
+from popstore.download.locations import Location, catalog_path
 from popstore.errors import CatalogError
-from popstore.locations import Location, catalog_path
 
 _FOLDER = Path(__file__).parent
 

@@ -13,16 +13,16 @@ import duckdb
 import polars as pl
 
 from popstore import sql
-from popstore.ages import AgeGroup
-from popstore.areas import Area, Geography
+from popstore.demography.ages import AgeGroup
+from popstore.demography.areas import Area, Geography
+from popstore.demography.groups import Group
 from popstore.errors import StoreError, suggest
 from popstore.findings import Finding
-from popstore.groups import Group
 from popstore.progress import log
 from popstore.store.file import reading
 
 if TYPE_CHECKING:
-    from popstore.models.measures import Fit, Measure
+    from popstore.demography.measures import Fit, Measure
 
 Row = dict[str, Any]
 Parameters = Sequence[Any] | Mapping[str, Any]
@@ -128,7 +128,7 @@ class Reader:
         return dict(self.connection.execute(sql.query("areas_of_one_only"), [version_id, other_id]).fetchall())
 
     def source_table(self, table: str, source_id: str) -> pl.DataFrame:
-        """The counts, migrants, flows or series of a source version, in the frames of `popstore.tables`."""
+        """The counts, migrants, flows or series of a source version, in the frames of `popstore.demography.tables`."""
         query = f"SELECT * EXCLUDE (source_id) FROM _popstore.{table} WHERE source_id = ? ORDER BY ALL"
         return self.frame(query, [source_id])
 
@@ -157,7 +157,7 @@ class Reader:
         """The draws of one of `blocks`, for all or some of its years and areas."""
         import numpy as np
 
-        from popstore.models.measures import Measure
+        from popstore.demography.measures import Measure
 
         wanted_areas = set(block["areas"] if areas is None else areas)
         kept_areas = tuple(area for area in block["areas"] if area in wanted_areas)
@@ -183,7 +183,7 @@ class Reader:
         """A stored run as its model returned it, to the precision of the store."""
         import numpy as np
 
-        from popstore.models.measures import Fit
+        from popstore.demography.measures import Fit
 
         run_id = run["run_id"]
         stats = self.rows("FROM _popstore.sample_stats WHERE run_id = ?", [run_id])

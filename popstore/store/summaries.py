@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
-from popstore.groups import Group
-from popstore.models.graduation import graduate, single_ages
-from popstore.models.measures import Measure
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.graduation import graduate, single_ages
+from popstore.demography.groups import Group
+from popstore.demography.measures import Measure
 
 SINGLE_AGE_PROFILE = "single_age_profile"
 QUANTILES = {

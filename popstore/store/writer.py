@@ -14,11 +14,11 @@ import numpy as np
 import polars as pl
 
 from popstore import sql
-from popstore.areas import Geography
-from popstore.arrays import FloatArray
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
+from popstore.demography.groups import Group
+from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
-from popstore.groups import Group
-from popstore.models.measures import Fit, Measure
 from popstore.store.file import ROWS_PER_GROUP
 from popstore.store.format import now
 from popstore.store.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise

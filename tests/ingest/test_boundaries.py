@@ -3,10 +3,10 @@ import json
 import pytest
 from un_site import zipped
 
-from popstore.areas import Area, Geography
-from popstore.countries import find_country
+from popstore.demography.areas import Area, Geography
+from popstore.demography.countries import find_country
+from popstore.download.files import LocalFile
 from popstore.errors import InputError
-from popstore.files import LocalFile
 from popstore.ingest import boundaries
 from popstore.ingest.geography import read_geography, shipped_geographies
 

@@ -3,7 +3,7 @@ import csv
 import pytest
 from table_files import KENYA, with_file
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
 from popstore.errors import InputError
 from popstore.ingest.geography import read_geography
 

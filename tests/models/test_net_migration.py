@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from popstore.ages import SEXES, age_groups
-from popstore.areas import Area, Geography
-from popstore.census import Census
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.areas import Area, Geography
+from popstore.demography.census import Census
+from popstore.demography.tables import MIGRANTS, tidy
 from popstore.models.interface import Inputs
 from popstore.models.net_migration import counted_rates, residual_rates
-from popstore.tables import MIGRANTS, tidy
 
 DATE = datetime.date(2020, 7, 1)
 EVERY_AGE = age_groups(0, 80, open_ended=True)

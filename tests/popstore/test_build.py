@@ -158,7 +158,7 @@ def from_server(name, sha256=None):
     ],
 )
 def test_bad_input_gives_a_clear_error_and_leaves_the_store_as_it_was(project, monkeypatch, spoil, message):
-    monkeypatch.setattr("popstore.fetch._LONGEST_PAUSE", 0)
+    monkeypatch.setattr("popstore.download.fetch._LONGEST_PAUSE", 0)
     body, before = (project.folder / "census_2019.csv").read_bytes(), project.path.read_bytes()
     replies = {"/whole.csv": {"body": body}, "/cut.csv": {"body": body, "cut_after": 900}}
     with serving(lambda request: request.reply(**replies.get(request.path, {"body": b"<!DOCTYPE html><p>Hi"}))) as url:

@@ -12,8 +12,8 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 import popstore
-from popstore.ages import AgeGroup, age_groups
-from popstore.groups import Group
+from popstore.demography.ages import AgeGroup, age_groups
+from popstore.demography.groups import Group
 
 SUMMED = """
 SELECT avg(n), stddev(n), median(n), quantile_cont(n, 0.05), quantile_cont(n, 0.975) FROM (

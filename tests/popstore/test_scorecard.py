@@ -1,5 +1,5 @@
 from popstore.cli.scorecard import scorecard
-from popstore.tables import SCORES, tidy
+from popstore.demography.tables import SCORES, tidy
 
 
 def test_every_column_headed_per_cent_is_in_per_cent():

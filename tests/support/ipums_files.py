@@ -2,8 +2,8 @@
 
 from xml.sax.saxutils import escape
 
-from popstore.countries import find_country
-from popstore.fetch import Fetcher
+from popstore.demography.countries import find_country
+from popstore.download.fetch import Fetcher
 from popstore.ingest import ipums
 
 WIDTHS = {"COUNTRY": 3, "YEAR": 4, "SERIAL": 12, "PERNUM": 4, "PERWT": 8, "AGE": 3, "SEX": 1, "GEO1_XS": 6}

@@ -13,11 +13,11 @@ import yaml
 from click.testing import CliRunner
 
 import popstore
-from popstore.ages import SEXES
 from popstore.cli import main
+from popstore.demography.ages import SEXES
+from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.measures import Fit, Measure
 from popstore.settings import RunSettings
 
 VERSION = 1

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from popstore.ages import ALL_AGES, SEXES, age_groups
-from popstore.areas import Area, Geography
+from popstore.demography.ages import ALL_AGES, SEXES, age_groups
+from popstore.demography.areas import Area, Geography
+from popstore.demography.tables import SERIES, tidy
 from popstore.models import projection
 from popstore.models.interface import Inputs
-from popstore.tables import SERIES, tidy
 
 NATION = "XXA"
 

@@ -12,7 +12,7 @@ import duckdb
 import popstore
 from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, nested_keys
 from popstore.cli import main
-from popstore.groups import BUILT_IN_GROUPS
+from popstore.demography.groups import BUILT_IN_GROUPS
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
 from popstore.service import create_app

@@ -5,10 +5,10 @@ from functools import cache
 import polars as pl
 from un_site import package_series
 
-from popstore.areas import Geography
-from popstore.census import censuses_from
-from popstore.countries import find_country
-from popstore.fetch import Fetcher
+from popstore.demography.areas import Geography
+from popstore.demography.census import censuses_from
+from popstore.demography.countries import find_country
+from popstore.download.fetch import Fetcher
 from popstore.ingest import knbs
 from popstore.models.interface import Inputs
 from popstore.models.national import National

@@ -7,16 +7,16 @@ import numpy as np
 import polars as pl
 import yaml
 
-from popstore.ages import ALL_AGES, age_groups
-from popstore.areas import Geography
-from popstore.census import Census, censuses_from
-from popstore.countries import find_country
-from popstore.dates import mid_year
-from popstore.files import LocalFile
+from popstore.demography.ages import ALL_AGES, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.census import Census, censuses_from
+from popstore.demography.countries import find_country
+from popstore.demography.dates import mid_year
+from popstore.demography.tables import SERIES, tidy
+from popstore.download.files import LocalFile
 from popstore.ingest import popreconstruct
 from popstore.models.interface import Inputs
 from popstore.models.reconstruction import Settings
-from popstore.tables import SERIES, tidy
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AGES = age_groups(0, 15, open_ended=True)

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 

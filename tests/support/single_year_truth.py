@@ -5,9 +5,9 @@ import datetime
 import numpy as np
 import polars as pl
 
-from popstore.ages import age_groups
-from popstore.areas import Geography
-from popstore.census import censuses_from
+from popstore.demography.ages import age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.census import censuses_from
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.simulation import simulate_country

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.subnational import Settings

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import openpyxl
 
-from popstore.ages import AgeGroup
-from popstore.countries import find_country
-from popstore.files import LocalFile
+from popstore.demography.ages import AgeGroup
+from popstore.demography.countries import find_country
+from popstore.download.files import LocalFile
 from popstore.ingest import table
 from popstore.ingest.geography import read_geography, shipped_geographies
 

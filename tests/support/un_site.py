@@ -22,12 +22,12 @@ import numpy as np
 import polars as pl
 from loopback import serving
 
-from popstore.ages import SEXES, AgeGroup
-from popstore.countries import find_country
-from popstore.fetch import Fetcher
+from popstore.demography.ages import SEXES, AgeGroup
+from popstore.demography.countries import find_country
+from popstore.demography.tables import SERIES, tidy
+from popstore.download.fetch import Fetcher
 from popstore.ingest import wpp
 from popstore.models.national import National
-from popstore.tables import SERIES, tidy
 
 STANDARD = "assets/Excel Files/1_Indicator (Standard)"
 WEB_PAGE = b"<!doctype html><html><title>World Population Prospects</title></html>"

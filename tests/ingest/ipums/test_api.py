@@ -9,8 +9,8 @@ from ipums_service import KEY, Service
 from loopback import serving
 from polars.testing import assert_frame_equal
 
+from popstore.download.fetch import Fetcher
 from popstore.errors import FetchError
-from popstore.fetch import Fetcher
 from popstore.simulation import simulate_country
 
 VARIABLES = ["COUNTRY", "YEAR", "SAMPLE", "SERIAL", "PERNUM", "PERWT", "AGE", "SEX", "GEO1_XS", "GEO2_XS", "MIG2_1_XS"]

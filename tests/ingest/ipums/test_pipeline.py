@@ -11,7 +11,7 @@ from ipums_service import KEY, Service
 from loopback import serving
 
 import popstore
-from popstore.ages import age_groups
+from popstore.demography.ages import age_groups
 from popstore.simulation import simulate_country
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "kenya_ipums.yaml"

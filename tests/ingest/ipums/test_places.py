@@ -5,8 +5,8 @@ import csv
 import pytest
 from ipums_files import LABELS, WIDTHS, finding, read_extract, totals, write_extract
 
-from popstore.areas import Area, Geography
-from popstore.countries import find_country
+from popstore.demography.areas import Area, Geography
+from popstore.demography.countries import find_country
 from popstore.errors import InputError
 from popstore.ingest.geography import read_geography, shipped_geographies
 

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 from table_files import KENYA, by_area, cells, local, said, with_file
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
 from popstore.errors import CatalogError, InputError
 from popstore.ingest import knbs
 from popstore.ingest.grids import read_grid

@@ -3,16 +3,16 @@ import datetime
 import polars as pl
 import pytest
 
-from popstore.ages import SEXES, AgeGroup, age_groups
-from popstore.areas import Area, Geography
-from popstore.census import censuses_from
+from popstore.demography.ages import SEXES, AgeGroup, age_groups
+from popstore.demography.areas import Area, Geography
+from popstore.demography.census import censuses_from
+from popstore.demography.tables import COUNTS, SERIES, TOTALS, tidy
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.quality import check_source
 from popstore.ingest.quality.comparisons import check_against_national, check_change, headcounts
 from popstore.ingest.quality.completeness import check_ages, check_areas
 from popstore.ingest.quality.plausibility import check_plausibility
 from popstore.ingest.quality.totals import check_totals
-from popstore.tables import COUNTS, SERIES, TOTALS, tidy
 
 TREE = Geography.nation("XSM", "Simulated").with_areas(
     [

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from table_files import local
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
 from popstore.ingest import table
 from popstore.ingest.geography import read_geography
 from popstore.ingest.quality import check_source

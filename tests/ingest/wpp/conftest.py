@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 from un_site import annual, package_series, un_site
 
-from popstore.fetch import Fetcher
+from popstore.download.fetch import Fetcher
 
 
 @pytest.fixture

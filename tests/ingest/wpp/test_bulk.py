@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from un_site import WEB_PAGE, csv_bytes, csv_tables, package_series, patch_zip, read_wpp, scaled, zipped
 
-from popstore.countries import Country
+from popstore.demography.countries import Country
+from popstore.download.fetch import Fetcher
 from popstore.errors import FetchError, InputError
-from popstore.fetch import Fetcher
 from popstore.ingest.wpp import limits, streams
 
 POPULATION = "PopulationByAge5GroupSex_Medium"

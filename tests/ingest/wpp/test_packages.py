@@ -11,14 +11,14 @@ from loopback import serving
 from pydantic import ValidationError
 from un_site import WEB_PAGE, package_series, read_wpp
 
+from popstore.demography.tables import SERIES
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
 from popstore.errors import FetchError, InputError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
 from popstore.ingest import wpp
 from popstore.ingest.wpp import limits, packages, r_frames
 from popstore.ingest.wpp.settings import PACKAGED
 from popstore.simulation import simulate_country
-from popstore.tables import SERIES
 
 
 @pytest.fixture

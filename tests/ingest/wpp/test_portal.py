@@ -8,7 +8,7 @@ import pytest
 from loopback import serving
 from un_site import WEB_PAGE, read_wpp
 
-from popstore.ages import AgeGroup
+from popstore.demography.ages import AgeGroup
 from popstore.errors import FetchError, InputError
 
 TOKEN = "made.up-token"
@@ -118,7 +118,7 @@ def test_passing_faults_are_survived_and_the_token_is_never_kept(portal, fetcher
     ],
 )
 def test_a_lasting_fault_is_explained_and_leaves_nothing(portal, fetcher, monkeypatch, fault, message):
-    monkeypatch.setattr("popstore.fetch.MAX_REPLY_BYTES", 100_000)
+    monkeypatch.setattr("popstore.download.fetch.MAX_REPLY_BYTES", 100_000)
     portal.faults = [fault] * 10
     with pytest.raises((FetchError, InputError), match=message) as error:
         read(fetcher)

@@ -4,7 +4,7 @@ import zipfile
 import pytest
 from un_site import STANDARD, csv_bytes, csv_tables, read_wpp, scaled, zipped
 
-from popstore.countries import find_country
+from popstore.demography.countries import find_country
 from popstore.errors import FetchError, InputError
 from popstore.ingest import wpp
 from popstore.ingest.wpp import packages

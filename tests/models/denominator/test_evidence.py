@@ -9,12 +9,12 @@ import pytest
 from simulated_inputs import inputs_from
 
 from popstore import simulate_country
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
+from popstore.demography.tables import COUNTS, tidy
 from popstore.errors import ModelError
 from popstore.models import denominator
 from popstore.models.denominator import Settings, fit
 from popstore.models.validation import hold_out
-from popstore.tables import COUNTS, tidy
 
 
 def fitted(inputs, **keys):

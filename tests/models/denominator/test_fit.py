@@ -9,11 +9,11 @@ import pytest
 from simulated_inputs import inputs_from
 from threadpoolctl import threadpool_limits
 
-from popstore.ages import SEXES, age_groups
-from popstore.areas import Geography
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
 from popstore.models.denominator import Settings, fit, predict_census, variances
-from popstore.models.measures import Fit, Measure
 from popstore.models.national import National
 
 AGES = age_groups(0, 80, open_ended=True)

@@ -6,7 +6,7 @@ import pytest
 from projection_tables import AGES, COHORTS, NATION, PERSON_YEARS, TWO_REGIONS, country, plain_tables, rows, run, values
 from pydantic import ValidationError
 
-from popstore.ages import AgeGroup, age_groups
+from popstore.demography.ages import AgeGroup, age_groups
 from popstore.errors import ModelError
 from popstore.models import projection
 

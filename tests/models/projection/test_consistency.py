@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from projection_tables import NATION, assert_demographic_equation, country, rows, run, series_of
 
-from popstore.ages import age_groups
-from popstore.areas import Geography
+from popstore.demography.ages import age_groups
+from popstore.demography.areas import Geography
 
 PEOPLE = ("population", "births", "births_by_age_of_mother", "deaths", "net_internal_migrants")
 PEOPLE += ("net_international_migrants", "net_migrants")

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from projection_tables import NATION, country, rows, run
 
-from popstore.ages import ALL_AGES, parse_age_range
+from popstore.demography.ages import ALL_AGES, parse_age_range
 from popstore.models import projection
 from popstore.models.projection.adjustment import Families
 

@@ -10,17 +10,17 @@ from projection_tables import assert_demographic_equation, rows, values
 from real_kenya import kenya_inputs
 from un_site import package_series
 
-from popstore.ages import SEXES, age_groups
-from popstore.areas import Geography
-from popstore.census import censuses_from
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.census import censuses_from
+from popstore.demography.measures import Fit, Measure
+from popstore.demography.tables import COUNTS, tidy
 from popstore.errors import ModelError
 from popstore.models import projection
 from popstore.models.interface import Inputs
-from popstore.models.measures import Fit, Measure
 from popstore.models.national import National
 from popstore.models.validation import hold_out
 from popstore.simulation import simulate_country
-from popstore.tables import COUNTS, tidy
 
 AGES = age_groups(0, 80, open_ended=True)
 

@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 from reconstruction_inputs import AGES, TABLE_2_2, census, changed, small, table_2_1
 
-from popstore.ages import ALL_AGES, SEXES, AgeGroup, age_groups
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, age_groups
+from popstore.demography.tables import SERIES, tidy
 from popstore.errors import ModelError
 from popstore.models.reconstruction.assembly import assemble
-from popstore.tables import SERIES, tidy
 
 RATES = table_2_1()
 COARSE = (AgeGroup(0, 10), AgeGroup(10, None))

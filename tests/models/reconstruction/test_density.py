@@ -5,8 +5,8 @@ import pytest
 from pytensor.compile.mode import Mode
 from reconstruction_inputs import census, small
 
-from popstore.ages import AgeGroup
-from popstore.models.reconstruction import kernel, pymc_model
+from popstore.demography.ages import AgeGroup
+from popstore.models.reconstruction import kernels, pymc_model
 from popstore.models.reconstruction.assembly import assemble
 from popstore.models.reconstruction.density import Density
 from popstore.models.reconstruction.problem import AXES
@@ -73,7 +73,7 @@ def test_an_empty_cohort_has_no_probability():
     problem = assemble(*small())
     density = Density(problem, whitened=False)
     position = density.start.copy()
-    position[problem.blocks[kernel.MIGRATION].cells] = -100
+    position[problem.blocks[kernels.MIGRATION].cells] = -100
     assert density(position)[0] == -np.inf
 
 
@@ -82,4 +82,6 @@ def test_other_shapes_and_options_compile_nothing_more():
         density = Density(assemble(inputs, settings).observed())
         density.unknowns(positions(density, 2))
         density(density.start)
-    assert [len(function.signatures) for function in (kernel.log_density, kernel.project, kernel.pull_back)] == [1] * 3
+    assert [len(function.signatures) for function in (kernels.log_density, kernels.project, kernels.pull_back)] == [
+        1
+    ] * 3

@@ -9,9 +9,9 @@ from reconstruction_inputs import TABLE_2_2, census, example, small
 from un_site import package_series
 
 from popstore import simulate_country
-from popstore.ages import SEXES, age_groups
-from popstore.areas import Geography
-from popstore.census import censuses_from
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.areas import Geography
+from popstore.demography.census import censuses_from
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
 from popstore.models.national import National

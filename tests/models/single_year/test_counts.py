@@ -10,12 +10,12 @@ from simulated_inputs import inputs_from
 from single_year_truth import AGES
 
 from popstore import simulate_country
-from popstore.ages import age_groups
-from popstore.census import censuses_from
+from popstore.demography.ages import age_groups
+from popstore.demography.census import censuses_from
+from popstore.demography.heaping import whipple
 from popstore.errors import ModelError
-from popstore.heaping import whipple
 from popstore.models import single_year
-from popstore.models.single_year.counts import counts_of
+from popstore.models.single_year.data import counts_of
 
 AGE = pl.col("age_start")
 

@@ -8,10 +8,10 @@ import pytest
 from pydantic import ValidationError
 from single_year_truth import AGES, simulated
 
-from popstore.census import censuses_from
+from popstore.demography.census import censuses_from
 from popstore.errors import ModelError
 from popstore.models import single_year
-from popstore.models.single_year.counts import counts_of
+from popstore.models.single_year.data import counts_of
 from popstore.models.single_year.mortality import non_negative_components
 from popstore.models.single_year.outputs import census_measures
 from popstore.models.single_year.problem import pose

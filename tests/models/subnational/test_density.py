@@ -7,12 +7,12 @@ import pytest
 from pytensor.compile import Mode
 from subnational_inputs import inputs_from, like_the_paper, settings, small_country
 
-from popstore.ages import ALL_AGES
+from popstore.demography.ages import ALL_AGES
 from popstore.models import subnational
 from popstore.models.subnational import kernels
-from popstore.models.subnational.approximation import approximate
+from popstore.models.subnational.density import System
+from popstore.models.subnational.laplace import approximate
 from popstore.models.subnational.problem import pose
-from popstore.models.subnational.system import System
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 PAPER = {"youngest_age_prior": "paper", "multiplier_prior": "paper", "sd_priors": "paper"}

@@ -20,12 +20,12 @@ from subnational_inputs import (
     two_censuses,
 )
 
-from popstore.ages import AgeGroup, age_groups
+from popstore.demography.ages import AgeGroup, age_groups
+from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
 from popstore.models import subnational
-from popstore.models.measures import Fit, Measure
 from popstore.models.national import National
-from popstore.models.subnational import system
+from popstore.models.subnational import density
 from popstore.models.subnational.problem import pose
 
 AGES = age_groups(15, 50)
@@ -219,7 +219,7 @@ def test_what_cannot_work_is_refused_with_its_cause(country, inputs, change, key
 
 
 def test_too_many_areas_counted_together_are_refused(country, monkeypatch):
-    monkeypatch.setattr(system, "LARGEST_BLOCK", 200)
+    monkeypatch.setattr(density, "LARGEST_BLOCK", 200)
     inputs = inputs_from(country, [country.census(1999, level="national"), country.census(2009)])
     with pytest.raises(ModelError, match="to 5 others"):
         subnational.fit(inputs, settings())

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from subnational_inputs import draws, errors, finding, settings, small_country, two_censuses
 
-from popstore.ages import ALL_AGES, AgeGroup, age_groups
+from popstore.demography.ages import ALL_AGES, AgeGroup, age_groups
 from popstore.models import subnational
 from popstore.models.subnational.problem import pose
 from popstore.simulation import simulate_country

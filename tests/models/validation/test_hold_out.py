@@ -9,17 +9,17 @@ from scipy.stats import norm
 from simulated_inputs import inputs_from
 
 from popstore import simulate_country
-from popstore.ages import SEXES, age_groups
+from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.measures import Fit, Measure
+from popstore.demography.tables import PREDICTIONS, SCORES
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models import denominator
 from popstore.models.denominator.grid import Shape
-from popstore.models.measures import Fit, Measure
 from popstore.models.validation import hold_out
 from popstore.models.validation.scores import crps
 from popstore.models.validation.simple_methods import simple_predictions
 from popstore.settings import RunSettings
-from popstore.tables import PREDICTIONS, SCORES
 
 AGES = age_groups(0, 80, open_ended=True)
 SETTINGS = RunSettings(model="oracle")

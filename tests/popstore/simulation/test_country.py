@@ -5,11 +5,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from popstore.ages import ALL_AGES, AgeGroup, age_groups
-from popstore.countries import find_country
+from popstore.demography.ages import ALL_AGES, AgeGroup, age_groups
+from popstore.demography.countries import find_country
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
 from popstore.errors import ModelError
-from popstore.fetch import Fetcher
-from popstore.files import FileRef
 from popstore.ingest.adapter import adapter_for
 from popstore.ingest.geography import read_geography
 from popstore.simulation import simulate_country

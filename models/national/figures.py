@@ -1,0 +1,270 @@
+"""National population and rates for any date, period and ages, from WPP or from a reconstruction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from popstore.demography import cohort_interpolation, life_tables
+from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, Sex, age_groups
+from popstore.demography.arrays import FloatArray
+from popstore.demography.cohort_interpolation import SINGLE_AGES
+from popstore.demography.graduation import graduate, shares
+from popstore.demography.life_tables import LifeTable
+from popstore.demography.measures import Fit
+from popstore.errors import ModelError
+from popstore.models.national.schedules import Parts, Schedule, Schedules, covers, overlaps
+
+__all__ = ["National", "Period"]
+
+
+class Period(NamedTuple):
+    start: float
+    length: float
+
+
+@dataclass(frozen=True, eq=False)
+class National:
+    """One country's figures. Dates are decimal years, so 1 July 2020 is 2020.5 and 2020 is 1 January.
+
+    Every array begins with a draw axis, of length 1 for what is taken as known, as WPP is. A rate holds throughout
+    its own period, and is averaged over any other. Asking for what the source lacks raises `ModelError`.
+    """
+
+    name: str
+    revision: int | None
+    _schedules: Schedules = field(repr=False)
+    _singles: dict[tuple[str, Sex, float], FloatArray] = field(default_factory=dict, repr=False, init=False)
+
+    @classmethod
+    def from_series(cls, series: pl.DataFrame, *, name: str, revision: int | None = None) -> National:
+        """From one area's `tables.SERIES`."""
+        return cls(name, revision, Schedules.from_series(series, name, revision))
+
+    @classmethod
+    def from_fit(cls, fit: Fit, *, name: str, rates: National | None = None) -> National:
+        """A national run's draws. The rates and migrants of `rates` serve before and after the run's own."""
+        schedules = Schedules.from_fit(fit, name)
+        if rates is None:
+            return cls(name, None, schedules)
+        return cls(name, rates.revision, schedules.extended(rates._schedules))
+
+    @property
+    def sexes(self) -> tuple[Sex, ...]:
+        """The sexes whose population is known."""
+        held = tuple(sex for sex in SEXES if ("population", sex) in self._schedules.held)
+        return held or ("both",)
+
+    @property
+    def draws(self) -> int:
+        """How many draws of the population there are."""
+        return len(self._schedules.of("population", self.sexes[0])[0].values)
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        """The dates on which the source itself gives the population."""
+        return tuple(held.start for held in self._schedules.of("population", self.sexes[0]))
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        """The periods for which the source itself gives mortality."""
+        held = self._schedules.of("mortality", self.sexes[0])
+        return tuple(Period(one.start, one.end - one.start) for one in held)
+
+    @property
+    def fertile_ages(self) -> AgeGroup:
+        """The ages outside which fertility is zero."""
+        held = self._schedules.of("fertility", "female")
+        return AgeGroup(min(s.ages[0].start for s in held), int(max(s.ages[-1].stop for s in held)))
+
+    def open_age(self, date: float) -> int:
+        """The age from which the population on this date is known only as one group."""
+        return min(held.ages[-1].start for sex in self.sexes for held in self._schedules.around(date, sex))
+
+    def population(
+        self, date: float | Iterable[float], sexes: Sequence[Sex] = SEXES, ages: Sequence[AgeGroup] = (ALL_AGES,)
+    ) -> FloatArray:
+        """Persons as [draw, sex, age] on one date, or [draw, date, sex, age] on several."""
+        if isinstance(date, Iterable):
+            return np.stack([self.population(one, sexes, ages) for one in date], axis=1)
+        return _by_sex(self._population(date, sex, tuple(ages)) for sex in sexes)
+
+    def life_table(self, start: float, length: float, sex: Sex) -> LifeTable:
+        """The period's life table by single age, with columns [draw, age]."""
+        if sex == "both" and ("mortality", sex) not in self._schedules.held:
+            female, male = (self.life_table(start, length, one) for one in SEXES)
+            middle = np.clip(start + length / 2, self.dates[0], self.dates[-1])
+            women, men = (self._by_single_age(middle, one) @ shares(SINGLE_AGES, female.ages) + 1e-9 for one in SEXES)
+            mx = (women * female.mx + men * male.death_rates(female.ages)) / (women + men)
+            return life_tables.life_table(mx, female.ages, sex)
+        parts = [
+            (self._single_age_mortality(held, sex), years / length)
+            for held, years in self._schedules.during("mortality", sex, start, length)
+        ]
+        top = max(mx.shape[-1] for mx, _ in parts)
+        mean = sum(weight * rates[:, np.minimum(np.arange(top), rates.shape[-1] - 1)] for rates, weight in parts)
+        return life_tables.life_table(np.asarray(mean), age_groups(0, top - 1, 1, open_ended=True), sex)
+
+    def mortality(self, start: float, length: float, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:
+        """Deaths per person-year, as [draw, sex, age]."""
+        return _by_sex(self.life_table(start, length, sex).death_rates(ages) for sex in sexes)
+
+    def person_years(self, start: float, length: float, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:
+        """The life table's Lx per birth, as [draw, sex, age]."""
+        return _by_sex(self.life_table(start, length, sex).person_years(ages) for sex in sexes)
+
+    def survival(self, start: float, length: float, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:
+        """The share of a cohort that survives the period, as [draw, sex, age], by its age group **at the end**.
+
+        Ages under `length` are survivors of the period's births. An open group takes in all who end in it;
+        `life_tables.survival_ages` gives the groups that keep those who began in it apart.
+        """
+
+        def one(sex: Sex) -> FloatArray:
+            for held in self._schedules.held.get(("mortality", sex), ()):
+                if held.is_survival and (held.start, held.end) == (start, start + length) and {*ages} <= {*held.ages}:
+                    return held.values[:, [held.ages.index(age) for age in ages]]
+            return self.life_table(start, length, sex).survival(length, ages)
+
+        return _by_sex(map(one, sexes))
+
+    def fertility(self, start: float, length: float, ages: Sequence[AgeGroup]) -> FloatArray:
+        """Births per woman-year as [draw, age]: in each group, the mean over its single ages."""
+        fertile = self.fertile_ages
+        if any(age.end is None and age.overlaps(fertile) for age in ages):
+            raise ModelError(f"Fertility needs closed age groups up to age {fertile.end}.")
+        widths = np.array([age.stop - age.start for age in ages])
+        total = np.zeros((1, len(ages)))
+        for held, years in self._schedules.during("fertility", "female", start, length):
+            births, singles = graduate(held.values * [age.stop - age.start for age in held.ages], held.ages)
+            total = total + years / length * births @ shares(singles, ages)
+        return total / widths
+
+    def srb(self, start: float, length: float) -> FloatArray:
+        """Boys born per girl, as [draw]."""
+        during = self._schedules.during("srb", "both", start, length)
+        return np.asarray(sum(held.values[:, 0] * years / length for held, years in during))
+
+    def net_migrants(self, start: float, length: float) -> FloatArray:
+        """Net international migrants of all ages in the whole period, as [draw]. From a women-only fit, of women."""
+        end = start + length
+        totals = overlaps(self._schedules.held.get(("net_migrants", "both"), ()), start, end)
+        by_sex = [
+            [
+                (held, years)
+                for held, years in overlaps(self._schedules.held.get(("net_migrants", sex), ()), start, end)
+                if not overlaps([total for total, _ in totals], held.start, held.end)
+            ]
+            for sex in [sex for sex in SEXES if ("net_migrants", sex) in self._schedules.held] or SEXES
+        ]
+        for parts in by_sex:
+            self._schedules.require_cover("net migrants", [*totals, *parts], start, length)
+        parts = [*totals, *(part for parts in by_sex for part in parts)]
+        return np.asarray(sum(held.values.sum(axis=1) * years / (held.end - held.start) for held, years in parts))
+
+    def has_migrants_by_age(self, start: float, length: float) -> bool:
+        """Whether `net_migrants_by_age` can answer for this period."""
+        return all(covers(self._migrants_by_age(sex, start, length), length) for sex in self.sexes)
+
+    def net_migrants_by_age(
+        self, start: float, length: float, sexes: Sequence[Sex], ages: Sequence[AgeGroup]
+    ) -> FloatArray:
+        """Net international migrants in the whole period as [draw, sex, age], by their age group **at the end**.
+
+        They are spread evenly over the source's periods and age groups, and grow older from the time that they move.
+        """
+        end = start + length
+
+        def aged(held: Schedule, years: float) -> FloatArray:
+            since_moving = end - (max(held.start, start) + years / 2)
+            older = max(since_moving - held.lag, 0)
+            return held.values @ _shares_later(held.ages, ages, older) * years / (held.end - held.start)
+
+        def one(sex: Sex) -> FloatArray:
+            if sex == "both" and sex not in self.sexes:
+                return one("female") + one("male")
+            parts = self._migrants_by_age(sex, start, length)
+            self._schedules.require_cover(f"{sex} net migrants by age", parts, start, length)
+            return np.asarray(sum(aged(held, years) for held, years in parts))
+
+        return _by_sex(map(one, sexes))
+
+    def _migrants_by_age(self, sex: Sex, start: float, length: float) -> Parts:
+        by_age = [held for held in self._schedules.held.get(("net_migrants", sex), ()) if len(held.ages) > 1]
+        return overlaps(by_age, start, start + length)
+
+    def _population(self, date: float, sex: Sex, ages: tuple[AgeGroup, ...]) -> FloatArray:
+        if sex == "both" and sex not in self.sexes:
+            return self._population(date, "female", ages) + self._population(date, "male", ages)
+        around = self._schedules.around(date, sex)
+        edges = {edge for age in ages for edge in age if edge is not None}
+        for held in around:
+            if max(edges) > held.ages[-1].start and held.ages[-1].end is None:
+                raise ModelError(
+                    f'"{self.name}" gives ages {held.ages[-1].label} as one group in {int(held.start)}, '
+                    f"so it cannot tell them apart at age {max(edges)} on {date:g}.",
+                    f"End the ages at {held.ages[-1].label} or use another source. WPP 2017 ends at 80+ before 1990.",
+                )
+        if len(around) == 1 and edges <= {age.start for age in around[0].ages}:
+            return around[0].values @ shares(around[0].ages, ages)
+        return self._by_single_age(date, sex) @ shares(SINGLE_AGES, ages)
+
+    def _by_single_age(self, date: float, sex: Sex) -> FloatArray:
+        around = self._schedules.around(date, sex)
+        for held in around:
+            if ("population", sex, held.start) not in self._singles:
+                guide = self._guide(held.start - 2.5, held.start, sex)
+                split = cohort_interpolation.by_single_age(held.values, held.ages, guide)
+                self._singles["population", sex, held.start] = split
+        first, last = (self._singles["population", sex, held.start] for held in (around[0], around[-1]))
+        start, end = around[0].start, around[-1].start
+        if start == end:
+            return first
+        return cohort_interpolation.between(first, last, round(end - start), date - start, self._guide(start, end, sex))
+
+    def _guide(self, start: float, end: float, sex: Sex) -> FloatArray:
+        """Person-years by single age from the mortality nearest in time, or from a typical curve if there is none."""
+        if held := self._schedules.held.get(("mortality", sex)):
+            during = [s for s, _ in overlaps(held, start, end)] or [min(held, key=lambda s: abs(s.start - start))]
+            means = [replace(one, values=one.values.mean(axis=0, keepdims=True)) for one in during]
+            rates = [self._single_age_mortality(one, sex)[0] for one in means]
+        else:
+            rates = [life_tables.typical_mortality(100)]
+        ages = np.arange(len(SINGLE_AGES) + 1)
+        mx = np.mean([one[np.minimum(ages, len(one) - 1)] for one in rates], axis=0)
+        table = life_tables.life_table(np.minimum(mx, 1), age_groups(0, len(SINGLE_AGES), 1, open_ended=True), sex)
+        return table.Lx[:-1]
+
+    def _single_age_mortality(self, held: Schedule, sex: Sex) -> FloatArray:
+        key = (f"mortality in {len(held.values)} draws", sex, held.start)
+        if key not in self._singles:
+            try:
+                if not held.is_survival:
+                    mx, _ = life_tables.single_age_mortality(held.values, held.ages, sex)
+                else:
+                    step = round(held.end - held.start)
+                    if held.ages != age_groups(0, held.ages[-1].start, step, open_ended=True):
+                        raise ValueError("survival ratios need age groups from 0 that are as wide as their period")
+                    mx, _ = life_tables.mortality_from_survival(held.values, step, sex)
+            except ValueError as error:
+                raise ModelError(f'"{self.name}" has unusable {sex} mortality from {held.start:g}: {error}.') from error
+            self._singles[key] = mx
+        return self._singles[key]
+
+
+def _shares_later(held: Sequence[AgeGroup], wanted: Sequence[AgeGroup], years: float) -> FloatArray:
+    """The matrix [held, wanted] of the part of each held group that is in each wanted one `years` later."""
+    whole, part = divmod(years, 1)
+    lower, upper = (
+        shares([AgeGroup(age.start + by, age.end and age.end + by) for age in held], wanted)
+        for by in (int(whole), int(whole) + 1)
+    )
+    return (1 - part) * lower + part * upper
+
+
+def _by_sex(arrays: Iterable[FloatArray]) -> FloatArray:
+    return np.stack(np.broadcast_arrays(*arrays), axis=1)

@@ -1,0 +1,176 @@
+"""The model made linear around its most probable errors.
+
+Log counts are nearly linear in the errors. Given the variances the linear model is Gaussian, so the errors can be
+integrated out at the cost of one matrix with a row for each census count.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.optimize import minimize
+
+from popstore.demography.arrays import FloatArray
+from popstore.models.reconstruction import kernels
+from popstore.models.reconstruction.cohorts import is_possible
+from popstore.models.reconstruction.problem import Block, Problem, correlation
+
+_MAX_ROUNDS = 12
+
+
+def layout_of(problem: Problem, hyper: FloatArray) -> kernels.Layout:
+    """The kernel's view of `problem`, with the correlations that are in `hyper`."""
+    grid, counts, blocks = problem.grid, problem.counts, problem.blocks
+    offsets = [*(block.offset for block in blocks[: kernels.SRB]), blocks[kernels.MIGRATION].cells.stop]
+    correlations = [
+        (number, np.prod(block.shape[axis + 1 :]), block.shape[axis])
+        for number, block in enumerate(blocks)
+        for axis, _ in block.correlations
+    ]
+    return kernels.Layout(
+        grid.step,
+        grid.steps,
+        len(grid.sexes),
+        len(grid.ages),
+        problem.fertile.start,
+        problem.fertile.stop - problem.fertile.start,
+        np.array([*offsets, len(problem.centre)], dtype=np.int64),
+        problem.centre,
+        np.array([block.prior.alpha for block in blocks], dtype=float),
+        np.array([block.prior.beta for block in blocks], dtype=float),
+        np.array(correlations, dtype=np.int64).reshape(-1, 3),
+        correlation(hyper[len(blocks) :]),
+        float(problem.degrees_of_freedom or 0),
+        counts.log_people,
+        counts.variance,
+        counts.row,
+        counts.before,
+        counts.after,
+        counts.weight,
+    )
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`target` = `jacobian` @ errors + census error.
+
+    A Student-t error is treated as a normal one whose variance is multiplied by its `stretch`.
+    """
+
+    problem: Problem
+    errors: FloatArray
+    jacobian: FloatArray  # [count, error]
+    target: FloatArray
+    count_stretch: FloatArray
+    error_stretch: FloatArray
+    _products: dict[str, tuple[list[float], FloatArray]] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, problem: Problem, errors: FloatArray, hyper: FloatArray) -> Linear:
+        layout, counts = layout_of(problem, hyper), len(problem.counts)
+        values, expected = np.empty(len(layout.centre)), np.empty(counts)
+        people, d_people = np.empty((2, (layout.steps + 1) * layout.sexes * layout.ages))
+        kernels.project(layout, errors, values, people, expected)
+        jacobian = np.empty((counts, problem.size))
+        for row, seed in zip(jacobian, np.diag(1 / expected), strict=True):
+            kernels.pull_back(layout, values, people, seed, d_people, row)
+
+        misses = layout.log_people - np.log(expected)
+        count_stretch, error_stretch = np.ones(counts), np.ones(problem.size)
+        if degrees := problem.degrees_of_freedom:
+            variance, baseline = np.exp(hyper[0]), problem.blocks[0].cells
+            # The true errors scatter about their most probable values by most of a standard deviation.
+            count_stretch = (degrees + 1 + misses**2 / (variance + layout.variance)) / (degrees + 1)
+            error_stretch[baseline] = (degrees + 1 + errors[baseline] ** 2 / variance) / (degrees + 1)
+        return cls(problem, errors, jacobian, misses + jacobian @ errors, count_stretch, error_stretch)
+
+    def over_innovations(self, hyper: FloatArray) -> FloatArray:
+        """The Jacobian [count, innovation]."""
+        if not self.problem.correlated:
+            return self.jacobian
+        return np.concatenate([self._block_over_innovations(block, hyper) for block in self.problem.blocks], axis=1)
+
+    def count_variance(self, hyper: FloatArray) -> FloatArray:
+        return (np.exp(hyper[0]) + self.problem.counts.variance) * self.count_stretch
+
+    def innovation_variance(self, hyper: FloatArray) -> FloatArray:
+        return self.problem.scales(hyper) ** 2 * self.error_stretch
+
+    def factor(self, hyper: FloatArray) -> FloatArray:
+        """The lower Cholesky factor of the covariance of `target`."""
+        covariance = np.diag(self.count_variance(hyper))
+        for block, log_variance in zip(self.problem.blocks, hyper, strict=False):
+            correlations = [hyper[place] for _, place in block.correlations]
+            if block.name not in self._products or self._products[block.name][0] != correlations:
+                part = self._block_over_innovations(block, hyper) * np.sqrt(self.error_stretch[block.cells])
+                self._products[block.name] = correlations, part @ part.T
+            covariance += np.exp(log_variance) * self._products[block.name][1]
+        return np.asarray(cholesky(covariance, lower=True, check_finite=False))
+
+    def log_marginal(self, hyper: FloatArray) -> float:
+        """The log posterior of the variances and correlations, less a constant."""
+        try:
+            factor = self.factor(hyper)
+        except np.linalg.LinAlgError:
+            return -1e300
+        standardised = solve_triangular(factor, self.target, lower=True, check_finite=False)
+        alpha, beta = np.array([block.prior for block in self.problem.blocks]).T
+        log_variances, correlations = np.split(hyper, [len(alpha)])
+        prior = -np.sum(alpha * log_variances + beta * np.exp(-log_variances))
+        prior -= 2 * np.sum(np.logaddexp(correlations / 2, -correlations / 2))
+        return float(prior - standardised @ standardised / 2 - np.log(np.diag(factor)).sum())
+
+    def _block_over_innovations(self, block: Block, hyper: FloatArray) -> FloatArray:
+        part = block.of(self.jacobian)
+        for axis, place in block.correlations:
+            part = np.moveaxis(np.moveaxis(part, axis + 1, -1) @ _root(block.shape[axis], hyper[place]), -1, axis + 1)
+        return part.reshape(len(part), -1)
+
+
+def _root(length: int, unbounded: FloatArray) -> FloatArray:
+    """The matrix that turns innovations into an autoregression."""
+    rho, lags = correlation(unbounded), np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+    return np.tril(rho**lags) * np.where(np.arange(length), np.sqrt(1 - rho**2), 1)
+
+
+def most_probable(problem: Problem) -> tuple[Linear, FloatArray, FloatArray]:
+    """The linear model at the mode, and the `hyper` and innovations there.
+
+    Each round maximises over the variances with the errors integrated out, then takes a Gauss-Newton step.
+    """
+    hyper, innovations = np.zeros(problem.hyper_size), np.zeros(problem.size)
+    hyper[: len(problem.blocks)] = [np.log(block.prior.beta / block.prior.alpha) for block in problem.blocks]
+    bounds = [(-25, 4)] * len(problem.blocks) + [(-6, 6)] * (problem.hyper_size - len(problem.blocks))
+    linear = Linear.at(problem, innovations, hyper)
+    for _ in range(_MAX_ROUNDS):
+        hyper = minimize(
+            lambda at, model: -model.log_marginal(at) / len(problem.counts),
+            hyper,
+            args=(linear,),
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"ftol": 1e-6, "eps": 1e-5},
+        ).x
+        pull = cho_solve((linear.factor(hyper), True), linear.target) @ linear.over_innovations(hyper)
+        step = linear.innovation_variance(hyper) * pull - innovations
+        # New correlations may have made even the old innovations impossible; no error at all is always possible.
+        candidates = [*(innovations + step / 2**halvings for halvings in range(6)), np.zeros(problem.size)]
+        best = min(candidates, key=lambda candidate: _misfit(linear, candidate, hyper))
+        moved = np.abs((best - innovations) / problem.scales(hyper)).max()
+        innovations = best
+        linear = Linear.at(problem, problem.errors(innovations, hyper), hyper)
+        if moved < 0.05:
+            break
+    return linear, hyper, innovations
+
+
+def _misfit(linear: Linear, innovations: FloatArray, hyper: FloatArray) -> float:
+    problem = linear.problem
+    population = problem.population(problem.errors(innovations, hyper))
+    if not is_possible(population):
+        return np.inf
+    misses = problem.counts.log_people - np.log(problem.counts.expected(population))
+    from_counts = np.sum(misses**2 / linear.count_variance(hyper))
+    return float(from_counts + np.sum(innovations**2 / linear.innovation_variance(hyper)))

@@ -1,0 +1,103 @@
+"""What a reader should know about a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from popstore.demography.measures import Measure
+from popstore.errors import some
+from popstore.findings import Finding
+from popstore.models.single_year.nation import national_fives
+from popstore.models.single_year.problem import Problem
+
+_HEAPED = 110
+_FAR_FROM_NATIONAL = _FAR_FROM_COUNT = 0.2
+_FEW_PEOPLE = 500
+# A projection is pointed out if it has moved this far from the last census's level, to beyond the nominal bounds.
+_FAR_DRIFT, _BOUNDS = 0.05, 0.1
+
+
+def notes(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Finding]:
+    yield from _on_ages(problem, measures)
+    yield from _on_the_level(problem, measures["population"])
+    yield from _on_the_areas(problem, measures["population"])
+    yield from _on_migration(problem)
+
+
+def _on_ages(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Finding]:
+    names = ("whipple_before", "whipple_after", "myers_before", "myers_after")
+    for i, year in enumerate(measures[names[0]].years if names[0] in measures else ()):
+        w0, w1, m0, m1 = (measures[name].draws[0, 0, i].item() for name in names)
+        message = (
+            f"Smoothing took Whipple's index for {year} from {w0:.0f} to {w1:.0f}, "
+            f"and Myers's from {m0:.1f} to {m1:.1f}."
+        )
+        if w1 > _HEAPED:
+            message += " The heaping that is left is taken for real cohorts: raise `smoothing`."
+        yield Finding("age_heaping", "warning" if w1 > _HEAPED else "note", message, year=year, value=w0)
+    for count in problem.counts:
+        if count.raw is None:
+            message = f"The census of {count.year} lacks single ages, so its age groups were split by graduation."
+            yield Finding("ages_graduated", "note", message, year=count.year)
+
+
+def _on_the_level(problem: Problem, population: Measure) -> Iterator[Finding]:
+    def beside(gap: float) -> str:
+        return f'{abs(gap):.1%} {"above" if gap > 0 else "below"} "{problem.national.name}"'
+
+    counts, until = problem.counts, problem.years[-1]
+    totals = [*(count.people.sum() for count in counts), population.draws[:, :, -1].mean(axis=0).sum()]
+    figures = national_fives(problem.national, problem.settings, [*(count.year for count in counts), until])
+    *gaps, projected = (totals / figures.sum(axis=1) - 1).tolist()
+    for count, gap in zip(counts, gaps, strict=True):
+        message = f"In {count.year} the census is {beside(gap)}."
+        if abs(gap) > _FAR_FROM_NATIONAL:
+            message += " Check that it counts persons, covers the whole country, and is of the same country."
+            yield Finding("national_bounds", "warning", message, year=count.year, value=gap)
+        elif count is counts[-1]:
+            message += " Estimates stay near the censuses' level; raise `national_error` to loosen that."
+            yield Finding("national_level", "note", message, year=count.year, value=gap)
+    if abs(projected - gaps[-1]) > _FAR_DRIFT and abs(projected) > _BOUNDS:
+        message = (
+            f"By {until} the areas add up to {beside(projected)}, though the last census is {beside(gaps[-1])}. "
+            "If the censuses differ in coverage, that is being projected as migration: raise `national_error`."
+        )
+        yield Finding("national_drift", "warning", message, year=until, value=projected)
+
+
+def _on_the_areas(problem: Problem, population: Measure) -> Iterator[Finding]:
+    for count in problem.counts:
+        estimated = np.median(population.draws[:, :, problem.years.index(count.year)].sum(axis=(2, 3)), axis=0)
+        counted = count.people.sum(axis=1)
+        far = np.abs(estimated - counted) > np.maximum(_FAR_FROM_COUNT * counted, _FEW_PEOPLE)
+        if names := [problem.geography[population.areas[leaf]].name for leaf in np.flatnonzero(far)]:
+            message = (
+                f"The estimates are more than {_FAR_FROM_COUNT:.0%} from the {count.year} count of {some(names)}. "
+                "That census disagrees with the others: check its coverage and boundaries."
+            )
+            yield Finding("census_misfit", "warning", message, year=count.year)
+
+
+def _on_migration(problem: Problem) -> Iterator[Finding]:
+    migration, areas, paper = problem.migration, len(problem.geography.leaves), problem.settings.variant == "paper"
+    if paper:
+        message = f"Migration is modelled in {migration.modelled.sum()} of the {areas} areas."
+        yield Finding("migration_areas", "note", message, value=float(migration.modelled.sum()))
+    uncounted = int((~migration.known.any(axis=1)).sum())
+    if len(problem.counts) == 1:
+        message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
+        yield Finding("single_census", "note", message)
+        if uncounted and areas > 1 and len(problem.years) > 1:
+            message = (
+                f"With one census and no counts of migrants, {uncounted} of the {areas} areas are projected as if "
+                "nobody moved between them, so cities will have too few young adults. Add a census or its migrants."
+            )
+            yield Finding("migration_uncounted", "warning", message)
+    elif uncounted:
+        message = (
+            f"{uncounted} of the {areas} areas have no counts of migrants. Their net migration is what the "
+            "censuses leave after mortality, and includes changes in their coverage."
+        )
+        yield Finding("migration_uncounted", "note", message)

@@ -1,0 +1,153 @@
+"""Censuses by single age, rid of heaping and moved to 1 July (Alexander and Alkema 2018, section 3.1.1)."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import make_smoothing_spline
+
+from popstore.demography.ages import AgeGroup, age_groups
+from popstore.demography.arrays import FloatArray
+from popstore.demography.census import Census
+from popstore.demography.graduation import graduate, shares, single_ages
+from popstore.errors import ModelError
+from popstore.findings import Finding
+from popstore.models.interface import Inputs
+from popstore.models.national import National
+from popstore.models.single_year.settings import Settings
+
+# A spline is least sure at its ends, so it runs over ages beyond those estimated where the census has them.
+_MARGIN = 10
+# An empty cell has no logarithm. It gets half a person or, in a sample, half a sampled person to five ages.
+_FEWEST = 0.5
+
+
+@dataclass(frozen=True)
+class Count:
+    """One census of every leaf. Arrays are [leaf, age] over the run's single ages."""
+
+    year: int
+    times: FloatArray  # [leaf]: when each was counted
+    raw: FloatArray | None  # None unless every area was counted by single age
+    smoothed: FloatArray  # on the census date
+    people: FloatArray  # on 1 July
+    sampling: FloatArray  # [leaf, age, age], the covariance of log(people)
+
+
+def counts_of(inputs: Inputs, national: National, settings: Settings) -> tuple[list[Count], list[Finding]]:
+    """The censuses that count every leaf on its own, in order, and a warning for each of the others."""
+    geography, needed = inputs.geography, age_groups(settings.ages.start, int(settings.ages.stop))
+    counts, faults = [], {}
+    for year in sorted({census.year for census in inputs.censuses}):
+        blocks = [census for census in inputs.censuses if census.year == year]
+        usable = [
+            block
+            for block in blocks
+            if settings.sex in block.sexes
+            and block.has_ages(needed)
+            and _span(block, settings).contains(settings.ages)
+            and not set(block.areas).isdisjoint(geography.leaves)
+        ]
+        times_counted = Counter(area for block in usable for area in block.areas)
+        if missing := [leaf for leaf in geography.leaves if not times_counted[leaf]]:
+            faults[year] = (
+                f"The census of {year} does not count {geography[missing[0]].name} on its own, "
+                f"{settings.sex}, in five-year or single ages {settings.ages.label}"
+            )
+        elif twice := [leaf for leaf in geography.leaves if times_counted[leaf] > 1]:
+            sources = " and ".join(sorted({block.source for block in usable if twice[0] in block.areas}))
+            raise ModelError(
+                f"Sources {sources} count the same people in {year}.",
+                "This model takes one count of each area in a year: keep one of them.",
+            )
+        else:
+            counts.append(_count(usable, geography.leaves, national, settings))
+    fix = "Set `level` to one that every census counts, or use the `subnational` model, which takes sums of areas."
+    if not counts:
+        if faults:
+            raise ModelError(f"{faults[max(faults)]}.", fix)
+        raise ModelError("The `single_year` model needs a census.", "Name one under `censuses`.")
+    return _with_own_growth(counts), [
+        Finding("counts_left_out", "warning", f"{why}, so it is left out. {fix}", year=y) for y, why in faults.items()
+    ]
+
+
+def _count(blocks: Sequence[Census], leaves: Sequence[str], national: National, settings: Settings) -> Count:
+    ages, year = single_ages([settings.ages]), blocks[0].year
+    blocks = [block.prorated() for block in blocks]
+    rows = {area: row for row, area in enumerate(area for block in blocks for area in block.areas)}
+    order = [rows[leaf] for leaf in leaves]
+    smoothed, sampling = (
+        np.concatenate(parts)[order] for parts in zip(*(_smoothed(b, national, settings) for b in blocks), strict=True)
+    )
+    raw = None
+    if all(block.has_ages(ages) for block in blocks):
+        raw = np.concatenate([b.regrouped(ages).population[:, b.sexes.index(settings.sex)] for b in blocks])[order]
+    times = np.array([block.time for block in blocks for _ in block.areas])[order]
+    dates, date_of = np.unique(times, return_inverse=True)
+    nation = national.population([*dates, year + 0.5], [settings.sex], ages).mean(axis=0)[:, 0]
+    return Count(year, times, raw, smoothed, smoothed * nation[-1] / nation[date_of], sampling)
+
+
+def _with_own_growth(counts: list[Count]) -> list[Count]:
+    """Between census day and 1 July an area does not only grow with the nation: its share keeps its trend."""
+    if len(counts) == 1:
+        return counts
+    log_shares = np.log([count.people.sum(axis=1) / count.people.sum() for count in counts])
+    times = np.array([count.times.mean() for count in counts])
+    before, after = (np.clip(np.arange(len(counts)) + way, 0, len(counts) - 1) for way in (-1, 1))
+    trends = (log_shares[after] - log_shares[before]) / np.maximum(times[after] - times[before], 1)[:, None]
+    return [
+        replace(count, people=count.people * np.exp(trend * (count.year + 0.5 - count.times))[:, None])
+        for count, trend in zip(counts, trends, strict=True)
+    ]
+
+
+def _span(census: Census, settings: Settings) -> AgeGroup:
+    """The ages that the census counts without a gap, around the run's youngest."""
+    starts, stops = {age.start for age in census.ages}, {age.stop for age in census.ages}
+    first = settings.ages.start
+    start = max((edge for edge in starts - stops if edge <= first), default=first)
+    stop = min((edge for edge in stops - starts if edge > start), default=start)
+    return AgeGroup(start, None if np.isinf(stop) else int(stop))
+
+
+def _smoothed(census: Census, national: National, settings: Settings) -> tuple[FloatArray, FloatArray]:
+    """[area, age], and the sampling covariance of its log. What is made smooth is the ratio to the nation's ages."""
+    first, stop = settings.ages.start, int(settings.ages.stop)
+    near = AgeGroup(max(first - _MARGIN, 5), min(stop + _MARGIN, max(national.open_age(census.time), stop)))
+    span = _span(census, settings)
+    own = [age for age in census.ages if near.contains(age) and span.contains(age)]
+    singles, census, sex = single_ages(own), census.regrouped(own), census.sexes.index(settings.sex)
+    counts, kept = census.population[:, sex], slice(first - own[0].start, stop - own[0].start)
+    guide = np.maximum(national.population(census.time, [settings.sex], singles).mean(axis=0)[0], 1e-6)
+    linear = shares(own, singles) * guide
+    linear /= linear.sum(axis=1, keepdims=True)
+    if any(settings.ages.contains(age) and age.stop - age.start < 5 for age in own):
+        linear = linear @ (_spline_smoother(len(singles), settings.smoothing) * guide / guide[:, None])
+        smoothed = counts @ linear
+    else:
+        smoothed, _ = graduate(counts, own, guide)
+    smoothed, linear = smoothed[:, kept], linear[:, kept]
+
+    variance = np.zeros_like(counts) if census.variance is None else census.variance[:, sex]
+    weight = 1 + variance.sum() / max(counts.sum(), 1)
+    fewest = _FEWEST * max(weight / 5, 1)
+    empty, smoothed = smoothed < fewest, np.maximum(smoothed, fewest)
+    covariance = np.einsum("ra,ai,aj->rij", variance, linear, linear, optimize=True)
+    # Near zero the logarithm's variance has no useful approximation, so it is at most 1, and is 1 for empty ages.
+    size = np.where(empty, np.inf, np.maximum(smoothed, np.sqrt(covariance.diagonal(0, 1, 2))))
+    return smoothed, covariance / size[:, :, None] / size[:, None] + empty[:, :, None] * empty[:, None]
+
+
+@lru_cache(maxsize=16)
+def _spline_smoother(size: int, penalty: float) -> FloatArray:
+    """The matrix [value, smoothed value] of a cubic smoothing spline through evenly spaced values."""
+    if not penalty:
+        return np.eye(size)
+    x = np.arange(size, dtype=float)
+    return np.array([make_smoothing_spline(x, unit, lam=penalty)(x) for unit in np.eye(size)])

@@ -1,0 +1,114 @@
+"""The notes and warnings that say how to read a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from popstore.demography.measures import Measure
+from popstore.findings import Finding
+from popstore.models.subnational.migrants import DIRECTIONS
+from popstore.models.subnational.problem import Problem
+
+# A census this far from the national figure is outside the model's own bounds on their ratio.
+_FAR_FROM_NATIONAL = 0.2
+# An estimate this many standard errors from its count is more than the stated errors can explain.
+_FAR_FROM_COUNT = 3
+_DRAWS_FOR_A_MEDIAN = 400
+
+
+def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
+    grid, settings = problem.grid, problem.settings
+    last = grid.years[grid.fitted - 1]
+    totals = np.median(population.draws[:, :, : grid.fitted].sum(axis=(1, 3, 4)), axis=0)
+    gaps = totals / np.exp(grid.log_national[: grid.fitted]).sum(axis=1) - 1
+    gap = f'{abs(gaps[-1]):.1%} {"above" if gaps[-1] > 0 else "below"} "{grid.national.name}"'
+    if settings.youngest_age_prior == "paper":
+        level = (
+            f"The youngest age and the first year follow the national figures, and the rest the censuses: in {last} "
+            f"the areas add up to {gap}. Projections pass to the national figures' level as cohorts enter, and "
+            "their intervals are far too narrow at the younger ages."
+        )
+    else:
+        level = (
+            f"The estimates follow the level of the censuses: in {last} the areas add up to {gap}, and projections "
+            "narrow that gap only slowly. An undercount common to the whole country is neither corrected nor in the "
+            "intervals."
+        )
+    yield Finding("national_level", "note", level, year=last, value=float(gaps[-1]))
+
+    worst = int(np.abs(gaps).argmax())
+    if abs(gaps[worst]) > _FAR_FROM_NATIONAL:
+        message = (
+            f'In {grid.years[worst]} the areas add up to {1 + gaps[worst]:.0%} of "{grid.national.name}". Check that '
+            "the censuses count persons, cover the whole country, and are of the same country."
+        )
+        yield Finding("national_bounds", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
+    yield from _misfits(problem, population)
+    if problem.migrants and grid.fitted > 1:
+        yield from _contrary_migrants(problem)
+    if grid.national.draws > 1:
+        message = (
+            f'Each draw is scaled, by year and age, as one draw of "{grid.national.name}" departs from the mean of '
+            "them all. The multipliers take up the difference."
+        )
+        yield Finding("national_draws", "note", message)
+    if not problem.migrants:
+        message = (
+            "No counts of migrants were used, so only net migration is estimated. It is what the censuses leave "
+            "after mortality, and includes changes in their coverage and any difference between the area's "
+            "international migration and the nation's."
+        )
+        yield Finding("migration_uncounted", "note", message)
+    if grid.fitted == 1:
+        message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
+        yield Finding("single_census", "note", message)
+    message = "No deaths are observed by area: areas' mortality is the nation's, with a spread that is mostly prior."
+    yield Finding("mortality_unobserved", "note", message)
+
+
+def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
+    """For each block of counts, the area whose total the estimates miss by most, if they miss any."""
+    grid = problem.grid
+    log_people = np.log(population.draws[:_DRAWS_FOR_A_MEDIAN, :, : grid.fitted, 0])
+    for counts in problem.people:
+        counted = np.exp(counts.log_count)
+        total = counted.sum(axis=1)
+        by_leaf = np.exp(counts.weights @ log_people) @ counts.groups.sum(axis=0)
+        ratio = np.median(by_leaf @ counts.members.T, axis=0) / total
+        error = np.sqrt(np.einsum("ri,rij,rj->r", counted, counts.covariance, counted)) / total
+        distance = np.abs(np.log(ratio)) / error
+        if missed := int((distance > _FAR_FROM_COUNT).sum()):
+            worst = int(distance.argmax())
+            area, gap = grid.geography[counts.areas[worst]], float(ratio[worst] - 1)
+            others = f", and far from those of {missed - 1} more" if missed > 1 else ""
+            message = (
+                f"The estimates are {abs(gap):.0%} {'above' if gap > 0 else 'below'} the {counts.year} count of "
+                f"{area.name}{others}. That census disagrees with the others"
+                f"{' or with the counts of migrants' if problem.migrants else ''}: check coverage and boundaries."
+            )
+            yield Finding("census_misfit", "warning", message, area.id, counts.year, gap)
+
+
+def _contrary_migrants(problem: Problem) -> Iterator[Finding]:
+    """The multipliers can undo counts that point the wrong way, but projections would still follow them."""
+    people = problem.log_expected[:, : problem.grid.fitted]
+    growth = (people[:, 1:, 1:] - people[:, :-1, :-1]).mean(axis=(1, 2))
+    rates = []
+    for way in DIRECTIONS:
+        total, times = np.zeros((2, len(growth)))
+        for counts in (counts for counts in problem.migrants if counts.subject == way):
+            present = counts.members @ np.exp(counts.weights @ people) @ counts.groups.sum(axis=0)
+            total += np.exp(counts.log_count).sum(axis=1) / present @ counts.members
+            times += counts.members.sum(axis=0)
+        rates.append(total / times)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = float(np.corrcoef(rates[0] - rates[1], growth)[0, 1])
+    # Two standard errors of a correlation between unrelated figures.
+    if correlation < -2 / np.sqrt(len(growth) - 1):
+        message = (
+            "The areas that gain counted migrants are those whose cohorts shrink between censuses (a correlation of "
+            f"{correlation:.2f}). Check that origins and destinations are not swapped."
+        )
+        yield Finding("migrants_against_censuses", "warning", message, value=correlation)

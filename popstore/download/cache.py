@@ -1,0 +1,97 @@
+"""The folder that keeps downloads under their checksums, and small records of where they came from."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from popstore.download.files import FileRef, file_state, sha256_of
+from popstore.download.locations import file_name, without_secrets
+from popstore.errors import FetchError
+
+
+class Cache:
+    """A record's key begins with the name of its folder, and goes on with whatever tells it from others."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._verified: dict[Path, list[int] | None] = {}  # so that a large file is hashed once
+
+    def path_of(self, ref: FileRef) -> Path:
+        return self.folder / "files" / str(ref.sha256) / file_name(ref.location)
+
+    def find(self, ref: FileRef) -> Path | None:
+        """The file, if it is here and undamaged."""
+        path = self.path_of(ref)
+        if ref.sha256 is None or (state := file_state(path)) is None:
+            return None
+        if self._verified.get(path) != state and sha256_of(path) != ref.sha256:
+            return None
+        self._verified[path] = state
+        return path
+
+    def keep(self, location: str, chunks: Iterable[bytes], check: Callable[[Path, str], None] | None = None) -> FileRef:
+        """Save these bytes as the file at `location`, unless `check` refuses them and their checksum."""
+        digest = hashlib.sha256()
+        with self._partial() as partial:
+            with partial.open("wb") as file:
+                for chunk in chunks:
+                    file.write(chunk)
+                    digest.update(chunk)
+            ref = FileRef(location, digest.hexdigest())
+            if check:
+                check(partial, digest.hexdigest())
+            path = _moved(partial, self.path_of(ref))
+        self._verified[path] = file_state(path)
+        return ref
+
+    def recall(self, *key: object) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads(self.record_path(*key).read_text()))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def remember(self, record: Mapping[str, Any], *key: object) -> None:
+        with self.explained(), self._partial() as partial:
+            partial.write_text(json.dumps(record))
+            _moved(partial, self.record_path(*key))
+
+    def recall_files(self, *key: object) -> dict[str, FileRef] | None:
+        try:
+            return {role: FileRef(*ref) for role, ref in (self.recall(*key) or {})["files"].items()}
+        except (KeyError, TypeError, AttributeError):
+            return None
+
+    def remember_files(self, files: dict[str, FileRef], *key: object) -> dict[str, FileRef]:
+        refs = {role: (without_secrets(ref.location), ref.sha256) for role, ref in files.items()}
+        self.remember({"files": refs}, *key)
+        return files
+
+    def record_path(self, *key: object) -> Path:
+        return self.folder / str(key[0]) / hashlib.sha256(repr(key).encode()).hexdigest()
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise FetchError(
+                f"The cache ({self.folder}) cannot be written: {error}.", "Make room there, or set POPSTORE_CACHE."
+            ) from error
+
+    @contextmanager
+    def _partial(self) -> Iterator[Path]:
+        """Only a whole file gets a name in the cache."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=self.folder, prefix="partial-") as folder:
+            yield Path(folder) / "file"
+
+
+def _moved(partial: Path, path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return partial.replace(path)

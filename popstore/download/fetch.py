@@ -1,0 +1,241 @@
+"""Getting files: from disk, the cache, a mirror or the network, always verified and never in part."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import unquote
+
+import requests
+
+from popstore import __version__
+from popstore.download.cache import Cache
+from popstore.download.files import FileRef, LocalFile, default_cache, file_state, refuse_web_page, sha256_of
+from popstore.download.locations import file_name, is_on_the_web, without_secrets
+from popstore.download.mirror import Mirror
+from popstore.errors import FetchError
+from popstore.progress import log, progress
+
+T = TypeVar("T")
+
+MAX_DOWNLOAD_BYTES = 16 << 30
+MAX_REPLY_BYTES = 32 << 20  # of one that is held in memory
+_CHUNK_BYTES = 1 << 18
+_LONGEST_PAUSE = 120.0
+_PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
+
+
+class Fetcher:
+    """Paths are relative to `base`. With `refresh`, a remote file without a checksum is asked for again."""
+
+    def __init__(
+        self,
+        base: Path | None = None,
+        *,
+        cache: Path | None = None,
+        mirror: str | os.PathLike[str] | None = None,
+        refresh: bool = False,
+        attempts: int = 4,
+        pause: float = 1.0,
+        timeout: float = 60.0,
+    ) -> None:
+        self.base = base or Path()
+        self.cache = Cache(cache or default_cache())
+        self.refresh = refresh
+        self.attempts = attempts
+        self.pause = pause
+        self.timeout = timeout
+        self._mirror_location = os.fspath(mirror) if mirror else None
+        self.local_files: dict[str, list[int] | None] = {}  # each path asked for, and its `file_state` just before
+        self.session = requests.Session()
+        self.session.headers["User-Agent"] = f"popstore/{__version__}"
+
+    def fetch(self, ref: FileRef, *, headers: Mapping[str, str] | None = None) -> LocalFile:
+        """The file on this machine. `headers` go with the download, if there is one."""
+        shown = without_secrets(ref.location)
+        try:
+            path = self.local_path(ref)
+            if path is None:
+                path = self._held(ref) or self._download(ref, headers or {})
+                return LocalFile(path, path.name, shown, path.parent.name)
+            self.local_files.setdefault(str(path.absolute()), file_state(path))
+            if not path.is_file():
+                path = (self._held(ref) if ref.sha256 else None) or path
+            if not path.is_file():
+                raise FetchError(f"{shown}: there is no such file ({path}).", "Paths are relative to the catalog.")
+            sha256 = sha256_of(path)
+            _verify(path, sha256, ref)
+            return LocalFile(path, Path(shown).name, shown, sha256)
+        except OSError as error:
+            raise FetchError(
+                f"{shown} could not be read or saved: {error}.",
+                f"Check the location, its permissions, and that there is room in the cache ({self.cache.folder}).",
+            ) from error
+
+    def local_path(self, ref: FileRef) -> Path | None:
+        """Where the file should be, unless it is remote."""
+        location = unquote(ref.location[7:]) if ref.location.startswith("file://") else ref.location
+        return None if "://" in location else self.base / Path(location).expanduser()
+
+    def holds(self, files: Mapping[str, FileRef] | None) -> bool:
+        """Whether there are files, and none of them needs the network."""
+        return bool(files) and all(self.local_path(ref) or self.cache.find(ref) for ref in (files or {}).values())
+
+    def request(self, method: str, url: str, **options: Any) -> requests.Response:
+        """`requests.request` with a time-out, tried again after failures that may pass.
+
+        A lasting refusal, such as 401 or 404, is returned for the caller to explain.
+        """
+        options.setdefault("timeout", self.timeout)
+        for attempt in range(self.attempts):
+            asked_pause = ""
+            try:
+                response = self.session.request(method, url, **options)
+            except requests.RequestException as error:
+                # Its text repeats the whole URL, and so any token in it.
+                trouble = "it timed out" if isinstance(error, requests.Timeout) else "the connection failed"
+            else:
+                if response.status_code not in _PASSING_STATUSES:
+                    return response
+                trouble = f"the server answered {response.status_code} {response.reason}"
+                asked_pause = response.headers.get("Retry-After", "")
+                response.close()
+            self._wait(attempt, url, trouble, float(asked_pause) if asked_pause.isdecimal() else 0)
+        raise _gave_up(url, trouble, self.attempts)
+
+    def get(self, url: str, wanted: int, **options: Any) -> tuple[requests.Response, bytes]:
+        """The reply and, if it has the `wanted` status, its whole body."""
+
+        def read(response: requests.Response) -> tuple[requests.Response, bytes]:
+            body = bytearray()
+            for chunk in response.iter_content(_CHUNK_BYTES) if response.status_code == wanted else ():
+                body += chunk
+                if len(body) > MAX_REPLY_BYTES:
+                    raise FetchError(
+                        f"The reply from {without_secrets(url)} is over the limit of {MAX_REPLY_BYTES >> 20} MB.",
+                        "Check the address.",
+                    )
+            return response, bytes(body)
+
+        return self._transfer(url, read, **options)
+
+    def _transfer(self, url: str, read: Callable[[requests.Response], T], **options: Any) -> T:
+        trouble = "the transfer was cut short"
+        for attempt in range(self.attempts):
+            with self.request("GET", url, stream=True, **options) as response:
+                try:
+                    return read(response)
+                except requests.RequestException:
+                    self._wait(attempt, url, trouble)
+        raise _gave_up(url, trouble, self.attempts)
+
+    def _wait(self, attempt: int, url: str, trouble: str, at_least: float = 0) -> None:
+        if attempt + 1 < self.attempts:
+            log.info("%s: %s; trying again", without_secrets(url), trouble)
+            time.sleep(min(max(self.pause * 2**attempt, at_least), _LONGEST_PAUSE))
+
+    @cached_property
+    def _mirror(self) -> Mirror | None:
+        return Mirror(self._mirror_location) if self._mirror_location else None
+
+    def _held(self, ref: FileRef) -> Path | None:
+        """The file, if it can be had without asking its own server."""
+        if ref.sha256 is None:
+            return None if self.refresh else self._last_download(ref)[0]
+        if cached := self.cache.find(ref):
+            return cached
+        if self._mirror and (path := self._mirror.find(ref.sha256, file_name(ref.location))):
+            with self._mirror.open(path) as file:
+                return self._keep(_chunks(file), ref, None)
+        return None
+
+    def _last_download(self, ref: FileRef) -> tuple[Path | None, str | None]:
+        """What the location held when it was last asked, and the server's tag for that version."""
+        seen = self.cache.recall("locations", ref.location) or {}
+        return self.cache.find(FileRef(ref.location, seen.get("sha256"))), seen.get("etag")
+
+    def _download(self, ref: FileRef, headers: Mapping[str, str]) -> Path:
+        log.info("Downloading %s", without_secrets(ref.location))
+        path, etag = self._from_the_web(ref, headers) if is_on_the_web(ref.location) else (self._copy(ref), None)
+        self.cache.remember({"sha256": path.parent.name, "etag": etag}, "locations", ref.location)
+        return path
+
+    def _from_the_web(self, ref: FileRef, headers: Mapping[str, str]) -> tuple[Path, str | None]:
+        cached, etag = (None, None) if ref.sha256 else self._last_download(ref)
+
+        def read(response: requests.Response) -> tuple[Path, str | None]:
+            if cached and response.status_code == 304:
+                return cached, etag
+            if response.status_code != 200:
+                raise FetchError(
+                    f"{without_secrets(ref.location)}: the server answered {response.status_code} {response.reason}.",
+                    "Check the URL, or put the file in a mirror (--mirror).",
+                )
+            length = response.headers.get("Content-Length", "")
+            path = self._keep(response.iter_content(_CHUNK_BYTES), ref, int(length) if length.isdecimal() else None)
+            return path, response.headers.get("ETag")
+
+        conditions = {"If-None-Match": etag} if cached and etag else {}
+        # Unpacked on the way, a .gz would no longer be the bytes that its checksum describes.
+        return self._transfer(ref.location, read, headers={"Accept-Encoding": "identity", **conditions, **headers})
+
+    def _copy(self, ref: FileRef) -> Path:
+        import fsspec
+
+        try:
+            with fsspec.open(ref.location, "rb") as file:
+                return self._keep(_chunks(file), ref, getattr(file, "size", None))
+        except (ValueError, ImportError) as error:
+            raise FetchError(
+                f"{without_secrets(ref.location)}: {error}.", "Check the location, and install its fsspec driver."
+            ) from error
+
+    def _keep(self, chunks: Iterable[bytes], ref: FileRef, size: int | None) -> Path:
+        _refuse_if_huge(size or 0, ref)
+        with progress(file_name(ref.location), size) as advance:
+
+            def counted() -> Iterator[bytes]:
+                done = 0
+                for chunk in chunks:
+                    _refuse_if_huge(done := done + len(chunk), ref)
+                    advance(done)
+                    yield chunk
+
+            kept = self.cache.keep(ref.location, counted(), lambda path, sha256: _verify(path, sha256, ref))
+        return self.cache.path_of(kept)
+
+
+def _chunks(file: Any) -> Iterator[bytes]:
+    return iter(lambda: file.read(_CHUNK_BYTES), b"")
+
+
+def _refuse_if_huge(size: int, ref: FileRef) -> None:
+    if size > MAX_DOWNLOAD_BYTES:
+        raise FetchError(
+            f"{without_secrets(ref.location)} is over the limit of {MAX_DOWNLOAD_BYTES >> 30} GB for a download.",
+            "Download it yourself and give its `path`.",
+        )
+
+
+def _verify(path: Path, sha256: str, ref: FileRef) -> None:
+    if sha256 == ref.sha256:
+        return
+    shown = without_secrets(ref.location)
+    with path.open("rb") as file:
+        refuse_web_page(shown, file.read(1024), FetchError)
+    if ref.sha256:
+        raise FetchError(
+            f"{shown} has the wrong checksum: its sha256 is {sha256}, not {ref.sha256}.",
+            "The file has changed or is damaged. If the change is one you trust, update `sha256` in the catalog.",
+        )
+
+
+def _gave_up(url: str, trouble: str, attempts: int) -> FetchError:
+    return FetchError(
+        f"{without_secrets(url)}: {trouble} ({attempts} attempts).",
+        "Try again later. Without internet, put the file in a folder and pass that as --mirror.",
+    )

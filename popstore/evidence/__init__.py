@@ -1,0 +1,1 @@
+"""What the sources say about a population, prepared once for every model, the validator and the report."""
