@@ -22,7 +22,7 @@ from subnational_calibration import evidence
 from popstore.demography.arrays import FloatArray
 from popstore.models import subnational
 from popstore.models.inference.convergence import ess_bulk
-from popstore.models.subnational.problem import pose
+from popstore.models.subnational.problem import build_problem
 from popstore.simulation import simulate_country
 
 JAGS_CHAINS = 2
@@ -32,7 +32,7 @@ def draw(method: str, iterations: int, folder: Path) -> None:
     inputs = evidence(simulate_country())
     settings = subnational.Settings(model="subnational", method="laplace" if method == "laplace" else "nuts")
     if method == "jags":
-        problem = pose(inputs, settings)
+        problem = build_problem(inputs, settings)
         chains = [subnational_jags.sample(problem, folder, i, iterations // 2, iterations) for i in range(JAGS_CHAINS)]
         people = np.exp(np.concatenate(chains))
     else:

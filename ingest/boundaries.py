@@ -15,7 +15,7 @@ from popstore.demography.areas import Area, Geography, name_key
 from popstore.demography.countries import Country
 from popstore.demography.tables import BOUNDARIES, tidy
 from popstore.download.files import FileRef, LocalFile
-from popstore.errors import InputError, some, suggest
+from popstore.errors import InputError, format_list, suggest
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.keys import Level, RequiredFile, Text
@@ -71,7 +71,7 @@ def read(
     features = [_feature(raw, f"{file.name}, feature {n}", settings) for n, raw in enumerate(listed, start=1)]
     findings = []
     if empty := [feature.name for feature in features if not feature.polygons]:
-        findings.append(Finding("boundaries", "warning", f"{file.name} has no polygon for {some(empty)}."))
+        findings.append(Finding("boundaries", "warning", f"{file.name} has no polygon for {format_list(empty)}."))
     features = [feature for feature in features if feature.polygons]
     if not features:
         raise InputError(f"{file.name} holds no polygons.", "Give a file of the areas' outlines, not points or lines.")
@@ -96,7 +96,7 @@ def read(
             parts[area_id].append(feature.polygons)
     if joined := [geography[area_id].name for area_id, found in parts.items() if len(found) > 1]:
         message = (
-            f"{file.name} has several features for {some(joined)}, which are drawn as one area. "
+            f"{file.name} has several features for {format_list(joined)}, which are drawn as one area. "
             "If they are different areas with one name, set `columns: {parent: ...}`."
         )
         findings.append(Finding("boundaries", "warning", message))
@@ -137,7 +137,7 @@ def _feature(raw: Any, place: str, settings: Settings) -> _Feature:
         value = properties.get(key, {k.casefold(): v for k, v in properties.items()}.get(key.casefold()))
         text = str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
         if value is None or not name_key(text):
-            held = some([f"{k} ({str(v)[:30]})" for k, v in properties.items() if v not in (None, "")], 15)
+            held = format_list([f"{k} ({str(v)[:30]})" for k, v in properties.items() if v not in (None, "")], 15)
             raise InputError(
                 f'{place} has no "{key}".',
                 f"Set `columns: {{{role}: ...}}` to one of its properties: {held or 'none'}.",

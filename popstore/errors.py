@@ -54,6 +54,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return "Choose from: " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else ".")
 
 
-def some(names: Sequence[str], most: int = 5) -> str:
+def format_list(names: Sequence[str], most: int = 5) -> str:
     """A list short enough for a message."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

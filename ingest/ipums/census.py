@@ -12,7 +12,7 @@ from popstore.demography.areas import Area
 from popstore.demography.arrays import FloatArray
 from popstore.demography.dates import mid_year
 from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, tidy
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import Batch, changes
 from popstore.ingest.ipums.cells import cell_rows, prorated, without_unknown_sex
@@ -167,11 +167,13 @@ class Census:
             say(
                 "empty_ages",
                 "warning",
-                f"no one is aged {some([age.label for age in layout.empty])}, beside ages that many have. "
+                f"no one is aged {format_list([age.label for age in layout.empty])}, beside ages that many have. "
                 "If the census grouped its ages, raise `age_width` or lower `open_age`.",
             )
         if absent := self._absent_areas():
-            message = f"no one lives in {some(absent)}, which the codebook lists. Check that the data file is whole."
+            message = (
+                f"no one lives in {format_list(absent)}, which the codebook lists. Check that the data file is whole."
+            )
             say("empty_areas", "warning", message)
         if self._repeats:
             say(

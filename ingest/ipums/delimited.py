@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from popstore.demography.arrays import FloatArray
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
 from popstore.ingest.ipums.codebook import Codebook, Variable
 
@@ -63,7 +63,7 @@ def _check_header(name: str, names: list[str], codebook: Codebook) -> None:
         "also has": [column[:40] for column in named if column not in codebook.variables],
         "repeats": sorted({column[:40] for column in named if named.count(column) > 1}),
     }
-    if said := [f"{fault} {some(columns)}" for fault, columns in faults.items() if columns]:
+    if said := [f"{fault} {format_list(columns)}" for fault, columns in faults.items() if columns]:
         raise InputError(
             f"{name} does not have the variables of {codebook.name}: it {' and '.join(said)}.", WRONG_CODEBOOK
         )

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from popstore.demography.arrays import FloatArray, IntArray
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.findings import Finding, Severity
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
 from popstore.ingest.ipums.cells import cell_rows, without_unknown_sex
@@ -77,7 +77,7 @@ class Migration:
         everyone = everyone and not (self._settings.partial and len(lived_in) < len(ids))
         if everyone and (unlived := [area for i, area in enumerate(ids) if i not in self.units.inhabited]):
             raise InputError(
-                f"{year}: {origin} has people come from {some(sorted(unlived))}, where {destination} has "
+                f"{year}: {origin} has people come from {format_list(sorted(unlived))}, where {destination} has "
                 "no one living.",
                 "If these codes mean abroad or unknown, say so under `recode`. If the extract leaves out some areas, "
                 "set `partial: true`. Or set `migration: false`.",

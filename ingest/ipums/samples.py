@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from popstore.demography.areas import name_key
 from popstore.demography.countries import Country
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.findings import Finding
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
 from popstore.ingest.ipums.codebook import Codebook
@@ -46,7 +46,7 @@ class Samples:
             labels = country.labels if (country := codebook.first_of("COUNTRY", "CNTRY")) else {}
             others = sorted({labels.get(number, str(number)) for number, _ in self._seen})
             raise InputError(
-                f"{file} has no records of {self._country.name}, only of {some(others)}.",
+                f"{file} has no records of {self._country.name}, only of {format_list(others)}.",
                 "Set the source's `country`, or use another extract.",
             )
         described = {year for _, year in codebook.samples}

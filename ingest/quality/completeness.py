@@ -9,7 +9,7 @@ import polars as pl
 
 from popstore.demography.ages import NOBODY_OLDER, SEXES, AgeGroup
 from popstore.demography.areas import Geography
-from popstore.errors import some
+from popstore.errors import format_list
 from popstore.findings import Finding, or_passed
 
 _IF_MEANT = "or say `partial: true` if that is meant"
@@ -84,9 +84,10 @@ def check_areas(counts: pl.DataFrame, geography: Geography, partial: bool) -> li
             findings.append(Finding("complete_areas", "warning", f"{year}: only {sexes[0]}s are counted.", year=year))
         if twice := sorted({geography[leaf].name for (leaf, _), count in times.items() if count > 1}):
             message = (
-                f"{year}: people in {some(twice)} are counted twice, alone and within a larger area or both sexes."
+                f"{year}: people in {format_list(twice)} are counted twice, alone and within a larger area or both "
+                "sexes. Remove one of the counts."
             )
-            findings.append(Finding("complete_areas", "error", f"{message} Remove one of the counts.", year=year))
+            findings.append(Finding("complete_areas", "error", message, year=year))
         lacking = {leaf: [sex for sex in sexes if (leaf, sex) not in times] for leaf in geography.leaves}
         missing = [
             geography[leaf].name + ("" if absent == sexes else f" ({absent[0]})")
@@ -95,12 +96,12 @@ def check_areas(counts: pl.DataFrame, geography: Geography, partial: bool) -> li
         ]
         if missing and partial:
             findings.append(
-                Finding("complete_areas", "note", f"{year}: there is no count for {some(missing)}.", year=year)
+                Finding("complete_areas", "note", f"{year}: there is no count for {format_list(missing)}.", year=year)
             )
         elif missing:
             message = (
-                f"{year}: there is no count for {some(missing)}. Add the rows or correct the name; if the area was "
-                f'then part of another, count the two together as "A + B"; {_IF_MEANT}.'
+                f"{year}: there is no count for {format_list(missing)}. Add the rows or correct the name; if the area "
+                f'was then part of another, count the two together as "A + B"; {_IF_MEANT}.'
             )
             findings.append(Finding("complete_areas", "error", message, year=year))
     return or_passed(findings, "complete_areas", "error", "Every census covers each area, once.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import polars as pl
 
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.findings import Finding, Severity
 from popstore.ingest.grids import Grid
 
@@ -91,4 +91,4 @@ def quoted(text: object) -> str:
 
 
 def listing(items: Sequence[object], most: int = 6) -> str:
-    return some([str(item) for item in items], most)
+    return format_list([str(item) for item in items], most)

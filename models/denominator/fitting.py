@@ -15,8 +15,8 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.dates import decimal_year
 from popstore.demography.graduation import graduate, single_ages
 from popstore.demography.measures import Fit, Measure
-from popstore.errors import ModelError, some
-from popstore.evidence.census_size import refuse_another_population
+from popstore.errors import ModelError, format_list
+from popstore.evidence.census_size import check_census_total
 from popstore.findings import Finding
 from popstore.models.denominator import checks, coverage
 from popstore.models.denominator.accounts import VitalRates
@@ -71,7 +71,7 @@ class Problem:
         if hierarchy.uncounted and (every_leaf or not hierarchy.units):
             names = [inputs.geography[inputs.geography.leaves[leaf]].name for leaf in hierarchy.uncounted]
             raise ModelError(
-                f"No census gives a count of its own for {some(names)}.",
+                f"No census gives a count of its own for {format_list(names)}.",
                 "Add at least a total for each, or estimate a coarser `level`.",
             )
         evidence = evidence_from(
@@ -94,7 +94,7 @@ class Problem:
             expected = national_cells(national, [float(np.mean(self.evidence.times))]).sum(axis=2).mean()
             ratios["The sum of the areas"] = counted / expected
         for whose, ratio in ratios.items():
-            refuse_another_population(ratio, whose, country, f'It is {ratio:.2g} times "{national.name}".')
+            check_census_total(ratio, whose, country, f'It is {ratio:.2g} times "{national.name}".')
 
     def posterior(self, times: Sequence[float], *, counted: bool = False) -> Posterior | None:
         """None if the nation is the only area."""

@@ -20,7 +20,7 @@ from popstore.demography.areas import Geography
 from popstore.demography.arrays import IntArray
 from popstore.demography.census import Census
 from popstore.demography.dates import decimal_year
-from popstore.errors import ModelError, some
+from popstore.errors import ModelError, format_list
 from popstore.models.denominator.grid import Table, added, tables_of
 
 
@@ -94,7 +94,7 @@ def counts_of(geography: Geography, censuses: Sequence[Census]) -> tuple[Count, 
         areas = Counter(area for part in parts for area in part.areas)
         if recurring := [geography[area].name for area, times in areas.items() if times > 1]:
             raise ModelError(
-                f'Source "{source}", {year}: the sexes have different age groups or dates in {some(recurring)}.',
+                f'Source "{source}", {year}: the sexes have different age groups or dates in {format_list(recurring)}.',
                 "Give both sexes the same age groups and date.",
             )
         ground = {leaf for area in areas for leaf in geography.leaves_of(area)}
@@ -122,7 +122,7 @@ def hierarchy_of(n_leaves: int, counts: Sequence[Count]) -> Hierarchy:
     pending: list[tuple[int | None, IntArray]] = [(None, np.arange(n_leaves))]
     for parent, leaves in pending:
         if len(leaves) > 1:
-            parts = divided(leaves, [count.partition for count in counts])
+            parts = common_partition(leaves, [count.partition for count in counts])
             if unseen := [part for part in parts if not any(count.table(part) for count in counts)]:
                 uncounted.extend(np.concatenate(unseen))
                 continue
@@ -135,7 +135,7 @@ def hierarchy_of(n_leaves: int, counts: Sequence[Count]) -> Hierarchy:
     return Hierarchy(tuple(units), tuple(families), leaf_units, tuple(uncounted))
 
 
-def divided(leaves: IntArray, partitions: Sequence[Partition]) -> list[IntArray]:
+def common_partition(leaves: IntArray, partitions: Sequence[Partition]) -> list[IntArray]:
     """The finest parts of `leaves` that cut no area inside them. Where boundaries cross, the later ones win."""
     links = []
     for partition in partitions:

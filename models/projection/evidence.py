@@ -9,7 +9,7 @@ import numpy as np
 
 from popstore.demography.ages import SEXES, AgeGroup, age_groups
 from popstore.demography.arrays import BoolArray, FloatArray
-from popstore.errors import ModelError, some
+from popstore.errors import ModelError, format_list
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.net_migration import counted_rates, residual_rates
@@ -47,8 +47,9 @@ class Evidence:
         ]
         if limited := [names[leaf] for leaf in self.limited if not given[leaf]]:
             message = (
-                f"The censuses suggest net migration of over {_FASTEST:.0%} a year for {some(limited)}. A fault in one "
-                f"count is the likelier cause, so {_FASTEST:.0%} is used. Give their migration under `assumptions`."
+                f"The censuses suggest net migration of over {_FASTEST:.0%} a year for {format_list(limited)}. "
+                f"A fault in one count is the likelier cause, so {_FASTEST:.0%} is used. "
+                "Give their migration under `assumptions`."
             )
             found.append(Finding("extreme_migration", "warning", message))
         return found
@@ -126,9 +127,9 @@ def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | Non
         "how completely the areas were counted"
     )
     if joint := [geography[area].name for area in chosen.areas if len(geography.leaves_of(area)) > 1]:
-        source += f". It is less sure within areas counted as one in {chosen.year}: {some(joint)}"
+        source += f". It is less sure within areas counted as one in {chosen.year}: {format_list(joint)}"
     if missed := [geography[leaf].name for leaf in geography.leaves if leaf not in counted]:
-        source += f". There is none for those not counted by sex and age in {chosen.year}: {some(missed)}"
+        source += f". There is none for those not counted by sex and age in {chosen.year}: {format_list(missed)}"
     limited = tuple(np.flatnonzero(overall != allowed).tolist())
     return Evidence(rates, np.ones_like(known), source, limited)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popstore.demography.measures import Measure
-from popstore.errors import some
+from popstore.errors import format_list
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
@@ -33,14 +33,14 @@ def on_unused(inputs: Inputs, settings: Settings, assumptions: Assumptions, base
             if measure == "population"
             else f"It lies outside {start}-{end}, or another measure or the areas within give the same thing."
         )
-        message = f"The {measure} given for {some([inputs.geography[area].name for area in areas])} is not used."
+        message = f"The {measure} given for {format_list([inputs.geography[area].name for area in areas])} is not used."
         yield Finding("unused_assumptions", "warning", f"{message} {reason}")
 
     later = sorted({census.year for census in inputs.censuses if base.year < census.year < end})
     if later and base.origin == "census":
         message = (
             f"The projection starts from the census of {base.year}, and does not use the counts of "
-            f"{some(list(map(str, later)))}. A `denominator` run under `start_from` would use them all."
+            f"{format_list(list(map(str, later)))}. A `denominator` run under `start_from` would use them all."
         )
         yield Finding("unused_counts", "warning", message)
 
@@ -64,8 +64,8 @@ def on_migration(settings: Settings, migrations: Migrations) -> Iterator[Finding
         ended = [entry for entry in last if entry and entry.measure == measures[1] and entry.years.stop < end]
         if names := [geography[entry.area].name for entry in ended if any(row.value for row in entry.rows)]:
             message = (
-                f"The {measures[1]} given for {some(names)} end before {end}, and go on at the same number a year. "
-                "To stop them, add a later period with 0."
+                f"The {measures[1]} given for {format_list(names)} end before {end}, and go on at the same number "
+                "a year. To stop them, add a later period with 0."
             )
             yield Finding("continued_migration", "warning", message)
 

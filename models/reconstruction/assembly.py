@@ -14,7 +14,7 @@ from popstore.demography.ages import SEXES, Sex
 from popstore.demography.census import Census, censuses_from
 from popstore.demography.dates import mid_year
 from popstore.demography.tables import COUNTS, tidy
-from popstore.errors import ModelError, some
+from popstore.errors import ModelError, format_list
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
@@ -187,7 +187,7 @@ def _unused(inputs: Inputs, settings: Settings, grid: Grid, is_baseline_stated: 
         years = set(rows.filter(measure="population", area_id=inputs.geography.country)["year"])
         if years := years - ({grid.start} if is_baseline_stated else set()):
             messages.append(
-                f'Source "{source}": the population of {some([str(year) for year in sorted(years)])} is not used. '
+                f'Source "{source}": the population of {format_list(list(map(str, sorted(years))))} is not used. '
                 "Name the source under `censuses` if these are counts, or set `start` to make one the baseline."
             )
     if settings.sex is None and len(grid.sexes) == 1 and any("male" in census.sexes for census in inputs.censuses):

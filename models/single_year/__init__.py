@@ -24,9 +24,9 @@ CITATION = (
 def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Draws of every single age in every year, from the first census to `until`."""
     from popstore.models.single_year.fitting import fit_problem
-    from popstore.models.single_year.problem import pose
+    from popstore.models.single_year.problem import build_problem
 
-    return fit_problem(pose(inputs, settings))
+    return fit_problem(build_problem(inputs, settings))
 
 
 def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
@@ -39,6 +39,6 @@ def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> F
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
     """The posterior that `fit` samples, as a `pymc.Model`."""
     from popstore.models.single_year.definition import define
-    from popstore.models.single_year.problem import pose
+    from popstore.models.single_year.problem import build_problem
 
-    return define(pose(inputs, settings))
+    return define(build_problem(inputs, settings))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from popstore.demography.measures import Measure
-from popstore.errors import some
+from popstore.errors import format_list
 from popstore.findings import Finding
 from popstore.models.single_year.nation import national_fives
 from popstore.models.single_year.problem import Problem
@@ -74,8 +74,8 @@ def _on_the_areas(problem: Problem, population: Measure) -> Iterator[Finding]:
         far = np.abs(estimated - counted) > np.maximum(_FAR_FROM_COUNT * counted, _FEW_PEOPLE)
         if names := [problem.geography[population.areas[leaf]].name for leaf in np.flatnonzero(far)]:
             message = (
-                f"The estimates are more than {_FAR_FROM_COUNT:.0%} from the {count.year} count of {some(names)}. "
-                "That census disagrees with the others: check its coverage and boundaries."
+                f"The estimates are more than {_FAR_FROM_COUNT:.0%} from the {count.year} count of "
+                f"{format_list(names)}. That census disagrees with the others: check its coverage and boundaries."
             )
             yield Finding("census_misfit", "warning", message, year=count.year)
 

@@ -100,7 +100,7 @@ class Problem:
         return np.array([_MORTALITY_SPREAD if "mortality" in name else _SPREAD for name in self.medians])
 
 
-def pose(inputs: Inputs, settings: Settings) -> Problem:
+def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     national = inputs.national
     if national is None:
         raise ModelError("The `single_year` model needs national figures.", "Name a WPP source under `national`.")

@@ -22,14 +22,14 @@ CITATION = (
 def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Draws of the population and its components, from the first census to `until`."""
     from popstore.models.subnational.fitting import fit_problem
-    from popstore.models.subnational.problem import pose
+    from popstore.models.subnational.problem import build_problem
 
-    return fit_problem(pose(inputs, settings))
+    return fit_problem(build_problem(inputs, settings))
 
 
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
     """The model up to the last census, as a `pymc.Model`. `fit` samples this same density."""
     from popstore.models.subnational.definition import define
-    from popstore.models.subnational.problem import pose
+    from popstore.models.subnational.problem import build_problem
 
-    return define(pose(inputs, settings))
+    return define(build_problem(inputs, settings))

@@ -13,7 +13,7 @@ from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.demography.census import Census
 from popstore.demography.graduation import shares
-from popstore.errors import ModelError, some
+from popstore.errors import ModelError, format_list
 from popstore.findings import Finding
 from popstore.models.subnational.grid import Grid
 from popstore.models.subnational.settings import Settings
@@ -56,7 +56,7 @@ def observe_people(
     for census in usable:
         missed = _missed(census, usable, grid)
         if missed.any():
-            names = some([grid.geography[area].name for area in np.array(census.areas)[missed]])
+            names = format_list([grid.geography[area].name for area in np.array(census.areas)[missed]])
             message = f'"{census.source}" has nobody in {names} in {census.year}, which is taken to mean not counted.'
             findings.append(Finding("counts_left_out", "warning", message, year=census.year))
         if not missed.all():
@@ -103,7 +103,8 @@ def _too_coarse(
             )
         if names := [grid.geography[area].name for area in census.areas if area not in used]:
             message = (
-                f'The {census.year} counts of "{census.source}" for {some(names)} lack {wanted}, and are not used.'
+                f'The {census.year} counts of "{census.source}" for {format_list(names)} lack {wanted}, '
+                "and are not used."
             )
             yield Finding("counts_left_out", "warning", message, year=census.year)
 

@@ -12,7 +12,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census, censuses_from
 from popstore.demography.graduation import shares
 from popstore.demography.migration_ages import standard_migration_rate
-from popstore.errors import some
+from popstore.errors import format_list
 from popstore.findings import Finding
 from popstore.models.subnational.data import Observed, on_log_scale
 from popstore.models.subnational.grid import STEP, Grid
@@ -112,14 +112,14 @@ def _uncounted(observed: Sequence[Observed], grid: Grid) -> Iterator[str]:
         areas = {area for counts in observed if counts.subject == way for area in counts.areas}
         leaves = {leaf for area in areas for leaf in grid.geography.leaves_of(area)}
         if names := [grid.geography[leaf].name for leaf in grid.areas if leaf not in leaves]:
-            yield f"{way}-migrants for {some(names) if leaves else 'any area'}"
+            yield f"{way}-migrants for {format_list(names) if leaves else 'any area'}"
 
 
 def _counted_together(observed: Sequence[Observed], grid: Grid) -> Iterator[Finding]:
     areas = {area for counts in observed for area in counts.areas if len(grid.geography.leaves_of(area)) > 1}
     if areas:
         message = (
-            f"The migrants of {some(sorted(grid.geography[area].name for area in areas))} leave out moves between "
-            "the areas within them. For those areas `in_migrants` and `out_migrants` are too low: use the net."
+            f"The migrants of {format_list(sorted(grid.geography[area].name for area in areas))} leave out moves "
+            "between the areas within them. For those areas `in_migrants` and `out_migrants` are too low: use the net."
         )
         yield Finding("migrants_counted_together", "warning", message)

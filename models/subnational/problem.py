@@ -95,7 +95,7 @@ class Problem:
         return start
 
 
-def pose(inputs: Inputs, settings: Settings) -> Problem:
+def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     grid = Grid.of(inputs, settings)
     people, about_people = observe_people(inputs.censuses, grid, settings)
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)

@@ -9,14 +9,14 @@ import numpy as np
 
 from popstore.demography.areas import UNION, Geography
 from popstore.demography.arrays import IntArray
-from popstore.models.denominator.hierarchy import Count, Partition, divided
+from popstore.models.denominator.hierarchy import Count, Partition, common_partition
 
 Areas = dict[str, IntArray]  # The leaves of each.
 
 
 def scored_levels(geography: Geography, held_out: Count, earlier: Sequence[Count]) -> dict[str, Areas]:
     """First the finest areas that all the censuses have in common, then each other level that can be compared."""
-    parts = divided(np.arange(len(geography.leaves)), [count.partition for count in (*earlier, held_out)])
+    parts = common_partition(np.arange(len(geography.leaves)), [count.partition for count in (*earlier, held_out)])
     nodes = {frozenset(geography.leaves_of(area.id)): area for area in geography.areas}
     common, levels = {}, Counter[str]()
     for leaves in parts:

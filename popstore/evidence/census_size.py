@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from popstore.errors import ModelError
 
-__all__ = ["refuse_another_population"]
+__all__ = ["check_census_total"]
 
 # Real censuses fall within this of WPP. Beyond it, the table is of something else.
 _LEAST, _MOST = 0.6, 1 / 0.6
 
 
-def refuse_another_population(over_national: float, whose: str, country: str, comparison: str) -> None:
+def check_census_total(over_national: float, whose: str, country: str, comparison: str) -> None:
     """A model would scale a table in thousands, or of one province, up to the nation without a murmur.
 
     `over_national` is the count over the national figure, and `comparison` says so in a sentence.

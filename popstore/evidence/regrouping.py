@@ -48,7 +48,7 @@ def merged(base: Geography, other: Geography) -> tuple[Geography, dict[str, str]
     return geography.with_areas(unions.values()), ids | {old: union.id for old, union in unions.items()}
 
 
-def cut(geography: Geography, level: str | None, observed: Iterable[str]) -> Geography:
+def at_level(geography: Geography, level: str | None, observed: Iterable[str]) -> Geography:
     """The tree down to `level` or, without one, as far as any of the `observed` areas tells its branches apart."""
     tree = [area for area in geography.areas if not area.members]
     if level is None:

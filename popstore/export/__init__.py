@@ -10,7 +10,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from popstore.errors import InputError, some, suggest
+from popstore.errors import InputError, format_list, suggest
 
 if TYPE_CHECKING:
     from popstore.export.request import Request
@@ -51,7 +51,7 @@ def format_for(output: str, name: str | None, options: Mapping[str, object]) -> 
     if name is None and re.fullmatch(r"\.[a-z]{2,7}", suffix):
         raise InputError(
             f"The format cannot be told from {suffix}.",
-            f"Name a folder or a {some(list(_BY_SUFFIX))} file, or give --format.",
+            f"Name a folder or a {format_list(list(_BY_SUFFIX))} file, or give --format.",
         )
     name = name or "parquet"
     if name not in FORMATS:

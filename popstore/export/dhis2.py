@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.export.request import Request
 from popstore.export.tabular import save_csv
 from popstore.progress import log
@@ -41,13 +41,13 @@ def _values(request: Request) -> pl.DataFrame:
         log.warning(
             "warning: DHIS2 will ignore ids that are not UIDs of 11 letters and digits, unless the import's id scheme "
             "is set to code or name: %s.",
-            some(others),
+            format_list(others),
         )
     levels = {geography[area].level for area in mapping.areas}
     areas = request.separate_areas([area.id for area in geography.areas if area.level in levels])
     units = dict(zip((area.id for area in areas), mapping.ids(areas), strict=True))
     if unmapped := [group for group in request.groups if group not in mapping.groups]:
-        raise InputError(f"{mapping.name} has no id for the group {some(unmapped)}.", "Add its row.")
+        raise InputError(f"{mapping.name} has no id for the group {format_list(unmapped)}.", "Add its row.")
     group = pl.col("population_group")
     return request.denominators(request.groups or list(mapping.groups), areas).select(
         dataElement=group.replace_strict({name: element for name, (element, _) in mapping.groups.items()}),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from popstore.demography.areas import Area, Geography
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Mapping:
             return [area.id for area in areas]
         if missing := [area.name for area in areas if area.id not in self.areas]:
             raise InputError(
-                f"{self.name} has no id for {some(missing)}.", "Add their rows, or choose areas with --area."
+                f"{self.name} has no id for {format_list(missing)}.", "Add their rows, or choose areas with --area."
             )
         return [self.areas[area.id] for area in areas]
 

@@ -19,7 +19,7 @@ from popstore.demography.areas import Area, Geography
 from popstore.demography.arrays import FloatArray
 from popstore.demography.groups import Group
 from popstore.download.locations import Location
-from popstore.errors import InputError, StoreError, some, suggest
+from popstore.errors import InputError, StoreError, format_list, suggest
 from popstore.export import TABLES
 from popstore.export.mapping import Mapping, read_mapping
 from popstore.queries.denominators import Selection, checked_years, chosen_areas, denominators
@@ -70,12 +70,12 @@ class Request:
         times = Counter(leaf for area in areas for leaf in geography.leaves_of(area.id))
         if twice := [geography[leaf].name for leaf, count in times.items() if count > 1]:
             raise InputError(
-                f"{some(twice)} would be counted twice, alone and within a larger area.", "Choose one --level."
+                f"{format_list(twice)} would be counted twice, alone and within a larger area.", "Choose one --level."
             )
         missing = [geography[leaf].name for leaf in geography.leaves if leaf not in times]
         if missing and not self.area_names:
             raise InputError(
-                f"That level leaves out {some(missing)}.", "Choose another, or name the areas with --area."
+                f"That level leaves out {format_list(missing)}.", "Choose another, or name the areas with --area."
             )
         return areas
 

@@ -18,7 +18,7 @@ from popstore.pipeline.comparisons import compare_sources
 from popstore.pipeline.fitting import Fitted, fit_model
 from popstore.pipeline.inputs import assemble
 from popstore.pipeline.outcomes import USABLE, BuildResult, Outcome, Status, failure
-from popstore.pipeline.runs import Input, RunVersion, publish_run, settled
+from popstore.pipeline.runs import Input, RunVersion, existing_outcome, publish_run
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.workers import workers
 from popstore.progress import log, show_warnings
@@ -162,7 +162,7 @@ class Build:
             return None
         version = RunVersion(run, {given: self.ready[given] for given in run.inputs}, self.catalog.groups)
         with self._reading() as reader:
-            if reader and (outcome := settled(version, reader)):
+            if reader and (outcome := existing_outcome(version, reader)):
                 self._record(outcome, reader)
                 return None
             if self.dry_run or reader is None:

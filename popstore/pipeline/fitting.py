@@ -13,7 +13,7 @@ import numpy as np
 from popstore import __version__
 from popstore.demography.areas import Geography
 from popstore.demography.measures import Fit
-from popstore.evidence.census_size import refuse_another_population
+from popstore.evidence.census_size import check_census_total
 from popstore.findings import Finding, or_passed
 from popstore.ingest.quality.comparisons import headcounts
 from popstore.models.interface import Inputs, model_for
@@ -50,7 +50,7 @@ def _check_census_sizes(inputs: Inputs, settings: RunSettings) -> None:
     if inputs.national is None or getattr(settings, "anchor", None) == "census":
         return
     for source, gap in against_national(headcounts(inputs.censuses, inputs.geography), inputs.national):
-        refuse_another_population(1 + (gap.value or 0), f'Source "{source}"', inputs.geography.country, gap.message)
+        check_census_total(1 + (gap.value or 0), f'Source "{source}"', inputs.geography.country, gap.message)
 
 
 def _faults(fit: Fit) -> Iterator[Finding]:

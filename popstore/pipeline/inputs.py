@@ -11,8 +11,8 @@ from popstore.demography.areas import Area, Geography
 from popstore.demography.census import Census, censuses_from
 from popstore.demography.countries import Country
 from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, tidy
-from popstore.errors import ModelError, some
-from popstore.evidence.regrouping import cut, destinations, merged, summed
+from popstore.errors import ModelError, format_list
+from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
@@ -54,7 +54,7 @@ def assemble(
         source = reader.source_version(versions[name])
         _require_each_area_once(name, counts, fine, is_partial=bool(source and source["is_partial"]))
 
-    coarse = cut(fine, settings.level, observed)
+    coarse = at_level(fine, settings.level, observed)
     censuses: list[Census] = []
     unions: list[Area] = []
     answered: set[tuple[object, ...]] = set()
@@ -65,7 +65,9 @@ def assemble(
             censuses += censuses_from(name, sums := tidy(COUNTS, summed(rows, into)))
             used = set(sums["area_id"])
             if unused := sorted(fine[a].name for a in set(rows["area_id"]) if a not in into or into[a].id not in used):
-                message = f'"{name}", {year}: {some(unused)} count only part of an area of this run, and are not used.'
+                message = (
+                    f'"{name}", {year}: {format_list(unused)} count only part of an area of this run, and are not used.'
+                )
                 notes.append(Finding("unused_counts", "warning", message, year=year))
         for year, moved, into in _by_year(frames["migrants"][name], fine, coarse):
             unions += into.values()
@@ -147,7 +149,7 @@ def _require_each_area_once(name: str, counts: pl.DataFrame, geography: Geograph
         missing = [geography[leaf].name for leaf in geography.leaves if leaf not in covered]
         if missing and not is_partial:
             raise ModelError(
-                f'Source "{name}" has no count in {year} for {some(missing)}, which another source has.',
+                f'Source "{name}" has no count in {year} for {format_list(missing)}, which another source has.',
                 "Spell the names alike, or write a geography file with aliases. If an area was part of another, "
                 'count the two as "A + B". If it was really not counted, say `partial: true`.',
             )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from popstore import sql
 from popstore.catalog.entries import Run
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
-from popstore.errors import some
+from popstore.errors import format_list
 from popstore.findings import Finding
 from popstore.models.interface import model_for
 from popstore.pipeline.fitting import Fitted
@@ -69,7 +69,7 @@ class RunVersion:
         return ", ".join(causes) or "the population groups changed"
 
 
-def settled(version: RunVersion, reader: Reader) -> Outcome | None:
+def existing_outcome(version: RunVersion, reader: Reader) -> Outcome | None:
     """The outcome, if this version has been dealt with and nothing need be written.
 
     A person's choice of another version stands until the catalog asks for something new.
@@ -133,7 +133,7 @@ def _verdict(version: RunVersion, reader: Reader) -> Outcome:
     else:
         reason += ". It has no denominator in common with the current version"
     if lost := reader.areas_of_one_only(current_id, version.id):
-        reason += f". It lacks {some(list(lost.values()))}"
+        reason += f". It lacks {format_list(list(lost.values()))}"
     accept = f"See `popstore diff {name} {version.id}`, and accept it with `popstore promote {version.id}`."
     if version.fit_id in reader.column(sql.query("fit_set_aside"), [name]):
         reason += f". A person promoted {current_id} in place of this fit.\n  {accept}"

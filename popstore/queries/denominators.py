@@ -12,7 +12,7 @@ from popstore import sql
 from popstore.demography.ages import AgeGroup
 from popstore.demography.areas import UNION, Area, Geography
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
-from popstore.errors import InputError, PopstoreError, StoreError, some, suggest
+from popstore.errors import InputError, PopstoreError, StoreError, format_list, suggest
 from popstore.progress import log
 from popstore.store.reader import Reader, Row
 
@@ -72,7 +72,7 @@ def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
         for level in selection.levels:
             within = {leaf for area in geography.at(level) for leaf in geography.leaves_of(area)}
             if outside := [geography[leaf].name for leaf in geography.leaves if leaf not in within]:
-                log.warning('note: the level "%s" of run "%s" leaves out %s.', level, run["run"], some(outside))
+                log.warning('note: the level "%s" of run "%s" leaves out %s.', level, run["run"], format_list(outside))
     years = checked_years(run, population, selection.years)
     stored = reader.groups(run["run_id"])
     groups = {name: named_group(run, population, stored, name) for name in selection.groups}
@@ -135,7 +135,7 @@ def checked_years(run: Row, population: Row, years: Sequence[int]) -> list[int]:
     if absent := sorted(set(years) - set(held)):
         listed = f"{held[0]} to {held[-1]}" if len(held) == held[-1] - held[0] + 1 else ", ".join(map(str, held))
         raise StoreError(
-            f'Run "{run["run"]}" has no estimates for {some([str(year) for year in absent])}.',
+            f'Run "{run["run"]}" has no estimates for {format_list([str(year) for year in absent])}.',
             f"Its years are {listed}.",
         )
     return sorted(set(years)) or held

@@ -11,7 +11,7 @@ import polars as pl
 from popstore.demography.ages import ALL_AGES
 from popstore.demography.areas import Area, Geography, name_key
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
-from popstore.errors import InputError, PopstoreError, some
+from popstore.errors import InputError, PopstoreError, format_list
 from popstore.queries.at_risk import narrowed, narrowing_columns, require_plain_ages
 from popstore.queries.denominators import checked_years, covered, named_group
 from popstore.store.reader import Row
@@ -36,7 +36,7 @@ def matched(
     area_column = "area_id" if "area_id" in table.columns else "area"
     for column in (area_column, "year", "events"):
         if column not in table.columns:
-            raise InputError(f'The events have no column "{column}".', f"Rename one of {some(table.columns)}.")
+            raise InputError(f'The events have no column "{column}".', f"Rename one of {format_list(table.columns)}.")
     narrowing = narrowing_columns(table.columns)
     if "group" in table.columns and {*stored, *BUILT_IN_GROUPS}.intersection(map(str, table["group"])):
         raise InputError('The column "group" of the events names population groups.', "Call it `population_group`.")

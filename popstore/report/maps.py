@@ -13,7 +13,7 @@ import polars as pl
 
 from popstore.demography.areas import Geography, name_key
 from popstore.demography.arrays import FloatArray
-from popstore.errors import InputError, some
+from popstore.errors import InputError, format_list
 from popstore.report import marks
 from popstore.report.chart import Chart
 from popstore.report.marks import Spec
@@ -152,9 +152,11 @@ def _faults(rows: pl.DataFrame, drawn: Outlines) -> str:
     people = dict(rows.group_by("place").agg(pl.col("median").max()).iter_rows())
     sized = zip(drawn.shapes, drawn.square_km, strict=True)
     small = [shape["name"] for shape, size in sized if people[shape["id"]] > _IMPOSSIBLE_DENSITY * size]
-    text = f" No outline was given for {some(drawn.missing)}." if drawn.missing else ""
+    text = f" No outline was given for {format_list(drawn.missing)}." if drawn.missing else ""
     if small:
-        text += f" The outline given for {some(small)} is far too small: that ground may have a neighbour's colour."
+        text += (
+            f" The outline given for {format_list(small)} is far too small: that ground may have a neighbour's colour."
+        )
     return text
 
 

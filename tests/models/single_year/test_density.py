@@ -6,7 +6,7 @@ from single_year_truth import simulated
 
 from popstore.models import single_year
 from popstore.models.single_year.density import Density
-from popstore.models.single_year.problem import pose
+from popstore.models.single_year.problem import build_problem
 
 
 @pytest.mark.parametrize("variant", ["paper", "abstract"])
@@ -14,7 +14,7 @@ from popstore.models.single_year.problem import pose
 def test_density_and_gradient_agree_with_pymc(variant, years, migrants):
     _, inputs = simulated(2, years, districts=3, migrants=migrants, fraction=0.1, undercount=0.05)
     settings = single_year.Settings(model="single_year", variant=variant)
-    model, density = single_year.pymc_model(inputs, settings), Density(pose(inputs, settings))
+    model, density = single_year.pymc_model(inputs, settings), Density(build_problem(inputs, settings))
     log_density = model.compile_logp(mode="FAST_COMPILE")
 
     def reference(position):

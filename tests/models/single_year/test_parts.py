@@ -14,11 +14,11 @@ from popstore.models import single_year
 from popstore.models.single_year.data import counts_of
 from popstore.models.single_year.mortality import non_negative_components
 from popstore.models.single_year.outputs import census_measures
-from popstore.models.single_year.problem import pose
+from popstore.models.single_year.problem import build_problem
 
 
 def posed(inputs, **keys):
-    return pose(inputs, single_year.Settings(model="single_year", **keys))
+    return build_problem(inputs, single_year.Settings(model="single_year", **keys))
 
 
 @pytest.fixture(scope="module")

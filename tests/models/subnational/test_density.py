@@ -12,7 +12,7 @@ from popstore.models import subnational
 from popstore.models.subnational import kernels
 from popstore.models.subnational.density import System
 from popstore.models.subnational.laplace import approximate
-from popstore.models.subnational.problem import pose
+from popstore.models.subnational.problem import build_problem
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 PAPER = {"youngest_age_prior": "paper", "multiplier_prior": "paper", "sd_priors": "paper"}
@@ -41,7 +41,7 @@ def test_the_log_density_is_the_pymc_models(case):
     inputs = make()
     model = subnational.pymc_model(inputs, settings(**keys))
     logp = model.compile_logp(sum=False, mode=INTERPRETED)
-    system = System(pose(inputs, settings(**keys)))
+    system = System(build_problem(inputs, settings(**keys)))
     start = system.layout.pack(system.problem.starting_values())
     rng = np.random.default_rng(0)
     ours, theirs = [], []
@@ -66,7 +66,7 @@ def test_the_pymc_model_is_labelled_and_starts_where_it_has_a_gradient():
 @pytest.mark.parametrize("spread", [1, 6])
 def test_the_gradient_is_the_slope_of_the_density(case, spread):
     make, keys = CASES[case]
-    system, rng = System(pose(make(), settings(**keys))), np.random.default_rng(0)
+    system, rng = System(build_problem(make(), settings(**keys))), np.random.default_rng(0)
     approximation = approximate(system, rng)
 
     def density(position):
@@ -79,7 +79,7 @@ def test_the_gradient_is_the_slope_of_the_density(case, spread):
 
 
 def test_whitening_changes_the_density_by_its_jacobian():
-    system = System(pose(like_the_paper(small_country(), years=(1999, 2009)), settings(ages="15-29")))
+    system = System(build_problem(like_the_paper(small_country(), years=(1999, 2009)), settings(ages="15-29")))
     rng = np.random.default_rng(0)
     approximation = approximate(system, rng)
 

@@ -26,7 +26,7 @@ from popstore.errors import ModelError
 from popstore.models import subnational
 from popstore.models.national import National
 from popstore.models.subnational import density
-from popstore.models.subnational.problem import pose
+from popstore.models.subnational.problem import build_problem
 
 AGES = age_groups(15, 50)
 
@@ -130,7 +130,7 @@ def test_men_in_ten_year_groups_are_estimated_in_five(country):
 
 
 def test_areas_mortality_is_centred_on_the_nations_in_projected_years_too(inputs):
-    centre = special.expit(pose(inputs, settings(until=2029)).national_logit[-1])
+    centre = special.expit(build_problem(inputs, settings(until=2029)).national_logit[-1])
     np.testing.assert_allclose(centre, 1 - inputs.national.survival(2024.5, 5, ["female"], AGES[1:])[0, 0])
 
 
@@ -164,7 +164,7 @@ def test_a_count_that_the_estimates_cannot_follow_is_named(country, fit):
 
 def test_the_other_sex_may_have_other_ages(country):
     women, men = country.census(2009).filter(sex="female"), country.census(2009, age_width=10).filter(sex="male")
-    assert not pose(inputs_from(country, [women, men]), settings()).findings
+    assert not build_problem(inputs_from(country, [women, men]), settings()).findings
 
 
 def test_an_area_with_far_more_in_their_twenties_than_their_teens_goes_on_drawing_the_young(country):

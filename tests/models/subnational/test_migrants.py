@@ -5,7 +5,7 @@ from subnational_inputs import draws, errors, finding, settings, small_country, 
 
 from popstore.demography.ages import ALL_AGES, AgeGroup, age_groups
 from popstore.models import subnational
-from popstore.models.subnational.problem import pose
+from popstore.models.subnational.problem import build_problem
 from popstore.simulation import simulate_country
 
 AGES = age_groups(15, 50)
@@ -17,7 +17,7 @@ def country():
 
 
 def as_observed(country, migrants):
-    return pose(two_censuses(country, [migrants]), settings())
+    return build_problem(two_censuses(country, [migrants]), settings())
 
 
 def test_without_counts_only_net_migration_is_estimated_and_cities_gain(country):

@@ -6,7 +6,7 @@ import pytest
 from popstore.demography.areas import Area, Geography
 from popstore.demography.tables import COUNTS, tidy
 from popstore.errors import InputError
-from popstore.evidence.regrouping import connected, cut, destinations, merged, summed
+from popstore.evidence.regrouping import at_level, connected, destinations, merged, summed
 
 
 def tree(**parents):
@@ -40,12 +40,12 @@ def test_an_area_under_two_parents_is_refused():
 
 
 def test_areas_are_divided_only_where_a_count_tells_them_apart():
-    assert cut(FINE, None, ["a", "b", "South", "East"]).leaves == ("South", "East", "a", "b")
-    assert cut(FINE, "region", ["a"]).leaves == ("North", "South", "East")
+    assert at_level(FINE, None, ["a", "b", "South", "East"]).leaves == ("South", "East", "a", "b")
+    assert at_level(FINE, "region", ["a"]).leaves == ("North", "South", "East")
 
 
 def test_a_count_across_two_regions_joins_them_and_half_a_region_is_dropped():
-    regions = cut(FINE, "region", [])
+    regions = at_level(FINE, "region", [])
     assert {area: to.id for area, to in destinations(FINE, regions, ["a", "b+c", "d", "e"]).items()} == {
         **dict.fromkeys(["a", "b+c", "d"], "North+South"),
         "e": "East",
