@@ -11,7 +11,7 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
-from popstore.demography.tables import BOUNDARIES, COUNTS, FLOWS, MIGRANTS, SERIES, TOTALS, tidy
+from popstore.demography.tables import BOUNDARIES, COUNTS, FLOWS, MIGRANTS, PROXIES, SERIES, SURVEYS, TOTALS, tidy
 from popstore.download.files import FileRef, LocalFile
 from popstore.findings import Finding
 from popstore.settings import SourceSettings
@@ -46,6 +46,8 @@ class SourceData:
     migrants: pl.DataFrame = field(default_factory=lambda: tidy(MIGRANTS))
     flows: pl.DataFrame = field(default_factory=lambda: tidy(FLOWS))
     series: pl.DataFrame = field(default_factory=lambda: tidy(SERIES))
+    proxies: pl.DataFrame = field(default_factory=lambda: tidy(PROXIES))
+    surveys: pl.DataFrame = field(default_factory=lambda: tidy(SURVEYS))
     boundaries: pl.DataFrame = field(default_factory=lambda: tidy(BOUNDARIES))
     findings: tuple[Finding, ...] = ()
     partial: bool = False  # The file itself says that it leaves people out.

@@ -120,6 +120,20 @@ CREATE OR REPLACE VIEW source_series AS
 SELECT v.name AS source, v.country, measure, area_id, year, year_end, sex, age_start, age_end, value, source_id
 FROM _popstore.series JOIN _popstore.current_versions AS v ON v.version_id = source_id;
 
+CREATE OR REPLACE VIEW proxy_counts AS
+SELECT v.name AS source, v.country, a.level, p.area_id, a.area_name, p.period_start, p.period_end, p.value,
+    p.completeness, p.source_id
+FROM _popstore.proxies AS p
+JOIN _popstore.current_versions AS v ON v.version_id = p.source_id
+JOIN _popstore.areas AS a ON a.version_id = p.source_id AND a.area_id = p.area_id;
+
+CREATE OR REPLACE VIEW survey_estimates AS
+SELECT v.name AS source, v.country, s.survey, s.measure, a.level, s.area_id, a.area_name, s.period_start, s.period_end,
+    s.value, s.standard_error, s.source_id
+FROM _popstore.surveys AS s
+JOIN _popstore.current_versions AS v ON v.version_id = s.source_id
+JOIN _popstore.areas AS a ON a.version_id = s.source_id AND a.area_id = s.area_id;
+
 -- One copy of each revision, however many sources have read it, so that a SUM counts nobody twice.
 CREATE OR REPLACE VIEW _popstore.wpp_sources AS
 SELECT revision, country, source_id

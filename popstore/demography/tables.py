@@ -13,6 +13,7 @@ import polars as pl
 
 _CELL = {"sex": pl.String(), "age_start": pl.Int32(), "age_end": pl.Int32()}
 _DATED = {"year": pl.Int32(), "date": pl.Date()}
+_PERIOD = {"period_start": pl.Date(), "period_end": pl.Date()}
 
 # No row is part of another. `variance` is the sampling variance, and null for a full count.
 COUNTS = pl.Schema({"area_id": pl.String(), **_DATED, **_CELL, "population": pl.Float64(), "variance": pl.Float64()})
@@ -83,6 +84,33 @@ SERIES_MEASURES = {
 }
 SIGNED_MEASURES = tuple(measure for measure in SERIES_MEASURES if "migra" in measure)
 
+# A proxy (a symptomatic indicator): a count that moves with a population group without being a count of it, such as
+# vaccine doses or registered voters. A source holds one. Its periods run from `period_start` to the day before
+# `period_end`: a year is 1 January to 1 January, and a register counted on a date has that one day.
+# Areas may be of any level, but no row is part of another, in space or in time. A gap has no row, and is not a zero.
+# `value` is as reported. `completeness` is the share of the expected reports that came in, from 0 to 1, or null.
+PROXIES = pl.Schema({"area_id": pl.String(), **_PERIOD, "value": pl.Float64(), "completeness": pl.Float64()})
+
+# Estimates from sample surveys, each for the years before the interviews that it describes. They are kept at every
+# level that was published, so a province and its counties may both be here, and rest on the same interviews.
+# `standard_error` is in the unit of `value`, and null if the source gives neither it nor bounds.
+SURVEYS = pl.Schema(
+    {
+        "survey": pl.String(),
+        "measure": pl.String(),
+        "area_id": pl.String(),
+        **_PERIOD,
+        "value": pl.Float64(),
+        "standard_error": pl.Float64(),
+    }
+)
+
+SURVEY_MEASURES = {
+    "tfr": "births per woman",
+    "infant_mortality": "probability of dying before age 1 (1q0)",
+    "under_5_mortality": "probability of dying before age 5 (5q0)",
+}
+
 # Outlines for maps: a GeoJSON Polygon or MultiPolygon in longitude and latitude, as text.
 BOUNDARIES = pl.Schema({"area_id": pl.String(), "geometry": pl.String()})
 
@@ -119,3 +147,15 @@ def tidy(schema: pl.Schema, data: pl.DataFrame | Iterable[Mapping[str, Any]] = (
         return pl.DataFrame(list(data), schema=schema)
     absent = [pl.lit(None).alias(name) for name in schema if name not in data.columns]
     return data.with_columns(absent).select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+
+
+def fertility_as_survey(name: str, series: pl.DataFrame) -> pl.DataFrame:
+    """The total fertility in a frame of SERIES, as SURVEYS.
+
+    A table of `tfr` with no sampling errors could be a survey's or a projection's, and is read as SERIES.
+    Only the run that lists it under `surveys` says which.
+    """
+    rates = series.filter(measure="tfr").with_columns(
+        survey=pl.lit(name), period_start=pl.date("year", 1, 1), period_end=pl.date("year_end", 1, 1)
+    )
+    return tidy(SURVEYS, rates)

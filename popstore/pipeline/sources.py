@@ -20,7 +20,10 @@ from popstore.store.format import now
 from popstore.store.reader import Reader, Row
 from popstore.store.writer import Writer
 
-TABLES = ("counts", "migrants", "flows", "series", "boundaries")
+_FIRST_TABLES = ("counts", "migrants", "flows", "series", "boundaries")
+# These count towards `content_id` only when they have rows, so that the sources of an older store keep theirs.
+_LATER_TABLES = ("proxies", "surveys")
+TABLES = (*_FIRST_TABLES, *_LATER_TABLES)
 _ERRORS_LISTED = 5
 _SHOWN_WHILE_READING = ("layout", "census_date", "correction")
 
@@ -102,7 +105,7 @@ def prepare_source(source: Source, fetcher: Fetcher, stored: Mapping[str, Row]) 
         "recipe_id": recipe_id,
         "content_id": digest(
             [astuple(area) for area in data.geography.areas],
-            [frame_digest(getattr(data, table)) for table in TABLES],
+            [frame_digest(frame) for table in TABLES if len(frame := getattr(data, table)) or table in _FIRST_TABLES],
             data.revision,
             partial,
         ),
