@@ -19,6 +19,7 @@ from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, nested_keys
 from popstore.cli import main
 from popstore.demography.ages import AgeGroup
 from popstore.demography.groups import BUILT_IN_GROUPS
+from popstore.findings import CHECKS, FORMER_CHECKS
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
 from popstore.settings import RunSettings, SourceSettings
@@ -122,6 +123,20 @@ def sql_page() -> Iterator[str]:
     yield "## Columns\n\n" + table(["Column", "Meaning"], [[f"`{c}`", glossary["columns"][c]] for c in columns])
 
 
+def checks_page() -> Iterator[str]:
+    yield "# Check reference\n"
+    yield (
+        "These names appear in `popstore check` and the view `checks`. [Quality checks](../quality.md) explains\n"
+        "errors, warnings and notes.\n"
+    )
+    for topic in dict.fromkeys(check.topic for check in CHECKS.values()):
+        rows = [[f"`{name}`", check.meaning, check.advice] for name, check in CHECKS.items() if check.topic == topic]
+        yield f"## {topic}\n\n" + table(["Check", "Reports", "What to do"], rows)
+    if FORMER_CHECKS:
+        yield "## Former names\n\nSources and runs that an earlier release built keep the names that it gave.\n"
+        yield table(["Former name", "Now"], [[f"`{old}`", f"`{new}`"] for old, new in FORMER_CHECKS.items()])
+
+
 def _described(item: Any) -> str:
     return re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(item) or "")
 
@@ -158,7 +173,13 @@ def python_page() -> Iterator[str]:
 
 
 def pages() -> dict[str, str]:
-    writers = {"catalog": catalog_page, "commands": commands_page, "sql": sql_page, "python": python_page}
+    writers = {
+        "catalog": catalog_page,
+        "commands": commands_page,
+        "checks": checks_page,
+        "sql": sql_page,
+        "python": python_page,
+    }
     return {f"{name}.md": "\n".join([_WRITTEN, *writer()]) for name, writer in writers.items()}
 
 

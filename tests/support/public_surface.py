@@ -13,6 +13,7 @@ import popstore
 from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, nested_keys
 from popstore.cli import main
 from popstore.demography.groups import BUILT_IN_GROUPS
+from popstore.findings import CHECKS, FORMER_CHECKS
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
 from popstore.service import create_app
@@ -32,6 +33,7 @@ def present():
         with publishing(path := Path(folder) / "empty.duckdb"):
             pass
         things = [*_python(), *_commands(), *_catalog(), *_views(path), *_routes(popstore.open(path))]
+    things += [(f"check {name}", ()) for name in (*CHECKS, *FORMER_CHECKS)]
     return {(thing, part) for thing, parts in things for part in ("", *parts)}
 
 
