@@ -1,4 +1,4 @@
-"""What an adapter is: a module with `Settings`, `VERSION`, `files` and `read`."""
+"""What an adapter is: a module with `Settings`, `VERSION`, `TRAITS`, `files` and `read`."""
 
 from __future__ import annotations
 
@@ -27,8 +27,16 @@ ADAPTERS = {
     "popreconstruct": "popstore.ingest.popreconstruct",
     "boundaries": "popstore.ingest.boundaries",
 }
-# These hold the nation alone, so a change of geography file is no change to them.
-NATIONAL_KINDS = ("wpp", "popreconstruct")
+
+
+@dataclass(frozen=True)
+class AdapterTraits:
+    """What an adapter declares about its sources, so that no other code need know it by name."""
+
+    has_areas: bool = True  # If not, it holds the nation alone, and a change of geography file is no change to it.
+    has_counts: bool = True  # It may stand under a run's `censuses`.
+    gives_national_figures: bool = False  # It may be a run's `national`, and censuses are compared with it.
+    is_for_maps: bool = False  # No fit reads it, but it is built with its country's runs, for their reports.
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class SourceData:
     boundaries: pl.DataFrame = field(default_factory=lambda: tidy(BOUNDARIES))
     findings: tuple[Finding, ...] = ()
     partial: bool = False  # The file itself says that it leaves people out.
-    revision: int | None = None
+    revision: int | None = None  # Of national figures, which have one. No other source does.
     citation: str | None = None
     licence: str | None = None
 
@@ -59,6 +67,7 @@ class SourceData:
 class Adapter(Protocol):
     Settings: type[SourceSettings]
     VERSION: int  # Part of a source's id: raise it when the same bytes come to be read differently.
+    TRAITS: AdapterTraits
 
     def files(self, settings: Any, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:
         """The files that the source needs, by role. Called on every build, so it is quick when nothing is new.

@@ -17,7 +17,7 @@ from popstore.demography.tables import BOUNDARIES, tidy
 from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError, format_list, suggest
 from popstore.findings import Finding
-from popstore.ingest.adapter import SourceData
+from popstore.ingest.adapter import AdapterTraits, SourceData
 from popstore.ingest.keys import Level, RequiredFile, Text
 from popstore.ingest.unpacking import Limit, explaining_damage, unpack
 from popstore.settings import SourceSettings
@@ -25,9 +25,10 @@ from popstore.settings import SourceSettings
 if TYPE_CHECKING:
     from popstore.download.fetch import Fetcher
 
-__all__ = ["VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
 VERSION = 1
+TRAITS = AdapterTraits(has_counts=False, is_for_maps=True)
 
 _BYTES = Limit(200 << 20, "Simplify the outlines: a map needs far less.")
 _CONVERT = "Convert it, as with `ogr2ogr -f GeoJSON -t_srs EPSG:4326 areas.geojson FILE`."

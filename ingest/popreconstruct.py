@@ -22,7 +22,7 @@ from popstore.demography.tables import COUNTS, SERIES, tidy
 from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError, suggest
 from popstore.findings import Finding
-from popstore.ingest.adapter import SourceData
+from popstore.ingest.adapter import AdapterTraits, SourceData
 from popstore.ingest.grids.frames import r_objects
 from popstore.ingest.keys import RequiredFile
 from popstore.ingest.unpacking import Limit, unpack
@@ -31,9 +31,10 @@ from popstore.settings import SourceSettings
 if TYPE_CHECKING:
     from popstore.download.fetch import Fetcher
 
-__all__ = ["VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
 VERSION = 1
+TRAITS = AdapterTraits(has_areas=False)
 
 _Role = Literal["baseline", "censuses", "fertility", "survival", "migration", "srb"]
 

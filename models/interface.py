@@ -1,11 +1,12 @@
-"""What a model is: a module with `Settings`, `VERSION`, `CITATION` and `fit`.
+"""What a model is: a module with `Settings`, `VERSION`, `TRAITS`, `CITATION` and `fit`.
 
 Importing one must not load a sampler, because reading a catalog imports it. A model may also have:
 
 - `pymc_model(inputs, settings)`, which returns its `pymc.Model`;
 - `predict_census(inputs, settings, date)`, which returns the `Fit` to be scored, if that of `fit` will not do;
-- `validate(inputs, settings, census_year)`, which returns a `Validation`, if it is not scored by
-  `popstore.models.validation.hold_out` as the subnational models are.
+- `frames(fit, geography)`, which returns the worksheets of the `frames` export.
+
+A `NationalModel` scores itself. Models of areas are scored by `popstore.models.validation.hold_out`.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.census import Census
-from popstore.demography.measures import Fit
+from popstore.demography.measures import Fit, Validation
 from popstore.demography.tables import FLOWS, MIGRANTS, tidy
 from popstore.settings import RunSettings
 
@@ -48,14 +49,35 @@ class Inputs:
     runs: Mapping[str, Fit] = field(default_factory=dict)  # by run
 
 
+@dataclass(frozen=True)
+class ModelTraits:
+    """What a model declares about its runs, so that no other code need know it by name."""
+
+    title: str = "Population estimates"  # The heading of a run's report.
+    summary: str = ""  # The method, in one sentence that a planner can follow.
+    is_national: bool = False  # It estimates the nation alone, validates itself, and may be another run's `national`.
+    is_scenario: bool = False  # It carries assumptions forward, and is not fitted to censuses.
+
+
 class Model(Protocol):
     Settings: type[RunSettings]
     VERSION: int  # Part of a run's id: raise it when the same inputs come to give other numbers.
+    TRAITS: ModelTraits
     CITATION: str
 
     def fit(self, inputs: Inputs, settings: Any) -> Fit:
         """Fit the model, or raise `ModelError` saying what is missing or which cell cannot work."""
 
 
+class NationalModel(Model, Protocol):
+    def validate(self, inputs: Inputs, settings: Any, census_year: int | None) -> Validation:
+        """Fit again without one census, or without each in turn, and score the predictions of it."""
+
+
 def model_for(name: str) -> Model:
     return importlib.import_module(MODELS[name])
+
+
+def traits_of(name: str) -> ModelTraits:
+    """The traits of a stored run's model. One that a later release added is taken to be an ordinary model of areas."""
+    return model_for(name).TRAITS if name in MODELS else ModelTraits()

@@ -83,6 +83,10 @@ class RunSettings(Keys):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
     """Seeds every random number of the run."""
 
+    def keeps_census_totals(self) -> bool:
+        """Whether the areas add up to their own censuses. They may then be only a part of the country."""
+        return False
+
     def other_inputs(self) -> tuple[str, ...]:
         """Sources and runs that the model's own keys name. They arrive in `Inputs.series` and `Inputs.runs`."""
         return ()

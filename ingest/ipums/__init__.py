@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from popstore.ingest.adapter import AdapterTraits
 from popstore.ingest.ipums.settings import Settings
 
 if TYPE_CHECKING:
@@ -14,9 +15,10 @@ if TYPE_CHECKING:
     from popstore.download.files import FileRef, LocalFile
     from popstore.ingest.adapter import SourceData
 
-__all__ = ["VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
 VERSION = 1
+TRAITS = AdapterTraits()
 
 
 def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:

@@ -13,7 +13,7 @@ from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
 from popstore.errors import CatalogError
 from popstore.ingest import table
-from popstore.ingest.adapter import SourceData
+from popstore.ingest.adapter import AdapterTraits, SourceData
 from popstore.ingest.geography import read_geography, shipped_geographies
 from popstore.ingest.knbs import census_2009, census_2019
 from popstore.ingest.table.settings import Correction
@@ -22,10 +22,11 @@ from popstore.settings import FileKeys, SourceSettings
 if TYPE_CHECKING:
     from popstore.download.fetch import Fetcher
 
-__all__ = ["VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
 # The tables are read by the `table` adapter's code, so its version is part of this one.
 VERSION = 100 * table.VERSION + 1
+TRAITS = AdapterTraits()
 
 _LICENCE = "Published by the Kenya National Bureau of Statistics, which should be credited"
 

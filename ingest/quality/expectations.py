@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from popstore.demography.ages import AgeGroup
-from popstore.demography.tables import SERIES_MEASURES, SIGNED_MEASURES
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.findings import Finding, or_passed
 from popstore.ingest.adapter import SourceData
 
@@ -50,7 +50,8 @@ def _rules(frame: pl.DataFrame, data: SourceData, expect: Any) -> tuple[pl.DataF
     """The frame with the derived columns that the expectations need, and the expectations."""
     value = next(column for column in _VALUES if column in frame.columns)
     keys = [column for column in frame.columns if column not in (*_VALUES, "date")]
-    may_be_negative = pl.col("measure").is_in(SIGNED_MEASURES) if "measure" in frame.columns else pl.lit(False)
+    signed = [name for name, measure in INPUT_MEASURES.items() if measure.is_signed]
+    may_be_negative = pl.col("measure").is_in(signed) if "measure" in frame.columns else pl.lit(False)
     derived = {
         "key": pl.struct(keys).hash(),
         "size": pl.when(may_be_negative).then(pl.col(value).abs()).otherwise(value),
@@ -70,7 +71,7 @@ def _rules(frame: pl.DataFrame, data: SourceData, expect: Any) -> tuple[pl.DataF
     sets = {
         "sex": ["female", "male", "both"],
         "direction": ["in", "out", "from_abroad"],
-        "measure": list(SERIES_MEASURES),
+        "measure": list(INPUT_MEASURES),
         **dict.fromkeys(("area_id", "origin_id", "destination_id"), known_areas),
     }
     # A range passes NaN, so it is made a null, which the next rule refuses.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
-from popstore.ingest.adapter import SourceData
+from popstore.ingest.adapter import AdapterTraits, SourceData
 from popstore.ingest.grids import read_grid
 from popstore.ingest.table.reading import read_table
 from popstore.ingest.table.settings import Settings
@@ -16,9 +16,10 @@ from popstore.ingest.table.settings import Settings
 if TYPE_CHECKING:
     from popstore.download.fetch import Fetcher
 
-__all__ = ["VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
 VERSION = 1
+TRAITS = AdapterTraits()
 
 
 def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:

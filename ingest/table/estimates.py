@@ -9,7 +9,8 @@ import polars as pl
 
 from popstore.demography.areas import Geography, name_key
 from popstore.demography.countries import Country
-from popstore.demography.tables import SERIES, SERIES_MEASURES, tidy
+from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.table.age_groups import with_ages
@@ -23,26 +24,10 @@ from popstore.ingest.table.sums import without_subtotals
 
 _Periods = Mapping[str, tuple[int, int | None]]  # The first and any last year of each label.
 
-_MIGRANTS = ("net_migrants", "net_internal_migrants", "net_international_migrants")
-_MIGRATION_RATES = ("migration", "internal_migration_ratio", "international_migration_ratio")
-_PERSONS = ("population", "births", "deaths", *_MIGRANTS)
-_DEPEND_ON_THE_PERIOD = ("survival", "births", "deaths", *_MIGRANTS, *_MIGRATION_RATES)
-_CAN_BE_ZERO = (*_PERSONS, *_MIGRATION_RATES, "fertility")
-_ONLY_SEX = {"fertility": "female", "tfr": "female", "srb": "both"}
-# Wide enough for any real population, and narrow enough to catch a rate per thousand or a ratio per hundred.
-_RANGES = {
-    "population": (0, 1e11),
-    "births": (0, 1e11),
-    "deaths": (0, 1e11),
-    "mortality": (0, 10),
-    "person_years": (0, 130),
-    "survival": (0, 1),
-    "e0": (5, 120),
-    "fertility": (0, 1),
-    "tfr": (0, 15),
-    "srb": (0.8, 1.5),
-    **dict.fromkeys(_MIGRATION_RATES, (-1, 10)),
-}
+_PERSONS = [name for name, measure in INPUT_MEASURES.items() if measure.counts_people]
+_DEPEND_ON_THE_PERIOD = [name for name, measure in INPUT_MEASURES.items() if measure.depends_on_period]
+_CAN_BE_ZERO = [name for name, measure in INPUT_MEASURES.items() if measure.can_be_zero]
+_ONLY_SEX = {name: measure.only_sex for name, measure in INPUT_MEASURES.items() if measure.only_sex}
 
 
 def read_estimates(records: Records, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
@@ -51,12 +36,12 @@ def read_estimates(records: Records, settings: Settings, country: Country, geogr
             raise InputError(
                 f"{records.grid.name} does not give the {role}.", f"Add a column, or `{role}:` to the catalog."
             )
-    known = {name_key(measure): measure for measure in SERIES_MEASURES}
+    known = {name_key(measure): measure for measure in INPUT_MEASURES}
     measures = records.parse(
         "measure",
         lambda label: known.get(name_key(label)),
         "is not a measure.",
-        f"Use one of {', '.join(SERIES_MEASURES)}.",
+        f"Use one of {', '.join(INPUT_MEASURES)}.",
     )
     records = with_sexes(records.with_columns(pl.col("measure").replace_strict(measures)), optional=True)
     records = _with_only_sexes(_with_values(records, settings))
@@ -99,9 +84,10 @@ def _with_values(records: Records, settings: Settings) -> Records:
     if (blank := frame.filter(absent & ~as_zero)).height:
         records.refuse(blank, "value", "is not a number.", "Fill it in, or remove its row.")
     frame = frame.with_columns(pl.col("number").fill_null(0))
-    for measure, (low, high) in _RANGES.items():
+    for measure, declared in INPUT_MEASURES.items():
+        low, high = declared.possible
         if (wrong := frame.filter((pl.col("measure") == measure) & ~pl.col("number").is_between(low, high))).height:
-            fix = f"Give {measure} as {SERIES_MEASURES[measure]}, from {low} to {high:,.12g}."
+            fix = f"Give {measure} as {declared.unit}, from {low:,.12g} to {high:,.12g}."
             records.refuse(wrong, "value", f"is not possible for {measure}.", fix)
     return records.with_frame(frame)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from popstore.demography.tables import SERIES_MEASURES
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.ingest.table import words
 from popstore.ingest.table.ages import parse_age
 from popstore.ingest.table.words import fold
@@ -52,7 +52,7 @@ def labels_of(header: str) -> dict[str, str] | None:
         return {TOTAL: ""}
     if folded in words.NUMBER:
         return {NUMBER: ""}
-    if folded != "population" and folded.replace(" ", "") in {name.replace("_", "") for name in SERIES_MEASURES}:
+    if folded != "population" and folded.replace(" ", "") in {name.replace("_", "") for name in INPUT_MEASURES}:
         return {"measure": header}
     if any(folded in names for names in words.DIRECTIONS.values()):
         return {"direction": header}

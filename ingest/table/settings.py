@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from popstore.demography.ages import Sex
-from popstore.demography.tables import SERIES_MEASURES
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.errors import suggest
 from popstore.ingest.keys import CensusDates, Level, RequiredFile, Text, Unknown, Year, Years, as_written, listed
 from popstore.settings import Keys, SourceSettings
@@ -174,8 +174,8 @@ class Settings(SourceSettings, RequiredFile):
     @field_validator("measure")
     @classmethod
     def _known_measure(cls, measure: str | None) -> str | None:
-        if measure is not None and measure not in SERIES_MEASURES:
-            raise ValueError(f'"{measure}" is not a measure. {suggest(measure, SERIES_MEASURES)}')
+        if measure is not None and measure not in INPUT_MEASURES:
+            raise ValueError(f'"{measure}" is not a measure. {suggest(measure, INPUT_MEASURES)}')
         return measure
 
     @model_validator(mode="after")

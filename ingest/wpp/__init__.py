@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
-from popstore.ingest.adapter import SourceData
+from popstore.ingest.adapter import AdapterTraits, SourceData
 from popstore.ingest.wpp.settings import Settings
 
 if TYPE_CHECKING:
     from popstore.download.fetch import Fetcher
 
-__all__ = ["VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
 VERSION = 2
+TRAITS = AdapterTraits(has_areas=False, has_counts=False, gives_national_figures=True)
 
 
 def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str, FileRef]:

@@ -9,21 +9,15 @@ import polars as pl
 
 from popstore.demography.ages import AgeGroup, parse_age_range
 from popstore.demography.countries import Country
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
 
 KEY = ["measure", "year", "year_end", "sex", "age_start"]
 STATED_TOTAL = "stated_total"  # A measure that is only checked against, and never stored.
 
-# Wide enough for every country and year, and narrow enough to catch a change of units.
-_POSSIBLE = {
-    **dict.fromkeys(("population", "january_population", "deaths"), (0, 2e9)),
-    "mortality": (0, 10),
-    "fertility": (0, 1),
-    "tfr": (0, 15),
-    "srb": (0.5, 2),
-    "e0": (0, 120),
-}
+_POSSIBLE = {name: measure.possible for name, measure in INPUT_MEASURES.items()}
+_POSSIBLE["january_population"] = _POSSIBLE["population"]
 
 
 def numbers(frame: pl.DataFrame, column: str, *, missing: tuple[str, ...] = ()) -> pl.Series:
@@ -92,7 +86,7 @@ def _refuse_repeats(series: pl.DataFrame) -> None:
 def _refuse_impossible_values(series: pl.DataFrame) -> None:
     for measure, (low, high) in _POSSIBLE.items():
         for row in series.filter(~pl.col("value").is_between(low, high), measure=measure).head(1).to_dicts():
-            fault = "negative" if row["value"] < 0 else f"outside {low:g} to {high:g}"
+            fault = "negative" if row["value"] < 0 <= low else f"outside {low:g} to {high:g}"
             raise InputError(
                 f"{row['place']}: {measure} in {row['year']} is {fault} ({row['value']:g}).",
                 "Use the file as it was published. If the UN has changed its units, upgrade popstore.",

@@ -6,11 +6,16 @@ import datetime
 
 from popstore.demography.measures import Fit
 from popstore.models.denominator.settings import Settings
-from popstore.models.interface import Inputs
+from popstore.models.interface import Inputs, ModelTraits
 
-__all__ = ["CITATION", "VERSION", "Settings", "fit", "predict_census"]
+__all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census"]
 
 VERSION = 1
+TRAITS = ModelTraits(
+    title="Population estimates",
+    summary="Each area's share of the nation is followed through the censuses, by sex and birth cohort, and carried "
+    "to other years.",
+)
 CITATION = "popstore's denominator model: a Bayesian cohort model of subnational shares (docs/models/denominator.md)."
 
 

@@ -18,3 +18,6 @@ class Settings(RunSettings):
     """Let the nation vary too, by about as much as the censuses and `national` disagree, and more as years pass."""
     draws: Annotated[int, Field(ge=20, le=20_000)] | None = None
     """How many draws to keep. By default 1,000, or as few as 100 where that would store over 60 million values."""
+
+    def keeps_census_totals(self) -> bool:
+        return self.anchor == "census"

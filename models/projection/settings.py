@@ -50,3 +50,6 @@ class Settings(RunSettings):
 
     def other_inputs(self) -> tuple[str, ...]:
         return (*self.assumptions, *([self.start_from] if self.start_from else []))
+
+    def keeps_census_totals(self) -> bool:
+        return self.anchor == "census"

@@ -5,15 +5,21 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from popstore.errors import ModelError
+from popstore.models.interface import Inputs, ModelTraits
 from popstore.models.reconstruction.settings import Settings
 
 if TYPE_CHECKING:
     from popstore.demography.measures import Fit, Validation
-    from popstore.models.interface import Inputs
 
-__all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model", "validate"]
+__all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
 VERSION = 2
+TRAITS = ModelTraits(
+    title="Population reconstruction",
+    summary="First estimates of births, deaths and migration are revised until they agree with the censuses, "
+    "allowing for errors in all of them.",
+    is_national=True,
+)
 CITATION = (
     "Wheldon, M. C. (2013). Bayesian Population Reconstruction: A Method for Estimating Age- and Sex-specific Vital "
     "Rates and Population Counts with Uncertainty from Fragmentary Data. PhD dissertation, University of Washington."

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from popstore.models.interface import Inputs, ModelTraits
 from popstore.models.single_year.settings import Settings
 
 if TYPE_CHECKING:
     import datetime
 
     from popstore.demography.measures import Fit
-    from popstore.models.interface import Inputs
 
-__all__ = ["CITATION", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
+__all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
 VERSION = 1
+TRAITS = ModelTraits(
+    title="Population estimates by single age",
+    summary="Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",
+)
 CITATION = (
     "Alexander, M. and Alkema, L. (2018). A Bayesian hierarchical model to estimate subnational populations of women "
     "of reproductive age. Population Association of America annual meeting."

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from popstore.models.interface import Inputs, ModelTraits
 from popstore.models.subnational.settings import Settings
 
 if TYPE_CHECKING:
     from popstore.demography.measures import Fit
-    from popstore.models.interface import Inputs
 
-__all__ = ["CITATION", "VERSION", "Settings", "fit", "pymc_model"]
+__all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model"]
 
 VERSION = 1
+TRAITS = ModelTraits(
+    title="Population estimates",
+    summary="Each area's cohorts are followed in five-year steps, with deaths and migration estimated along the way.",
+)
 CITATION = (
     "Alexander, M. and Alkema, L. (2021). A Bayesian cohort component projection model to estimate adult "
     "populations at the subnational level in data-sparse settings."

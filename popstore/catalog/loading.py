@@ -14,7 +14,7 @@ from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, validated
 from popstore.demography.countries import Country, find_country
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import CatalogError, suggest
-from popstore.ingest.adapter import ADAPTERS, NATIONAL_KINDS, adapter_for
+from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
 
 
@@ -63,7 +63,7 @@ def _source(name: str, given: dict[str, Any], top: CatalogKeys, document: Docume
     geography = validated(SourceKeys, own, document, place).geography
     if "geography" not in own and country.code == (top.country or country.code).upper():
         geography = top.geography
-    return Source(name, country, settings, None if kind in NATIONAL_KINDS else geography)
+    return Source(name, country, settings, geography if adapter_for(kind).TRAITS.has_areas else None)
 
 
 def _run(name: str, given: dict[str, Any], top: CatalogKeys, document: Document) -> Run:
@@ -104,9 +104,10 @@ def _country(own: str | None, top: CatalogKeys, document: Document, place: Place
 def _check_inputs(run: Run, catalog: Catalog, document: Document) -> None:
     place, settings = ("runs", run.name), run.settings
     entries: dict[str, Source | Run] = {**catalog.sources, **catalog.runs}
-    national = [name for name, source in catalog.sources.items() if source.settings.kind == "wpp"]
-    national += [name for name, other in catalog.runs.items() if other.settings.model == "reconstruction"]
-    censuses = [name for name, source in catalog.sources.items() if source.settings.kind not in ("wpp", "boundaries")]
+    traits = {name: adapter_for(source.settings.kind).TRAITS for name, source in catalog.sources.items()}
+    national = [name for name in traits if traits[name].gives_national_figures]
+    national += [name for name, other in catalog.runs.items() if model_for(other.settings.model).TRAITS.is_national]
+    censuses = [name for name in traits if traits[name].has_counts]
     for key, names, allowed, what in (
         (
             "national",

@@ -53,11 +53,7 @@ def denominators(run: str | None, form: str | None, output: Path | None, **selec
 def _print_caveats(found: pl.DataFrame) -> None:
     if ((found["upper_90"] - found["lower_90"] <= 1e-5 * found["median"]) & (found["median"] > 0)).any():
         log.info("note: an interval without width is of a national figure that the run takes as known.")
-    if (
-        opened()
-        .sql("FROM _popstore.runs WHERE is_simulated AND list_contains(?, run_id)", [list(set(found["run_id"]))])
-        .height
-    ):
+    if opened().sql("FROM runs WHERE is_simulated AND list_contains(?, run_id)", [list(set(found["run_id"]))]).height:
         log.warning("note: these figures come from SIMULATED data.")
 
 

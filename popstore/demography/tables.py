@@ -53,6 +53,7 @@ FLOWS = pl.Schema(
 
 # Estimates and assumptions, from WPP or from the user. A stock is at 1 July of `year` and has no `year_end`;
 # a rate or flow runs from `year` to `year_end`. A measure without ages or sexes has all ages or both.
+# `input_measures.py` lists the measures.
 SERIES = pl.Schema(
     {
         "measure": pl.String(),
@@ -63,26 +64,6 @@ SERIES = pl.Schema(
         "value": pl.Float64(),
     }
 )
-
-SERIES_MEASURES = {
-    "population": "persons",
-    "mortality": "deaths per person-year (mx)",
-    "person_years": "life-table person-years per birth (Lx over the radix)",
-    "survival": "share of a cohort that survives the period into this age group",
-    "e0": "life expectancy at birth, in years",
-    "fertility": "births per woman-year",
-    "tfr": "births per woman",
-    "srb": "boys born per girl",
-    "births": "births in the period",
-    "deaths": "deaths in the period",
-    "migration": "net migrants in the period, as a proportion of the age group at its start",
-    "net_migrants": "arrivals less departures in the period, from home and abroad",
-    "net_international_migrants": "net migrants from abroad in the period",
-    "net_internal_migrants": "net migrants from the rest of the country in the period",
-    "internal_migration_ratio": "net internal migrants in the period, per survivor, by age at its end",
-    "international_migration_ratio": "net international migrants in the period, per survivor, by age at its end",
-}
-SIGNED_MEASURES = tuple(measure for measure in SERIES_MEASURES if "migra" in measure)
 
 # A proxy (a symptomatic indicator): a count that moves with a population group without being a count of it, such as
 # vaccine doses or registered voters. A source holds one. Its periods run from `period_start` to the day before

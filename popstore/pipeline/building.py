@@ -14,6 +14,7 @@ from popstore import sql
 from popstore.catalog.entries import Catalog
 from popstore.download.fetch import Fetcher
 from popstore.findings import Finding
+from popstore.ingest.adapter import adapter_for
 from popstore.pipeline.comparisons import compare_sources
 from popstore.pipeline.fitting import Fitted, fit_model
 from popstore.pipeline.inputs import assemble
@@ -42,9 +43,10 @@ class Build:
         needed = self.catalog.needed_for(names or [*self.catalog.sources, *self.catalog.runs])
         runs = [name for name in needed if name in self.catalog.runs]
         countries = {self.catalog.runs[name].country for name in runs}
-        # No fit reads boundaries, but a run's report does.
         needed += [
-            s.name for s in self.catalog.sources.values() if s.settings.kind == "boundaries" and s.country in countries
+            name
+            for name, source in self.catalog.sources.items()
+            if adapter_for(source.settings.kind).TRAITS.is_for_maps and source.country in countries
         ]
         retired = self._ingest([name for name in self.catalog.sources if name in needed], runs)
         self._fit(runs, jobs, scheduler)
@@ -67,7 +69,7 @@ class Build:
             stored = stored_sources(reader)
             built_before = reader.rows(sql.query("current_sources")) if reader else []
             if reader:
-                self.start = Start(self.start.time, *reader.column("SELECT max(position) FROM _popstore.events"))
+                self.start = Start(self.start.time, reader.last_event())
         versions: dict[str, SourceVersion] = {}
         for name in names:
             try:
@@ -172,10 +174,7 @@ class Build:
                 )
                 self.ready[name] = Input("run", version.id, version.fit_id, version.is_simulated)
                 return None
-            twin = reader.row(
-                "FROM _popstore.runs WHERE fit_id = ? AND has_draws ORDER BY run_id = ? DESC",
-                [version.fit_id, version.id],
-            )
+            twin = reader.version_with_draws(version.fit_id, preferred_id=version.id)
             if twin is None:
                 return version
             # The same fit under another name or other population groups has only to be summarised again.

@@ -9,7 +9,7 @@ from popstore.findings import Finding
 from popstore.ingest.quality.comparisons import Headcount, check_against_national, check_change, headcounts
 from popstore.models.national import National
 from popstore.pipeline.identity import digest
-from popstore.pipeline.inputs import wpp_national
+from popstore.queries.national import wpp_national
 from popstore.store.reader import Reader
 from popstore.store.writer import Writer
 
@@ -27,7 +27,8 @@ def compare_sources(writer: Writer, country: str) -> list[tuple[str, Finding]]:
         )
     ]
     findings = check_change(counts)
-    if counts and (revisions := [source for source in sources if source["kind"] == "wpp"]):
+    revisions = [source for source in sources if source["revision"] is not None]
+    if counts and revisions:
         findings += against_national(counts, wpp_national(reader, max(revisions, key=lambda row: row["revision"])))
     comparison_id = digest("comparison", [source["source_id"] for source in sources])
     if not reader.findings(comparison_id):

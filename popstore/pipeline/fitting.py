@@ -47,7 +47,7 @@ def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -
 
 
 def _check_census_sizes(inputs: Inputs, settings: RunSettings) -> None:
-    if inputs.national is None or getattr(settings, "anchor", None) == "census":
+    if inputs.national is None or settings.keeps_census_totals():
         return
     for source, gap in against_national(headcounts(inputs.censuses, inputs.geography), inputs.national):
         check_census_total(1 + (gap.value or 0), f'Source "{source}"', inputs.geography.country, gap.message)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from popstore import sql
 from popstore.demography.ages import SEXES
 from popstore.demography.areas import Area, Geography
 from popstore.demography.census import Census, censuses_from
@@ -16,15 +17,11 @@ from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
+from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
-from popstore.store.reader import Reader, Row
+from popstore.store.reader import Reader
 
 _AREA_COLUMNS = ("area_id", "origin_id", "destination_id")
-
-
-def wpp_national(reader: Reader, source: Row) -> National:
-    series = reader.source_table("series", source["source_id"])
-    return National.from_series(series, name=source["source"], revision=source["revision"])
 
 
 def assemble(
@@ -124,11 +121,7 @@ def _national(reader: Reader, version_id: str) -> National:
     if source := reader.source_version(version_id):
         return wpp_national(reader, source)
     run = reader.run(version_id)
-    sources = reader.rows(
-        "FROM _popstore.sources WHERE kind = 'wpp' AND source_id IN "
-        "(SELECT version_id FROM _popstore.run_inputs WHERE run_id = ?) ORDER BY revision DESC",
-        [version_id],
-    )
+    sources = reader.rows(sql.query("wpp_inputs"), [version_id])
     return National.from_fit(
         reader.fit(run), name=run["run"], rates=wpp_national(reader, sources[0]) if sources else None
     )

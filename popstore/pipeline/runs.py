@@ -75,18 +75,16 @@ def existing_outcome(version: RunVersion, reader: Reader) -> Outcome | None:
     A person's choice of another version stands until the catalog asks for something new.
     """
     name = version.run.name
-    for other in reader.column("SELECT country FROM _popstore.current_runs WHERE run = ?", [name]):
-        if other != version.run.country.code:
-            reason = f"The store has a run of this name for {other}.\n  Rename yours, or `popstore retire {name}`."
-            return Outcome("run", name, "failed", reason)
-    last = reader.row("FROM _popstore.last_built WHERE run = ?", [name])
+    current_id = reader.current_id(name)
+    if current_id and (other := reader.run(current_id)["country"]) != version.run.country.code:
+        reason = f"The store has a run of this name for {other}.\n  Rename yours, or `popstore retire {name}`."
+        return Outcome("run", name, "failed", reason)
+    last = reader.last_build(name)
     if last is None or last["run_id"] != version.id:
         return None
-    current_id = reader.current_id(name)
     if last["action"] == "failed":
         return Outcome("run", name, "failed", last["reason"], version.id, current_id)
-    promoted = "FROM _popstore.events WHERE action = 'promoted' AND version_id = ? AND position > ?"
-    if last["action"] == "built" or reader.row(promoted, [version.id, last["position"]]):
+    if last["action"] == "built" or reader.was_promoted(version.id, after_event=last["position"]):
         note = "" if current_id == version.id else f"{current_id} was promoted in place of {version.id}"
         return Outcome("run", name, "unchanged", note, current_id)
     verdict = _verdict(version, reader)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import polars as pl
 
@@ -17,13 +18,13 @@ from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.ingest import wpp
 from popstore.ingest.wpp.settings import PACKAGED
-from popstore.models.interface import Inputs, Model
+from popstore.models.interface import Inputs, Model, NationalModel
 from popstore.models.national import National
 from popstore.pipeline.identity import digest
-from popstore.pipeline.inputs import wpp_national
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.stored_run import restored
 from popstore.progress import log, show_warnings
+from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
 from popstore.store.file import publishing
 from popstore.store.format import now
@@ -41,7 +42,7 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
             f'Run "{run["run"]}" starts from {", ".join(inputs.runs)}, which has seen every census.',
             "Validate that run instead.",
         )
-    is_national = hasattr(model, "validate")  # It knows its own counts, which may come from a table of estimates.
+    is_national = model.TRAITS.is_national  # It knows its own counts, which may come from a table of estimates.
     if not is_national and (not years or (census is not None and census not in years)):
         raise ModelError(
             f'Run "{run["run"]}" has no census{f" in {census}" if census else ""} to leave out.',
@@ -63,7 +64,7 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
         writer = Writer(connection)
         if older:
             add_source(older, writer)
-        if not Reader(connection).row("FROM _popstore.validations WHERE validation_id = ?", [validation_id]):
+        if not Reader(connection).has_validation(validation_id):
             left_out = result.scores.select("census_year").unique()
             identity = {"validation_id": validation_id, "run_id": run["run_id"], "source_id": source_id}
             writer.insert("validations", left_out, **identity, created_at=now())
@@ -82,8 +83,9 @@ def _scored(model: Model, inputs: Inputs, settings: RunSettings, census: int | N
     from popstore.models.validation import hold_out
 
     with threadpool_limits(1):
-        own = getattr(model, "validate", None)
-        return own(inputs, settings, census) if own else hold_out(model, inputs, settings, census)
+        if model.TRAITS.is_national:
+            return cast("NationalModel", model).validate(inputs, settings, census)
+        return hold_out(model, inputs, settings, census)
 
 
 def _national_before(

@@ -41,12 +41,12 @@ def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Ro
         reader.require_release(release)
         ids = reader.column("SELECT run_id FROM releases WHERE release = ? ORDER BY run", [release])
     else:
-        ids = reader.column("SELECT run_id FROM _popstore.current_runs ORDER BY run")
+        ids = reader.column("SELECT run_id FROM runs WHERE is_current ORDER BY run")
     if not ids:
         raise StoreError(
             "The store has no current run.", "Run `popstore build`; `popstore runs` lists any that failed."
         )
-    return reader.rows("FROM _popstore.runs WHERE list_contains(?, run_id) ORDER BY run", [ids])
+    return reader.run_versions(ids)
 
 
 def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> pl.DataFrame:

@@ -32,7 +32,7 @@ class Diff:
 
 def diff(reader: Reader, before: str, after: str, measure: str | None) -> Diff:
     years = [int(match[1]) for side in (before, after) if (match := re.fullmatch(r"(?:wpp:?)?(\d{4})", side))]
-    if len(years) == 2 and before not in reader.column("SELECT DISTINCT run FROM _popstore.runs"):
+    if len(years) == 2 and before not in reader.run_names():
         return _of_revisions(reader, years[0], years[1], measure or "population")
     old, new = reader.run(before), reader.run(after)
     if old["country"] != new["country"]:
@@ -54,7 +54,7 @@ def diff(reader: Reader, before: str, after: str, measure: str | None) -> Diff:
 
 
 def _of_revisions(reader: Reader, before: int, after: int, measure: str) -> Diff:
-    held = reader.column("SELECT DISTINCT revision FROM _popstore.wpp_sources ORDER BY revision")
+    held = sorted({source["revision"] for source in reader.wpp_sources()})
     for revision in (before, after):
         if revision not in held:
             raise StoreError(
@@ -99,7 +99,7 @@ def _described(reader: Reader, run: Row, other: Row) -> dict[tuple[str, str], st
 def _files(reader: Reader, run: Row) -> dict[tuple[str, str], str]:
     described = {
         ("run", row["name"]): row["version_id"]
-        for row in reader.rows("FROM _popstore.run_inputs WHERE run_id = ? AND subject = 'run'", [run["run_id"]])
+        for row in reader.rows("FROM run_inputs WHERE run_id = ? AND subject = 'run'", [run["run_id"]])
     }
     for row in reader.rows("FROM lineage WHERE run_id = ? ORDER BY source, role", [run["run_id"]]):
         revision = f" (revision {row['revision']})" if row["revision"] else ""

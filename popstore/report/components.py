@@ -9,6 +9,7 @@ import polars as pl
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.demography.groups import Group
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
 from popstore.report.figures import FIGURES, cells, counts_of_people, thinned, with_ages
@@ -31,28 +32,30 @@ def _flow(title: str, summed: str) -> _Style:
     return _Style(title, form=",.0f", reference=0 if title.startswith("Net") else None, summed=summed)
 
 
+_LABELS = {name: measure.label for name, measure in INPUT_MEASURES.items()}
 # In the order of the page. A measure that is not here is charted under its own name and description.
 _STYLES = {
-    "tfr": _Style("Total fertility", form=".2f"),
-    "e0": _Style("Life expectancy", form=".1f"),
+    "tfr": _Style(_LABELS["tfr"], form=".2f"),
+    "e0": _Style(_LABELS["e0"], form=".1f"),
     "u5mr": _Style("Under-five mortality", form=".0f", scale=1000, unit="Per 1,000 births"),
-    "births": _flow("Births", "Babies born in the period."),
-    "deaths": _flow("Deaths", "People who die in the period."),
-    "net_migrants": _flow("Net migration", "Arrivals less departures, from home or abroad."),
+    "births": _flow(_LABELS["births"], "Babies born in the period."),
+    "deaths": _flow(_LABELS["deaths"], "People who die in the period."),
+    "net_migrants": _flow(_LABELS["net_migrants"], "Arrivals less departures, from home or abroad."),
     "net_internal_migrants": _flow(
-        "Net internal migration", "Arrivals less departures, within the country. The nation's should be near zero."
+        _LABELS["net_internal_migrants"],
+        "Arrivals less departures, within the country. The nation's should be near zero.",
     ),
-    "net_international_migrants": _flow("Net migration from abroad", "Immigrants less emigrants."),
+    "net_international_migrants": _flow(_LABELS["net_international_migrants"], "Immigrants less emigrants."),
     "in_migrants": _flow("Arrivals", "People who come from other areas of the country."),
     "out_migrants": _flow("Departures", "People who leave for other areas of the country."),
     "migration_level": _Style("Net internal migration", form=".2~%", reference=0),
-    "migration": _Style("Migration by age", form=".1~%", reference=0),
+    "migration": _Style(_LABELS["migration"], form=".1~%", reference=0),
     "internal_migration": _Style("Internal migration by age", form=".1~%", reference=0),
     "migration_effect": _Style("Internal migration by age", form=".2~%", reference=0),
-    "fertility": _Style("Fertility by age"),
+    "fertility": _Style(_LABELS["fertility"]),
     "mortality_probability": _Style("Mortality by age", form=".2~%"),
     "mortality_coefficient_1": _Style("Mortality's first component"),
-    "srb": _Style("Sex ratio at birth", "ratios", ".3f"),
+    "srb": _Style(_LABELS["srb"], "ratios", ".3f"),
     "sex_ratio": _Style("Sex ratio of the population", "ratios", ".3f"),
     "child_sex_ratio": _Style("Sex ratio under five", "ratios", ".3f"),
     "u5mr_sex_ratio": _Style("Sex ratio of child mortality", "ratios", ".2f"),
@@ -79,7 +82,7 @@ def component_charts(subject: Subject, view: View) -> tuple[list[Chart], list[st
     too_large = []
     for name in [*(name for name in _STYLES if name in held), *others]:
         block = subject.blocks_of(name)[0]
-        style = _STYLES.get(name) or _Style(wording.sentence(name.replace("_", " ")), "more")
+        style = _STYLES.get(name) or _Style(_LABELS.get(name) or wording.sentence(name.replace("_", " ")), "more")
         if name == "mortality_coefficient_1" and "mortality_probability" in held:
             style = replace(style, section="more")
         if block["years"] == [None] and not _is_by_age(block, style):

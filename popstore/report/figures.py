@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from popstore import sql
 from popstore.demography.ages import AgeGroup
 from popstore.queries.denominators import Selection, denominators
 from popstore.report.subject import Subject, View
@@ -49,8 +50,7 @@ def in_whole_persons(table: pl.DataFrame) -> pl.DataFrame:
 def cells(subject: Subject, block: Row, years: Sequence[int] | None = None) -> pl.DataFrame:
     """A block's stored summaries, by `area_id`, `year`, `sex`, `age_start` and `age_end`."""
     frame = subject.reader.frame(
-        "SELECT area_id, year, sex, age_start, age_end, mean, median, lower_90, upper_90 FROM _popstore.summaries "
-        "WHERE run_id = ? AND measure = ? AND (year IS NULL OR list_contains(?, year))",
+        sql.query("block_summaries"),
         [subject.id, block["measure"], [year for year in years or block["years"] if year is not None]],
     )
     ages = pl.DataFrame(block["ages"], schema={"age_start": pl.Int32, "age_end": pl.Int32}, orient="row")

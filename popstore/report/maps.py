@@ -76,7 +76,7 @@ def _by_area(subject: Subject, source_id: str) -> dict[str, _Polygons]:
     theirs, ours = subject.reader.geography(source_id), subject.geography
     known = {name_key(text) for area in ours.areas for text in (area.id, area.name, *area.aliases)}
     drawn: dict[str, _Polygons] = {}
-    for row in subject.reader.rows("FROM _popstore.boundaries WHERE source_id = ? ORDER BY area_id", [source_id]):
+    for row in subject.reader.source_table("boundaries", source_id).iter_rows(named=True):
         if (area := _area_of(row["area_id"], theirs, ours, known)) in subject.positions:
             geometry = json.loads(row["geometry"])
             polygons = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]

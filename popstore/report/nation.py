@@ -11,7 +11,7 @@ import polars as pl
 from popstore.demography.groups import Group
 from popstore.errors import ModelError
 from popstore.models.national import National
-from popstore.pipeline.inputs import wpp_national
+from popstore.queries.national import wpp_national
 from popstore.report import marks, wording
 from popstore.report.censuses import on_census_day
 from popstore.report.chart import Chart
@@ -34,11 +34,8 @@ class Benchmark:
 
 def benchmark(subject: Subject) -> Benchmark | None:
     """The revision that the run was made from or, failing that, the latest in the store."""
-    own = [source for source in subject.sources if source["kind"] == "wpp"]
-    others = subject.reader.rows(
-        "FROM _popstore.sources WHERE country = ? AND source_id IN (SELECT source_id FROM _popstore.wpp_sources)",
-        [subject.run["country"]],
-    )
+    own = [source for source in subject.sources if source["revision"] is not None]
+    others = [source for source in subject.reader.wpp_sources() if source["country"] == subject.run["country"]]
     if not own and not others:
         return None
     source = max(own or others, key=lambda row: (row["source"] == subject.settings["national"], row["revision"]))
@@ -106,7 +103,7 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
 def _reason(subject: Subject, nation: pl.DataFrame, wpp: Benchmark | None) -> tuple[str, bool]:
     """Why the estimates leave the censuses, and whether that is because they are scaled to other figures."""
     national, is_scaled = subject.settings["national"], subject.settings.get("anchor") == "national"
-    if subject.run["model"] == "projection":
+    if subject.model.is_scenario:
         # Only its base is scaled. Its assumptions may then take it anywhere.
         both = nation.join(wpp.table, on=["group", "year"]).filter(group=0) if wpp and wpp.is_input else None
         if both is None or both.is_empty() or ((both["median"] / both["wpp"] - 1).abs() > _FOLLOWS).any():

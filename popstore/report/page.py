@@ -30,7 +30,7 @@ def page(subject: Subject, view: View, contents: Contents) -> str:
     drawn = [contents.outlines.source] if contents.outlines else []
     checks = provenance.checks(subject, *drawn)
     scripts = [_libraries(), *map(_asset, ("data.js", "charts.js", "tables.js", "page.js"))]
-    heading, how = wording.MODELS.get(subject.run["model"], ("Population estimates", ""))
+    heading, how = subject.model.title, subject.model.summary
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),
         autoescape=True,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from popstore import sql
 from popstore.errors import InputError, StoreError
 from popstore.evidence.regrouping import merged
 from popstore.queries.diff import diff
@@ -45,9 +46,9 @@ class Changes:
 def checks(subject: Subject, *more_sources: Row) -> Checks:
     reader, sources = subject.reader, [*subject.sources, *more_sources]
     runs = [subject.id, *(run["run_id"] for run in subject.upstream)]
-    validations = reader.column("SELECT validation_id FROM _popstore.latest_validations WHERE run_id = ?", [subject.id])
+    validations = reader.validation_ids(subject.id)
     findings = reader.rows(
-        "FROM _popstore.findings WHERE version_id IN $ids ORDER BY list_position($ids, version_id), position",
+        sql.query("findings_of_versions"),
         {"ids": [*runs, *validations, *(source["source_id"] for source in sources)]},
     ) + _comparisons(subject)
     findings = list({(row["name"], row["message"]): row for row in findings}.values())
@@ -74,15 +75,7 @@ def checks(subject: Subject, *more_sources: Row) -> Checks:
 def _comparisons(subject: Subject) -> list[Row]:
     """What comparing its sources with one another had found, when this version was made."""
     return subject.reader.rows(
-        """
-        FROM _popstore.findings
-        WHERE list_contains($sources, name) AND version_id = (
-            SELECT arg_max(version_id, position) FROM _popstore.events
-            WHERE subject = 'comparison' AND country = $country
-                AND position < (SELECT min(position) FROM _popstore.events WHERE version_id = $run_id)
-        )
-        ORDER BY check_name, year, position
-        """,
+        sql.query("comparisons_before_run"),
         {
             "sources": [row["source"] for row in subject.sources],
             "country": subject.run["country"],
@@ -122,7 +115,7 @@ def convergence(subject: Subject) -> tuple[str, str]:
         return "good", "This is one calculation from fixed assumptions. Having no intervals does not make it certain."
     if "approximation" in raised:
         return "warning", f"The intervals come from {draws} of a quick approximation, which is not for publishing."
-    if not own and subject.run["model"] == "projection":
+    if not own and subject.model.is_scenario:
         return "good", (
             f"This is a calculation from fixed assumptions, repeated for {draws} of its inputs. The intervals "
             "leave out any error in the assumptions."
@@ -180,5 +173,4 @@ def changes(subject: Subject) -> Changes | None:
 
 def with_files(subject: Subject, sources: list[Row]) -> list[Row]:
     """Files are named, but not located: an address may hold a password, or the name of someone's folder."""
-    query = "SELECT DISTINCT file_name, sha256 FROM _popstore.files WHERE source_id = ? ORDER BY file_name"
-    return [source | {"files": subject.reader.rows(query, [source["source_id"]])} for source in sources]
+    return [source | {"files": subject.reader.checksums(source["source_id"])} for source in sources]

@@ -10,10 +10,12 @@ from functools import cached_property
 
 import polars as pl
 
+from popstore import sql
 from popstore.demography.ages import AgeGroup
 from popstore.demography.areas import Area, Geography, name_key
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.errors import StoreError, suggest
+from popstore.models.interface import ModelTraits, traits_of
 from popstore.queries.denominators import checked_years
 from popstore.store.reader import Reader, Row
 
@@ -35,12 +37,16 @@ class Subject:
     @classmethod
     def find(cls, reader: Reader, reference: str) -> Subject:
         """A run that has never become current is known by its latest version, whose report shows what is wrong."""
-        latest = reader.row("FROM _popstore.runs WHERE run = ? ORDER BY created_at DESC", [reference])
+        latest = reader.latest_version(reference)
         return cls(reader, latest if latest and not reader.current_id(reference) else reader.run(reference))
 
     @property
     def id(self) -> str:
         return str(self.run["run_id"])
+
+    @cached_property
+    def model(self) -> ModelTraits:
+        return traits_of(self.run["model"])
 
     @cached_property
     def status(self) -> str:
@@ -119,9 +125,8 @@ class Subject:
         return list(self._runs_behind(self.run, national=False))
 
     def _runs_behind(self, run: Row, *, national: bool) -> Iterator[Row]:
-        query = "FROM _popstore.runs WHERE run_id IN (SELECT version_id FROM run_inputs WHERE run_id = ?) ORDER BY run"
         settings = json.loads(run["settings"])
-        for other in self.reader.rows(query, [run["run_id"]]):
+        for other in self.reader.rows(sql.query("input_runs"), [run["run_id"]]):
             if national or other["run"] != settings["national"] or other["run"] == settings.get("start_from"):
                 yield other
                 yield from self._runs_behind(other, national=national)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from popstore import sql
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
 from popstore.report.subject import Subject
 from popstore.report.wording import THIS_MODEL
 from popstore.store.reader import Row
 
-_OWN = "JOIN _popstore.latest_validations USING (validation_id, census_year) WHERE run_id = ?"
 _BINS = 10
 _OTHER_COLOURS = (marks.ORANGE, marks.AMBER, marks.GREEN, marks.PINK, marks.GREY)
 # What 90% intervals are called when they hold less than this share of the counts.
@@ -32,7 +32,7 @@ class Scores:
 
 
 def scores(subject: Subject) -> Scores | None:
-    stored = subject.reader.frame(f"SELECT s.* FROM _popstore.scores AS s {_OWN} AND level IS NULL", [subject.id])
+    stored = subject.reader.frame(sql.query("pooled_scores"), [subject.id])
     if stored.is_empty():
         return None
     model, target = subject.run["model"], "share" if "share" in stored["target"] else "national"
@@ -82,9 +82,7 @@ def _verdict(own: Row, others: list[Row]) -> str:
 
 
 def _pit_histogram(subject: Subject, target: str) -> Iterator[Chart]:
-    predictions = subject.reader.frame(
-        f"SELECT p.* FROM _popstore.predictions AS p {_OWN} AND target = ? AND pit IS NOT NULL", [subject.id, target]
-    )
+    predictions = subject.reader.frame(sql.query("predictions_with_intervals"), [subject.id, target])
     if predictions.is_empty():
         return
     pits = _finest_cells(predictions)["pit"]

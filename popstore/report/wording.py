@@ -7,31 +7,6 @@ from collections.abc import Sequence
 from popstore.demography.ages import ALL_AGES
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
 
-MODELS = {
-    "denominator": (
-        "Population estimates",
-        "Each area's share of the nation is followed through the censuses, by sex and birth cohort, and carried to "
-        "other years.",
-    ),
-    "subnational": (
-        "Population estimates",
-        "Each area's cohorts are followed in five-year steps, with deaths and migration estimated along the way.",
-    ),
-    "single_year": (
-        "Population estimates by single age",
-        "Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",
-    ),
-    "reconstruction": (
-        "Population reconstruction",
-        "First estimates of births, deaths and migration are revised until they agree with the censuses, allowing "
-        "for errors in all of them.",
-    ),
-    "projection": (
-        "Population projection",
-        "The population is carried forward on assumed births, deaths and migration, with areas adjusted to add up "
-        "to the nation.",
-    ),
-}
 _METHODS = {
     "initial_estimates": "First estimates, unrevised",
     "constant_share": "Constant shares",

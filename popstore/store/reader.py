@@ -73,6 +73,49 @@ class Reader:
     def run_version(self, run_id: str) -> Row | None:
         return self.row("FROM _popstore.runs WHERE run_id = ?", [run_id])
 
+    def run_versions(self, run_ids: Sequence[str]) -> list[Row]:
+        return self.rows("FROM _popstore.runs WHERE list_contains(?, run_id) ORDER BY run", [run_ids])
+
+    def run_names(self) -> list[str]:
+        return self.column("SELECT DISTINCT run FROM _popstore.runs")
+
+    def latest_version(self, run: str) -> Row | None:
+        """The run's newest version, whether or not it became current."""
+        return self.row("FROM _popstore.runs WHERE run = ? ORDER BY created_at DESC", [run])
+
+    def version_with_draws(self, fit_id: str, preferred_id: str) -> Row | None:
+        """A version, of a run of any name, that holds the draws of this fit."""
+        query = "FROM _popstore.runs WHERE fit_id = ? AND has_draws ORDER BY run_id = ? DESC"
+        return self.row(query, [fit_id, preferred_id])
+
+    def last_event(self) -> int:
+        """The position of the newest event in the store's history, or 0 if there is none."""
+        return int(self.column("SELECT coalesce(max(position), 0) FROM _popstore.events")[0])
+
+    def last_build(self, run: str) -> Row | None:
+        """The event in which a catalog last asked for a version of the run: built, held or failed."""
+        return self.row("FROM _popstore.last_built WHERE run = ?", [run])
+
+    def was_promoted(self, run_id: str, after_event: int) -> bool:
+        query = "FROM _popstore.events WHERE action = 'promoted' AND version_id = ? AND position > ?"
+        return self.row(query, [run_id, after_event]) is not None
+
+    def has_validation(self, validation_id: str) -> bool:
+        return self.row("FROM _popstore.validations WHERE validation_id = ?", [validation_id]) is not None
+
+    def validation_ids(self, run_id: str) -> list[str]:
+        """The run version's latest validation against each census."""
+        return self.column("SELECT validation_id FROM _popstore.latest_validations WHERE run_id = ?", [run_id])
+
+    def wpp_sources(self) -> list[Row]:
+        """One source version for each country and WPP revision in the store."""
+        return self.rows("FROM _popstore.sources WHERE source_id IN (SELECT source_id FROM _popstore.wpp_sources)")
+
+    def checksums(self, source_id: str) -> list[Row]:
+        """The `file_name` and `sha256` of each file of a source version."""
+        query = "SELECT DISTINCT file_name, sha256 FROM _popstore.files WHERE source_id = ? ORDER BY file_name"
+        return self.rows(query, [source_id])
+
     def source_version(self, source_id: str) -> Row | None:
         return self.row("FROM _popstore.sources WHERE source_id = ?", [source_id])
 
@@ -91,7 +134,7 @@ class Reader:
             if not row["passed"]:
                 log.warning("warning: run version %s failed its checks. Do not use its figures.", row["run_id"])
             return row
-        names = self.column("SELECT DISTINCT run FROM _popstore.runs")
+        names = self.run_names()
         if name not in names:
             raise StoreError(f'The store has no run "{reference}".', f"{suggest(name, names)} Or build it first.")
         missing = (
@@ -128,7 +171,7 @@ class Reader:
         return dict(self.connection.execute(sql.query("areas_of_one_only"), [version_id, other_id]).fetchall())
 
     def source_table(self, table: str, source_id: str) -> pl.DataFrame:
-        """The counts, migrants, flows or series of a source version, in the frames of `popstore.demography.tables`."""
+        """One table of a source version, such as its counts, as a frame of `popstore.demography.tables`."""
         query = f"SELECT * EXCLUDE (source_id) FROM _popstore.{table} WHERE source_id = ? ORDER BY ALL"
         return self.frame(query, [source_id])
 

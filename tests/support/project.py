@@ -18,9 +18,11 @@ from popstore.demography.ages import SEXES
 from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
 from popstore.findings import Finding
+from popstore.models.interface import ModelTraits
 from popstore.settings import RunSettings
 
 VERSION = 1
+TRAITS = ModelTraits()
 CITATION = "A stand-in model for tests."
 YEARS = (2019, 2020, 2021)
 fitted = []
