@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from popstore.download.files import LocalFile
 from popstore.errors import InputError
 from popstore.ingest.grids.frames import parquet_grid, r_grid
 from popstore.ingest.grids.grid import BYTES, Grid, column_index, column_letters
 from popstore.ingest.grids.named import named_rows
 from popstore.ingest.grids.text import decode, text_grid
-from popstore.ingest.grids.workbooks import workbook_grid
+from popstore.ingest.grids.workbooks import only_table, workbook_sheets
 from popstore.ingest.unpacking import is_workbook, unpack
 
-__all__ = ["Grid", "column_index", "column_letters", "named_rows", "read_grid", "read_text"]
+__all__ = ["Grid", "column_index", "column_letters", "named_rows", "read_grid", "read_sheets", "read_text"]
 
 _R_DATA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
 
@@ -24,19 +26,35 @@ def read_grid(
     encoding: str | None = None,
     separator: str | None = None,
 ) -> Grid:
-    """The cells of a file. Its format is told from its content, since names mislead."""
+    """The cells of a file that holds one table."""
+    wanted = () if sheet is None else (sheet,)
+    return only_table(
+        file.name, read_sheets(file, member=member, sheets=wanted, encoding=encoding, separator=separator)
+    )
+
+
+def read_sheets(
+    file: LocalFile,
+    *,
+    member: str | None = None,
+    sheets: Sequence[str] = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+) -> list[Grid]:
+    """The cells of a file, as one grid for each of its sheets. Its format is told from its content: names mislead."""
     data = unpack(file, BYTES, member)
     if is_workbook(data):
-        grid = workbook_grid(file.name, data, sheet)
+        grids = workbook_sheets(file.name, data, sheets)
     elif data.startswith(b"PAR1"):
-        grid = parquet_grid(file.name, data)
+        grids = [parquet_grid(file.name, data)]
     elif data.startswith(_R_DATA):
-        grid = r_grid(file.name, data, sheet)
+        grids = [r_grid(file.name, data, sheet) for sheet in sheets] or [r_grid(file.name, data, None)]
     else:
-        grid = text_grid(file.name, data, encoding, separator)
-    if not any(map(any, grid.rows)):
-        raise InputError(f"{grid.name} is empty.", "Check that it was saved or downloaded whole.")
-    return grid
+        grids = [text_grid(file.name, data, encoding, separator)]
+    if not (filled := [grid for grid in grids if any(map(any, grid.rows))]):
+        name = grids[0].name if len(grids) == 1 else file.name
+        raise InputError(f"{name} is empty.", "Check that it was saved or downloaded whole.")
+    return filled
 
 
 def read_text(file: LocalFile) -> str:

@@ -37,6 +37,7 @@ class Grid:
     lines: Sequence[int]
     separator: str | None = None  # None unless the file is text
     findings: tuple[Finding, ...] = ()
+    sheet: str = ""  # its title, in a workbook
 
     def place(self, line: int, column: str | None = None) -> str:
         where = f"{self.name}, {'line' if self.separator else 'row'} {line}"

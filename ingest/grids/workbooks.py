@@ -6,6 +6,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
+from fnmatch import fnmatch
 
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids.grid import Grid, check_size, column_index, typed_rows
@@ -16,35 +18,51 @@ _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)
 _ODS_REPEATS = re.compile(rb"-repeated=[\"'](\d{1,18})")
 
 
-def workbook_grid(name: str, data: bytes, sheet: str | None) -> Grid:
-    """The named sheet, or the only one that holds a table."""
+def workbook_sheets(name: str, data: bytes, wanted: Sequence[str] = ()) -> list[Grid]:
+    """The sheets with these titles, or all."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         _check_extent(name, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f'{name} has no sheet "{sheet}".', suggest(sheet, book.sheet_names))
-        sheets, size = {}, 0
-        for title in book.sheet_names if sheet is None else [sheet]:
+        sheets, size = [], 0
+        for title in _titles(name, book.sheet_names, wanted):
             cells = book.get_sheet_by_name(title)
             last_row, last_column = cells.end or (0, 0)
             check_size(name, last_row + 1, last_column + 1)
             check_size(name, size := size + (last_row + 1) * (last_column + 1), 1)
-            sheets[title] = typed_rows(cells.to_python(skip_empty_area=False))
+            rows = typed_rows(cells.to_python(skip_empty_area=False))
+            shown = f'{name}, sheet "{title}"' if len(book.sheet_names) > 1 else name
+            sheets.append(Grid(shown, rows, range(1, len(rows) + 1), sheet=title))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise damaged(name, error) from error
+    return sheets
 
-    tables = [title for title, rows in sheets.items() if _holds_a_table(rows)] or list(sheets)[:1]
+
+def _titles(name: str, titles: list[str], wanted: Sequence[str]) -> list[str]:
+    """A title is found despite spaces at its ends, which nobody sees. `*` stands for any text, and no title has one."""
+    chosen = []
+    for text in wanted:
+        pattern = text.strip().casefold()
+        found = [text] if text in titles else [title for title in titles if fnmatch(title.strip().casefold(), pattern)]
+        if not found:
+            raise InputError(f'{name} has no sheet "{text}".', suggest(text, titles))
+        chosen += found
+    return list(dict.fromkeys(chosen)) or titles
+
+
+def only_table(name: str, sheets: list[Grid]) -> Grid:
+    """The one sheet that holds a table."""
+    tables = [sheet for sheet in sheets if _holds_a_table(sheet.rows)] or sheets[:1]
     if len(tables) != 1:
+        titles = [sheet.sheet for sheet in tables]
         raise InputError(
-            f"{name} has tables on {len(tables)} sheets.", f"Name one with `sheet:`. {suggest('', tables)}"
+            f"{name} has tables on {len(tables)} sheets.", f"Name one with `sheet:`. {suggest('', titles)}"
         )
-    rows = sheets[tables[0]]
-    return Grid(f'{name}, sheet "{tables[0]}"' if len(book.sheet_names) > 1 else name, rows, range(1, len(rows) + 1))
+    return tables[0]
 
 
-def _holds_a_table(rows: list[list[str]]) -> bool:
+def _holds_a_table(rows: Sequence[list[str]]) -> bool:
     return sum(len(row) - row.count("") > 1 and any(cell[:1].isdigit() for cell in row) for row in rows[:500]) > 1
 
 
