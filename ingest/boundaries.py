@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.areas import Area, Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels.spelling import name_key
 from popstore.demography.tables import BOUNDARIES, tidy
 from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError, format_list, suggest
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
-VERSION = 1
+VERSION = 2
 TRAITS = AdapterTraits(has_counts=False, is_for_maps=True)
 
 _BYTES = Limit(200 << 20, "Simplify the outlines: a map needs far less.")

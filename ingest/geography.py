@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from popstore.demography.areas import NATIONAL, UNION, Area, Geography, name_key
+from popstore.demography.areas import NATIONAL, UNION, Area, Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels.spelling import name_key, spelling
 from popstore.download.files import LocalFile, sha256_of
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids import Grid, named_rows, read_grid
@@ -48,7 +49,7 @@ def read_geography(file: LocalFile, country: Country) -> Geography:
             nation = Area(area.id, area.name, NATIONAL, None, aliases)
             continue
         for name in (area.name, *aliases):
-            if (first := names.setdefault((area.parent, area.level, name_key(name)), line)) != line:
+            if (first := names.setdefault((area.parent, area.level, spelling(name)), line)) != line:
                 raise InputError(
                     f'{grid.place(line)}: "{name}" also names the area on line {first}, which has the same parent.',
                     "Remove one of the rows, or tell the two apart by name.",

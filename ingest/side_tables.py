@@ -10,8 +10,7 @@ import polars as pl
 from popstore.download.files import LocalFile
 from popstore.errors import InputError
 from popstore.ingest.grids import named_rows, read_grid
-from popstore.ingest.table.numbers import read_numbers
-from popstore.ingest.table.records import Records
+from popstore.ingest.grids.numbers import Column, parse_numbers
 
 
 def read_side_table(
@@ -38,8 +37,10 @@ def _read(path: Path, required: Sequence[str], numbers: Mapping[str, bool]) -> t
     grid = read_grid(LocalFile(path, path.name, str(path), ""))
     names, rows = named_rows(grid, required)
     frame = pl.DataFrame(list(rows.values()), schema=dict.fromkeys(names, pl.String))
-    for name, of_people in numbers.items():
-        cells = pl.DataFrame({"line": list(rows), "value": frame[name]}).with_columns(column=pl.lit(name))
-        values = read_numbers(Records(grid, cells, {}), "value", None, of_people=of_people)
-        frame = frame.with_columns(values.alias(name))
-    return frame, list(map(grid.place, rows))
+    places = list(map(grid.place, rows))
+
+    def figures(name: str) -> pl.Series:
+        column = Column(frame[name], lambda index: f"{places[index]}, column {name}", grid.separator)
+        return parse_numbers(column, None, of_people=numbers[name])[0].alias(name)
+
+    return frame.with_columns(map(figures, numbers)), places

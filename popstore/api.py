@@ -13,8 +13,10 @@ from typing import Any, Self, TypeVar
 import duckdb
 import polars as pl
 
-from popstore.demography.ages import ALL_AGES, Sex, parse_age_range
+from popstore.demography.ages import ALL_AGES, Sex
 from popstore.demography.groups import Group
+from popstore.demography.labels.ages import read_age_range
+from popstore.demography.labels.sexes import read_sex
 from popstore.download.locations import Location, mirror_location, store_location, store_path
 from popstore.errors import InputError, StoreError, suggest
 from popstore.queries.cells import cells
@@ -98,13 +100,11 @@ class Store:
         `area` takes names or ids; with `level`, a larger area stands for the areas within it. `combine` adds the
         areas into one, under that name.
         """
-        if sex not in (None, "female", "male", "both"):
-            raise InputError(f'"{sex}" is not a sex.', "Write female, male or both.")
         try:
-            span = ALL_AGES if ages is None else parse_age_range(str(ages))
+            span = ALL_AGES if ages is None else read_age_range(str(ages))
         except ValueError as error:
             raise InputError(f"{error}.") from error
-        own = None if ages is None and sex is None else Group(sex or "both", span)
+        own = None if ages is None and sex is None else Group("both" if sex is None else read_sex(sex), span)
         if own and group is not None:
             raise InputError("Give a named group, or ages and a sex, but not both.")
         selection = Selection(

@@ -6,13 +6,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from popstore.demography.ages import AgeGroup, parse_age_range
+from popstore.demography.ages import AgeGroup
+from popstore.demography.labels.ages import read_age_range
 from popstore.download.files import FileRef
 
 
 def _age_range(value: Any) -> Any:
     # A list would be taken as a start and an exclusive end, so that [15, 49] left out age 49.
-    return value if isinstance(value, AgeGroup) else parse_age_range(str(value))
+    return value if isinstance(value, AgeGroup) else read_age_range(str(value))
 
 
 def _listed(value: Any) -> Any:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
-VERSION = 1
+VERSION = 2
 TRAITS = AdapterTraits()
 
 

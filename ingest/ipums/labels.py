@@ -8,7 +8,7 @@ from functools import cache
 
 import pycountry
 
-from popstore.demography.areas import name_key
+from popstore.demography.labels.spelling import name_key
 
 
 class Answer(IntEnum):

@@ -6,8 +6,9 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
-from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.areas import Area, Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import InputError, suggest
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK
 from popstore.ingest.ipums.codebook import Codebook, Variable

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from popstore.demography.areas import name_key
 from popstore.demography.countries import Country
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import InputError, format_list
 from popstore.findings import Finding
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch

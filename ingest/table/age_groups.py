@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import polars as pl
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
-from popstore.ingest.table.ages import UNKNOWN_AGE, Bounds, parse_age, read_together
-from popstore.ingest.table.numbers import DASHES, NOT_AVAILABLE
+from popstore.demography.labels.ages import UNKNOWN_AGE, Bounds, parse_age, read_together
+from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Settings
 

@@ -6,15 +6,15 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.grids import Grid
-from popstore.ingest.table import words
-from popstore.ingest.table.ages import parse_age
+from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.headers import is_figure, is_year
 from popstore.ingest.table.layout import Layout
-from popstore.ingest.table.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's #REF!
 _SPAN_OF_TIME = re.compile(r"\d (years?|yrs?|ans?|anos?|months?|mois|mes(es)?|days?|jours?|dias?)\b")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table import words
 from popstore.ingest.table.records import OTHER, Caption, Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 _OVER_100 = r"^(10[1-9]|1[1-9]\d|[2-9]\d\d|\d{4}|\d+[ ,.']\d{3}\b)"
 _TURN_OF_THE_YEAR = re.compile(

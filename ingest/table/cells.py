@@ -7,14 +7,16 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.sexes import read_sexes
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table import words
-from popstore.ingest.table.ages import parse_age
+from popstore.ingest.grids.numbers import DASHES, quoted
 from popstore.ingest.table.corrections import field_named
-from popstore.ingest.table.numbers import DASHES, read_numbers
-from popstore.ingest.table.records import OTHER, Records, listing, quoted
+from popstore.ingest.table.numbers import read_numbers
+from popstore.ingest.table.records import OTHER, Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 CELL = ("sex", "age_start", "age_end")
 UNKNOWN_SEX = "unknown"
@@ -61,18 +63,13 @@ def with_total_rows_labelled(records: Records) -> Records:
 def with_sexes(records: Records, *, optional: bool = False, unknown: bool = False) -> Records:
     if "sex" not in records:
         return records.with_columns(sex=pl.lit("both"))
-    present = set(map(fold, records.labels("sex")))
-    meanings = dict.fromkeys(words.MALE, "male") | dict.fromkeys(words.FEMALE, "female")
-    meanings |= dict.fromkeys([*words.BOTH, *words.TOTAL, *([""] if optional else [])], "both")
-    meanings |= dict.fromkeys(words.UNKNOWN if unknown else (), UNKNOWN_SEX)
-    # M is male beside F, and mujer or mulher beside H.
-    if ("h" in present) != bool(present & {"f", "w"}):
-        meanings["m"] = "female" if "h" in present else "male"
-    elif "h" not in present and present & {"female", "females"}:
-        meanings["m"] = "male"
+    labels = records.labels("sex")
+    meanings: dict[str, str] = {**read_sexes(labels)}
+    meanings |= {label: "both" for label in labels if optional and not fold(label)}
+    meanings |= {label: UNKNOWN_SEX for label in labels if unknown and fold(label) in words.UNKNOWN}
     sexes = records.parse(
         "sex",
-        lambda label: meanings.get(fold(label)),
+        meanings.get,
         "is not a sex that can be told for certain.",
         "Give its meaning, as in `labels: {sex: {1: male, 2: female}}`, or drop its rows under `corrections:`.",
     )

@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError, suggest
-from popstore.ingest.table import words
-from popstore.ingest.table.ages import parse_age
-from popstore.ingest.table.records import OTHER, Records, listing, quoted
+from popstore.ingest.grids.numbers import quoted
+from popstore.ingest.table.records import OTHER, Records, listing
 from popstore.ingest.table.settings import Correction, Settings
-from popstore.ingest.table.words import fold
 
 
 def apply_catalog(records: Records, settings: Settings) -> Records:

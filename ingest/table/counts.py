@@ -10,13 +10,13 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels.areas import UNKNOWN_LEVEL
 from popstore.demography.tables import COUNTS, TOTALS, tidy
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.table.age_groups import with_ages
 from popstore.ingest.table.cells import CELL, UNKNOWN_SEX, is_subtotal, one_record_each, summed, with_people, with_sexes
-from popstore.ingest.table.names import UNKNOWN_LEVEL
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing

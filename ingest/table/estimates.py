@@ -7,15 +7,17 @@ from itertools import pairwise
 
 import polars as pl
 
-from popstore.demography.areas import Geography, name_key
+from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.labels.spelling import name_key
 from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
+from popstore.ingest.grids.numbers import DASHES
 from popstore.ingest.table.age_groups import with_ages
 from popstore.ingest.table.cells import CELL, one_record_each, with_sexes
-from popstore.ingest.table.numbers import DASHES, read_numbers
+from popstore.ingest.table.numbers import read_numbers
 from popstore.ingest.table.periods import parse_period
 from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from itertools import pairwise
 
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.grids import Grid
-from popstore.ingest.table import words
 from popstore.ingest.table.headers import PEOPLE, TOTAL, is_figure, is_not_people, is_year, labels_of, role_of
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 NAME_THEM = "Name the columns in the catalog, as in `columns: {area: Province, population: Count}`"
 _ROWS_SEARCHED = 60

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from popstore.demography.input_measures import INPUT_MEASURES
-from popstore.ingest.table import words
-from popstore.ingest.table.ages import parse_age
-from popstore.ingest.table.words import fold
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.spelling import fold
 
 # Roles that only the header walk uses: a column of areas whose rank is not yet known, and its codes.
 SOME_AREA = "some_area"

@@ -9,11 +9,11 @@ from itertools import accumulate, pairwise
 from statistics import median
 from typing import NamedTuple
 
+from popstore.demography.labels import words
+from popstore.demography.labels.areas import Path, Sizes
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table import words
-from popstore.ingest.table.names import Path, Sizes
 from popstore.ingest.table.records import Records, listing
-from popstore.ingest.table.words import fold
 
 # Sums that chance would give less often than this are an error, and others a warning.
 _BEYOND_CHANCE = 1e-3

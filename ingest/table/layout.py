@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids import Grid, column_letters
-from popstore.ingest.table import words
-from popstore.ingest.table.ages import parse_age
 from popstore.ingest.table.header_rows import NAME_THEM, header_rows
 from popstore.ingest.table.headers import (
     NUMBER,
@@ -22,7 +23,6 @@ from popstore.ingest.table.headers import (
     role_of,
 )
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 
 @dataclass

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping
 
-from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.areas import Area, Geography
+from popstore.demography.labels.areas import UNKNOWN_LEVEL, Name, Path, is_unknown, without_code
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import InputError
-from popstore.ingest.table.names import UNKNOWN_LEVEL, Name, Path, is_unknown, without_code
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Settings
 

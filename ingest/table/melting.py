@@ -10,16 +10,17 @@ from itertools import pairwise
 
 import polars as pl
 
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.grids import Grid, column_index
 from popstore.ingest.grids.grid import MAX_COLUMNS
-from popstore.ingest.table import words
+from popstore.ingest.grids.numbers import quoted
 from popstore.ingest.table.body import Body, read_body
 from popstore.ingest.table.headers import SOME_AREA, SOME_CODE, is_not_people
 from popstore.ingest.table.layout import Column, Layout, find_layout
-from popstore.ingest.table.records import OTHER, Caption, Records, listing, quoted
+from popstore.ingest.table.records import OTHER, Caption, Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 _NEVER_CARRIED_DOWN = ("variance", "age_start", "age_end", "year_end")
 

@@ -6,20 +6,20 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels import words
+from popstore.demography.labels.areas import Name, is_unknown
+from popstore.demography.labels.spelling import fold
 from popstore.demography.tables import FLOWS, MIGRANTS, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
-from popstore.ingest.table import words
 from popstore.ingest.table.age_groups import with_ages
 from popstore.ingest.table.cells import CELL, one_record_each, summed, with_people, with_sexes
 from popstore.ingest.table.counts import holds_other_areas
-from popstore.ingest.table.names import Name, is_unknown
 from popstore.ingest.table.periods import with_census_dates
 from popstore.ingest.table.places import with_area_ids
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.table.sums import agrees, refuse_wrong_totals, without_subtotals
-from popstore.ingest.table.words import fold
 
 _WHEN = ("year", "date", "period_years")
 _ENDS = ("origin_id", "destination_id")

@@ -1,114 +1,21 @@
-"""Figures written as text, with either decimal mark and any usual separator of thousands."""
+"""The figures of a table's records."""
 
 from __future__ import annotations
 
 import polars as pl
 
-from popstore.errors import InputError
-from popstore.ingest.table import words
-from popstore.ingest.table.records import Records, quoted
-from popstore.ingest.table.words import fold
-
-DASHES = ("-", "--", "_", "\u2013", "\u2014", "\u2212")
-NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", ".", "..", "...", "…", "n.d.", "nd", ":")
-
-_LARGEST = 1e11
-_EXPONENT = r"^-?\d+([.,]\d+)?[eE][-+]?\d{1,3}$"
-_CORRECT_IT = "Correct the cell, or list it under `corrections:`."
-
-
-def _pattern(decimal: str) -> str:
-    """Numbers with this decimal mark. Groups are of three digits, or of two and then three as in India."""
-    group = "[,' ]" if decimal == "." else "[.' ]"
-    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|[1-9][0-9]?({group}[0-9]{{2}})+{group}[0-9]{{3}}"
-    return rf"^-?(({whole})([{decimal}][0-9]+)?|[{decimal}][0-9]+)$"
+from popstore.ingest.grids.numbers import Column, parse_numbers
+from popstore.ingest.table.records import Records
 
 
 def read_numbers(records: Records, role: str, decimal: str | None, *, of_people: bool) -> pl.Series:
     """The numbers in a column: zero for a dash, and null where the cell says that there is none."""
-    text = pl.col(role).str.replace_all(r"^['+]|\s*[*†‡¹²³]+$", "").str.replace_all("\u2019", "'")
-    text = text.str.replace(r"^[\u2212\u2013](\d)", "-${1}")
-    frame = records.frame.with_columns(_text=text).with_columns(
-        _point=pl.col("_text").str.contains(_pattern(".")),
-        _comma=pl.col("_text").str.contains(_pattern(",")),
-        _exponent=pl.col("_text").str.contains(_EXPONENT),
-        _dash=pl.col(role).is_in(DASHES),
-        _absent=pl.col(role).str.to_lowercase().is_in(NOT_AVAILABLE),
-    )
-    noun = "count" if of_people else "number"
-    unreadable = frame.filter(~pl.any_horizontal("_point", "_comma", "_exponent", "_dash", "_absent"))
-    if unreadable.height:
-        first = unreadable[role][0]
-        is_date = any(map(words.month_number, fold(first).split())) or first.count("-") + first.count("/") == 2
-        cause = "A spreadsheet may have turned the number into a date. " if is_date else ""
-        records.refuse(unreadable, role, f"is not a {noun}.", cause + _CORRECT_IT)
-    if of_people:
-        _refuse_rounded(records, frame, role)
 
-    mark = decimal or _decimal_mark(records, frame, role, of_people)
-    fits = pl.col("_point" if mark == "." else "_comma")
-    misfits = frame.filter(~fits & (pl.col("_point") | pl.col("_comma")))
-    if misfits.height:
-        records.refuse(misfits, role, f'is not a {noun} with the decimal mark "{mark}".', _CORRECT_IT)
-    digits = pl.col("_text").str.replace_all(rf"[^-0-9{mark}]", "")
-    plain = pl.when("_exponent").then("_text").when(fits).then(digits).when("_dash").then(pl.lit("0"))
-    numbers = frame.select(plain.str.replace(",", ".").cast(pl.Float64)).to_series()
-    if (huge := frame.filter(numbers.abs() > (_LARGEST if of_people else 1e30))).height:
-        records.refuse(huge, role, "is too large.", _CORRECT_IT)
+    def place(index: int) -> str:
+        return records.place(records.frame.row(index, named=True), role)
+
+    column = Column(records.frame[role], place, records.grid.separator)
+    numbers, note = parse_numbers(column, decimal, of_people=of_people)
+    if note:
+        records.note("layout", note)
     return numbers
-
-
-def _refuse_rounded(records: Records, frame: pl.DataFrame, role: str) -> None:
-    """A narrow column of a spreadsheet is saved as it is shown: 1234567 as 1.23E+06."""
-    shown = frame.filter(pl.col("_text").str.contains(r"^\d([.,]\d+)?E\+\d+$"))
-    decimals = pl.col("_text").str.extract(r"[.,](\d+)").str.len_chars().fill_null(0)
-    rounded = shown.filter(decimals < pl.col("_text").str.extract(r"\+(\d{1,3})").cast(pl.Int32))
-    if rounded.height:
-        fix = "Show the column as plain numbers in the spreadsheet, and save it again."
-        records.refuse(rounded, role, "has lost its last digits.", fix)
-
-
-def _decimal_mark(records: Records, frame: pl.DataFrame, role: str, of_people: bool) -> str:
-    """The mark that the numbers show. 1.234 and 1,234 show none."""
-    points, commas = (
-        frame.filter(pl.col("_point") & ~pl.col("_comma")),
-        frame.filter(pl.col("_comma") & ~pl.col("_point")),
-    )
-    if points.height and commas.height:
-        point, comma = points.row(0, named=True), commas.row(0, named=True)
-        raise InputError(
-            f"{records.place(point, role)} has {quoted(point[role])}, but {records.place(comma, role)} has "
-            f"{quoted(comma[role])}: the decimal marks differ.",
-            "Write all the numbers one way.",
-        )
-    doubtful = frame.filter(pl.col("_point") & pl.col("_comma") & pl.col("_text").str.contains("[.,]"))
-    if doubtful.is_empty():
-        return "," if commas.height else "."
-    example = doubtful[role][0]
-    written = "." if "." in example else ","
-    shown = points if points.height else commas
-    mark = "." if points.height else "," if commas.height else None
-    if of_people and mark == written and 10 * shown.height < doubtful.height and not _are_thousandths(shown):
-        mark = None  # one mistyped number must not turn all the others' thousands into decimals
-    elif mark is None and doubtful["_text"].str.contains(written, literal=True).all():
-        # Semicolons go with decimal commas. People are whole, and a file that groups digits does so throughout.
-        usual = "," if records.grid.separator == ";" else "."
-        ungrouped = frame["_text"].str.contains(r"^-?\d{4,}$").any()
-        if (not of_people and written == usual) or (of_people and written != usual and not ungrouped):
-            mark = usual
-    if mark is None:
-        records.refuse(
-            doubtful.head(1),
-            role,
-            f'could have "{written}" as its decimal mark or between its thousands.',
-            'Give the decimal mark in the catalog: `decimal: "."` or `decimal: ","`.',
-        )
-    if mark != written:
-        records.note(
-            "layout", f'"{written}" separates thousands: "{example}" was read as {example.replace(written, "")}.'
-        )
-    return mark
-
-
-def _are_thousandths(shown: pl.DataFrame) -> bool:
-    return bool(shown["_text"].str.contains(r"[.,]\d{3}$").all())

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 
 from popstore.demography.areas import Area, Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels import words
+from popstore.demography.labels.areas import UNKNOWN_LEVEL, Name, Path, Sizes, is_unknown
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table import words
 from popstore.ingest.table.hidden_totals import check_for_hidden_totals
-from popstore.ingest.table.names import UNKNOWN_LEVEL, Name, Path, Sizes, is_unknown
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 
@@ -70,7 +71,7 @@ def _full_paths(records: Records, sizes: Sizes, places: Mapping[Path, str]) -> d
         return all(abs(sizes[child][year] - parts[year]) <= 0.05 * parts[year] for year in shared)
 
     above: dict[str, Path] = {}
-    if words.fold(records.headers.get("parent", "")) in words.ROLES["parent"] or "parent_code" in records:
+    if fold(records.headers.get("parent", "")) in words.ROLES["parent"] or "parent_code" in records:
         for key in inside:
             children = [path for path in nested.get(key, {}).values() if path[0].key != key]
             if len(same := [child for child in children if is_same_area(child)]) == 1:

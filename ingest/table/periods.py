@@ -8,11 +8,11 @@ import re
 import polars as pl
 
 from popstore.demography.dates import mid_year
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table import words
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 
 def parse_period(label: str) -> tuple[int, int | None] | None:

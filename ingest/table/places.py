@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import combinations
 
 import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels.areas import UNKNOWN_LEVEL, Name, Path, below_the_nation, nation_keys, path_of
+from popstore.demography.labels.spelling import spelling
 from popstore.errors import InputError
 from popstore.ingest.table.cells import is_subtotal
 from popstore.ingest.table.corrections import field_named
 from popstore.ingest.table.matching import match_areas
-from popstore.ingest.table.names import UNKNOWN_LEVEL, Name, Path, below_the_nation, nation_keys, path_of
 from popstore.ingest.table.own_areas import make_areas
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Settings
+
+_CELL = ("year", "sex", "age_start", "age_end", "measure", "direction", "origin", "destination")
 
 
 def with_area_ids(
@@ -44,13 +48,16 @@ def with_area_ids(
             columns = [end]
         sized = records.frame.with_columns(size=_people_once(records, settings, columns))
         groups = sized.group_by(*columns, "year", maintain_order=True).agg(pl.first("line", "column"), pl.sum("size"))
-        paths = {}
+        paths, rows = {}, []
         for record in groups.iter_rows(named=True):
             place = records.place(record, end)
             path = path_of([Name(record.get(role, ""), record.get(f"{role}_code", "")) for role in roles], place)
-            paths[tuple(record[name] for name in columns)] = path
-            sizes[path][record["year"]] += record["size"]
-            first.setdefault(path, place)
+            paths[labels := tuple(record[name] for name in columns)] = path
+            rows.append((labels, place, record["year"], record["size"]))
+        paths = _with_spellings_kept_apart(records, columns, paths)
+        for labels, place, year, size in rows:
+            sizes[paths[labels]][year] += size
+            first.setdefault(paths[labels], place)
         written[end] = columns, paths
 
     nation = nation_keys(country, geography, sizes)
@@ -78,6 +85,30 @@ def with_area_ids(
         table = pl.DataFrame(rows, schema=dict.fromkeys([*columns, f"{end}_id"], pl.String), orient="row")
         records = records.with_frame(records.frame.join(table, on=columns, how="left", maintain_order="left"))
     return records, geography.with_areas(areas.values())
+
+
+def _with_spellings_kept_apart(
+    records: Records, columns: list[str], paths: dict[tuple[str, ...], Path]
+) -> dict[tuple[str, ...], Path]:
+    """Two spellings of a name are one area, unless the table gives each its own figure for the same people."""
+    alike = defaultdict(list)
+    for labels, path in paths.items():
+        alike[tuple(name.key for name in path)].append(labels)
+    cell = [name for name in _CELL if name in records and name not in columns]
+
+    def cells_of(labels: tuple[str, ...]) -> set[tuple[object, ...]]:
+        return set(records.frame.filter(**dict(zip(columns, labels, strict=True))).select(cell).rows())
+
+    apart = set()
+    for one, other in (pair for spellings in alike.values() for pair in combinations(spellings, 2)):
+        names = zip(paths[one], paths[other], strict=True)
+        differing = [(a, b) for a, b in names if spelling(a.code or a.text) != spelling(b.code or b.text)]
+        if differing and cells_of(one) & cells_of(other):
+            a, b = differing[-1]
+            apart.add(a.key)
+            message = f'"{a.text}" and "{b.text}" each have figures, so they are two areas. If not, remove one.'
+            records.note("area_names", message, "warning")
+    return {labels: tuple(n._replace(is_exact=n.key in apart) for n in path) for labels, path in paths.items()}
 
 
 def _people_once(records: Records, settings: Settings, columns: list[str]) -> pl.Expr:

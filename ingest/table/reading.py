@@ -6,10 +6,11 @@ import re
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import Grid
-from popstore.ingest.table import words
 from popstore.ingest.table.captions import check_captions
 from popstore.ingest.table.cells import with_plain_labels, with_total_rows_labelled
 from popstore.ingest.table.corrections import apply_catalog
@@ -19,7 +20,6 @@ from popstore.ingest.table.melting import melt
 from popstore.ingest.table.migration import read_flows, read_migrants
 from popstore.ingest.table.records import OTHER, Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.words import fold
 
 _READERS = {"counts": read_counts, "migrants": read_migrants, "flows": read_flows, "estimates": read_estimates}
 _OF_A_CENSUS = ("counts", "migrants", "flows")

@@ -11,6 +11,7 @@ import polars as pl
 from popstore.errors import InputError, format_list
 from popstore.findings import Finding, Severity
 from popstore.ingest.grids import Grid
+from popstore.ingest.grids.numbers import quoted
 
 T = TypeVar("T")
 
@@ -83,11 +84,6 @@ class Records:
 
     def labels(self, role: str) -> list[str]:
         return self.frame[role].unique(maintain_order=True).to_list()
-
-
-def quoted(text: object) -> str:
-    shown = str(text).removesuffix("e0") if str(text)[-3:-2].isdecimal() else str(text)
-    return f'"{shown[:80]}"' if shown else "a blank cell"
 
 
 def listing(items: Sequence[object], most: int = 6) -> str:

@@ -7,12 +7,12 @@ from dataclasses import replace
 import polars as pl
 
 from popstore.demography.areas import Geography
+from popstore.demography.labels.areas import UNKNOWN_LEVEL
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.quality.totals import check_totals
 from popstore.ingest.table.cells import CELL, UNKNOWN_SEX
-from popstore.ingest.table.names import UNKNOWN_LEVEL
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.unknowns import unknown_people
 

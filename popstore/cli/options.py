@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 import popstore
+from popstore.demography.labels.periods import year_span
 from popstore.errors import PopstoreError
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class Years(click.ParamType):
     name = "year"
 
     def convert(self, value: Any, parameter: click.Parameter | None, context: click.Context | None) -> range:
-        match = re.fullmatch(r"(\d{4})(?:-(\d{4}))?", str(value))
-        if not match or (match[2] and match[2] < match[1]):
-            self.fail(f'"{value}" is not a year like 2026 or a span like 2020-2030.', parameter, context)
-        return range(int(match[1]), int(match[2] or match[1]) + 1)
+        try:
+            return year_span(str(value))
+        except ValueError as error:
+            self.fail(f"{error}.", parameter, context)

@@ -32,7 +32,7 @@ def sql(query: str, form: str | None, output: Path | None) -> None:
 @click.argument("run", required=False)
 @click.option("--group", "-g", multiple=True, help="A population group, such as under_5 or wra. Repeatable.")
 @click.option("--ages", help="A group of your own, such as 0, 9-14 or 60+.")
-@click.option("--sex", type=click.Choice(["female", "male", "both"]), help="The sex of your own group.")
+@click.option("--sex", help="The sex of your own group: female, male or both.")
 @click.option("--single-ages", is_flag=True, help="Split each group by year of age.")
 @click.option("--level", "-l", multiple=True, help="A level of the geography, such as national or county. Repeatable.")
 @click.option("--area", "-a", multiple=True, help="An area's name or id. Repeatable.")

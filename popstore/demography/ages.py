@@ -46,7 +46,7 @@ def age_groups(start: int, stop: int, width: int = 5, *, open_ended: bool = Fals
 
 
 def parse_age_range(text: str) -> AgeGroup:
-    """Read `7`, `15-49` or `80+`, the forms used in catalogs and on the command line."""
+    """Read `7`, `15-49` or `80+`, as `AgeGroup.label` writes them. What people write is read by `labels.ages`."""
     match = re.fullmatch(r"\s*(\d{1,3})\s*(?:(\+)|[-\u2013]\s*(\d{1,3}))?\s*", text)
     if not match or (match[3] and int(match[3]) < int(match[1])):
         raise ValueError(f'"{text}" is not an age range: write it like 0, 15-49 or 80+')

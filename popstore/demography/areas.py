@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from popstore.demography.labels.spelling import name_key, spelling
 from popstore.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -16,13 +16,6 @@ if TYPE_CHECKING:
 
 NATIONAL = "national"
 UNION = "union"
-
-
-def name_key(name: str) -> str:
-    """What two spellings of a name share: its letters and digits, without case or Latin accents."""
-    decomposed = unicodedata.normalize("NFKD", name.replace("&", "and")).casefold()
-    # Marks beyond the Latin accents are the vowels of other scripts, and tell names apart.
-    return "".join(c for c in decomposed if unicodedata.category(c)[0] in "LNM" and not "\u02b0" <= c <= "\u036f")
 
 
 @dataclass(frozen=True)
@@ -106,8 +99,9 @@ class Geography:
         return matrix
 
     def find(self, name: str, *, level: str | None = None, within: str | None = None) -> Area:
-        """The area with this id, name or alias, despite case, accents and punctuation.
+        """The area with this id, name or alias, despite a name's case, accents and punctuation. A code must be exact.
 
+        Where areas of one level differ only in such marks, the one that is spelled as `name` is meant.
         Of areas that share a name and cover the same ground, the finest is returned.
         """
 
@@ -123,6 +117,8 @@ class Geography:
                 suggest(name, (area.name for area in self.areas if eligible(area)))
                 + " Correct the name, or add it to the geography file as an alias.",
             )
+        if len({area.level for area in found}) == 1:
+            found = [a for a in found if spelling(name) in map(spelling, (a.id, a.name, *a.aliases))] or found
         if len({frozenset(self.leaves_of(area.id)) for area in found}) > 1:
             options = ", ".join(f"{area.id} ({area.level})" for area in found)
             raise InputError(f'"{name}" could be any of {options}.', "Use the id, or give the level or the parent.")

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from popstore.demography.ages import AgeGroup, Sex, parse_age_range
-from popstore.demography.areas import name_key
+from popstore.demography.ages import ALL_AGES, AgeGroup, Sex
 from popstore.demography.groups import Group
+from popstore.demography.labels.ages import parse_age, read_together
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import InputError
+from popstore.progress import log
 
 _ROLES = {
     **dict.fromkeys(("sex", "gender"), "sex"),
@@ -17,8 +19,6 @@ _ROLES = {
     "ageend": "age_end",
 }
 _TELLING_WORDS = {"age", "ages", "aged", "agegrp", "agecat", "edad", "idade", "sex", "sexe", "sexo", "gender"}
-_SEXES: dict[str, Sex] = {"female": "female", "f": "female", "male": "male", "m": "male", "both": "both"}
-_ALL = ("all", "allages", "total")
 
 
 def narrowing_columns(columns: Sequence[str]) -> dict[str, str]:
@@ -40,36 +40,48 @@ def narrowing_columns(columns: Sequence[str]) -> dict[str, str]:
     return found
 
 
-def require_plain_ages(labels: Iterable[object]) -> None:
-    """Tables often name a group by its first age, or end it where the next begins. Neither can be told from one row."""
-    written = [re.findall(r"\d+", str(label).removesuffix(".0")) for label in labels if "+" not in str(label)]
-    singles = {int(ages[0]) for ages in written if len(ages) == 1} - {0, 1}
-    if len(written) > 1 and singles and all(age % 5 == 0 for age in singles) and all(len(a) < 2 for a in written):
+def read_ages(labels: Iterable[str]) -> dict[str, AgeGroup]:
+    """The ages of each label of one column that has any.
+
+    Tables often name a group by its first age, or end it where the next begins. Neither can be told from one row.
+    """
+    parsed = {label: bounds for label in labels if (bounds := parse_age(label)) and bounds[0] is not None}
+    closed = [label for label, (_, end) in parsed.items() if end is not None]
+    bare = [label for label in closed if label.removesuffix(".0").isdecimal() and len(label) < 5]
+    singles = {int(float(label)) for label in bare} - {0, 1}
+    if len(bare) == len(closed) > 1 and singles and all(age % 5 == 0 for age in singles):
         raise InputError(
             f"The age {min(singles)} of the events may be a single year, or the start of a group.",
             f"Write a group as {min(singles)}-{min(singles) + 4}, and a single year as {min(singles)}-{min(singles)}.",
         )
-    ranges = [(int(ages[0]), int(ages[1])) for ages in written if len(ages) == 2 and ages[0] != ages[1]]
-    for shared in sorted({end for _, end in ranges} & {start for start, _ in ranges}):
+    together, notes = read_together(parsed, None)
+    for note in notes:
+        log.warning("note: %s", note)
+    ages = {label: AgeGroup(start, end) for label, (start, end) in together.items() if start is not None}
+    wide = [age for age in ages.values() if age.stop > age.start + 1]
+    for shared in sorted({age.stop - 1 for age in wide} & {age.start for age in wide}):
         raise InputError(
             f"Two age groups of the events share the age {shared}.",
             f"Ages are completed years, so end the first at {shared - 1}.",
         )
+    return ages
 
 
-def narrowed(group: Group, labels: Mapping[str, object]) -> Group:
+def narrowed(
+    group: Group, labels: Mapping[str, object], sexes: Mapping[str, Sex], ages: Mapping[str, AgeGroup]
+) -> Group:
     """The part of `group` with one row's `labels`, which are keyed as `narrowing_columns` is."""
-    written = name_key(str(labels.get("sex", "all")))
-    sex = group.sex if written in _ALL else _SEXES.get(written)
+    sex = sexes.get(str(labels["sex"])) if "sex" in labels else "both"
     if sex is None:
         raise InputError(f'"{labels["sex"] or ""}" is not a sex.', "Write female, male or both.")
-    part = Group(sex, _ages(labels) or group.ages)
-    if group.sex not in ("both", sex) or not group.ages.contains(part.ages):
+    own = _ages(labels, ages)
+    part = Group(group.sex if sex == "both" else sex, group.ages if own == ALL_AGES else own)
+    if group.sex not in ("both", part.sex) or not group.ages.contains(part.ages):
         raise InputError(f"The group is {group.in_words}, which does not hold {part.in_words}.")
     return part
 
 
-def _ages(labels: Mapping[str, object]) -> AgeGroup | None:
+def _ages(labels: Mapping[str, object], known: Mapping[str, AgeGroup]) -> AgeGroup:
     if "age_start" in labels:
         start, end = ("" if labels[key] is None else str(labels[key]) for key in ("age_start", "age_end"))
         if not re.fullmatch(r"\d+(\.0)? (\d+(\.0)?)?", f"{start} {end}"):
@@ -82,8 +94,6 @@ def _ages(labels: Mapping[str, object]) -> AgeGroup | None:
                 "End 15-19 at 20, or write the ranges in one column `age`.",
             )
         return ages
-    written = str(labels.get("age", "all"))
-    try:
-        return None if name_key(written) in _ALL else parse_age_range(written)
-    except ValueError as error:
-        raise InputError(f"{error}.") from error
+    if "age" in labels and str(labels["age"]) not in known:
+        raise InputError(f'"{labels["age"]}" is not an age range.', "Write it like 0, 15-49 or 80+.")
+    return known[str(labels["age"])] if "age" in labels else ALL_AGES

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import polars as pl
 
 from popstore.demography.ages import ALL_AGES
-from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.areas import Area, Geography
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
+from popstore.demography.labels.sexes import read_sexes
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import InputError, PopstoreError, format_list
-from popstore.queries.at_risk import narrowed, narrowing_columns, require_plain_ages
+from popstore.queries.at_risk import narrowed, narrowing_columns, read_ages
 from popstore.queries.denominators import checked_years, covered, named_group
 from popstore.store.reader import Row
 
@@ -44,8 +46,8 @@ def matched(
         raise InputError(
             "The events do not say who is at risk.", "Name a group, or add a column population_group, sex or age."
         )
-    if "age" in narrowing:
-        require_plain_ages(table[narrowing["age"]].unique())
+    labels = {role: list(map(str, table[column].unique())) for role, column in narrowing.items()}
+    sexes, ages = read_sexes(labels.get("sex", ()), lone_m="male"), read_ages(labels.get("age", ()))
     spellings = _spellings(run["country"]) if "country" in table.columns else set()
     for place, row in zip(places, table.iter_rows(named=True), strict=True):
         try:
@@ -55,7 +57,9 @@ def matched(
             group = Group("both", ALL_AGES)
             if "population_group" in row:
                 group = named_group(run, population, stored, str(row["population_group"]))
-            at_risk = covered(run, population, narrowed(group, {role: row[c] for role, c in narrowing.items()}))
+            at_risk = covered(
+                run, population, narrowed(group, {role: row[c] for role, c in narrowing.items()}, sexes, ages)
+            )
             yield Events(_number(row["events"], "count of events"), _area(geography, row, area_column), year, at_risk)
         except PopstoreError as error:
             raise InputError(f"{place}: {error.message}", error.fix) from error

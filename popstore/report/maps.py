@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from popstore.demography.areas import Geography, name_key
+from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import InputError, format_list
 from popstore.report import marks
 from popstore.report.chart import Chart

@@ -12,8 +12,9 @@ import polars as pl
 
 from popstore import sql
 from popstore.demography.ages import AgeGroup
-from popstore.demography.areas import Area, Geography, name_key
+from popstore.demography.areas import Area, Geography
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
+from popstore.demography.labels.spelling import name_key
 from popstore.errors import StoreError, suggest
 from popstore.models.interface import ModelTraits, traits_of
 from popstore.queries.denominators import checked_years

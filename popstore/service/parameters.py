@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from popstore.demography.ages import Sex
+from popstore.demography.labels.periods import year_span
+from popstore.demography.labels.sexes import read_sex
 
 _MOST_ROWS = 50_000
 _MOST_VALUES = 200
@@ -35,17 +37,21 @@ class FigureQuery(Page):
     """A year, or a span such as 2020-2030. Repeatable."""
     sex: Sex | None = None
 
+    @field_validator("sex", mode="before")
+    @classmethod
+    def _in_any_language(cls, label: str | None) -> Sex | None:
+        return None if label is None else read_sex(label)
+
     @field_validator("year")
     @classmethod
     def _are_years(cls, spans: list[str]) -> list[str]:
         for span in spans:
-            if not re.fullmatch(r"[12][0-9]{3}(-[12][0-9]{3})?", span) or span[-4:] < span[:4]:
-                raise ValueError(f'"{span}" is not a year like 2026 or a span like 2020-2030')
+            year_span(span)
         return spans
 
     @property
     def filters(self) -> dict[str, Any]:
-        years = {year for span in self.year for year in range(int(span[:4]), int(span[-4:]) + 1)}
+        years = {year for span in self.year for year in year_span(span)}
         return super().filters | {"year": sorted(years) or None}
 
 

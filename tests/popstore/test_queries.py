@@ -233,6 +233,7 @@ def test_events_that_may_be_of_part_of_the_group_are_refused(built, columns, mes
     [
         ({"age": [0, 5, 10]}, "start of a group"),
         ({"age": ["0-5", "5-10"]}, "share the age 5"),
+        ({"age": ["0-5", "5+"]}, "share the age 5"),
         ({"year_end": [2025]}, "a rate is of one year"),
         ({"country": ["XSM", "NPL"]}, "Row 2 .*NPL"),
         ({"group": ["under_5"]}, "population_group"),
@@ -241,6 +242,15 @@ def test_events_that_may_be_of_part_of_the_group_are_refused(built, columns, mes
 def test_events_of_other_people_or_years_than_they_seem_are_refused(built, columns, message):
     with pytest.raises(popstore.InputError, match=message):
         built.store.rates("late", pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, **columns}), group="total")
+
+
+def test_events_take_the_labels_that_a_census_takes(built):
+    def people(sex, age):
+        events = pl.DataFrame({"area": "XSM", "year": 2020, "events": 9, "sex": sex, "age": age})
+        return built.store.rates("late", events)["population"].to_list()
+
+    assert people(["H", "M"], ["5 à 9 ans", "<1"]) == people(["male", "female"], ["5-9", "0"])
+    assert people("Total", ["0-5", "5-20", "20-60", "60+"]) == people("both", ["0-4", "5-19", "20-59", "60+"])
 
 
 def test_what_pandas_gives_is_taken(built):

@@ -3,8 +3,8 @@ import datetime
 import pytest
 from table_files import cells, read, said
 
+from popstore.demography.labels.ages import parse_age
 from popstore.errors import InputError
-from popstore.ingest.table.ages import parse_age
 
 AGES = {
     (0, 1): ["0", "0.0", "<1", "Under 1", "under one year", "Moins d'un an", "Menos de 1 año", "Menor de un año",

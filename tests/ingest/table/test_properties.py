@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from table_files import cells, read, workbook
 
+from popstore.demography.labels.ages import parse_age
 from popstore.errors import InputError
-from popstore.ingest.table.ages import parse_age
 
 AREAS = ["Côte Nord", "São Tomé", "Ñuble, Alto", "Murang'a", 'The "Lakes"']
 YEARS = [2009, 2019]

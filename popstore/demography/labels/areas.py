@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import pycountry
 
-from popstore.demography.areas import NATIONAL, Geography, name_key
+from popstore.demography.areas import NATIONAL, Geography
 from popstore.demography.countries import Country
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold, name_key, spelling, unmarked
 from popstore.errors import InputError
-from popstore.ingest.table import words
-from popstore.ingest.table.words import fold, unmarked
 
 # Areas such as "Not stated" have this level until their people are shared out.
 UNKNOWN_LEVEL = "(unknown)"
@@ -27,12 +27,15 @@ _TOTAL_OF = re.compile(
 
 
 class Name(NamedTuple):
+    """An area as one row writes it. `is_exact` says that the table has another whose name differs only in marks."""
+
     text: str
     code: str = ""
+    is_exact: bool = False
 
     @property
     def key(self) -> str:
-        return name_key(self.code or self.text)
+        return (spelling if self.is_exact else name_key)(self.code or self.text)
 
 
 Path = tuple[Name, ...]  # from the top down; empty for the nation

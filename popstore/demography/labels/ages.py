@@ -8,23 +8,24 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
-from popstore.ingest.table import words
-from popstore.ingest.table.words import fold
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 
 Bounds = tuple[int | None, int | None]
 UNKNOWN_AGE: Bounds = (None, None)
 
 _OLDEST = 130
-_FILLERS = re.compile(
-    r"\b(years?|yrs?|y|old|aged?|ages|of|from|ans?|anos?|edad|idade|grupo|group|revolus|cumplidos|completos"
-    r"|de|d|and|or|et|ou|e|o|than|que|x|menos de un|regrouped|jahren?|bis|und|ar|anni|jaar|tahun|歳|岁)\b"
-)
-_UNDER = r"(?:<|under|unter|less|below|lt|u|moins|menos|menor|menores)"
-_INFANTS = re.compile(
-    rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) (?:months|mois|meses)|- (?:de |d )?1 an"
-)
-_OVER = r"(?:\+|plus|p|over|above|older|more|up|mas|mais|ymas|mayores|mehr|alter|歳以上|岁及以上)"
-_ABOVE = r"(?:>|over|above|more|plus|mas|mais|mayores|maiores)"
+_FILLERS = re.compile(rf"\b{words.any_of('age_filler')}\b")
+_UNDER, _OVER, _ABOVE, _MONTHS = map(words.any_of, ("age_under", "age_and_over", "age_above", "months"))
+_INFANTS = re.compile(rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) {_MONTHS}|- (?:de |d )?1 an")
+
+
+def read_age_range(label: str) -> AgeGroup:
+    """The ages that a setting, an argument or a parameter names."""
+    start, end = parse_age(label.strip()) or UNKNOWN_AGE
+    if start is None:
+        raise ValueError(f'"{label}" is not an age range: write it like 0, 15-49 or 80+')
+    return AgeGroup(start, end)
 
 
 def parse_age(label: str) -> Bounds | None:

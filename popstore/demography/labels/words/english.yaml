@@ -1,0 +1,87 @@
+# Labels of any kind
+total: [total, totals, grand total, all, tl, tot, t, sum, overall, subtotal, sub total]
+unknown: [unknown, unk, not stated, notstated, ns, n s, unspecified, not specified, not reported, not known, missing,
+  undeclared, dk, don t know]
+# Begins a row that is part of another.
+of_which: [of which]
+# Marks a row that is a statistic of the counts, and not a count.
+summary: [median, mean, average, ratio]
+
+# Labels of areas
+nation: [national, nation, country, whole country, the whole country, national total, all areas, all regions, republic]
+abroad: [abroad, from abroad, foreign, overseas, other country, other countries, outside the country]
+residence: [urban, rural]
+
+# Labels of sex. "m" is in no list, since it is male in some languages and female in others.
+male: [male, males, man, men, boy, boys, men +]
+female: [female, females, woman, women, girl, girls, f, w, fem, women +]
+both: [both, both sexes, both sex, b, mf, m + f, all sexes, persons, all persons, total - sex, total - gender]
+
+# Labels of age
+all_ages: [all ages, all age groups]
+# Add nothing to the numbers, as in "aged 5 years".
+age_filler: [year, years, yr, yrs, y, old, age, aged, ages, of, from, group, and, or, than, x, regrouped]
+# Before or after a number, as in "under 5".
+age_under: [<, under, less, below, lt, u]
+# After the first age of an open group, as in "80 and over".
+age_and_over: [+, plus, p, over, above, older, more, up]
+# Before an age, as in "over 80".
+age_above: [">", over, above, more]
+months: [months]
+
+# Labels of migrants
+moves_in: [in, in migrants, inmigrants, in migration, inflow, arrivals]
+moves_out: [out, out migrants, outmigrants, out migration, outflow, departures]
+
+# Headers of figures. A column named from `value` is preferred to one named from `number`.
+value: [population, pop, value, obs value, migrants, flow, inhabitants, people, resident]
+number: [count, counts, number, numbers, n, no, freq, frequency, estimate]
+not_people: ["%", percent, percentage, pct, share, ratio, rate, density, households, code, id, km, iso, index, unnamed]
+
+# Headers of labels. One is of ages, or of areas, if it has such a word and otherwise only words that go with it.
+age: [age, ages, agegroup, agegrp]
+with_age: [group, groups, grp, band, range, class, label, in, completed, single, five, year, years, 5, "-"]
+area: [area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
+  subcounty, district, districts, division, zone, municipality, governorate, ward, lga, department, geo]
+with_area: [name, sub, of, ref, labels]
+country: [country, country code, country name, iso 3]
+remarks: [remark, remarks, note, notes, comment, comments, footnote, footnotes]
+unit: [unit, units, unit of measure, unit measure, uom, scalar factor]
+unit_power: [unit mult, unit multiplier]
+
+# Whole headers that give a column its role.
+role.parent: [parent, parent name, parent area, parent region]
+role.parent_code: [parent id, parent code, parent area id]
+role.area_code: [area id, area code, pcode, p code]
+role.year: [year, yr, census, census year, reference year, ref date, period, time, time period, year start]
+role.year_end: [year end, end year]
+role.date: [date, census date, reference date]
+role.sex: [sex, gender]
+role.age_start: [age start, age from, start age]
+role.age_end: [age end]
+role.variance: [variance, sampling variance]
+role.origin: [origin, origin id, origin name, from, previous residence]
+role.destination: [destination, destination id, destination name, to, current residence]
+role.direction: [direction]
+role.period_years: [period years]
+role.measure: [measure]
+
+# How the name of each month begins.
+month.1: [jan]
+month.2: [feb]
+month.3: [mar]
+month.4: [apr]
+month.5: [may]
+month.6: [jun]
+month.7: [jul]
+month.8: [aug]
+month.9: [sep]
+month.10: [oct]
+month.11: [nov]
+month.12: [dec]
+
+# Regular expressions, for titles and notes as they are written: what begins a footnote, and what says that the
+# figures are in thousands or are percentages.
+pattern.footnote: ['notes?', 'sources?', 'n\.?b\.?', generated, exported, printed]
+pattern.scaled: ['thousands?', 'millions?', 'lakhs?', 'in 1?[ ,.]?000s?']
+pattern.percent: ['per ?cent', proportion]

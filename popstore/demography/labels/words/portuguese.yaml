@@ -1,0 +1,55 @@
+total: [totais, total geral, todos, todas]
+unknown: [ignorado, ignorada, nao declarado, nao declarada, sem declaracao, desconhecido, desconhecida,
+  nao especificado, nao especificada]
+of_which: [dos quais, das quais, do qual]
+summary: [mediana, idade media]
+
+nation: [nacional, total nacional, total do pais, pais]
+abroad: [exterior, estrangeiro, outro pais]
+residence: [urbano, urbana]
+
+male: [h, homem, homens, masculino, masculina]
+female: [mulher, mulheres, feminino, feminina]
+both: [hm, h + m, ambos, ambos os sexos]
+
+all_ages: [todas as idades]
+age_filler: [ano, anos, idade, grupo, completos, de, e, ou, que]
+age_under: [menos, menor, menores]
+age_and_over: [mais]
+age_above: [mais, maiores]
+months: [meses]
+
+moves_in: [entradas]
+moves_out: [saidas]
+
+value: [populacao, valor, migrantes, habitantes, pessoas, residente]
+number: [numero, quantidade]
+not_people: [percentagem, razao, densidade, indice, codigo]
+
+age: [idade, idades, etaria, etario, etarios]
+with_age: [grupo, grupos, quinquenal, simples, faixa, de, anos]
+area: [estado, provincia, municipio, distrito, regiao, uf, federacao, concelho, freguesia]
+with_area: [de, da, do, nome, federativa, unidade]
+country: [pais]
+remarks: [nota, notas, observacoes]
+unit: [unidade]
+
+role.year: [ano, periodo]
+role.date: [data]
+role.sex: [sexo, genero]
+role.variance: [variancia]
+role.origin: [origem]
+role.destination: [destino]
+role.direction: [direcao, sentido]
+
+month.2: [fev]
+month.4: [abr]
+month.5: [mai]
+month.8: [ago]
+month.9: [set]
+month.10: [out]
+month.12: [dez]
+
+pattern.footnote: ['notas?', 'fontes?']
+pattern.scaled: ['milhar(es)?', 'milh[oõ]es', 'mil (pessoas|habitantes|hab)', em mil, 'em 1?[ ,.]?000s?']
+pattern.percent: [porcent]
