@@ -16,7 +16,6 @@ from types import ModuleType
 from typing import Any, Protocol
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure
@@ -238,8 +237,7 @@ def _run(
     """Each chain's Arrow table of every transition, and the statistics of the draws to keep."""
     nutpie = _nutpie()
     transitions = settings.draws // settings.chains * thin
-    # One BLAS thread: chains fill the cores already, and sums must not be ordered by how many there are.
-    with progress(label, settings.chains * (settings.tune + transitions)) as advance, threadpool_limits(1):
+    with progress(label, settings.chains * (settings.tune + transitions)) as advance:
         options: dict[str, Any] = {"step_size_adapt_method": str(step_size)} if step_size else {}
         if "progress_callback" in inspect.signature(nutpie.sample).parameters:
             options["progress_callback"] = lambda chains: advance(sum(chain.finished_draws for chain in chains))

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
-VERSION = 2
+VERSION = 3
 TRAITS = ModelTraits(
     title="Population reconstruction",
     summary="First estimates of births, deaths and migration are revised until they agree with the censuses, "
@@ -28,15 +28,12 @@ CITATION = (
 
 def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Draws of the population, its rates and their indicators, and the same before the censuses as `prior_...`."""
-    from threadpoolctl import threadpool_limits
 
     from popstore.models.reconstruction.assembly import assemble
     from popstore.models.reconstruction.fitting import posterior, with_prior
 
-    # One BLAS thread, or sums would be ordered by the number of cores.
-    with threadpool_limits(1):
-        problem, country = assemble(inputs, settings), inputs.geography.country
-        return with_prior(posterior(problem, settings, country), problem, settings, country)
+    problem, country = assemble(inputs, settings), inputs.geography.country
+    return with_prior(posterior(problem, settings, country), problem, settings, country)
 
 
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
@@ -52,9 +49,7 @@ def pymc_model(inputs: Inputs, settings: Settings) -> Any:
 
 def validate(inputs: Inputs, settings: Settings, census_year: int | None = None) -> Validation:
     """Fit again without one census, or without each after the baseline in turn, and score the predictions of it."""
-    from threadpoolctl import threadpool_limits
 
     from popstore.models.reconstruction.leave_out import leave_out
 
-    with threadpool_limits(1):
-        return leave_out(inputs, settings, census_year)
+    return leave_out(inputs, settings, census_year)

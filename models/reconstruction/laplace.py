@@ -10,6 +10,7 @@ from scipy.linalg import cho_solve
 from scipy.special import softmax
 
 from popstore.demography.arrays import FloatArray
+from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.errors import ModelError
 from popstore.models.reconstruction.cohorts import is_possible
 from popstore.models.reconstruction.linearisation import Linear, most_probable
@@ -23,7 +24,7 @@ _GROUPS = 100
 def laplace_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray, float]:
     """Draws of the innovations and of `hyper`, and the effective number of distinct values of `hyper` proposed."""
     linear, mode, _ = most_probable(problem)
-    values, curvatures = np.linalg.eigh(_curvature(linear.log_marginal, mode))
+    values, curvatures = reproducible_eigh(_curvature(linear.log_marginal, mode))
     standard = rng.standard_normal((_PROPOSALS, len(mode)))
     standard /= np.sqrt(rng.chisquare(_PROPOSAL_DEGREES, (_PROPOSALS, 1)) / _PROPOSAL_DEGREES)
     proposals = mode + standard / np.sqrt(np.maximum(values, 0.1)) @ curvatures.T

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
+from popstore.demography.eigenvectors import reproducible_eigh
 
 
 def smooth(ages: FloatArray, reach: float) -> FloatArray:
@@ -14,7 +15,7 @@ def smooth(ages: FloatArray, reach: float) -> FloatArray:
 
 def factor(covariance: FloatArray, kept: float = 0.9999) -> FloatArray:
     """F, with few columns, such that F F' has the share `kept` of the variance. Leading axes are kept."""
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = reproducible_eigh(covariance)
     values = np.maximum(values[..., ::-1], 0)
     needed = np.cumsum(values, axis=-1) < kept * values.sum(axis=-1, keepdims=True)
     columns = int(needed.sum(axis=-1).max()) + 1

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit
@@ -21,9 +20,7 @@ _CURVATURES = 10
 
 def fit_problem(problem: Problem) -> Fit:
     density = Density(problem)
-    # The order of BLAS's sums, and with it the draws, would otherwise depend on the number of cores.
-    with threadpool_limits(1):
-        fit = _by_laplace(density) if problem.settings.method == "laplace" else _by_nuts(density)
+    fit = _by_laplace(density) if problem.settings.method == "laplace" else _by_nuts(density)
     measures = (*fit.measures, *census_measures(problem))
     findings = (*fit.findings, *problem.findings, *notes(problem, {measure.name: measure for measure in measures}))
     return replace(fit, measures=measures, findings=findings)

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from popstore.demography.ages import age_groups
 from popstore.demography.arrays import FloatArray
+from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.demography.graduation import single_ages
 from popstore.models.national import National
 from popstore.models.net_migration import interpolation
@@ -57,7 +58,7 @@ def nation_of(national: National, settings: Settings, counts: Sequence[Count], o
     errors = block_diag(*(np.hstack([level, spread * pattern]) for spread in log_ratios.std(axis=1)))
     design = of_counts.reshape(len(of_counts), len(errors)) @ errors
     # Rotating the shocks to the data's own axes changes nothing but how freely a sampler moves.
-    rotation = np.linalg.eigh(design.T @ design).eigenvectors
+    _, rotation = reproducible_eigh(design.T @ design)
     errors = (errors @ rotation).reshape(len(counts), len(ages), -1)
 
     bound = np.array(bound_years(range(years[0], years[-1] + 1)), dtype=float)

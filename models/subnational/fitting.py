@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure
@@ -24,20 +23,18 @@ _THIN = 4
 
 def fit_problem(problem: Problem) -> Fit:
     settings = problem.settings
-    # More BLAS threads would order sums differently, and so change the draws with the number of cores.
-    with threadpool_limits(1):
-        system = System(problem)
-        rng = np.random.default_rng([settings.seed, 0])
-        approximation = approximate(system, rng)
-        if settings.method == "laplace":
-            measures = _measures(system, *approximation.draw(settings.draws, rng))
-            fit = laplace_fit(measures, found_mode=approximation.settled)
-        else:
-            density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)
-            sampler = density_sampler(density, np.zeros(approximation.size), jitter=1.0)
-            fit = fit_by_nuts(
-                sampler, settings, lambda draws: _measures(system, *approximation.at(draws["position"])), thin=_THIN
-            )
+    system = System(problem)
+    rng = np.random.default_rng([settings.seed, 0])
+    approximation = approximate(system, rng)
+    if settings.method == "laplace":
+        measures = _measures(system, *approximation.draw(settings.draws, rng))
+        fit = laplace_fit(measures, found_mode=approximation.settled)
+    else:
+        density = partial(kernels.whitened_log_density, system.terms, approximation.whitening)
+        sampler = density_sampler(density, np.zeros(approximation.size), jitter=1.0)
+        fit = fit_by_nuts(
+            sampler, settings, lambda draws: _measures(system, *approximation.at(draws["position"])), thin=_THIN
+        )
     return replace(fit, findings=(*fit.findings, *problem.findings, *notes(problem, fit.measure("population"))))
 
 

@@ -18,6 +18,7 @@ from scipy import linalg, special
 from scipy.sparse.linalg import splu
 
 from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.models.subnational import kernels
 from popstore.models.subnational.density import System
 
@@ -195,7 +196,7 @@ class _Search:
             precision, pull = staged.whitened(factor, count)
             mixture = np.tensordot(weights, precision, 1)
             edges = np.cumsum([0, *np.unique(stage[block.parameters], return_counts=True)[1]])
-            rotation = linalg.block_diag(*(np.linalg.eigh(mixture[i:j, i:j]).eigenvectors for i, j in pairwise(edges)))
+            rotation = linalg.block_diag(*(reproducible_eigh(mixture[i:j, i:j])[1] for i, j in pairwise(edges)))
             axes = linalg.solve_triangular(factor, rotation)[np.argsort(order)]
             all_axes.append((forward[block.parameters, block.parameters] @ axes).astype(np.float32).ravel())
             precisions.append(((precision @ rotation) * rotation).sum(axis=1).T)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import platform
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib import metadata
 
@@ -31,13 +32,24 @@ class Fitted:
     versions: dict[str, str]
 
 
-def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Limit linear algebra to one thread while a model is fitted, so that draws do not depend on the number of cores.
+
+    How a sum is shared among threads changes its last digits, and a chain then takes another path.
+    """
+    # SciPy has a BLAS of its own, and only libraries that are already loaded can be limited.
+    import scipy.linalg  # noqa: F401
     from threadpoolctl import threadpool_limits
 
+    with threadpool_limits(1):
+        yield
+
+
+def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:
     _check_census_sizes(inputs, settings)
     started = time.perf_counter()
-    # How a sum is shared among threads changes its last digits, and a chain then takes another path.
-    with threadpool_limits(1):
+    with one_thread():
         fit = model_for(settings.model).fit(inputs, settings)
     faults = or_passed(list(_faults(fit)), "draws", "error", "Every draw is finite, and no population is negative.")
     versions = {"popstore": __version__, "python": platform.python_version()}

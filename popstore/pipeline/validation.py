@@ -20,6 +20,7 @@ from popstore.ingest import wpp
 from popstore.ingest.wpp.settings import PACKAGED
 from popstore.models.interface import Inputs, Model, NationalModel
 from popstore.models.national import National
+from popstore.pipeline.fitting import one_thread
 from popstore.pipeline.identity import digest
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.stored_run import restored
@@ -78,11 +79,9 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
 
 
 def _scored(model: Model, inputs: Inputs, settings: RunSettings, census: int | None) -> Validation:
-    from threadpoolctl import threadpool_limits
-
     from popstore.models.validation import hold_out
 
-    with threadpool_limits(1):
+    with one_thread():
         if model.TRAITS.is_national:
             return cast("NationalModel", model).validate(inputs, settings, census)
         return hold_out(model, inputs, settings, census)
