@@ -17,6 +17,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from receivers import fpet_matrices
 
 import popstore
 from popstore.catalog.loading import load_catalog
@@ -90,6 +91,16 @@ def test_each_model_keeps_its_released_measures(kenya):
     )
     lines = (line.partition(":") for line in (ROOT / "tests/released/measures.txt").read_text().splitlines())
     assert {(model, name) for model, _, names in lines for name in names.split()} - set(stored.rows()) == set()
+
+
+@pytest.mark.slow
+def test_fpet_gets_kenyas_counties_in_every_year_from_1970(kenya, tmp_path):
+    store = popstore.open(kenya / "popstore.duckdb")
+    store.export("kenya", tmp_path / "fpet.csv", format="fpet", in_union=0.55)
+    matrices = fpet_matrices(tmp_path / "fpet.csv", [f"KE{number:03}" for number in range(1, 48)])
+    wpp = store.sql("FROM wpp_population WHERE year = 1970 AND sex = 'female' AND age_start BETWEEN 15 AND 49")
+    in_1970 = sum(years[0] for matrix in matrices.values() for years in matrix.values())
+    assert in_1970 == pytest.approx(wpp["population"].sum(), rel=1e-3)
 
 
 def examples_of(page):

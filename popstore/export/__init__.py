@@ -19,7 +19,7 @@ __all__ = ["FORMATS", "TABLES", "export", "format_for", "names_a_file"]
 
 
 class Format(NamedTuple):
-    writer: str  # a function of a `Request` and an empty folder
+    writer: str  # a function of a `Request` and an empty folder, which may return `Remarks`
     suffix: str
     options: tuple[str, ...] = ()  # beyond level, area and year
 

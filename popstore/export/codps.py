@@ -26,7 +26,10 @@ def write(request: Request, folder: Path) -> None:
     tiers = _tiers(request, prefix)
     codes = {geography.country: prefix}
     for areas in tiers[1:]:
-        codes.update(zip((area.id for area in areas), request.mapping.ids(areas), strict=True))
+        for unit in request.mapping.units(areas):
+            if len(unit.areas) > 1:
+                raise InputError(f'{unit.name} share the P-code "{unit.id}".', "Give each area its own.")
+            codes[unit.areas[0].id] = unit.id
     depth_of = {area.id: depth for depth, areas in enumerate(tiers) for area in areas}
     lines = {area: [a for a in (*reversed(geography.ancestors(area)), area) if a in depth_of] for area in depth_of}
     name = ("simulated_" if request.run["is_simulated"] else "") + geography.country.lower()
@@ -62,8 +65,8 @@ def apportion(shares: FloatArray, total: IntArray) -> IntArray:
 def _tiers(request: Request, prefix: str) -> list[list[Area]]:
     """The areas of ADM0, ADM1...: the levels asked for, else those that are mapped or have P-codes, else all."""
     geography = request.geography
-    coded = request.mapping.areas or [area.id for area in geography.areas if re.fullmatch(rf"{prefix}\d+", area.id)]
-    wanted = {area.level for area in request.areas(list(coded))} or set(geography.levels)
+    coded = request.mapping.areas or [area for area in geography.areas if re.fullmatch(rf"{prefix}\d+", area.id)]
+    wanted = {area.level for area in request.areas([area.id for area in coded])} or set(geography.levels)
     tiers = [[geography[a] for a in geography.at(level)] for level in geography.levels if level in {*wanted, NATIONAL}]
     for areas in tiers:
         if sum(len(geography.leaves_of(area.id)) for area in areas) != len(geography.leaves):

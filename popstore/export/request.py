@@ -28,6 +28,8 @@ from popstore.store.summaries import rows_of, sum_areas
 
 FIVE_YEAR_AGES = age_groups(0, 80, open_ended=True)
 
+Remarks = dict[str, Any]  # what a format adds to the provenance
+
 
 @dataclass(frozen=True)
 class Request:
@@ -56,7 +58,12 @@ class Request:
 
     @cached_property
     def mapping(self) -> Mapping:
-        return read_mapping(self.mapping_file, self.geography) if self.mapping_file else Mapping("", {}, {})
+        return read_mapping(self.mapping_file, self.geography) if self.mapping_file else Mapping()
+
+    @property
+    def finest(self) -> Sequence[str]:
+        """The ids of the areas that a format with one level gives by default."""
+        return self.geography.leaves
 
     def areas(self, default: Sequence[str] | None = None) -> list[Area]:
         """The areas asked for or, if none were, those with the `default` ids or all."""

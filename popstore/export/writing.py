@@ -20,9 +20,9 @@ _PROVENANCE = "provenance.json"
 def write(request: Request, form: Format, output: str) -> list[str]:
     # Made here first, so that a refusal leaves nothing at `output`.
     with tempfile.TemporaryDirectory() as staging:
-        pkgutil.resolve_name(f"{__package__}.{form.writer}")(request, folder := Path(staging))
+        remarks = pkgutil.resolve_name(f"{__package__}.{form.writer}")(request, folder := Path(staging))
         files = sorted(folder.iterdir())
-        about = request.provenance | ({"values": "means"} if form.holds_means else {})
+        about = request.provenance | ({"values": "means"} if form.holds_means else {}) | (remarks or {})
         (provenance := folder / _PROVENANCE).write_text(json.dumps(about, indent=2, ensure_ascii=False), "utf-8")
         if not request.is_one_file:
             # Named after the data, so that several exports can share a folder.
