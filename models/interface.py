@@ -12,7 +12,7 @@ A `NationalModel` scores itself. Models of areas are scored by `popstore.models.
 from __future__ import annotations
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -22,6 +22,9 @@ from popstore.demography.areas import Geography
 from popstore.demography.census import Census
 from popstore.demography.measures import Fit, Validation
 from popstore.demography.tables import FLOWS, MIGRANTS, tidy
+from popstore.evidence.censuses import prepare_censuses
+from popstore.evidence.enumerations import Enumeration
+from popstore.findings import Finding
 from popstore.settings import RunSettings
 
 if TYPE_CHECKING:
@@ -41,12 +44,19 @@ class Inputs:
     """All that a run may know. The leaves of `geography` are the areas to estimate; no count is finer."""
 
     geography: Geography
-    censuses: tuple[Census, ...] = ()  # in order of date
+    censuses: tuple[Census, ...] = ()  # blocks as the sources give them, in order of date
     national: National | None = None
     migrants: pl.DataFrame = field(default_factory=lambda: tidy(MIGRANTS))
     flows: pl.DataFrame = field(default_factory=lambda: tidy(FLOWS))
     series: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # `tables.SERIES`, by source
     runs: Mapping[str, Fit] = field(default_factory=dict)  # by run
+    empty_areas: tuple[str, ...] = ()  # leaves whose zeros the user vouches for
+
+    def enumerations(
+        self, is_usable: Callable[[Census], bool] | None = None
+    ) -> tuple[tuple[Enumeration, ...], list[Finding]]:
+        """The censuses as every model should read them: see `popstore.evidence.censuses.prepare_censuses`."""
+        return prepare_censuses(self.geography, self.censuses, empty_areas=self.empty_areas, is_usable=is_usable)
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
-import polars as pl
-
+from popstore.errors import ModelError, format_list
+from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding, Severity
-from popstore.models.denominator.evidence import Question
-from popstore.models.denominator.hierarchy import Count
 from popstore.models.denominator.nation import Nation
 from popstore.models.denominator.settings import Settings
 from popstore.models.denominator.variances import Variances
@@ -49,7 +48,19 @@ def on_the_nation(nation: Nation, settings: Settings) -> Iterator[Finding]:
         yield Finding("national_uncertainty", "note", f"{message} `national_uncertainty: true` adds it.")
 
 
-def on_the_evidence(counts: Sequence[Count], until: int) -> Iterator[Finding]:
+def require_sexes_alike(counts: Sequence[Enumeration]) -> None:
+    """An area's two sexes share one error of coverage here, so they must come as one table."""
+    for one, other in combinations(counts, 2):
+        if (one.source, one.year) == (other.source, other.year):
+            names = [one.geography[area].name for area in other.tables if area in one.tables]
+            raise ModelError(
+                f'Source "{one.source}", {one.year}: the sexes have different age groups or dates in '
+                f"{format_list(names)}.",
+                "Give both sexes the same age groups and date.",
+            )
+
+
+def on_the_evidence(counts: Sequence[Enumeration], until: int) -> Iterator[Finding]:
     if all(len(table.shape.ages) == 1 for count in counts for table in count.tables.values()):
         message = "No census gives ages, so every area has the nation's age structure, with wide intervals."
         yield Finding("no_ages", "warning", message)
@@ -64,18 +75,6 @@ def on_the_evidence(counts: Sequence[Count], until: int) -> Iterator[Finding]:
             f"Years after {counts[-1].year + _FAR_AHEAD} are over {_FAR_AHEAD} years from a census: use the intervals."
         )
         yield Finding("far_from_census", "note", message)
-
-
-def on_partial_counts(counts: Sequence[Count]) -> Iterator[Finding]:
-    for count in counts:
-        message = f'"{count.source}" has too few areas in {count.year} to compare, so their totals are not used.'
-        yield Finding("unused_counts", "warning", message, year=count.year)
-
-
-def on_migrants(migrants: pl.DataFrame, used: Sequence[Question]) -> Iterator[Finding]:
-    for year in sorted(set(migrants["year"]) - {int(question.time) for question in used}):
-        message = f"The migrants of {year} are not used: that needs both directions, both sexes and all adults."
-        yield Finding("unused_counts", "warning", message, year=year)
 
 
 COMPONENTS = Finding(

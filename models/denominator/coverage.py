@@ -11,27 +11,28 @@ from scipy.sparse import csr_array
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
+from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
-from popstore.models.denominator.evidence import MANY_PEOPLE
 from popstore.models.denominator.grid import overlap
-from popstore.models.denominator.hierarchy import Count
 
 # A census is plainly off in an area if it is this likely to be wrong by more than `_OFF`, in one direction.
 _OFF, _LIKELY = 0.05, 0.9
 _MOST_NAMED = 25
+# Among fewer people, chance and a few households on the move can change a count by more than `_OFF`.
+_FEWEST_PEOPLE = 1000
 
 
 @dataclass(frozen=True)
 class Comparison:
     """One count's totals, and the sums of leaves and cells that should match them."""
 
-    count: Count
+    count: Enumeration
     counted: FloatArray  # [area]
     summing: csr_array  # [area, leaf]
     people: FloatArray  # [leaf, cell]: the nation's people in the cells that the leaf's table counts
 
     @classmethod
-    def of(cls, count: Count, nation: FloatArray) -> Comparison:
+    def of(cls, count: Enumeration, nation: FloatArray) -> Comparison:
         tables, owner = [count.tables[area] for area in count.partition.areas], count.partition.owner
         leaves = np.flatnonzero(owner >= 0)
         summing = csr_array((np.ones(len(leaves)), (owner[leaves], leaves)), shape=(len(tables), len(owner)))
@@ -41,17 +42,18 @@ class Comparison:
     def errors(self, shares: FloatArray) -> FloatArray:
         """[draw, area] from `shares` [leaf, draw, cell]: counted over true, less one, beyond the median area's."""
         expected = (self.summing @ np.einsum("ldc,lc->ld", shares, self.people)).T
-        ratio = (self.counted + 1e-9) / expected
-        return ratio / np.median(ratio, axis=1, keepdims=True) - 1
+        ratio, inhabited = self.counted / (expected + 1e-9), self.counted > 0
+        # The zeros that reach a model are true ones, and have no error.
+        return np.where(inhabited, ratio / np.median(ratio[:, inhabited], axis=1, keepdims=True) - 1, 0)
 
 
-def one_a_year(counts: Sequence[Count]) -> list[Count]:
+def one_a_year(counts: Sequence[Enumeration]) -> list[Enumeration]:
     """The count of each year that has the most areas."""
     finest = {count.year: count for count in sorted(counts, key=lambda count: len(count.tables))}
     return [finest[year] for year in sorted(finest)]
 
 
-def coverage_measure(count: Count, errors: FloatArray) -> Measure:
+def coverage_measure(count: Enumeration, errors: FloatArray) -> Measure:
     return Measure(
         "census_coverage_error",
         "The area's count over its estimated population, less one, beyond the error of the median area.",
@@ -62,15 +64,14 @@ def coverage_measure(count: Count, errors: FloatArray) -> Measure:
 
 
 def coverage_findings(
-    geography: Geography, count: Count, errors: FloatArray, counts: Sequence[Count]
+    geography: Geography, count: Enumeration, errors: FloatArray, counts: Sequence[Enumeration]
 ) -> Iterator[Finding]:
     most = np.array(
         [max(c.tables[area].people.sum() for c in counts if area in c.tables) for area in count.partition.areas]
     )
     median = np.median(errors, axis=0)
     plain = np.maximum((errors > _OFF).mean(axis=0), (errors < -_OFF).mean(axis=0)) >= _LIKELY
-    # Among a few dozen people, chance alone moves a count by more than `_OFF`.
-    off = sorted(np.flatnonzero(plain & (most > MANY_PEOPLE)), key=lambda i: -abs(median[i]))
+    off = sorted(np.flatnonzero(plain & (most > _FEWEST_PEOPLE)), key=lambda i: -abs(median[i]))
     for i in off[:_MOST_NAMED]:
         area = count.partition.areas[i]
         low, high = np.sort(np.abs(np.quantile(errors[:, i], [0.05, 0.95])))

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
 from scipy.stats import trim_mean
 
+from popstore.demography.ages import AgeGroup
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.demography.dates import decimal_year
-from popstore.models.denominator.grid import CELLS, Table, overlap
-from popstore.models.denominator.hierarchy import Count, Hierarchy, Partition
+from popstore.errors import format_list
+from popstore.evidence.choice import choose_tables
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.migrants import screen_migrants
+from popstore.evidence.partitions import Partition
+from popstore.evidence.tabulations import Table
+from popstore.findings import Finding
+from popstore.models.denominator.grid import CELLS, overlap
+from popstore.models.denominator.hierarchy import Hierarchy
+from popstore.models.denominator.vacancy import Vacancy, without_vacancy
 
 Nation = Callable[[float], FloatArray]  # The nation's people by cell at a time.
 
-MANY_PEOPLE = 1000
 # People added to a count and to its expectation, so that an empty cell has a logarithm.
 _PRIOR_PEOPLE = 2.0
 # A count of a smaller part of a family's units says too little of their shares.
@@ -27,7 +35,7 @@ _FEWEST_COVERED = 0.75
 _HALF_SAY = 5_000
 _FARTHEST_SAY = 1.0
 # Counts of migrants may leave out children, but not more.
-_OLDEST_START = 15
+_ADULTS = AgeGroup(15, None)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,8 @@ class Evidence:
     questions: tuple[Question, ...]
     units: tuple[Observed, ...]
     structure: FloatArray  # [census, cell]: the share of the people in each cell.
-    too_partial: tuple[Count, ...] = ()  # Counts that were set aside in some family.
+    vacancies: Mapping[int, Vacancy] = field(default_factory=dict)  # By unit, for the few that have one.
+    findings: tuple[Finding, ...] = ()  # About the counts and the migrants that could not be used.
 
 
 @dataclass(frozen=True)
@@ -74,36 +83,50 @@ class _Rows:
 
 
 def evidence_from(
-    geography: Geography, hierarchy: Hierarchy, counts: Sequence[Count], migrants: pl.DataFrame, nation: Nation
+    geography: Geography, hierarchy: Hierarchy, counts: Sequence[Enumeration], migrants: pl.DataFrame, nation: Nation
 ) -> Evidence:
     years = sorted({count.year for count in counts})
     times = tuple(next(count.time for count in counts if count.year == year) for year in years)
     census_of = [years.index(count.year) for count in counts]
     national = np.array([nation(count.time) for count in counts]) + 1e-6
+    migrants, on_migrants = screen_migrants(geography, migrants, ages=_ADULTS, all_ages=True)
     answers = _net_migrants(geography, migrants)
-    units, too_partial = [], set()
+    units, vacancies, areas_used = [], {}, [set[str]() for _ in counts]
     for family in hierarchy.families:
         members = [hierarchy.units[unit] for unit in family.units]
-        tables = [_without_blanks([count.table(leaves) for count in counts]) for leaves in members]
-        too_partial |= _set_aside_partial(tables)
+        tables = [[count.table(leaves) for count in counts] for leaves in members]
+        _set_aside_partial(tables)
+        for i, leaves in enumerate(members):
+            for count, areas, table in zip(counts, areas_used, tables[i], strict=True):
+                areas.update(count.partition.tiling(leaves) if table else ())
+            tables[i], vacancy = without_vacancy(leaves, tables[i], counts, national)
+            if vacancy:
+                vacancies[family.units[i]] = vacancy
         rows, sizes = _linearised(tables, counts, national)
         moves = [_migration_rates(answer, members, sizes, counts, question) for question, answer in answers.items()]
         for i, own in enumerate(rows):
-            used = [(census_of[c], own[c]) for c in _worth_using(tables[i], census_of)]
+            used = [(census_of[c], own[c]) for c in choose_tables(counts, tables[i])]
             rates = [(len(years) * CELLS + q, *move[i]) for q, move in enumerate(moves) if i in move]
             size = float(np.exp(np.nanmean(np.log(sizes[i]))))
             units.append(_observed(used, rates, size, 1 - 1 / len(members), family.parent is not None))
     structure = np.array([_structure(counts[census_of.index(c)], nation) for c in range(len(years))])
-    return Evidence(times, tuple(answers), tuple(units), structure, tuple(counts[c] for c in sorted(too_partial)))
+    findings = (*on_migrants, *_on_unused_areas(counts, areas_used))
+    return Evidence(times, tuple(answers), tuple(units), structure, vacancies, findings)
 
 
-def _without_blanks(tables: list[Table | None]) -> list[Table | None]:
-    """A table of zeros, for a place where another census found many, means that it was not counted."""
-    inhabited = any(table.people.sum() > MANY_PEOPLE for table in tables if table)
-    return [None if table and inhabited and not table.people.any() else table for table in tables]
+def _on_unused_areas(counts: Sequence[Enumeration], used: Sequence[set[str]]) -> Iterator[Finding]:
+    """A count of the whole nation informs no share, and is compared with the national figure instead."""
+    for count, areas in zip(counts, used, strict=True):
+        names = [count.geography[area].name for area in count.tables if area not in areas]
+        if names and count.partition.sizes.max() < len(count.partition.owner):
+            message = (
+                f'The {count.year} counts of "{count.source}" for {format_list(names)} are not used: too few of the '
+                "areas around them were counted to say how their shares changed."
+            )
+            yield Finding("unused_counts", "warning", message, year=count.year)
 
 
-def _set_aside_partial(tables: list[list[Table | None]]) -> set[int]:
+def _set_aside_partial(tables: list[list[Table | None]]) -> None:
     """Blank, in [unit][count], the counts of too few of a family's units, wherever a fuller count can stand alone.
 
     A count is read as shares of what it covers, so one of a few units says nothing of their growth beside the rest.
@@ -113,10 +136,9 @@ def _set_aside_partial(tables: list[list[Table | None]]) -> set[int]:
     unusable = seen & ~is_full & (seen & is_full).any(axis=1, keepdims=True)
     for unit, count in np.argwhere(unusable).tolist():
         tables[unit][count] = None
-    return set(np.flatnonzero(unusable.any(axis=0)).tolist())
 
 
-def _structure(count: Count, nation: Nation) -> FloatArray:
+def _structure(count: Enumeration, nation: Nation) -> FloatArray:
     people = nation(count.time) + 1e-6
     people = people * _relative_structure(list(count.tables.values()), people)
     return people / people.sum()
@@ -133,7 +155,7 @@ def _relative_structure(tables: Sequence[Table], reference: FloatArray) -> Float
 
 
 def _linearised(
-    tables: list[list[Table | None]], counts: Sequence[Count], national: FloatArray
+    tables: list[list[Table | None]], counts: Sequence[Enumeration], national: FloatArray
 ) -> tuple[list[dict[int, _Rows]], FloatArray]:
     """A family's tables as rows by unit and count, less what the units share; and their people, [unit, count].
 
@@ -177,9 +199,7 @@ def _linearised(
                 weights, ratio, noise = misfit[units[k]]
                 level = np.log(sizes[units[k], c]) - common_level[c]
                 own_part = ratio - shared * (len(alike) > 1)
-                # A zero where many are expected is more likely a missing row than an absence of people.
-                doubt = (present[units[k]].people.ravel() == 0) * np.minimum(weights @ pattern[k] + 2, 0) ** 2
-                rows[units[k]][c] = _Rows(weights, level + weights @ pattern[k] + own_part, noise + 10 * doubt)
+                rows[units[k]][c] = _Rows(weights, level + weights @ pattern[k] + own_part, noise)
     return rows, sizes
 
 
@@ -203,18 +223,6 @@ def _common_level(log_sizes: FloatArray) -> FloatArray:
     return effect
 
 
-def _worth_using(tables: Sequence[Table | None], census_of: Sequence[int]) -> list[int]:
-    """Of sources that count the same people in one year: full counts first, then whatever adds detail."""
-    present = {c: table for c, table in enumerate(tables) if table}
-    used: list[int] = []
-    for c in sorted(present, key=lambda c: (present[c].variance.any(), -present[c].people.size)):
-        cells = overlap(present[c].shape).any(axis=0)
-        rivals = [present[u] for u in used if census_of[u] == census_of[c]]
-        if not any(r.people.size >= present[c].people.size and overlap(r.shape)[:, cells].any() for r in rivals):
-            used.append(c)
-    return sorted(used)
-
-
 def _observed(
     used: list[tuple[int, _Rows]], rates: list[tuple[int, float, float]], size: float, freedom: float, nested: bool
 ) -> Observed:
@@ -232,32 +240,21 @@ _Answer = tuple[Partition, dict[str, tuple[float, float]]]
 
 
 def _net_migrants(geography: Geography, migrants: pl.DataFrame) -> dict[Question, _Answer]:
-    """Net internal migrants and their variance, where both directions, both sexes and all adults are counted."""
+    """Each area's net internal migrants of all ages, with their sampling and Poisson variance."""
     answers = {}
-    internal = migrants.filter(pl.col("direction").is_in(["in", "out"])).sort(
-        "date", "period_years", "area_id", maintain_order=True
-    )
+    internal = migrants.sort("date", "period_years", "area_id", maintain_order=True)
     for (date, period), rows in internal.group_by("date", "period_years", maintain_order=True):
-        everybody = set(rows["sex"]) not in ({"female"}, {"male"}) and rows["age_end"].has_nulls()
-        if not everybody or (rows["age_start"] > _OLDEST_START).all():
-            continue
-        net = (
-            rows.group_by("area_id", maintain_order=True)
-            .agg(
-                net=pl.when(pl.col("direction") == "in").then("migrants").otherwise(-pl.col("migrants")).sum(),
-                variance=pl.col("variance").sum() + pl.col("migrants").sum(),
-                directions=pl.col("direction").n_unique(),
-            )
-            .filter(pl.col("directions") == 2)
+        net = rows.group_by("area_id", maintain_order=True).agg(
+            net=pl.when(pl.col("direction") == "in").then("migrants").otherwise(-pl.col("migrants")).sum(),
+            variance=pl.col("variance").sum() + pl.col("migrants").sum(),
         )
-        by_area = {area: (people, variance) for area, people, variance, _ in net.iter_rows()}
-        if by_area:
-            answers[Question(decimal_year(date), period)] = (Partition.of(geography, list(by_area)), by_area)
+        by_area = {area: (people, variance) for area, people, variance in net.iter_rows()}
+        answers[Question(decimal_year(date), period)] = (Partition.of(geography, list(by_area)), by_area)
     return answers
 
 
 def _migration_rates(
-    answer: _Answer, members: list[IntArray], sizes: FloatArray, counts: Sequence[Count], question: Question
+    answer: _Answer, members: list[IntArray], sizes: FloatArray, counts: Sequence[Enumeration], question: Question
 ) -> dict[int, tuple[float, float]]:
     """By unit: the log growth that migration brought, less the family's mean, and its known variance."""
     partition, by_area = answer

@@ -17,12 +17,13 @@ from popstore.demography.graduation import graduate, single_ages
 from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError, format_list
 from popstore.evidence.census_size import check_census_total
+from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
 from popstore.models.denominator import checks, coverage
 from popstore.models.denominator.accounts import VitalRates
 from popstore.models.denominator.evidence import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
-from popstore.models.denominator.hierarchy import Count, Hierarchy, counts_of, hierarchy_of
+from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
 from popstore.models.denominator.nation import Nation, interpolation, national_cells
 from popstore.models.denominator.settings import Settings
 from popstore.models.denominator.shares import Posterior, leaf_shares
@@ -43,10 +44,11 @@ _COMPONENTS = {
 class Problem:
     """A run's inputs, as the model sees them."""
 
-    counts: tuple[Count, ...]
+    counts: tuple[Enumeration, ...]
     hierarchy: Hierarchy
     evidence: Evidence
     nation: Nation
+    findings: tuple[Finding, ...]  # What was decided about the censuses and the migrants.
 
     @classmethod
     def of(cls, inputs: Inputs, *, every_leaf: bool = True) -> Problem:
@@ -56,7 +58,8 @@ class Problem:
                 "The denominator model needs national figures, to carry the censuses to other years.",
                 "Add a source such as `wpp: {kind: wpp}`, and name it under `national:`.",
             )
-        counts = counts_of(inputs.geography, inputs.censuses)
+        counts, findings = inputs.enumerations()
+        checks.require_sexes_alike(counts)
         if not counts:
             raise ModelError(
                 "The denominator model needs at least one census, to divide the nation among areas.",
@@ -81,7 +84,7 @@ class Problem:
             inputs.migrants,
             lambda t: national_cells(national, [t]).mean(axis=(0, 1)),
         )
-        return cls(counts, hierarchy, evidence, Nation.of(national, counts))
+        return cls(counts, hierarchy, evidence, Nation.of(national, counts), (*findings, *evidence.findings))
 
     def check_size(self, settings: Settings, country: str) -> None:
         """Beyond what a build checks of each source: censuses pieced together from several, or none of every area."""
@@ -108,11 +111,15 @@ class Problem:
             yield slice(0, draws), np.ones((1, draws, len(times), CELLS + 1), np.float32)
             return
         weights = interpolation(times, posterior.times).astype(np.float32)
+        occupancy = {unit: vacancy.log_occupancy(times) for unit, vacancy in self.evidence.vacancies.items()}
         start = 0
         with progress("Drawing populations", draws) as done:
             for block in posterior.log_shares(rng, draws):
                 stop = start + block.shape[1]
-                yield slice(start, stop), leaf_shares(weights @ block, self.hierarchy)
+                log_shares = weights @ block
+                for unit, log_occupancy in occupancy.items():
+                    log_shares[unit] += log_occupancy
+                yield slice(start, stop), leaf_shares(log_shares, self.hierarchy)
                 start = stop
                 done(stop)
 
@@ -154,8 +161,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
     findings = [
         *checks.on_the_nation(nation, settings),
         *checks.on_the_evidence(problem.counts, years[-1]),
-        *checks.on_migrants(inputs.migrants, problem.evidence.questions),
-        *checks.on_partial_counts(problem.evidence.too_partial),
+        *problem.findings,
         *on_components,
     ]
     if rates:
@@ -182,7 +188,7 @@ def predict(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
     population = np.empty((draws, len(leaves), 1, CELLS), np.float32)
     for block, shares in problem.shares(posterior, [time], draws, of_shares):
         population[block] = shares[..., :CELLS].swapaxes(0, 1) * anchor[block, None]
-    return _fit([_population(population, leaves, (date.year,))], posterior, [])
+    return _fit([_population(population, leaves, (date.year,))], posterior, problem.findings)
 
 
 def _years(problem: Problem, settings: Settings) -> tuple[int, ...]:

@@ -7,64 +7,14 @@ of one parent are a *family*. Splits, mergers and changes of level then need no 
 
 from __future__ import annotations
 
-import datetime
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from popstore.demography.areas import Geography
 from popstore.demography.arrays import IntArray
-from popstore.demography.census import Census
-from popstore.demography.dates import decimal_year
-from popstore.errors import ModelError, format_list
-from popstore.models.denominator.grid import Table, added, tables_of
-
-
-@dataclass(frozen=True)
-class Partition:
-    """Areas that do not overlap. `owner` gives each leaf's place in `areas`, or -1 if it is in none."""
-
-    areas: tuple[str, ...]
-    owner: IntArray
-    sizes: IntArray
-
-    @classmethod
-    def of(cls, geography: Geography, areas: Sequence[str]) -> Partition:
-        position = {leaf: i for i, leaf in enumerate(geography.leaves)}
-        owner = np.full(len(position), -1)
-        for i, area in enumerate(areas):
-            owner[[position[leaf] for leaf in geography.leaves_of(area)]] = i
-        return cls(tuple(areas), owner, np.bincount(owner[owner >= 0], minlength=len(areas)))
-
-    def tiling(self, leaves: IntArray) -> list[str]:
-        """The areas that make up exactly these leaves; none if that cannot be done."""
-        owners = np.unique(self.owner[leaves])
-        if owners[0] < 0 or self.sizes[owners].sum() != len(leaves):
-            return []
-        return [self.areas[i] for i in owners]
-
-
-@dataclass(frozen=True)
-class Count:
-    """All that one source says of one year."""
-
-    source: str
-    year: int
-    date: datetime.date
-    partition: Partition
-    tables: dict[str, Table]
-
-    @property
-    def time(self) -> float:
-        return decimal_year(self.date)
-
-    def table(self, leaves: IntArray) -> Table | None:
-        areas = self.partition.tiling(leaves)
-        return added([self.tables[area] for area in areas]) if areas else None
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.partitions import common_partition
 
 
 @dataclass(frozen=True)
@@ -81,41 +31,7 @@ class Hierarchy:
     uncounted: tuple[int, ...]  # Leaves that no census tells from their neighbours, and that so share a unit.
 
 
-def counts_of(geography: Geography, censuses: Sequence[Census]) -> tuple[Count, ...]:
-    """In order of date. A count whose areas were visited on different days takes the day of most people.
-
-    Sources for one year that have no ground in common are parts of one census.
-    """
-    blocks = defaultdict(list)
-    for census in censuses:
-        blocks[census.source, census.year].append(census)
-    joined: list[tuple[int, set[str], list[Census]]] = []
-    for (source, year), parts in blocks.items():
-        areas = Counter(area for part in parts for area in part.areas)
-        if recurring := [geography[area].name for area, times in areas.items() if times > 1]:
-            raise ModelError(
-                f'Source "{source}", {year}: the sexes have different age groups or dates in {format_list(recurring)}.',
-                "Give both sexes the same age groups and date.",
-            )
-        ground = {leaf for area in areas for leaf in geography.leaves_of(area)}
-        for other_year, covered, others in joined:
-            if other_year == year and covered.isdisjoint(ground):
-                covered.update(ground)
-                others.extend(parts)
-                break
-        else:
-            joined.append((year, ground, parts))
-    counts = []
-    for year, _, parts in joined:
-        tables = {area: table for part in parts for area, table in tables_of(part).items()}
-        date = max(parts, key=lambda part: part.population.sum()).date
-        source = " + ".join(dict.fromkeys(part.source for part in parts))
-        if tables:
-            counts.append(Count(source, year, date, Partition.of(geography, list(tables)), tables))
-    return tuple(sorted(counts, key=lambda count: (count.date, count.source)))
-
-
-def hierarchy_of(n_leaves: int, counts: Sequence[Count]) -> Hierarchy:
+def hierarchy_of(n_leaves: int, counts: Sequence[Enumeration]) -> Hierarchy:
     units: list[IntArray] = []
     families = []
     uncounted: list[int] = []
@@ -133,22 +49,3 @@ def hierarchy_of(n_leaves: int, counts: Sequence[Count]) -> Hierarchy:
     for unit, leaves in enumerate(units):
         leaf_units[leaves] = unit
     return Hierarchy(tuple(units), tuple(families), leaf_units, tuple(uncounted))
-
-
-def common_partition(leaves: IntArray, partitions: Sequence[Partition]) -> list[IntArray]:
-    """The finest parts of `leaves` that cut no area inside them. Where boundaries cross, the later ones win."""
-    links = []
-    for partition in partitions:
-        owners, first, place, within = np.unique(
-            partition.owner[leaves], return_index=True, return_inverse=True, return_counts=True
-        )
-        inside = (owners >= 0) & (within == partition.sizes[owners]) & (within < len(leaves))
-        links.append(np.where(inside[place], first[place], np.arange(len(leaves))))
-    for oldest in range(len(links)):
-        ends = np.concatenate(links[oldest:])
-        starts = np.resize(np.arange(len(leaves)), len(ends))
-        graph = coo_array((np.ones(len(ends)), (starts, ends)), shape=(len(leaves), len(leaves)))
-        n_parts, part = connected_components(graph, directed=False)
-        if n_parts > 1:
-            break
-    return np.split(leaves[np.argsort(part, kind="stable")], np.cumsum(np.bincount(part))[:-1])

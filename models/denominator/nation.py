@@ -10,9 +10,9 @@ import numpy as np
 from popstore.demography.ages import SEXES
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.errors import ModelError
-from popstore.models.denominator.evidence import MANY_PEOPLE
-from popstore.models.denominator.grid import AGES, CELLS, Table, is_complete, overlap
-from popstore.models.denominator.hierarchy import Count
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.tabulations import Table
+from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
 from popstore.models.denominator.settings import Settings
 from popstore.models.national import National
 
@@ -35,25 +35,17 @@ def national_cells(national: National, times: Sequence[float]) -> FloatArray:
     return national.population(near, SEXES, AGES).reshape(-1, len(times), CELLS)
 
 
-def _has_blanks(count: Count, counts: Sequence[Count]) -> bool:
-    """Whether it has nobody in an area where another census found many, and so is no count of the whole nation."""
-    empty = [place for place, area in enumerate(count.partition.areas) if not count.tables[area].people.any()]
-    others = (other.table(np.flatnonzero(count.partition.owner == place)) for place in empty for other in counts)
-    return any(table.people.sum() > MANY_PEOPLE for table in others if table)
-
-
 @dataclass(frozen=True)
 class Nation:
     national: National
-    whole_counts: tuple[tuple[Count, Table], ...]  # The best count of the whole nation in each year that has one.
+    whole_counts: tuple[tuple[Enumeration, Table], ...]  # The best count of the whole nation in each year that has one.
     log_gaps: FloatArray  # [draw of `national`, whole count, cell]: the log of census over `national`
 
     @classmethod
-    def of(cls, national: National, counts: Sequence[Count]) -> Nation:
+    def of(cls, national: National, counts: Sequence[Enumeration]) -> Nation:
         everywhere = np.arange(len(counts[0].partition.owner))
         whole = [(count, table) for count in counts if (table := count.table(everywhere)) and table.people.any()]
-        whole = [(count, table) for count, table in whole if not _has_blanks(count, counts)]
-        whole.sort(key=lambda pair: (is_complete(pair[1].shape), not pair[1].variance.any(), pair[1].people.size))
+        whole.sort(key=lambda pair: (is_complete(pair[1].shape), not pair[0].is_sample, pair[1].people.size))
         best = tuple(sorted({count.year: (count, table) for count, table in whole}.values(), key=lambda p: p[0].date))
         gaps = np.zeros((national.draws, len(best), CELLS))
         # A coarse table takes its pattern by age from the finer ones around it.

@@ -13,7 +13,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Validation
 from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError
-from popstore.models.denominator.grid import Shape
+from popstore.evidence.tabulations import Shape
 from popstore.models.interface import Inputs
 from popstore.models.reconstruction.assembly import assemble, with_tabled_censuses
 from popstore.models.reconstruction.data import Counts

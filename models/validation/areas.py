@@ -9,12 +9,13 @@ import numpy as np
 
 from popstore.demography.areas import UNION, Geography
 from popstore.demography.arrays import IntArray
-from popstore.models.denominator.hierarchy import Count, Partition, common_partition
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.partitions import Partition, common_partition
 
 Areas = dict[str, IntArray]  # The leaves of each.
 
 
-def scored_levels(geography: Geography, held_out: Count, earlier: Sequence[Count]) -> dict[str, Areas]:
+def scored_levels(geography: Geography, held_out: Enumeration, earlier: Sequence[Enumeration]) -> dict[str, Areas]:
     """First the finest areas that all the censuses have in common, then each other level that can be compared."""
     parts = common_partition(np.arange(len(geography.leaves)), [count.partition for count in (*earlier, held_out)])
     nodes = {frozenset(geography.leaves_of(area.id)): area for area in geography.areas}

@@ -14,9 +14,9 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure, Validation
 from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError
+from popstore.evidence.enumerations import Enumeration, enumerations_of
+from popstore.evidence.tabulations import Shape, common_shape, in_five_year_groups, summed_to
 from popstore.findings import Finding
-from popstore.models.denominator.grid import Shape, common_shape, summed_to, usable_ages
-from popstore.models.denominator.hierarchy import Count, counts_of
 from popstore.models.interface import Inputs, Model
 from popstore.models.validation.areas import Areas, scored_levels
 from popstore.models.validation.scores import prediction_rows, scores_of
@@ -30,7 +30,7 @@ _SAME_CENSUS = datetime.timedelta(days=182)
 
 
 def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: int | None) -> Validation:
-    held_out, earlier = _split(counts_of(inputs.geography, inputs.censuses), census_year)
+    held_out, earlier = _split(enumerations_of(inputs.geography, inputs.censuses), census_year)
     levels = scored_levels(inputs.geography, held_out, earlier)
     if not levels:
         raise ModelError(
@@ -44,7 +44,7 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
 
     frames, finest = [], next(iter(levels))
     for level, areas in levels.items():
-        shape = _shape(areas, [held_out], Shape(own.sexes, usable_ages(own.ages)))
+        shape = _shape(areas, [held_out], Shape(own.sexes, in_five_year_groups(own.ages)))
         if shape is None:
             raise ModelError(f"The {held_out.year} census counts none of the sexes and ages that the run estimates.")
         # The simple methods cannot predict ages that no earlier census tells apart, and would lose unfairly.
@@ -73,7 +73,7 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
     return Validation(scores_of(predictions, finest), tidy(PREDICTIONS, predictions), tuple(findings))
 
 
-def _split(counts: Sequence[Count], year: int | None) -> tuple[Count, list[Count]]:
+def _split(counts: Sequence[Enumeration], year: int | None) -> tuple[Enumeration, list[Enumeration]]:
     years = sorted({count.year for count in counts})
     if len(years) < 2:
         raise ModelError("A run needs two censuses to be validated: one to predict from, and one to predict.")
@@ -88,12 +88,12 @@ def _split(counts: Sequence[Count], year: int | None) -> tuple[Count, list[Count
     return held_out, earlier
 
 
-def _quality(count: Count) -> tuple[int, bool]:
+def _quality(count: Enumeration) -> tuple[int, bool]:
     tables = count.tables.values()
     return sum(table.people.size for table in tables), not any(table.variance.any() for table in tables)
 
 
-def _before(inputs: Inputs, held_out: Count) -> Inputs:
+def _before(inputs: Inputs, held_out: Enumeration) -> Inputs:
     year, date = held_out.year, held_out.date - _SAME_CENSUS
     earlier = pl.col("year") < year, pl.col("date") < date
     return replace(
@@ -104,7 +104,7 @@ def _before(inputs: Inputs, held_out: Count) -> Inputs:
     )
 
 
-def _refit(model: Model, inputs: Inputs, settings: RunSettings, held_out: Count) -> tuple[Fit, list[Finding]]:
+def _refit(model: Model, inputs: Inputs, settings: RunSettings, held_out: Enumeration) -> tuple[Fit, list[Finding]]:
     findings = []
     if predict_census := getattr(model, "predict_census", None):
         fit = predict_census(inputs, settings, held_out.date)
@@ -129,24 +129,24 @@ def _on(population: Measure, time: float) -> FloatArray:
     return start * (end / start) ** part
 
 
-def _shape(areas: Areas, counts: Sequence[Count], *others: Shape) -> Shape | None:
+def _shape(areas: Areas, counts: Sequence[Enumeration], *others: Shape) -> Shape | None:
     """The detail that the counts all give for all the areas."""
     tables = [count.table(leaves) for count in counts for leaves in areas.values()]
     return common_shape({*others, *(table.shape for table in tables if table)}) if all(tables) else None
 
 
-def _counted(count: Count, areas: Areas, shape: Shape) -> FloatArray:
+def _counted(count: Enumeration, areas: Areas, shape: Shape) -> FloatArray:
     """People and their sampling variance, as [2, area, sex, age]."""
     tables = [table for leaves in areas.values() if (table := count.table(leaves))]
     return np.stack([summed_to(np.array([t.people, t.variance]), t.shape, shape) for t in tables], axis=1)
 
 
 def _simple(
-    held_out: Count, earlier: Sequence[Count], areas: Areas, shape: Shape
-) -> tuple[dict[str, FloatArray], list[Count]]:
+    held_out: Enumeration, earlier: Sequence[Enumeration], areas: Areas, shape: Shape
+) -> tuple[dict[str, FloatArray], list[Enumeration]]:
     """Each simple method's one draw, and the censuses that they start from."""
 
-    def nearest(counts: Sequence[Count], time: float) -> Count:
+    def nearest(counts: Sequence[Enumeration], time: float) -> Enumeration:
         return min(counts, key=lambda count: (round(abs(count.time - time)), -_quality(count)[0]))
 
     detailed = [count for count in earlier if _shape(areas, [count], shape) == shape]
@@ -176,7 +176,7 @@ def _labelled(rows: pl.DataFrame, method: str, target: str, level: str) -> pl.Da
 
 
 def _notes(
-    held_out: Count, earlier: Sequence[Count], starts: Sequence[Count], observed: FloatArray
+    held_out: Enumeration, earlier: Sequence[Enumeration], starts: Sequence[Enumeration], observed: FloatArray
 ) -> Iterator[Finding]:
     if starts and starts[0].year < earlier[-1].year:
         message = f"The simple methods start from {starts[0].year}. The model has the advantage of {earlier[-1].year}."

@@ -10,7 +10,7 @@ import polars as pl
 from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import FloatArray
 from popstore.demography.tables import PREDICTIONS, SCORES, tidy
-from popstore.models.denominator.grid import Shape
+from popstore.evidence.tabulations import Shape
 from popstore.models.validation.simple_methods import SIMPLE_METHODS
 
 _KEYS = ["census_year", "method", "target"]

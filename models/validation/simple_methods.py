@@ -8,7 +8,7 @@ import numpy as np
 
 from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.grid import Shape
+from popstore.evidence.tabulations import Shape
 
 SIMPLE_METHODS = ("constant_share", "cohort_share", "repeat_growth", "hamilton_perry")
 

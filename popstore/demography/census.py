@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from popstore.demography.ages import NOBODY_OLDER, AgeGroup, Sex
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.demography.dates import decimal_year
 from popstore.errors import ModelError
 
@@ -52,6 +52,16 @@ class Census:
             population=self.population * factor,
             variance=None if self.variance is None else self.variance * factor**2,
             unknown_age=np.zeros_like(known),
+        )
+
+    def of_areas(self, kept: BoolArray) -> Census:
+        """Only the areas for which `kept` is true."""
+        return replace(
+            self,
+            areas=tuple(area for area, keep in zip(self.areas, kept, strict=True) if keep),
+            population=self.population[kept],
+            variance=None if self.variance is None else self.variance[kept],
+            unknown_age=self.unknown_age[kept],
         )
 
     def has_ages(self, ages: Sequence[AgeGroup]) -> bool:

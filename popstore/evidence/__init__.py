@@ -1,1 +1,6 @@
-"""What the sources say about a population, prepared once for every model, the validator and the report."""
+"""What the sources say about a population, prepared once for every model, the validator and the report.
+
+A model adds only its likelihood, so two runs on the same sources differ by their models and not by their cleaning.
+Start from `censuses.prepare_censuses`, which a model reaches as `Inputs.enumerations()`.
+The rules are set out for users in docs/evidence.md.
+"""

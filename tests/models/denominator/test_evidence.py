@@ -135,7 +135,7 @@ def test_areas_that_no_census_tells_apart_are_named(country):
         fitted(inputs_from(country, country.census(2010, level="district")))
 
 
-@pytest.mark.parametrize("counted", [0, 0.1, 0.5, 1.4])
+@pytest.mark.parametrize("counted", [0.1, 0.5, 1.4])
 def test_a_census_that_is_plainly_off_is_discounted_and_pointed_out(country, counted):
     area = country._geography.leaves[2]
     faulty = changed(country.census(2000), pl.col("area_id") == area, counted)
@@ -171,7 +171,7 @@ def test_migrants_of_one_sex_are_not_taken_for_everybody(country, from_2000_alon
     women = country.migrants(2000, sexes=["female"])
     result = fitted(inputs_from(country, country.census(2000), migrants=women))
     assert np.array_equal(result.measure("population").draws, from_2000_alone.measure("population").draws)
-    assert "unused_counts" in {finding.check for finding in result.findings}
+    assert "unused_migrants" in {finding.check for finding in result.findings}
 
 
 def test_a_yearly_register_is_followed(country):

@@ -13,9 +13,9 @@ from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.measures import Fit, Measure
 from popstore.demography.tables import PREDICTIONS, SCORES
 from popstore.errors import ModelError
+from popstore.evidence.tabulations import Shape
 from popstore.findings import Finding
 from popstore.models import denominator
-from popstore.models.denominator.grid import Shape
 from popstore.models.validation import hold_out
 from popstore.models.validation.scores import crps
 from popstore.models.validation.simple_methods import simple_predictions
