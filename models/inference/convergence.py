@@ -1,7 +1,10 @@
-"""Whether chains have converged: the diagnostics of Vehtari and others (2021), and the findings made of them.
+"""Whether chains have converged, by the diagnostics of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 
-ArviZ takes milliseconds a cell, and a run has tens of thousands. So all cells are searched here at once, by the
-same formulas, and ArviZ gives the figures of the worst.
+R-hat compares the variance between half chains with that within them, and is 1 when they agree. The effective sample
+size (ESS) is the number of independent draws that would be as precise.
+
+ArviZ takes milliseconds a cell, and a run has tens of thousands. So all cells are searched here at once, by the same
+formulas, and ArviZ gives the figures of the worst.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ from popstore.findings import Finding
 
 __all__ = ["MAX_RHAT", "MIN_ESS", "assess", "ess_bulk", "ess_tail", "rhat"]
 
+# The limits that Vehtari and others recommend, for four chains.
 MAX_RHAT = 1.01
 MIN_ESS = 400
 
@@ -79,6 +83,8 @@ def assess(
 
 @dataclass(frozen=True)
 class _Worst:
+    """The highest R-hat and lowest effective sizes in some measures, and the cells that have them."""
+
     rhat: float
     rhat_cell: str
     ess_bulk: float
@@ -111,6 +117,7 @@ def _verdict(worst: _Worst, divergences: int) -> Finding:
 
 
 def _worst(measures: Sequence[Measure], chains: int, *, tail: bool) -> _Worst | None:
+    """The worst cells of `measures`, or None if every cell is constant."""
     from popstore.models.inference.sampling import arviz_diagnostics
 
     def statistics(split: FloatArray) -> list[FloatArray]:
@@ -143,7 +150,10 @@ def _cell_name(measure: Measure, area: int, year: int, sex: int, age: int) -> st
 
 
 def _by_cell(statistics: Callable[[FloatArray], list[FloatArray]], draws: FloatArray, chains: int) -> FloatArray:
-    """[statistic, ...]: `statistics` of [cell, half chain, draw], taken a cache's worth of cells at a time."""
+    """Apply `statistics`, a function of [cell, half chain, draw], to each cell of `draws`. Returns [statistic, ...].
+
+    Cells are taken in batches small enough to stay in the processor's cache.
+    """
     cells = draws.reshape(chains, len(draws) // chains, -1)
     half = cells.shape[1] // 2
     step = max(1, _VALUES_AT_ONCE // len(draws))
@@ -159,7 +169,10 @@ def _by_cell(statistics: Callable[[FloatArray], list[FloatArray]], draws: FloatA
 
 
 def _normal_scores(split: FloatArray) -> FloatArray:
-    """Each draw replaced by the normal quantile of its rank in its cell. Ties share their mean rank."""
+    """Rank normalisation: each draw replaced by the normal quantile of its rank r among the n in its cell.
+
+    The quantile is that of (r - 3/8) / (n + 1/4), Blom's formula. Ties share their mean rank.
+    """
     pooled = split.reshape(len(split), -1)
     size = pooled.shape[1]
     order = np.argsort(pooled, axis=1)
@@ -176,6 +189,8 @@ def _normal_scores(split: FloatArray) -> FloatArray:
 
 
 def _rank_rhat(split: FloatArray, scores: FloatArray) -> FloatArray:
+    """The larger R-hat of the draws and of their distances from the median, which shows chains of unequal spread."""
+
     def plain(values: FloatArray) -> FloatArray:
         between = values.mean(axis=2).var(axis=1, ddof=1)
         return np.sqrt(between / values.var(axis=2, ddof=1).mean(axis=1) + 1 - 1 / values.shape[2])
@@ -190,7 +205,11 @@ def _tail_ess(split: FloatArray) -> FloatArray:
 
 
 def _ess(split: FloatArray) -> FloatArray:
-    """Effective size, by Geyer's initial monotone sequence."""
+    """Effective size: the number of draws over their autocorrelation time, 1 + 2 * the sum of autocorrelations.
+
+    Autocorrelations come from the FFT. Far lags are noise, so the sum is cut by Geyer's initial monotone sequence: lags
+    are added in pairs, while the pairs stay positive, and none may exceed the one before.
+    """
     cells, chains, length = split.shape
     means = split.mean(axis=2, keepdims=True)
     padded = fft.next_fast_len(2 * length, real=True)

@@ -1,7 +1,7 @@
-"""Seeded NUTS through nutpie. This is the only module that knows one release of PyMC, ArviZ or nutpie from another.
+"""The No-U-Turn Sampler (NUTS), seeded, through nutpie. No other module of the models imports nutpie.
 
-A model makes a sampler with `pymc_sampler` or `density_sampler`, and hands it to `fit_by_nuts` with a function
-that turns draws into measures.
+A model makes a sampler with `pymc_sampler` or `density_sampler`, and hands it to `fit_by_nuts` with a function that
+turns draws into measures.
 """
 
 from __future__ import annotations
@@ -110,7 +110,7 @@ def fit_by_nuts(
 
 
 def laplace_fit(measures: Sequence[Measure], *, found_mode: bool) -> Fit:
-    """Draws from a normal approximation. They fail if the search for its centre did not end."""
+    """A `Fit` of draws from a normal approximation. It carries an error if the search for the mode did not converge."""
     if found_mode:
         message = "These draws come from a normal approximation, for exploring. Publish those of `method: nuts`."
         finding = Finding("approximation", "note", message)
@@ -228,13 +228,14 @@ def _nutpie() -> ModuleType:
 
 
 def _jittered(start: FloatArray, jitter: float | FloatArray) -> Callable[[int], FloatArray]:
+    """A function from a chain's seed to its starting point. R-hat needs chains that start apart."""
     return lambda seed: start + jitter * np.random.default_rng(seed).uniform(-1, 1, len(start))
 
 
 def _run(
     compiled: Any, settings: SamplerSettings, thin: int, step_size: float | None, label: str
 ) -> tuple[list[Any], dict[str, FloatArray]]:
-    """Each chain's Arrow table of every transition, and the statistics of the draws to keep."""
+    """Run the chains. Returns each one's Arrow table of every transition, and the statistics of the draws to keep."""
     nutpie = _nutpie()
     transitions = settings.draws // settings.chains * thin
     with progress(label, settings.chains * (settings.tune + transitions)) as advance:

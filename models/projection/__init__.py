@@ -1,4 +1,10 @@
-"""Consistent subnational cohort-component projection (Feeney 2017)."""
+"""Consistent subnational cohort-component projection (Feeney 2017).
+
+Start with `cycle`, one step of the method, and `adjustment`, which makes areas add up. `stages` repeats them down the
+geography and over the `grid` of years. The inputs are the `base` population, `vital_rates` and `migration`, which come
+from the user's `assumptions`, from national figures or from censuses. `fitting` puts them together. Equation numbers in
+the code are the paper's; docs/models/projection-specification.md states the method as it is here.
+"""
 
 from popstore.models.interface import ModelTraits
 from popstore.models.projection.fitting import fit

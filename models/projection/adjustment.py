@@ -12,7 +12,10 @@ from popstore.demography.arrays import FloatArray, IntArray
 
 
 class Basis(IntEnum):
-    """What an area's migrants rest on. In a family, the areas with the weakest give way to make it add up."""
+    """What an area's net migrants rest on: nothing, the censuses, or the user's assumptions.
+
+    Among areas with one parent, only those with the weakest basis are adjusted to make them add up.
+    """
 
     NONE = 0
     SUGGESTED = 1
@@ -26,29 +29,33 @@ def quotient(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike)
 
 
 @dataclass(frozen=True)
-class Families:
-    """Areas grouped under parents. Every parent has at least one area."""
+class Siblings:
+    """Areas grouped by their parent, with sums and adjustments within each group. Every parent has an area."""
 
     parent: IntArray  # [area], the position of each area's parent
 
     def total(self, values: FloatArray) -> FloatArray:
+        """Values [draw, area, ...] summed to [draw, parent, ...]."""
         order = np.argsort(self.parent, kind="stable")
         firsts = np.flatnonzero(np.diff(self.parent[order], prepend=-1))
         return np.add.reduceat(values[:, order], firsts, axis=1)
 
     def least(self, values: IntArray) -> IntArray:
-        """Each family's smallest, from one value an area."""
+        """The smallest value under each parent, from one value an area."""
         least = np.full(self.parent.max() + 1, values.max())
         np.minimum.at(least, self.parent, values)
         return least
 
     def share(self, totals: FloatArray, weights: FloatArray) -> FloatArray:
-        """`totals` split in proportion to `weights`, or evenly in a family whose weights are all zero."""
+        """Each parent's `totals` split among its areas in proportion to `weights`, or evenly if those are all zero."""
         weights = np.where(self.total(weights)[:, self.parent] > 0, weights, 1.0)
         return weights * (totals / self.total(weights))[:, self.parent]
 
     def scale(self, initial: FloatArray, target: FloatArray, at_risk: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Constant factor adjustment (eq. 11), and the factor. A family with no events takes its parent's rate."""
+        """Constant factor adjustment (eq. 11): events multiplied so that they add to `target`, and that factor.
+
+        Where no sibling has any events, the target is shared in proportion to those `at_risk`.
+        """
         total = self.total(initial)
         weights = np.where(total[:, self.parent] > 0, initial, at_risk)
         return self.share(target, weights), quotient(target, total, 1.0)
@@ -56,7 +63,7 @@ class Families:
     def scale_part(self, initial: FloatArray, whole: FloatArray, target: FloatArray) -> tuple[FloatArray, FloatArray]:
         """`scale`, for events that cannot outnumber the `whole` they befall, as deaths cannot a cohort.
 
-        Where the factor would use up an area's whole, the family's remainders are scaled down instead.
+        Where the factor would use up an area's whole, what is left of each sibling (its survivors) is scaled instead.
         """
         scaled, factor = self.scale(initial, target, whole)
         used_up = self.total(((scaled >= whole) & (whole > 0)).astype(float)) > 0
@@ -70,9 +77,12 @@ class Families:
     ) -> tuple[FloatArray, FloatArray]:
         """Net migrants made to add to `target` (eq. 12-16 and section 9.4), and z.
 
-        Only the family's areas of the weakest `basis` are changed. If that is none, they share the difference in
-        proportion to survivors, and z is 0. Otherwise z stops at -1 and 1, beyond which gains would turn into
-        losses, and the migrants left over are shared in that way.
+        This is the plus-minus adjustment: each x becomes x - z |x|, with z = (sum of x - target) / (sum of |x|). So
+        gains are cut and losses raised by the same proportion. z stops at -1 and 1, beyond which gains would turn into
+        losses, and what is left over is shared in proportion to survivors.
+
+        Only the siblings with the weakest `basis` are changed. If that is `NONE`, they share the whole difference and z
+        is 0.
         """
         own, weakest = basis[:, None, None], np.full(target.shape, Basis.GIVEN)
         for level in (Basis.SUGGESTED, Basis.NONE):

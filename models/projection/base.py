@@ -17,7 +17,7 @@ from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.projection.assumptions import Assumptions, Entry
 from popstore.models.projection.data import counts_by_sex_and_age, on_ages
-from popstore.models.projection.layout import Layout
+from popstore.models.projection.grid import Grid
 from popstore.models.projection.settings import Settings
 
 # An open group dies at the life table's rate whatever its ages, which matters once it holds many people.
@@ -28,14 +28,17 @@ _FURTHEST_MOVE = 10
 
 @dataclass(frozen=True)
 class Base:
+    """The population that a projection starts from, and where it came from."""
+
     origin: Literal["run", "table", "census", "national"]
-    layout: Layout
+    grid: Grid
     population: FloatArray  # [draw, leaf, sex, age]
     year: int
     time: float  # Only a census is not yet at 1 July of the first year.
 
 
 def base_of(inputs: Inputs, settings: Settings, assumptions: Assumptions) -> Base:
+    """From the first of these that the run has: `start_from`, a table of assumptions, a census, national figures."""
     geography = inputs.geography
     if settings.start_from:
         return _from_run(inputs, settings)
@@ -51,9 +54,9 @@ def base_of(inputs: Inputs, settings: Settings, assumptions: Assumptions) -> Bas
     if settings.start is None:
         raise ModelError("A projection from national figures alone needs a base year.", "Give it as `start`.")
     oldest = inputs.national.open_age(settings.start + 0.5)
-    layout = _layout(geography, settings, settings.start, oldest, _open_age_of(inputs.national, settings.start + 0.5))
-    population = inputs.national.population(settings.start + 0.5, SEXES, layout.ages).mean(axis=0)
-    return Base("national", layout, population[None, None], settings.start, settings.start + 0.5)
+    grid = _grid(geography, settings, settings.start, oldest, _open_age_of(inputs.national, settings.start + 0.5))
+    population = inputs.national.population(settings.start + 0.5, SEXES, grid.ages).mean(axis=0)
+    return Base("national", grid, population[None, None], settings.start, settings.start + 0.5)
 
 
 def run_population(inputs: Inputs, settings: Settings, year: int, ages: Sequence[AgeGroup]) -> FloatArray:
@@ -82,20 +85,20 @@ def run_measure(inputs: Inputs, settings: Settings) -> Measure:
     return measure
 
 
-def national_table(assumptions: Assumptions, layout: Layout) -> FloatArray | None:
+def national_table(assumptions: Assumptions, grid: Grid) -> FloatArray | None:
     """The nation's base population as [sex, age], if the user gave one."""
-    for entry in assumptions.of(layout.geography.country, ["population"]):
-        if entry.years.start == layout.years[0]:
+    for entry in assumptions.of(grid.geography.country, ["population"]):
+        if entry.years.start == grid.years[0]:
             assumptions.mark_used(entry)
-            return _table_counts(entry, layout)
+            return _table_counts(entry, grid)
     return None
 
 
 def _from_run(inputs: Inputs, settings: Settings) -> Base:
     measure = run_measure(inputs, settings)
     start = _start_among([year for year in measure.years if year], settings, f'Run "{settings.start_from}"')
-    layout = _layout(inputs.geography, settings, start, measure.ages[-1].start, _HIGHEST_OPEN_AGE)
-    return Base("run", layout, run_population(inputs, settings, start, layout.ages), start, start + 0.5)
+    grid = _grid(inputs.geography, settings, start, measure.ages[-1].start, _HIGHEST_OPEN_AGE)
+    return Base("run", grid, run_population(inputs, settings, start, grid.ages), start, start + 0.5)
 
 
 def _from_table(geography: Geography, settings: Settings, assumptions: Assumptions) -> Base:
@@ -110,28 +113,28 @@ def _from_table(geography: Geography, settings: Settings, assumptions: Assumptio
                 "Give the base population of every area.",
             )
     oldest = min(max(row.age.start for row in given[leaf].rows) for leaf in geography.leaves)
-    layout = _layout(geography, settings, start, oldest, oldest)
-    population = np.array([_table_counts(given[leaf], layout) for leaf in geography.leaves])
+    grid = _grid(geography, settings, start, oldest, oldest)
+    population = np.array([_table_counts(given[leaf], grid) for leaf in geography.leaves])
     for area, entry in given.items():
         assumptions.mark_used(entry)
         if geography.children(area):
-            _require_sum(entry, population[geography.membership([area])[0] > 0], layout)
-    return Base("table", layout, population[None], start, start + 0.5)
+            _require_sum(entry, population[geography.membership([area])[0] > 0], grid)
+    return Base("table", grid, population[None], start, start + 0.5)
 
 
-def _table_counts(entry: Entry, layout: Layout) -> FloatArray:
-    fix = f"Give {layout.step}-year groups, or finer ones, to {layout.ages[-1].label}; or change `step` or `open_age`."
-    return np.array([entry.summed(sex, layout.ages, fix, or_both=False) for sex in SEXES])
+def _table_counts(entry: Entry, grid: Grid) -> FloatArray:
+    fix = f"Give {grid.step}-year groups, or finer ones, to {grid.ages[-1].label}; or change `step` or `open_age`."
+    return np.array([entry.summed(sex, grid.ages, fix, or_both=False) for sex in SEXES])
 
 
-def _require_sum(entry: Entry, parts: FloatArray, layout: Layout) -> None:
+def _require_sum(entry: Entry, parts: FloatArray, grid: Grid) -> None:
     """Each row of a parent's population must be the sum of `parts`, to within the rounding of each to a person."""
     for sex, age, stated in entry.rows:
-        inside = [age.contains(group) for group in layout.ages]
-        if inside != [age.overlaps(group) for group in layout.ages]:
+        inside = [age.contains(group) for group in grid.ages]
+        if inside != [age.overlaps(group) for group in grid.ages]:
             # Finer rows than the projection's are compared as a whole group.
-            age = next(group for group in layout.ages if group.overlaps(age))
-            inside = [group == age for group in layout.ages]
+            age = next(group for group in grid.ages if group.overlaps(age))
+            inside = [group == age for group in grid.ages]
             stated = sum(row.value for row in entry.rows if row.sex == sex and age.contains(row.age))
         cells = parts[:, np.outer([sex in (one, "both") for one in SEXES], inside)]
         if abs(cells.sum() - stated) > (cells.size + 1) / 2 + 1e-9 * stated:
@@ -168,9 +171,9 @@ def _from_census(inputs: Inputs, settings: Settings) -> Base:
             f"The census nearest to the base year, {start}, is that of {chosen.year}.",
             f"Choose a `start` within {furthest} years of a census, or use `start_from`.",
         )
-    layout = _layout(geography, settings, start, chosen.open_age, _open_age_of(inputs.national, chosen.time))
-    people = chosen.people(layout.ages, inputs.national)[[position[leaf] for leaf in geography.leaves]]
-    return Base("census", layout, people[None], chosen.year, chosen.time)
+    grid = _grid(geography, settings, start, chosen.open_age, _open_age_of(inputs.national, chosen.time))
+    people = chosen.people(grid.ages, inputs.national)[[position[leaf] for leaf in geography.leaves]]
+    return Base("census", grid, people[None], chosen.year, chosen.time)
 
 
 def _open_age_of(national: National | None, time: float) -> int:
@@ -195,7 +198,7 @@ def _start_among(years: Sequence[int], settings: Settings, holder: str) -> int:
     raise ModelError(f"{holder} has no population {need}: it has {span}.", "Change `start`, `until` or `step`.")
 
 
-def _layout(geography: Geography, settings: Settings, start: int, oldest: int, usual: int) -> Layout:
+def _grid(geography: Geography, settings: Settings, start: int, oldest: int, usual: int) -> Grid:
     step = settings.step
     until = settings.until or start + -(-_USUAL_SPAN // step) * step
     if until <= start or (until - start) % step:
@@ -210,4 +213,4 @@ def _layout(geography: Geography, settings: Settings, start: int, oldest: int, u
             f"The base population ends at age {oldest}, too soon for {step}-year groups to {max(open_age, 2 * step)}+.",
             "Lower `open_age` or `step`, or give older age groups.",
         )
-    return Layout(geography, range(start, until + 1, step), open_age)
+    return Grid(geography, range(start, until + 1, step), open_age)

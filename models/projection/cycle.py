@@ -11,11 +11,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from popstore.demography.arrays import FloatArray, IntArray
-from popstore.models.projection.adjustment import Basis, Families, quotient
+from popstore.models.projection.adjustment import Basis, Siblings, quotient
 
 
 @dataclass(frozen=True)
-class Migration:
+class NetMigration:
     """Net migrants, as a ratio to survivors (definition 7) plus a number."""
 
     ratio: FloatArray
@@ -33,8 +33,8 @@ class Rates:
     survival: FloatArray  # [draw, area, sex, cohort]
     fertility: FloatArray  # [draw, area, age], zero in the first age group
     srb: FloatArray  # [draw, area]
-    internal: Migration
-    international: Migration
+    internal: NetMigration
+    international: NetMigration
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,13 @@ class Frame:
         """Equation 17."""
         return self.survivors + self.internal + self.international
 
-    def summed(self, families: Families) -> Frame:
-        return Frame(*(families.total(getattr(self, column.name)) for column in fields(self)))
+    def summed(self, siblings: Siblings) -> Frame:
+        return Frame(*(siblings.total(getattr(self, column.name)) for column in fields(self)))
 
 
 @dataclass(frozen=True)
 class Factors:
-    """What it took to make each family of areas add to its parent. The area axis is over parents."""
+    """What it took to make the areas under each parent add to it. The area axis is over parents."""
 
     deaths: FloatArray  # [draw, area, sex, cohort]
     births: FloatArray  # [draw, area, age]
@@ -109,31 +109,31 @@ def project(population: FloatArray, rates: Rates, step: int) -> Frame:
 
 
 def project_within(
-    parents: Frame, families: Families, population: FloatArray, rates: Rates, step: int
+    parents: Frame, siblings: Siblings, population: FloatArray, rates: Rates, step: int
 ) -> tuple[Frame, Factors]:
     """Project areas so that every column adds to their parent's (sections 3, 5, 8 and 9.4)."""
     # Step 1: deaths of those alive at the start.
-    deaths, death_factor = families.scale_part(
+    deaths, death_factor = siblings.scale_part(
         population * (1 - rates.survival[..., 1:]), population, parents.deaths[..., 1:]
     )
 
     # Step 2: births. Girls are adjusted too, or sex ratios that differ between areas would not add up.
     older, abroad = _older_survivors(population, deaths), rates.international
-    arrived, _ = families.balance(abroad.migrants(older), abroad.basis, parents.international, older)
+    arrived, _ = siblings.balance(abroad.migrants(older), abroad.basis, parents.international, older)
     woman_years = _woman_years(population, older + arrived, step)
-    by_mother, birth_factor = families.scale(rates.fertility * woman_years, parents.births_by_mother, woman_years)
+    by_mother, birth_factor = siblings.scale(rates.fertility * woman_years, parents.births_by_mother, woman_years)
     born = by_mother.sum(axis=-1)
-    girls, girl_factor = families.scale_part(born / (1 + rates.srb), born, parents.births[..., 0])
+    girls, girl_factor = siblings.scale_part(born / (1 + rates.srb), born, parents.births[..., 0])
     births = _by_sex(born, girls)
 
     # Steps 3 and 4: deaths of those born in the period, and survivors.
-    infants, infant_factor = families.scale_part(births * (1 - rates.survival[..., 0]), births, parents.deaths[..., 0])
+    infants, infant_factor = siblings.scale_part(births * (1 - rates.survival[..., 0]), births, parents.deaths[..., 0])
     deaths = _joined(infants, deaths)
     survivors = _aged(_joined(births, population) - deaths)
 
     # Step 5: migrants.
     (internal, internal_z), (arrived, abroad_z) = (
-        families.balance(migration.migrants(survivors), migration.basis, target, survivors)
+        siblings.balance(migration.migrants(survivors), migration.basis, target, survivors)
         for migration, target in ((rates.internal, parents.internal), (abroad, parents.international))
     )
     return (
@@ -147,10 +147,10 @@ def implied_rates(frame: Frame, step: int, where_empty: Rates) -> Rates:
     survivors = frame.survivors
     woman_years = _woman_years(frame.population_in, survivors + frame.international, step)
 
-    def migration(migrants: FloatArray) -> Migration:
+    def migration(migrants: FloatArray) -> NetMigration:
         # No ratio can describe migrants into a cell without survivors.
         count = np.where(survivors > 0, 0.0, migrants)
-        return Migration(quotient(migrants, survivors, 0.0), count, np.full(survivors.shape[1], Basis.GIVEN))
+        return NetMigration(quotient(migrants, survivors, 0.0), count, np.full(survivors.shape[1], Basis.GIVEN))
 
     return Rates(
         survival=quotient(frame.cohorts - frame.deaths, frame.cohorts, where_empty.survival),

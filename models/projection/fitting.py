@@ -15,10 +15,10 @@ from popstore.models.projection import notes
 from popstore.models.projection.adjustment import quotient
 from popstore.models.projection.assumptions import Assumptions
 from popstore.models.projection.base import Base, base_of, national_table
+from popstore.models.projection.census_migration import census_migration
 from popstore.models.projection.checks import adjustment_findings
-from popstore.models.projection.evidence import evidence_for
-from popstore.models.projection.layout import stages_of
-from popstore.models.projection.migration import Migrations, require_projected
+from popstore.models.projection.grid import stages_of
+from popstore.models.projection.migration import MigrationAssumptions, require_projected
 from popstore.models.projection.outputs import measures_of
 from popstore.models.projection.settings import Settings
 from popstore.models.projection.stages import Projector
@@ -35,14 +35,14 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
     geography = inputs.geography
     assumptions = Assumptions(inputs.series, settings.assumptions, geography)
     base = base_of(inputs, settings, assumptions)
-    layout, stages = base.layout, stages_of(geography, settings.stages)
-    _require_room(base)
-    require_projected(assumptions, layout, stages)
+    grid, stages = base.grid, stages_of(geography, settings.stages)
+    _require_size_within_limit(base)
+    require_projected(assumptions, grid, stages)
 
-    evidence = evidence_for(inputs, settings, base)
-    migrations = Migrations(base, assumptions, inputs.national, evidence, settings.migration_half_life)
-    vital = VitalRates(layout, assumptions, inputs.national)
-    projector = Projector(layout, stages, vital, migrations, bottom_up=settings.direction == "bottom_up")
+    from_censuses = census_migration(inputs, settings, base)
+    migrations = MigrationAssumptions(base, assumptions, inputs.national, from_censuses, settings.migration_half_life)
+    vital = VitalRates(grid, assumptions, inputs.national)
+    projector = Projector(grid, stages, vital, migrations, bottom_up=settings.direction == "bottom_up")
     by_children = {"auto": base.origin != "table", "child_woman_ratio": True, "inherited": False}
     if len(stages) > 1 and by_children[settings.area_fertility]:
         projector = projector.keeping_child_woman_ratios(base.population)
@@ -52,7 +52,7 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
         moved, note = _census_at_start(base, projector, inputs, settings, assumptions)
         projector = replace(projector, migrations=replace(migrations, base=moved))
         findings.append(note)
-    measures = measures_of(layout, stages, moved.population, projector.cycles(moved.population))
+    measures = measures_of(grid, stages, moved.population, projector.cycles(moved.population))
     findings += [
         *notes.on_unused(inputs, settings, assumptions, base),
         *notes.on_migration(settings, migrations),
@@ -68,17 +68,17 @@ def _census_at_start(
     base: Base, projector: Projector, inputs: Inputs, settings: Settings, assumptions: Assumptions
 ) -> tuple[Base, Finding]:
     """The census on 1 July of the base year: each area grows as projected, and each sex and age as the nation's."""
-    layout, counts, national = base.layout, base.population, inputs.national
-    start = layout.years[0]
-    projected, steps = projector.cycle(counts, start)[-1].frame.population_out, (start + 0.5 - base.time) / layout.step
+    grid, counts, national = base.grid, base.population, inputs.national
+    start = grid.years[0]
+    projected, steps = projector.cycle(counts, start)[-1].frame.population_out, (start + 0.5 - base.time) / grid.step
     growth = quotient(projected.sum(axis=(2, 3), keepdims=True), counts.sum(axis=(2, 3), keepdims=True), 1.0)
     moved, nation = counts * np.maximum(growth, 1e-9) ** steps, counts.sum(axis=(0, 1))
 
     anchor, is_anchored = None, settings.anchor == "national"
-    if is_anchored and (table := national_table(assumptions, layout)) is not None:
+    if is_anchored and (table := national_table(assumptions, grid)) is not None:
         target, anchor = table, "the nation's population in the assumptions"
     elif national is not None:
-        then, target = national.population([base.time, start + 0.5], SEXES, layout.ages).mean(axis=0)
+        then, target = national.population([base.time, start + 0.5], SEXES, grid.ages).mean(axis=0)
         if is_anchored:
             anchor = f'"{national.name}"'
         else:
@@ -103,8 +103,8 @@ def _census_at_start(
     return replace(base, population=population, year=start, time=start + 0.5), finding
 
 
-def _require_room(base: Base) -> None:
-    values = base.population.size * len(base.layout.years)
+def _require_size_within_limit(base: Base) -> None:
+    values = base.population.size * len(base.grid.years)
     if values > _MOST_POPULATION_VALUES:
         raise ModelError(
             f"The projection would hold {values:,} population values; the limit is {_MOST_POPULATION_VALUES:,}.",

@@ -18,39 +18,43 @@ from popstore.models.projection import schedules
 from popstore.models.projection.adjustment import Basis
 from popstore.models.projection.assumptions import INTERNAL, INTERNATIONAL, Assumptions, Entry
 from popstore.models.projection.base import Base
-from popstore.models.projection.cycle import Migration
-from popstore.models.projection.evidence import Evidence
-from popstore.models.projection.layout import Layout
+from popstore.models.projection.census_migration import CensusMigration
+from popstore.models.projection.cycle import NetMigration
+from popstore.models.projection.grid import Grid
 
 # Balancing can double a loss, and migration that the user did not give must not empty a cell.
 _MOST_LEAVING = 0.45
 
 
 @dataclass(frozen=True)
-class Migrations:
+class MigrationAssumptions:
+    """Each area's net migration in each cycle, before the areas are made to add up."""
+
     base: Base
     assumptions: Assumptions
     national: National | None
-    evidence: Evidence | None
+    from_censuses: CensusMigration | None
     half_life: float | None
 
-    def internal(self, areas: Sequence[str], start: int) -> Migration:
-        layout = self.base.layout
+    def internal(self, areas: Sequence[str], start: int) -> NetMigration:
+        """The user's figures where given, and else the censuses' rates, which halve every `half_life` years."""
+        grid = self.base.grid
         given, left = self._given(INTERNAL, areas, start)
-        if self.evidence is None or tuple(areas) != layout.geography.leaves:
+        if self.from_censuses is None or tuple(areas) != grid.geography.leaves:
             return given
-        elapsed = start + layout.step / 2 - layout.years[0]
+        elapsed = start + grid.step / 2 - grid.years[0]
         fading = 0.5 ** (elapsed / self.half_life) if self.half_life else 1
-        suggested = np.maximum(np.expm1(self.evidence.rates * fading * layout.years_at_risk), -_MOST_LEAVING)
-        basis = np.maximum(given.basis, Basis.SUGGESTED * self.evidence.known)
-        return Migration(given.ratio + left[:, None, None] * suggested, given.count, basis)
+        suggested = np.maximum(np.expm1(self.from_censuses.rates * fading * grid.years_at_risk), -_MOST_LEAVING)
+        basis = np.maximum(given.basis, Basis.SUGGESTED * self.from_censuses.known)
+        return NetMigration(given.ratio + left[:, None, None] * suggested, given.count, basis)
 
-    def international(self, areas: Sequence[str], start: int) -> Migration:
+    def international(self, areas: Sequence[str], start: int) -> NetMigration:
+        """The user's figures where they are given, and else, for the nation alone, those of `national`."""
         given, left = self._given(INTERNATIONAL, areas, start)
         if self.national is None or not self._follows_national(areas[0]) or not left.any():
             return given
         count = given.count + left[:, None, None] * self._national_migrants(self.national, start)
-        return Migration(given.ratio, count, np.array([Basis.GIVEN]))
+        return NetMigration(given.ratio, count, np.array([Basis.GIVEN]))
 
     def entry_in(self, measures: tuple[str, str], area: str, year: int) -> Entry | None:
         """The entry that covers the year or else, unless `national` takes over, the last before it."""
@@ -60,12 +64,12 @@ class Migrations:
         return max(begun, key=lambda entry: min(entry.years[-1], year), default=None)
 
     def _follows_national(self, area: str) -> bool:
-        return self.national is not None and area == self.base.layout.geography.country
+        return self.national is not None and area == self.base.grid.geography.country
 
-    def _given(self, measures: tuple[str, str], areas: Sequence[str], start: int) -> tuple[Migration, FloatArray]:
+    def _given(self, measures: tuple[str, str], areas: Sequence[str], start: int) -> tuple[NetMigration, FloatArray]:
         """The user's migration, and for each area the share of the cycle's years that it leaves open."""
-        layout, step = self.base.layout, self.base.layout.step
-        ratio, count = np.zeros((2, 1, len(areas), len(SEXES), len(layout.ages)))
+        grid, step = self.base.grid, self.base.grid.step
+        ratio, count = np.zeros((2, 1, len(areas), len(SEXES), len(grid.ages)))
         covered = np.zeros(len(areas))
         for i, area in enumerate(areas):
             in_force = Counter(self.entry_in(measures, area, year) for year in range(start, start + step))
@@ -75,37 +79,38 @@ class Migrations:
                 self.assumptions.mark_used(entry)
                 covered[i] += years
                 if entry.measure == measures[0]:
-                    ratio[0, i] += schedules.migration_ratios(entry, layout) * years / step
+                    ratio[0, i] += schedules.migration_ratios(entry, grid) * years / step
                 else:
                     later = _years_to_end(entry, years, start + step, step)
-                    yearly = schedules.migrants(entry, layout, self._mobile(area), later) / len(entry.years)
+                    yearly = schedules.migrants(entry, grid, self._mobile(area), later) / len(entry.years)
                     count[0, i] += yearly * years
-        return Migration(ratio, count, np.where(covered > 0, Basis.GIVEN, Basis.NONE)), 1 - covered / step
+        return NetMigration(ratio, count, np.where(covered > 0, Basis.GIVEN, Basis.NONE)), 1 - covered / step
 
     def _mobile(self, area: str) -> FloatArray:
-        leaves = self.base.layout.geography.leaves_of(area)
-        return sum(self._people[leaf] for leaf in leaves) * _mobility(self.base.layout)
+        """[sex, age]: the area's people times their chance of moving, by which a total of migrants is spread."""
+        leaves = self.base.grid.geography.leaves_of(area)
+        return sum(self._people[leaf] for leaf in leaves) * _mobility(self.base.grid)
 
     @cached_property
     def _people(self) -> dict[str, FloatArray]:
-        return dict(zip(self.base.layout.geography.leaves, self.base.population.mean(axis=0), strict=True))
+        return dict(zip(self.base.grid.geography.leaves, self.base.population.mean(axis=0), strict=True))
 
     def _national_migrants(self, national: National, start: int) -> FloatArray:
         """As [draw, 1, sex, age], and in proportion if the base population is not that of `national`."""
-        layout, period = self.base.layout, (start + 0.5, self.base.layout.step)
+        grid, period = self.base.grid, (start + 0.5, self.base.grid.step)
         first, last = (min(max(date, national.dates[0]), national.dates[-1]) for date in (self.base.time, sum(period)))
         if national.has_migrants_by_age(*period):
-            migrants = national.net_migrants_by_age(*period, SEXES, layout.ages).mean(axis=0)
+            migrants = national.net_migrants_by_age(*period, SEXES, grid.ages).mean(axis=0)
         else:
-            weights = national.population(last, SEXES, layout.ages).mean(axis=0) * _mobility(layout)
+            weights = national.population(last, SEXES, grid.ages).mean(axis=0) * _mobility(grid)
             migrants = national.net_migrants(*period).mean() * weights / weights.sum()
         level = self.base.population.sum(axis=(1, 2, 3), keepdims=True) / national.population(first).mean(axis=0).sum()
         return migrants * level
 
 
-def require_projected(assumptions: Assumptions, layout: Layout, stages: Sequence[Sequence[str]]) -> None:
+def require_projected(assumptions: Assumptions, grid: Grid, stages: Sequence[Sequence[str]]) -> None:
     """Migrants can only be given for an area that has a frame, and the nation has no internal ones."""
-    geography, projected = layout.geography, {area for stage in stages for area in stage}
+    geography, projected = grid.geography, {area for stage in stages for area in stage}
     for entry in assumptions:
         if entry.measure in (*INTERNAL, *INTERNATIONAL) and entry.area not in projected:
             raise ModelError(
@@ -126,6 +131,6 @@ def _years_to_end(entry: Entry, years: int, end: int, step: int) -> float:
     return max(min(end - entry.years.stop, step - len(entry.years)) - max(years - len(entry.years), 0) / 2, 0)
 
 
-def _mobility(layout: Layout) -> FloatArray:
+def _mobility(grid: Grid) -> FloatArray:
     """The relative chance of having moved in a cycle, by age at its end."""
-    return standard_migration_rate(layout.ages_in_transit) * layout.years_at_risk
+    return standard_migration_rate(grid.ages_in_transit) * grid.years_at_risk

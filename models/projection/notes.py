@@ -13,7 +13,7 @@ from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.projection.assumptions import INTERNAL, INTERNATIONAL, MEASURES, Assumptions
 from popstore.models.projection.base import Base
-from popstore.models.projection.migration import Migrations
+from popstore.models.projection.migration import MigrationAssumptions
 from popstore.models.projection.settings import Settings
 
 _LARGE_GAP = 0.15
@@ -25,7 +25,7 @@ def on_unused(inputs: Inputs, settings: Settings, assumptions: Assumptions, base
             message = f'A projection does not read {", ".join(unread)}, which source "{name}" gives.'
             yield Finding("unused_assumptions", "warning", message)
 
-    start, end = base.layout.years[0], base.layout.years[-1]
+    start, end = base.grid.years[0], base.grid.years[-1]
     for measure, areas in assumptions.unused().items():
         reason = (
             f"Give it for every finest area; or, to scale a census, for the nation in the base year, which is {start} "
@@ -45,13 +45,13 @@ def on_unused(inputs: Inputs, settings: Settings, assumptions: Assumptions, base
         yield Finding("unused_counts", "warning", message)
 
 
-def on_migration(settings: Settings, migrations: Migrations) -> Iterator[Finding]:
-    layout, assumptions = migrations.base.layout, migrations.assumptions
-    geography, start, end = layout.geography, layout.years[0], layout.years[-1]
+def on_migration(settings: Settings, migrations: MigrationAssumptions) -> Iterator[Finding]:
+    grid, assumptions = migrations.base.grid, migrations.assumptions
+    geography, start, end = grid.geography, grid.years[0], grid.years[-1]
     given = np.array([migrations.entry_in(INTERNAL, leaf, start) is not None for leaf in geography.leaves])
-    some_given = any(entry.measure in INTERNAL and entry.years.start < start + layout.step for entry in assumptions)
-    if migrations.evidence is not None and not given.all():
-        yield from migrations.evidence.findings([geography[leaf].name for leaf in geography.leaves], given)
+    some_given = any(entry.measure in INTERNAL and entry.years.start < start + grid.step for entry in assumptions)
+    if migrations.from_censuses is not None and not given.all():
+        yield from migrations.from_censuses.findings([geography[leaf].name for leaf in geography.leaves], given)
     elif len(given) > 1 and not some_given and settings.internal_migration != "none":
         message = (
             f"Nothing tells of internal migration from {start}, so there is none: cities will grow too slowly and age "

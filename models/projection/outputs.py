@@ -12,7 +12,7 @@ from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, Sex
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.models.projection.cycle import Factors, Frame, Rates, person_years_from
-from popstore.models.projection.layout import Layout
+from popstore.models.projection.grid import Grid
 from popstore.models.projection.stages import Stage
 
 _AT_END = "by age at the end of the period"
@@ -48,15 +48,15 @@ class _Block(NamedTuple):
 
 
 def measures_of(
-    layout: Layout, stages: Sequence[tuple[str, ...]], base: FloatArray, cycles: Iterable[list[Stage]]
+    grid: Grid, stages: Sequence[tuple[str, ...]], base: FloatArray, cycles: Iterable[list[Stage]]
 ) -> dict[str, Measure]:
     """People for the leaves alone, so that a sum counts nobody twice; rates for every stage; factors for parents."""
     dtype = np.float64 if len(base) == 1 else np.float32
-    population = np.empty((len(base), len(stages[-1]), len(layout.years), *base.shape[2:]), dtype)
+    population = np.empty((len(base), len(stages[-1]), len(grid.years), *base.shape[2:]), dtype)
     population[:, :, 0] = base
     measures = {
         "population": Measure(
-            "population", _DESCRIPTIONS["population"], population, stages[-1], tuple(layout.years), SEXES, layout.ages
+            "population", _DESCRIPTIONS["population"], population, stages[-1], tuple(grid.years), SEXES, grid.ages
         )
     }
 
@@ -67,55 +67,55 @@ def measures_of(
         areas = tuple(dict.fromkeys(listed))
         for name, (_, sexes, ages) in parts[0].items() if parts else ():
             if name not in measures:
-                draws = np.empty((len(base), len(areas), len(layout.cycles), len(sexes), len(ages)), dtype)
-                years = tuple(layout.cycles)
-                measures[name] = Measure(name, _DESCRIPTIONS[name], draws, areas, years, sexes, ages, layout.step)
+                draws = np.empty((len(base), len(areas), len(grid.cycles), len(sexes), len(ages)), dtype)
+                years = tuple(grid.cycles)
+                measures[name] = Measure(name, _DESCRIPTIONS[name], draws, areas, years, sexes, ages, grid.step)
             values = np.concatenate([part[name].values for part in parts], axis=1)
             measures[name].draws[:, :, year] = values[:, [first[area] for area in areas]]
 
     for year, done in enumerate(cycles):
         population[:, :, year + 1] = np.maximum(done[-1].frame.population_out, 0)
-        record(year, stages[-1:], [_people(done[-1].frame, layout)])
-        record(year, stages, [_parameters(stage.rates, layout) for stage in done])
-        record(year, stages[:-1], [_factors(stage.factors, layout) for stage in done if stage.factors])
-    return _without_barren_ages(measures)
+        record(year, stages[-1:], [_people(done[-1].frame, grid)])
+        record(year, stages, [_parameters(stage.rates, grid) for stage in done])
+        record(year, stages[:-1], [_factors(stage.factors, grid) for stage in done if stage.factors])
+    return _at_fertile_ages(measures)
 
 
-def _people(frame: Frame, layout: Layout) -> dict[str, _Block]:
+def _people(frame: Frame, grid: Grid) -> dict[str, _Block]:
     return {
         "births": _Block(frame.births[..., None], SEXES, (ALL_AGES,)),
-        "births_by_age_of_mother": _Block(frame.births_by_mother[:, :, None], ("female",), layout.ages),
-        "deaths": _Block(frame.deaths, SEXES, layout.cohorts),
-        "net_internal_migrants": _Block(frame.internal, SEXES, layout.ages),
-        "net_international_migrants": _Block(frame.international, SEXES, layout.ages),
+        "births_by_age_of_mother": _Block(frame.births_by_mother[:, :, None], ("female",), grid.ages),
+        "deaths": _Block(frame.deaths, SEXES, grid.cohorts),
+        "net_internal_migrants": _Block(frame.internal, SEXES, grid.ages),
+        "net_international_migrants": _Block(frame.international, SEXES, grid.ages),
         "net_migrants": _Block((frame.internal + frame.international).sum(axis=-1, keepdims=True), SEXES, (ALL_AGES,)),
     }
 
 
-def _parameters(rates: Rates, layout: Layout) -> dict[str, _Block]:
-    person_years = person_years_from(rates.survival, layout.step)
+def _parameters(rates: Rates, grid: Grid) -> dict[str, _Block]:
+    person_years = person_years_from(rates.survival, grid.step)
     return {
-        "person_years": _Block(person_years, SEXES, layout.cohorts),
+        "person_years": _Block(person_years, SEXES, grid.cohorts),
         "e0": _Block(person_years.sum(axis=-1, keepdims=True), SEXES, (ALL_AGES,)),
-        "fertility": _Block(rates.fertility[:, :, None], ("female",), layout.ages),
-        "tfr": _Block(layout.step * rates.fertility.sum(axis=-1)[..., None, None], ("female",), (ALL_AGES,)),
+        "fertility": _Block(rates.fertility[:, :, None], ("female",), grid.ages),
+        "tfr": _Block(grid.step * rates.fertility.sum(axis=-1)[..., None, None], ("female",), (ALL_AGES,)),
         "srb": _Block(rates.srb[..., None, None], ("both",), (ALL_AGES,)),
-        "internal_migration_ratio": _Block(rates.internal.ratio, SEXES, layout.ages),
-        "international_migration_ratio": _Block(rates.international.ratio, SEXES, layout.ages),
+        "internal_migration_ratio": _Block(rates.internal.ratio, SEXES, grid.ages),
+        "international_migration_ratio": _Block(rates.international.ratio, SEXES, grid.ages),
     }
 
 
-def _factors(factors: Factors, layout: Layout) -> dict[str, _Block]:
+def _factors(factors: Factors, grid: Grid) -> dict[str, _Block]:
     return {
-        "death_factor": _Block(factors.deaths, SEXES, layout.cohorts),
-        "birth_factor": _Block(factors.births[:, :, None], ("female",), layout.ages),
+        "death_factor": _Block(factors.deaths, SEXES, grid.cohorts),
+        "birth_factor": _Block(factors.births[:, :, None], ("female",), grid.ages),
         "female_birth_factor": _Block(factors.girls[..., None, None], ("female",), (ALL_AGES,)),
-        "internal_migration_z": _Block(factors.internal_z, SEXES, layout.ages),
-        "international_migration_z": _Block(factors.international_z, SEXES, layout.ages),
+        "internal_migration_z": _Block(factors.internal_z, SEXES, grid.ages),
+        "international_migration_z": _Block(factors.international_z, SEXES, grid.ages),
     }
 
 
-def _without_barren_ages(measures: dict[str, Measure]) -> dict[str, Measure]:
+def _at_fertile_ages(measures: dict[str, Measure]) -> dict[str, Measure]:
     bearing = np.flatnonzero(measures["fertility"].draws.any(axis=(0, 1, 2, 3)))
     kept = slice(bearing[0], bearing[-1] + 1) if len(bearing) else slice(1, 2)
     return {

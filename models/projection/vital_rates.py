@@ -21,7 +21,7 @@ from popstore.models.national import National
 from popstore.models.projection import schedules
 from popstore.models.projection.adjustment import quotient
 from popstore.models.projection.assumptions import LEVELS, SCHEDULES, Assumptions, Entry
-from popstore.models.projection.layout import Layout
+from popstore.models.projection.grid import Grid
 
 Kind = Literal["mortality", "fertility", "srb"]
 
@@ -30,22 +30,23 @@ Kind = Literal["mortality", "fertility", "srb"]
 class VitalRates:
     """Mortality is each cohort's probability of dying as [sex, cohort]; fertility is [age]; the sex ratio a number."""
 
-    layout: Layout
+    grid: Grid
     assumptions: Assumptions
     national: National | None
     _known: dict[tuple[Kind, str | None, int], FloatArray | None] = field(default_factory=dict, init=False)
 
     def has_own(self, kind: Kind, area: str) -> bool:
-        nation = area == self.layout.geography.country and self.national is not None
+        nation = area == self.grid.geography.country and self.national is not None
         return nation or bool(self.assumptions.of(area, (*SCHEDULES[kind], *LEVELS[kind])))
 
     def in_cycle(self, kind: Kind, area: str, start: int) -> FloatArray:
-        years = range(start, start + self.layout.step)
+        """The area's rates in the cycle from `start`: the mean of those in each of its years."""
+        years = range(start, start + self.grid.step)
         values = [value for year in years if (value := self._value(kind, area, year)) is not None]
         if len(values) < len(years):
             measures = " or ".join(f"`{name}`" for name in SCHEDULES[kind])
             raise ModelError(
-                f"{self.layout.geography[area].name} has no {kind} for some or all of {self.layout.period(start)}.",
+                f"{self.grid.geography[area].name} has no {kind} for some or all of {self.grid.period(start)}.",
                 f"Give {measures} for that period under `assumptions`, for the area or one above it, "
                 "or name a WPP source under `national`.",
             )
@@ -54,7 +55,7 @@ class VitalRates:
     def _value(self, kind: Kind, area: str | None, year: int) -> FloatArray | None:
         """The rates that hold in one year. The area None is the source under `national`."""
         if area is None:
-            year -= (year - self.layout.years.start) % self.layout.step
+            year -= (year - self.grid.years.start) % self.grid.step
         if (kind, area, year) not in self._known:
             value = self._from_national(kind, year) if area is None else self._of_area(kind, area, year)
             self._known[kind, area, year] = value
@@ -66,13 +67,13 @@ class VitalRates:
         if pattern:
             rates: FloatArray | None = self._read(kind, pattern)
         else:
-            rates = self._carried(kind, area, year, patterns if level else [*patterns, *levels])
+            rates = self._interpolated_or_trended(kind, area, year, patterns if level else [*patterns, *levels])
         if rates is None and patterns and (level or kind == "srb"):
             # With no trend to follow, an age pattern or a sex ratio stays as it is.
             rates = self._read(kind, _nearest(patterns, year))
         return self._at_level(rates, level) if level and rates is not None else rates
 
-    def _carried(self, kind: Kind, area: str, year: int, entries: Sequence[Entry]) -> FloatArray | None:
+    def _interpolated_or_trended(self, kind: Kind, area: str, year: int, entries: Sequence[Entry]) -> FloatArray | None:
         """For a year that `entries` lack: between two of them, or the nearest changed as the area above changes."""
         last = max((entry.years[-1] for entry in entries if entry.years[-1] < year), default=None)
         next_ = min((entry.years[0] for entry in entries if entry.years[0] > year), default=None)
@@ -84,7 +85,7 @@ class VitalRates:
         now = self._above(kind, area, year)
         if not entries:
             return now
-        nearest, step = _nearest(entries, year), self.layout.step
+        nearest, step = _nearest(entries, year), self.grid.step
         anchor = nearest.years[-step:] if year > nearest.years.start else nearest.years[:step]
         own = _mean(lambda then: self._value(kind, area, then), anchor)
         before = _mean(lambda then: self._above(kind, area, then), anchor)
@@ -95,23 +96,22 @@ class VitalRates:
 
     def _above(self, kind: Kind, area: str, year: int) -> FloatArray | None:
         """Where the area above has nothing for a year outside the projection, the nearest year inside stands in."""
-        parent, years = self.layout.geography[area].parent, self.layout.years
+        parent, years = self.grid.geography[area].parent, self.grid.years
         value = self._value(kind, parent, year)
         return self._value(kind, parent, min(max(year, years[0]), years[-1] - 1)) if value is None else value
 
     def _read(self, kind: Kind, entry: Entry) -> FloatArray:
         self.assumptions.mark_used(entry)
         if kind == "mortality":
-            return 1 - schedules.survival(entry, self.layout)
+            return 1 - schedules.survival(entry, self.grid)
         return (
-            schedules.fertility(entry, self.layout)
-            if kind == "fertility"
-            else np.array(schedules.single(entry, "both"))
+            schedules.fertility(entry, self.grid) if kind == "fertility" else np.array(schedules.single(entry, "both"))
         )
 
     def _at_level(self, pattern: FloatArray, entry: Entry) -> FloatArray:
+        """An age pattern scaled to the `tfr` or `e0` that `entry` gives. The scale for `e0` is found by bisection."""
         self.assumptions.mark_used(entry)
-        step = self.layout.step
+        step = self.grid.step
         if entry.measure == "tfr":
             tfr = schedules.single(entry, "female")
             if tfr and not pattern.any():
@@ -132,21 +132,21 @@ class VitalRates:
     def _from_national(self, kind: Kind, start: int) -> FloatArray | None:
         if self.national is None:
             return None
-        layout, national, period = self.layout, self.national, (start + 0.5, self.layout.step)
+        grid, national, period = self.grid, self.national, (start + 0.5, self.grid.step)
         try:
             if kind == "mortality":
-                return 1 - national.survival(*period, SEXES, layout.cohorts).mean(axis=0)
+                return 1 - national.survival(*period, SEXES, grid.cohorts).mean(axis=0)
             if kind == "srb":
                 return national.srb(*period).mean(axis=0)
-            ages = [*layout.ages[:-1], AgeGroup(layout.open_age, layout.open_age + layout.step)]
+            ages = [*grid.ages[:-1], AgeGroup(grid.open_age, grid.open_age + grid.step)]
             rates = national.fertility(*period, ages).mean(axis=0)
         except ModelError:
-            if start in layout.cycles:
+            if start in grid.cycles:
                 raise
             return None
-        if layout.open_age < (end := national.fertile_ages.stop):
+        if grid.open_age < (end := national.fertile_ages.stop):
             raise ModelError(
-                f'"{national.name}" has births to women up to age {end:g}, but the ages end at {layout.open_age}+.',
+                f'"{national.name}" has births to women up to age {end:g}, but the ages end at {grid.open_age}+.',
                 "Raise `open_age`, or give a base population with older age groups.",
             )
         # Only a step of over ten years puts mothers in the first age group.

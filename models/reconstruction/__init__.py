@@ -1,4 +1,10 @@
-"""Bayesian reconstruction of a nation's population and vital rates from its censuses (Wheldon 2013)."""
+"""Bayesian reconstruction of a nation's population and vital rates from its censuses (Wheldon 2013).
+
+Start with `definition`, the model in PyMC, and `cohorts`, its projection. `assembly` makes a `Problem` of the counts
+(`data`, `baseline`), the `initial_estimates` and the `priors`. `fitting` samples it, through `density` and `kernels` or
+by `laplace`, and `outputs` turns the draws into measures. docs/models/reconstruction-specification.md has the
+equations.
+"""
 
 from __future__ import annotations
 
@@ -29,22 +35,22 @@ CITATION = (
 def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Draws of the population, its rates and their indicators, and the same before the censuses as `prior_...`."""
 
-    from popstore.models.reconstruction.assembly import assemble
+    from popstore.models.reconstruction.assembly import build_problem
     from popstore.models.reconstruction.fitting import posterior, with_prior
 
-    problem, country = assemble(inputs, settings), inputs.geography.country
+    problem, country = build_problem(inputs, settings), inputs.geography.country
     return with_prior(posterior(problem, settings, country), problem, settings, country)
 
 
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
     """The `pymc.Model` whose posterior `fit` samples, from the baseline to the last census."""
-    from popstore.models.reconstruction.assembly import assemble
+    from popstore.models.reconstruction.assembly import build_problem
     from popstore.models.reconstruction.definition import define
 
-    problem = assemble(inputs, settings)
+    problem = build_problem(inputs, settings)
     if not len(problem.counts):
         raise ModelError("There is no census after the baseline, so there is no posterior.", "Add one to `censuses`.")
-    return define(problem.observed())
+    return define(problem.to_last_census())
 
 
 def validate(inputs: Inputs, settings: Settings, census_year: int | None = None) -> Validation:

@@ -21,8 +21,13 @@ from popstore.models.national import National
 from popstore.models.reconstruction.baseline import baseline_from
 from popstore.models.reconstruction.cohorts import Components, Grid, project
 from popstore.models.reconstruction.data import Counts, cells_of, one_census_a_year
-from popstore.models.reconstruction.estimates import RATES, Table, initial_rates, tables_from
-from popstore.models.reconstruction.initial_estimates_from_national import borrowed_population
+from popstore.models.reconstruction.initial_estimates import (
+    RATES,
+    EstimateTable,
+    initial_rates,
+    national_population,
+    tables_from,
+)
 from popstore.models.reconstruction.priors import variance_prior
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
@@ -34,7 +39,7 @@ _MAX_DRAWS_TIMES_ERRORS = 60_000_000
 _MAX_COUNTS_TIMES_ERRORS = 40_000_000
 
 
-def assemble(inputs: Inputs, settings: Settings) -> Problem:
+def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     inputs = with_tabled_censuses(inputs, settings)
     country, national = inputs.geography.country, inputs.national
     tables = tables_from(inputs.series, settings.initial_estimates, country)
@@ -60,7 +65,7 @@ def assemble(inputs: Inputs, settings: Settings) -> Problem:
         baseline, notes = baseline_from(counted.pop(0), counted[0] if counted else [], rates, national, grid)
         findings += notes
     elif national:
-        baseline = borrowed_population(national, grid.start + 0.5, grid)
+        baseline = national_population(national, grid.start + 0.5, grid)
         message = f'No census is near {grid.start}, so the baseline\'s initial estimate comes from "{national.name}".'
         findings.append(Finding("baseline_borrowed", "note", message))
     else:
@@ -82,7 +87,7 @@ def assemble(inputs: Inputs, settings: Settings) -> Problem:
         },
         settings.degrees_of_freedom if settings.likelihood == "student_t" else None,
         settings.correlated,
-        (*findings, *_what_censuses_cannot_say(counts, grid, max(censuses))),
+        (*findings, *_uninformed_years(counts, grid, max(censuses))),
     )
     _refuse_too_large(problem, settings)
     return problem
@@ -105,7 +110,7 @@ def with_tabled_censuses(inputs: Inputs, settings: Settings) -> Inputs:
     return replace(inputs, censuses=tuple(censuses), series=series)
 
 
-def _step_and_open_age(tables: Mapping[str, Table], settings: Settings) -> tuple[int, int]:
+def _step_and_open_age(tables: Mapping[str, EstimateTable], settings: Settings) -> tuple[int, int]:
     by_age = [tables[rate] for rate in ("survival", "migration", "fertility") if rate in tables]
     by_age = [table for table in by_age if table.measure != "mortality"]  # Death rates fit any grid.
     step: int | None = settings.step
@@ -125,7 +130,11 @@ def _step_and_open_age(tables: Mapping[str, Table], settings: Settings) -> tuple
 
 
 def _grid(
-    censuses: Mapping[int, Sequence[Census]], tables: Mapping[str, Table], settings: Settings, step: int, open_age: int
+    censuses: Mapping[int, Sequence[Census]],
+    tables: Mapping[str, EstimateTable],
+    settings: Settings,
+    step: int,
+    open_age: int,
 ) -> Grid:
     periods = [year for table in tables.values() if table.measure in RATES for year in table.rows["year"]]
     start = settings.start
@@ -168,7 +177,7 @@ def _in_place_of_censuses(
     findings.append(Finding("no_census", "warning", message))
 
     def census(year: int) -> Census:
-        people, unknown = borrowed_population(national, year + 0.5, grid)[None], np.zeros((1, len(grid.sexes)))
+        people, unknown = national_population(national, year + 0.5, grid)[None], np.zeros((1, len(grid.sexes)))
         return Census(national.name, mid_year(year), year, (country,), grid.sexes, grid.ages, people, None, unknown)
 
     return {year: [census(year)] for year in years}
@@ -220,7 +229,10 @@ def _refuse_empty_cohorts(initial: Components, grid: Grid) -> None:
 
 def _refuse_too_large(problem: Problem, settings: Settings) -> None:
     draws, counts = settings.draws, len(problem.counts)
-    if problem.size * draws > _MAX_DRAWS_TIMES_ERRORS or problem.observed().size * counts > _MAX_COUNTS_TIMES_ERRORS:
+    if (
+        problem.size * draws > _MAX_DRAWS_TIMES_ERRORS
+        or problem.to_last_census().size * counts > _MAX_COUNTS_TIMES_ERRORS
+    ):
         raise ModelError(
             f"The reconstruction is too large: {problem.size:,} unknowns, {draws:,} draws and {counts:,} census "
             f"counts. Unknowns times draws may be {_MAX_DRAWS_TIMES_ERRORS:,} at most, and unknowns times counts "
@@ -229,7 +241,7 @@ def _refuse_too_large(problem: Problem, settings: Settings) -> None:
         )
 
 
-def _what_censuses_cannot_say(counts: Counts, grid: Grid, last_census: int) -> list[Finding]:
+def _uninformed_years(counts: Counts, grid: Grid, last_census: int) -> list[Finding]:
     if not len(counts):
         message = (
             f"The only census, of {last_census}, is the baseline, so nothing checks the initial estimates. "

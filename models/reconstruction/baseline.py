@@ -12,8 +12,9 @@ from popstore.findings import Finding
 from popstore.models.national import National
 from popstore.models.reconstruction.cohorts import Grid, advance
 from popstore.models.reconstruction.data import Cell
-from popstore.models.reconstruction.initial_estimates_from_national import borrowed_population
+from popstore.models.reconstruction.initial_estimates import national_population
 
+# A life table alone knows nothing of growth or migration, so it may split only groups this narrow, or this old.
 _WIDEST_GROUP = 10
 _LOWEST_OPEN_AGE = 50
 
@@ -25,18 +26,22 @@ def baseline_from(
     national: National | None,
     grid: Grid,
 ) -> tuple[FloatArray, list[Finding]]:
-    """Counts [sex, age] on 1 July of the grid's first year. `second` is the next census, or is empty."""
+    """Counts [sex, age] on 1 July of the grid's first year, from the `first` census.
+
+    A coarse census is split to the grid's cells. One taken on another day is moved at a constant growth rate in each
+    cell, which comes from the `second` census if there is one on the grid, and else from one step of projection.
+    """
     year, findings = first[0].year, []
-    people = _whole(first, grid)
+    people = _on_the_grid(first, grid)
     if people is None:
-        people = _split(first, rates["survival"][0], national, grid)
+        people = _split_by_pattern(first, rates["survival"][0], national, grid)
         pattern = f'the population in "{national.name}"' if national else "the life table of the initial estimates"
         message = f"The {year} census is coarser than the grid, so for the baseline it is split as {pattern} is."
         findings.append(Finding("baseline_split", "note", message, year=year))
 
     years_back = first[0].time - grid.start - 0.5
     if years_back:
-        later = _whole(second, grid)
+        later = _on_the_grid(second, grid)
         if later is not None:
             growth = np.log(later / people) / (second[0].time - first[0].time)
         else:
@@ -51,7 +56,7 @@ def baseline_from(
     return people, findings
 
 
-def _whole(cells: Sequence[Cell], grid: Grid) -> FloatArray | None:
+def _on_the_grid(cells: Sequence[Cell], grid: Grid) -> FloatArray | None:
     """The counts [sex, age], if there is one for each cell of the grid."""
     people = {(cell.sex, cell.age): cell.people for cell in cells}
     if all((sex, age) in people for sex in grid.sexes for age in grid.ages):
@@ -59,10 +64,11 @@ def _whole(cells: Sequence[Cell], grid: Grid) -> FloatArray | None:
     return None
 
 
-def _split(cells: Sequence[Cell], survival: FloatArray, national: National | None, grid: Grid) -> FloatArray:
+def _split_by_pattern(cells: Sequence[Cell], survival: FloatArray, national: National | None, grid: Grid) -> FloatArray:
+    """Counts [sex, age], with each coarse count shared out as `national` is, or else as a stationary population is."""
     fix = "Give finer counts, name a WPP source under `national`, or `start` at a later census."
     if national:
-        pattern = borrowed_population(national, cells[0].time, grid)
+        pattern = national_population(national, cells[0].time, grid)
     else:
         pattern = np.cumprod(survival[:, :-1], axis=-1)
         pattern[:, -1] /= 1 - survival[:, -1]

@@ -1,10 +1,10 @@
-"""The posterior in coordinates where it is nearly a standard normal, so that NUTS needs few steps and no tuning.
+"""The log posterior that NUTS samples, reparameterised to be nearly standard normal (*whitened*).
 
-Censuses pin down some sums of errors, tightly if census error is small, and say nothing of the rest. So neither
-the errors nor their standardised values suit a sampler. Under the linear model each block of innovations is normal,
-given the variances and the blocks before it and with those after it integrated out. The sampler's coordinates are
-standard scores under those distributions. This is a change of variables, with its Jacobian: where the linear model
-is poor, sampling is slower but no less exact.
+Censuses pin down some sums of errors, tightly if census error is small, and say nothing of the rest. So neither the
+centred form (the errors) nor the non-centred one (errors over their standard deviation) suits a sampler. Under the
+linear model each block of innovations is normal, given the variances and the blocks before it and with those after it
+integrated out. The sampler's coordinates are standard scores under those distributions. This is a change of variables,
+with its Jacobian: where the linear model is poor, sampling is slower but no less exact.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from scipy.linalg import eigh
 
 from popstore.demography.arrays import FloatArray
 from popstore.models.reconstruction import kernels
-from popstore.models.reconstruction.linearisation import Linear, layout_of, most_probable
+from popstore.models.reconstruction.linearisation import LinearModel, find_mode, flattened
 from popstore.models.reconstruction.problem import Problem
 
 # Derivatives this far below the largest of their row are left out of the change of variables, to keep it sparse.
@@ -36,9 +36,9 @@ class Density:
     """
 
     def __init__(self, problem: Problem, *, whitened: bool = True) -> None:
-        linear, hyper, innovations = most_probable(problem)
+        linear, hyper, innovations = find_mode(problem)
         self._size = problem.size
-        self._layout = layout_of(problem, hyper)
+        self._flat = flattened(problem, hyper)
         self._whitening = _whitening(linear, hyper, innovations, whitened)
         longest = max(len(problem.centre), len(problem.counts), len(self._whitening.eigenvalues))
         self._work = (kernels.WORK_ROWS, longest)
@@ -47,21 +47,27 @@ class Density:
 
     def __call__(self, position: FloatArray) -> tuple[float, FloatArray]:
         gradient = np.zeros(len(position))
-        return kernels.log_density(self._layout, self._whitening, position, gradient, np.empty(self._work)), gradient
+        return kernels.log_density(self._flat, self._whitening, position, gradient, np.empty(self._work)), gradient
 
     def unknowns(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The innovations and `hyper` of each position."""
         unknowns, gradient, work = np.empty_like(positions), np.empty(len(self.start)), np.empty(self._work)
         for row, position in zip(unknowns, positions, strict=True):
-            kernels.log_density(self._layout, self._whitening, position, gradient, work)
+            kernels.log_density(self._flat, self._whitening, position, gradient, work)
             row[: self._size], row[self._size :] = work[-2, : self._size], work[-1, : len(row) - self._size]
         innovations, log_variances = np.split(unknowns, [self._size], axis=1)
         return innovations, np.hstack([log_variances, np.tile(self.correlations, (len(positions), 1))])
 
 
-def _whitening(linear: Linear, hyper: FloatArray, innovations: FloatArray, whitened: bool) -> kernels.Whitening:
+def _whitening(linear: LinearModel, hyper: FloatArray, innovations: FloatArray, whitened: bool) -> kernels.Whitening:
+    """The change of variables, built from the last block to the first.
+
+    For each block, a generalised eigendecomposition finds the directions in the space of counts in which its variance
+    (the signal) and that of census error and all later blocks (the noise) are both diagonal. In those directions the
+    block's conditional distribution is a set of scalar formulas, which stay cheap as the variances change.
+    """
     problem = linear.problem
-    full = linear.over_innovations(hyper)
+    full = linear.innovation_jacobian(hyper)
     effects = np.abs(full) * problem.scales(hyper)
     jacobian = np.where(effects > _NEGLIGIBLE_EFFECT * effects.max(axis=1, keepdims=True), full, 0)
 

@@ -11,21 +11,24 @@ from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
 from popstore.models.inference.sampling import Draws, density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.reconstruction.outputs import measures_of
-from popstore.models.reconstruction.prior import carried_on, prior_draws
+from popstore.models.reconstruction.prior_predictive import extend_past_last_census, prior_draws
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
 
 _POSTERIOR, _FUTURE, _PRIOR = range(3)
+# Beyond this standard deviation of errors, log counts are far from linear in them, and both methods struggle.
 _LARGE_ERROR = 0.25
-_HELD = (
+_CORRELATIONS_FIXED = (
     "The correlations are held at their most probable values, so the intervals leave out doubt about them. "
     "`method: laplace` averages over them, and shows whether that matters."
 )
 
 
 def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
+    """The posterior's measures, by the method that `settings` names. With no census to fit, they are the prior's."""
+
     def measures(innovations: FloatArray, hyper: FloatArray) -> list[Measure]:
-        errors = carried_on(problem, innovations, hyper, _stream(settings, _FUTURE))
+        errors = extend_past_last_census(problem, innovations, hyper, _stream(settings, _FUTURE))
         return measures_of(problem, errors, hyper, country)
 
     draws = settings.draws
@@ -36,13 +39,13 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
     if settings.method == "laplace":
         from popstore.models.reconstruction.laplace import laplace_draws
 
-        innovations, hyper, effective = laplace_draws(problem.observed(), draws, _stream(settings, _POSTERIOR))
+        innovations, hyper, effective = laplace_draws(problem.to_last_census(), draws, _stream(settings, _POSTERIOR))
         fit = laplace_fit(measures(innovations, hyper), found_mode=True)
         return replace(fit, diagnostics={"importance_ess": effective})
 
     from popstore.models.reconstruction.density import Density
 
-    density = Density(problem.observed())
+    density = Density(problem.to_last_census())
 
     def from_draws(sampled: Draws) -> list[Measure]:
         return measures(*density.unknowns(sampled["position"]))
@@ -53,12 +56,12 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
     sampler = density_sampler(density, start, jitter=0.3, label="Reconstructing")
     required = [name for block in problem.blocks for name in (block.name, f"sd_{block.name}")]
     fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required, force_steps=True)
-    held = [Finding("correlations_held", "note", _HELD)] if problem.correlated else []
+    held = [Finding("correlations_held", "note", _CORRELATIONS_FIXED)] if problem.correlated else []
     return replace(fit, findings=(*fit.findings, *held))
 
 
 def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> Fit:
-    """`fit` with the prior's measures, and with what was found in putting the problem together."""
+    """`fit` with the prior's measures added, and the findings about its inputs and the size of its errors."""
     errors, hyper = prior_draws(problem, settings.draws, _stream(settings, _PRIOR))
     prior = measures_of(problem, errors, hyper, country, prior=True)
     findings = [*fit.findings, *problem.findings]
@@ -75,4 +78,5 @@ def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> 
 
 
 def _stream(settings: Settings, purpose: int) -> np.random.Generator:
+    """Random numbers for one purpose, so that drawing more for one does not change those of another."""
     return np.random.default_rng([settings.seed, purpose])

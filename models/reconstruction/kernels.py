@@ -1,8 +1,8 @@
-"""The log posterior and its gradient as plain loops, with the projection differentiated by hand.
+"""The log posterior and its gradient as plain loops, with the projection differentiated by hand in reverse mode.
 
-Shapes are data, so numba compiles this once for all countries and options, and keeps the result on disk. It is all
-in one file because numba's cache notices changes only to the file that holds a function. `definition.py` is the
-model as people should read it; tests hold the two together.
+A name `d_x` is the derivative of the log posterior with respect to `x`. Shapes are data, so numba compiles this once
+for all countries and options, and keeps the result on disk. It is all in one file because numba's cache notices changes
+only to the file that holds a function. `definition.py` is the model as people should read it; tests hold the two equal.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ POPULATION, FERTILITY, SURVIVAL, MIGRATION, SRB = range(5)
 WORK_ROWS = 14
 
 
-class Layout(NamedTuple):
+class FlatProblem(NamedTuple):
     """A `Problem`, in the types that numba takes."""
 
     step: int
@@ -61,7 +61,7 @@ class Whitening(NamedTuple):
     transposed: FloatArray  # [count, direction]
     eigenvalues: FloatArray  # [direction]
     noise: FloatArray  # [stage, block]
-    anchor: FloatArray  # [block]: a log variance is anchor + asinh(bend (x - anchor)) / bend
+    mode: FloatArray  # [block]: a log variance is mode + asinh(bend (x - mode)) / bend
     bend: float
 
 
@@ -75,7 +75,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_compiled
-def project(m: Layout, errors: FloatArray, values: FloatArray, people: FloatArray, expected: FloatArray) -> bool:
+def project(m: FlatProblem, errors: FloatArray, values: FloatArray, people: FloatArray, expected: FloatArray) -> bool:
     """Fill the last three: the true rates, the population and the expected counts. False if a cohort empties."""
     at, ages, cells = m.offsets, m.ages, m.sexes * m.ages
     for i in range(len(values)):
@@ -115,7 +115,7 @@ def project(m: Layout, errors: FloatArray, values: FloatArray, people: FloatArra
 
 @_compiled
 def pull_back(
-    m: Layout, values: FloatArray, people: FloatArray, d_expected: FloatArray, d_people: FloatArray, d: FloatArray
+    m: FlatProblem, values: FloatArray, people: FloatArray, d_expected: FloatArray, d_people: FloatArray, d: FloatArray
 ) -> None:
     """`project` in reverse: fill `d` with the gradient over errors, given that over expected counts."""
     at, ages, cells = m.offsets, m.ages, m.sexes * m.ages
@@ -161,6 +161,7 @@ def pull_back(
 
 @_compiled
 def _to_counts(bounds: IntArray, columns: IntArray, entries: FloatArray, vector: FloatArray, out: FloatArray) -> None:
+    """out = J @ vector, for a sparse J in compressed-row form."""
     for i in range(len(out)):
         total = 0.0
         for k in range(bounds[i], bounds[i + 1]):
@@ -253,7 +254,7 @@ def _pull_back_whitening(w: Whitening, hyper: FloatArray, d: FloatArray, d_hyper
 
 @_compiled
 def _error_density(squared: float, degrees_of_freedom: float) -> tuple[float, float]:
-    """The log density of a standardised error, less a constant, and its slope over the error, divided by -error."""
+    """A normal or Student-t log density of a standardised error z, less a constant, and its derivative over -z."""
     if degrees_of_freedom == 0:
         return -squared / 2, 1.0
     return (
@@ -263,7 +264,7 @@ def _error_density(squared: float, degrees_of_freedom: float) -> tuple[float, fl
 
 
 @_compiled
-def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, work: FloatArray) -> float:
+def log_density(m: FlatProblem, w: Whitening, x: FloatArray, gradient: FloatArray, work: FloatArray) -> float:
     """The log posterior, less a constant, at `x`: standard scores of the innovations, and then the log variances, bent.
 
     Fills `gradient`, and leaves the innovations and log variances in the last two rows of `work`.
@@ -277,7 +278,7 @@ def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, wo
 
     total = 0.0
     for block in range(blocks):
-        hyper[block] = w.anchor[block] + math.asinh(w.bend * (x[size + block] - w.anchor[block])) / w.bend
+        hyper[block] = w.mode[block] + math.asinh(w.bend * (x[size + block] - w.mode[block])) / w.bend
         scale = math.exp(hyper[block] / 2)
         total -= m.alpha[block] * hyper[block] + m.beta[block] / (scale * scale)
         d_hyper[block] = m.beta[block] / (scale * scale) - m.alpha[block]
@@ -298,11 +299,11 @@ def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, wo
         return -math.inf
     census_variance = math.exp(hyper[POPULATION])
     for i in range(len(expected)):
-        miss, variance = m.log_people[i] - math.log(expected[i]), census_variance + m.variance[i]
-        density, pull = _error_density(miss * miss / variance, m.degrees_of_freedom)
+        residual, variance = m.log_people[i] - math.log(expected[i]), census_variance + m.variance[i]
+        density, pull = _error_density(residual * residual / variance, m.degrees_of_freedom)
         total += density - math.log(variance) / 2
-        d_hyper[POPULATION] += (pull * miss * miss / variance - 1) * census_variance / variance / 2
-        expected[i] = pull * miss / variance / expected[i]
+        d_hyper[POPULATION] += (pull * residual * residual / variance - 1) * census_variance / variance / 2
+        expected[i] = pull * residual / variance / expected[i]
     pull_back(m, values, people, expected, d_people, d)
 
     for c in range(len(m.correlations)):
@@ -331,7 +332,7 @@ def log_density(m: Layout, w: Whitening, x: FloatArray, gradient: FloatArray, wo
         for i in range(at[block], at[block + 1]):
             gradient[i] = d[i] * scale
             d_log_variance += gradient[i] * x[i] / 2
-        bent = w.bend * (x[size + block] - w.anchor[block])
+        bent = w.bend * (x[size + block] - w.mode[block])
         slope = 1 / math.sqrt(1 + bent * bent)
         total += math.log(slope)
         d_hyper[block] = (d_hyper[block] + d_log_variance - w.bend * bent * slope) * slope

@@ -15,7 +15,7 @@ from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError
 from popstore.evidence.tabulations import Shape
 from popstore.models.interface import Inputs
-from popstore.models.reconstruction.assembly import assemble, with_tabled_censuses
+from popstore.models.reconstruction.assembly import build_problem, with_tabled_censuses
 from popstore.models.reconstruction.data import Counts
 from popstore.models.reconstruction.fitting import posterior
 from popstore.models.reconstruction.settings import Settings
@@ -24,7 +24,7 @@ from popstore.models.validation.scores import prediction_rows, scores_of
 
 def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Validation:
     inputs = with_tabled_censuses(inputs, settings)
-    whole, country = assemble(inputs, settings), inputs.geography.country
+    whole, country = build_problem(inputs, settings), inputs.geography.country
     grid, years = whole.grid, sorted({cell.year for cell in whole.counts.cells})
     if len({census.year for census in inputs.censuses if census.year >= grid.start}) < 2:
         raise ModelError("A run needs two censuses to be validated: one to predict from, and one to predict.")
@@ -39,7 +39,7 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
     for year in years if census_year is None else [census_year]:
         # Assembled afresh, since even the baseline may have used the census that is left out.
         others = tuple(census for census in inputs.censuses if census.year != year)
-        problem = assemble(replace(inputs, censuses=others), settings)
+        problem = build_problem(replace(inputs, censuses=others), settings)
         fit = posterior(problem, settings, country)
         findings += [
             replace(finding, message=f"Without the {year} census: {finding.message}", year=year)

@@ -25,6 +25,7 @@ _ERRORS_IN = {
 def measures_of(
     problem: Problem, errors: FloatArray, hyper: FloatArray, country: str, *, prior: bool = False
 ) -> list[Measure]:
+    """The population, rates and indicators that each draw implies. With `prior`, their names begin `prior_`."""
     grid, true = problem.grid, problem.components(errors)
     population, births = project(true, grid)
     both_sexes, measures = len(grid.sexes) == 2, []

@@ -32,6 +32,11 @@ def variance_prior(name: str, stated: ErrorPrior | None, step: int, survival: Fl
 
 
 def _from_mean_absolute(median: float, upper: float | None, alpha: float) -> InverseGamma:
+    """The prior under which the mean absolute error has this median, and `upper` as its 97.5th percentile.
+
+    A normal error's mean absolute value is sd * sqrt(2 / pi). The quantile q of an inverse-gamma variance is beta over
+    the quantile 1 - q of a unit gamma, so the ratio of two quantiles fixes alpha, and the median then fixes beta.
+    """
     if upper is not None:
         alpha = brentq(lambda a: gammaincinv(a, 0.5) / gammaincinv(a, 0.025) - (upper / median) ** 2, 0.1, 1000)
     return InverseGamma(alpha, float(gammaincinv(alpha, 0.5)) * median**2 * math.pi / 2)

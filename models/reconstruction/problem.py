@@ -1,8 +1,9 @@
-"""One reconstruction as numbers: initial estimates, census counts, priors, and the layout of the unknowns.
+"""One reconstruction as numbers: initial estimates, census counts, priors, and the order of the unknowns.
 
-The unknowns are `innovations`, independent errors laid end to end block by block, and `hyper`: each block's log
-variance followed by each correlation's logit within its range. Correlating the innovations gives the `errors`,
-which are added to the transformed initial estimates.
+The unknowns are two vectors. `innovations` are independent errors, laid end to end in one `Block` for each kind of
+initial estimate. `hyper` holds the hyperparameters: each block's log variance, then each correlation's logit within its
+range. Correlating the innovations gives the `errors`, which are added to the initial estimates on the log, logit or
+natural scale. Without correlations, innovations and errors are the same.
 """
 
 from __future__ import annotations
@@ -57,6 +58,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Problem:
+    """All that a fit needs. `initial` holds the initial estimates, and `counts` the censuses after the baseline."""
+
     grid: Grid
     initial: Components
     counts: Counts
@@ -98,13 +101,16 @@ class Problem:
     def hyper_size(self) -> int:
         return sum(1 + len(block.correlations) for block in self.blocks)
 
-    def observed(self) -> Problem:
+    def to_last_census(self) -> Problem:
         """This problem up to the end of the last step that a census informs. Later errors are draws of the prior."""
         return replace(self, grid=replace(self.grid, steps=self.counts.steps))
 
     @cached_property
     def centre(self) -> FloatArray:
-        """The initial estimates on the scales of their errors. It ends with the sex ratio at birth even if fixed."""
+        """The initial estimates as one vector, on the scales of their errors.
+
+        It ends with the log sex ratio at birth, even in a model of women alone, where that has no error.
+        """
         initial, steps = self.initial, self.grid.steps
         with np.errstate(divide="ignore"):
             fertility = np.log(initial.fertility[:steps, self.fertile])

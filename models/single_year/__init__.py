@@ -1,4 +1,10 @@
-"""Adults by single age and year in small areas, by the cohort models of Alexander and Alkema (2018)."""
+"""Adults by single age and year in small areas, by the cohort models of Alexander and Alkema (2018).
+
+Start with `problem`, which states the model as arrays, from the smoothed counts (`data`) and the priors of `mortality`,
+`migration` and the `nation`. `definition` is its posterior in PyMC. `fitting` samples that through `density`, or by
+`laplace`. `populations` rebuilds and projects each draw's cohorts, and `outputs` makes the measures. Equation numbers
+in the code are the paper's; docs/models/single_year-specification.md states the model as it is here.
+"""
 
 from __future__ import annotations
 

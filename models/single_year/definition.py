@@ -14,9 +14,12 @@ from popstore.models.single_year.problem import AREA_SPREAD, Problem
 
 
 def define(problem: Problem) -> Any:
-    """Migration, noise and the counts' errors are normal, so they are integrated out. The free variables are
-    standard normal, and are named as in `density.Parameters`."""
-    mortality, nation, fitted, pooling = problem.mortality, problem.nation, problem.fitted, problem.pooling
+    """The marginal posterior that is sampled: that of the standard deviations, mortality and the national errors.
+
+    Migration, noise and the counts' errors are normal, so they are integrated out, and appear only in the covariance of
+    the data. The free variables are standard normal (non-centred), and are named as in `density.Parameters`.
+    """
+    mortality, nation, fitted, pooling = problem.mortality, problem.nation, problem.fitted, problem.contrasts.pooling
     coords = {
         "deviation": list(problem.medians),
         "area": problem.geography.leaves,
@@ -54,7 +57,9 @@ def define(problem: Problem) -> Any:
         # Data: the change of each cohort between censuses (5-6), and the observed migration levels (14).
         errors = pm.Normal("national_errors", shape=nation.design.shape[1])
         if len(pooling):
-            expected = pt.tensordot(log_survival, np.tensordot(pooling, problem.of_steps, 1), [[1, 2], [1, 2]])
+            expected = pt.tensordot(
+                log_survival, np.tensordot(pooling, problem.contrasts.cohort_paths, 1), [[1, 2], [1, 2]]
+            )
             expected += pooling @ nation.design @ errors
             pm.MvNormal("changes", expected, covariance, observed=problem.data @ pooling.T)
 

@@ -15,6 +15,7 @@ from popstore.models.single_year.laplace import approximate_draws, whitening
 from popstore.models.single_year.outputs import census_measures, sampled_measures
 from popstore.models.single_year.problem import Problem
 
+# The sampler's coordinates come from the mean Hessian at this many draws of the approximation.
 _CURVATURES = 10
 
 

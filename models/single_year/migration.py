@@ -23,7 +23,7 @@ BOUND = 0.2
 
 
 @dataclass(frozen=True)
-class Migration:
+class MigrationPrior:
     """Ages here are those at the start of a step, so the oldest is left out."""
 
     counted: FloatArray  # [leaf, age]: the mean yearly rate in the censuses' counts of migrants, or zero
@@ -36,7 +36,7 @@ class Migration:
         return np.asarray(self.loading.any(axis=(1, 2)))
 
 
-def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], steps: range) -> Migration:
+def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], steps: range) -> MigrationPrior:
     """An area's age pattern comes from its counts of migrants, or else is the standard schedule."""
     at = np.arange(settings.ages.start + 1.0, settings.ages.stop)
     asked = [counted_rates(inputs, count.year, [settings.sex], at) for count in counts]
@@ -46,7 +46,7 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     standard = standard_migration_rate(at) / standard_migration_rate(at).mean()
     if settings.variant == "abstract":
         loading = np.broadcast_to(standard, (len(counted), len(steps), len(at)))
-        return Migration(counted, known, loading, np.full(known.shape, np.nan))
+        return MigrationPrior(counted, known, loading, np.full(known.shape, np.nan))
 
     composition = np.stack([c.people[:, :-1] / c.people.sum(axis=1, keepdims=True) for c in counts], axis=1)
     usual = composition.mean(axis=1)
@@ -65,7 +65,7 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     between = interpolation(np.array([count.year for count in counts], dtype=float), np.array(steps, dtype=float))
     loading = (pattern * modelled[:, None])[:, None] / (between.T @ composition)
     levels = (by_census * composition * np.sign(pattern)[:, None]).sum(axis=-1)
-    return Migration(counted, known, loading, np.where(known & modelled[:, None], levels, np.nan))
+    return MigrationPrior(counted, known, loading, np.where(known & modelled[:, None], levels, np.nan))
 
 
 def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -> FloatArray:
@@ -82,7 +82,7 @@ def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -
     return by_age @ np.linalg.solve(precision, design.T @ np.median(changes, axis=0))
 
 
-def unused_migrants(inputs: Inputs, counts: Sequence[Count], migration: Migration) -> Iterator[Finding]:
+def unused_migrants(inputs: Inputs, counts: Sequence[Count], migration: MigrationPrior) -> Iterator[Finding]:
     used = {count.year for count, known in zip(counts, migration.known.T, strict=True) if known.any()}
     for year in sorted(set(inputs.migrants.filter(pl.col("direction") != "from_abroad")["year"]) - used):
         message = (

@@ -20,10 +20,11 @@ _FIRST_STEP = 4.0
 
 @dataclass(frozen=True)
 class Mortality:
-    """Each area's coefficients are `centre`, which are those of the national figures, plus shocks
-    to the nation and to the area.
+    """logit q = `mean` + coefficients @ `components`, where q is the probability of dying in a step of one year.
 
-    A step runs from one 1 July to the next. The two `response` matrices are [step, shock's step].
+    An area's coefficients are `centre`, those of the national figures, plus shocks to the nation and to the area. Each
+    `response` matrix [step, shock's step] lays shocks out in time: triangular for a random walk, the identity for
+    noise.
     """
 
     mean: FloatArray  # [age], logit q from each age to the next
@@ -75,13 +76,15 @@ def non_negative_components(schedules: FloatArray) -> FloatArray:
     for _ in range(COMPONENTS):
         left = centred - centred @ np.linalg.pinv(found) @ found
         leading = PrincipalComponents.of(left, 1).components[0]
-        candidates = [_climbed(left.T @ left, np.maximum(sign * leading, 0) + 1e-9) for sign in (1, -1)]
+        candidates = [
+            _projected_power_iteration(left.T @ left, np.maximum(sign * leading, 0) + 1e-9) for sign in (1, -1)
+        ]
         found = np.vstack([found, max(candidates, key=lambda direction: float(np.square(left @ direction).sum()))])
     return found
 
 
-def _climbed(covariance: FloatArray, direction: FloatArray) -> FloatArray:
-    """Power iteration that drops negative entries at each step."""
+def _projected_power_iteration(covariance: FloatArray, direction: FloatArray) -> FloatArray:
+    """The leading eigenvector under the constraint that no entry is negative: they are dropped at each step."""
     for _ in range(200):
         direction = np.maximum(covariance @ direction, 0) + 1e-12 * direction
         direction /= np.linalg.norm(direction)

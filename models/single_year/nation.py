@@ -14,13 +14,13 @@ from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.demography.graduation import single_ages
 from popstore.models.national import National
 from popstore.models.net_migration import interpolation
-from popstore.models.single_year.correlation import factor, smooth
+from popstore.models.single_year.correlation import low_rank_factor, squared_exponential
 from popstore.models.single_year.data import Count
 from popstore.models.single_year.settings import Settings
 
 
 @dataclass(frozen=True)
-class Nation:
+class NationalErrors:
     """Each array with a shock axis is to be multiplied by the same independent standard normal shocks."""
 
     errors: FloatArray  # [census, age, shock]: log(count / truth)
@@ -48,15 +48,23 @@ def national_growth(national: National, settings: Settings, years: range) -> Flo
     return people[1:, 1:] - people[:-1, :-1]
 
 
-def nation_of(national: National, settings: Settings, counts: Sequence[Count], of_counts: FloatArray) -> Nation:
-    """A census has an error in its level, as stated, and a smooth one over age: as large as its departures from the
-    national figures' age pattern. `of_counts` is [datum, census, age]."""
-    years, ages = [count.year for count in counts], np.arange(of_counts.shape[-1], dtype=float)
+def nation_of(
+    national: National, settings: Settings, counts: Sequence[Count], differences: FloatArray
+) -> NationalErrors:
+    """The errors that all areas share in each census. `differences` is [datum, census, age].
+
+    A census has an error in its level, of the size that `national_error` states. It also has one that is smooth over
+    age, whose size is the spread over ages of its log ratio to the national figures.
+    """
+    years, ages = [count.year for count in counts], np.arange(differences.shape[-1], dtype=float)
     totals = np.array([count.people.sum(axis=0).reshape(-1, 5).sum(axis=1) for count in counts])
     log_ratios = np.log(totals / national_fives(national, settings, years))
-    pattern, level = factor(smooth(ages, 2.5), kept=0.99), np.full((len(ages), 1), settings.national_error)
+    pattern, level = (
+        low_rank_factor(squared_exponential(ages, 2.5), kept=0.99),
+        np.full((len(ages), 1), settings.national_error),
+    )
     errors = block_diag(*(np.hstack([level, spread * pattern]) for spread in log_ratios.std(axis=1)))
-    design = of_counts.reshape(len(of_counts), len(errors)) @ errors
+    design = differences.reshape(len(differences), len(errors)) @ errors
     # Rotating the shocks to the data's own axes changes nothing but how freely a sampler moves.
     _, rotation = reproducible_eigh(design.T @ design)
     errors = (errors @ rotation).reshape(len(counts), len(ages), -1)
@@ -65,4 +73,4 @@ def nation_of(national: National, settings: Settings, counts: Sequence[Count], o
     weights = interpolation(np.array(years, dtype=float), bound).T
     in_groups = errors.reshape(len(counts), -1, 5, len(rotation)).mean(axis=2)
     in_bounds = np.tensordot(weights, in_groups, 1).reshape(-1, len(rotation))
-    return Nation(errors, design @ rotation, (weights @ log_ratios).ravel(), in_bounds)
+    return NationalErrors(errors, design @ rotation, (weights @ log_ratios).ravel(), in_bounds)

@@ -11,7 +11,7 @@ from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.demography.arrays import FloatArray
 from popstore.demography.heaping import myers, whipple
 from popstore.demography.measures import Fit, Measure
-from popstore.models.single_year.correlation import misreporting
+from popstore.models.single_year.correlation import misreporting_factor
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.migration import BOUND
 from popstore.models.single_year.populations import simulate
@@ -85,7 +85,7 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
 def as_counted(fit: Fit, settings: Settings) -> Fit:
     """The fit with one new census's errors, of the sizes found in the others, in its last three years."""
     population, rng = fit.measure("population"), np.random.default_rng([settings.seed, 2])
-    draws, by_age = population.draws[:, :, -3:], misreporting(len(population.ages))
+    draws, by_age = population.draws[:, :, -3:], misreporting_factor(len(population.ages))
     errors = rng.standard_normal((*draws.shape[:2], 1, 1, by_age.shape[1])) @ by_age.T
     errors *= fit.measure("sd_census_error").draws
     errors += settings.coverage_error * rng.standard_normal((*draws.shape[:2], 1, 1, 1))

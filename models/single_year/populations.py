@@ -1,4 +1,8 @@
-"""Populations from draws of the parameters: between the censuses given all their counts, then forward from the last."""
+"""Populations from draws of the parameters: between the censuses given all their counts, then forward from the last.
+
+The fit integrates out migration, noise and the areas' census errors. They are drawn here, which gives each cohort's
+path.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from scipy import special
 
 from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.models.national.bounds import log_within_bounds
-from popstore.models.single_year.density import Density, Parameters, combined
+from popstore.models.single_year.density import Density, Parameters, total_covariance
 from popstore.models.single_year.migration import BOUND
 from popstore.models.single_year.nation import bound_years, national_fives
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
@@ -20,6 +24,8 @@ from popstore.models.single_year.problem import AREA_SPREAD, Problem
 _VALUES_AT_ONCE = 1_500_000
 # Each stretch of a projection is simulated this often, and one is kept with the probability that the bounds hold.
 _CANDIDATES = 3
+# Standard deviations for the youngest age, on the log scale: of an area's share in ten years, where there is only one
+# census to go by, and of the nation's yearly drift from the national figures.
 _USUAL_YOUNGEST_DRIFT = 0.12
 _NATIONAL_YOUNGEST_WALK = 0.008
 # How far a large cohort lies from the smooth curve through its neighbours. Chance adds 1 / size to the variance.
@@ -41,7 +47,7 @@ class _State:
     """What one projected year passes to the next, as [draw, leaf, ...]."""
 
     log_people: FloatArray
-    carried: FloatArray  # the part of the mortality coefficients that walks
+    mortality_walk: FloatArray  # the part of the mortality coefficients that walks
     coefficients: FloatArray
     level: FloatArray
     youngest: FloatArray  # log(youngest age / the nation's)
@@ -60,7 +66,11 @@ def simulate(density: Density, positions: FloatArray, rng: np.random.Generator) 
 
 
 def youngest_age_drift(problem: Problem) -> float:
-    """The root mean square of the ten-year change in areas' log shares of the youngest five ages."""
+    """The root mean square of the ten-year change in areas' log shares of the youngest five ages.
+
+    Over d decades the variance is taken to be (d + d^2) / 2 times as large: half a random walk, and half a steady
+    trend.
+    """
     if problem.settings.youngest_age_drift or len(problem.counts) == 1:
         return problem.settings.youngest_age_drift or _USUAL_YOUNGEST_DRIFT
     shares = np.log([count.people[:, :5].sum(axis=1) / count.people[:, :5].sum() for count in problem.counts])
@@ -76,7 +86,12 @@ class _Simulator:
     problem: Problem
 
     def between_censuses(self, parameters: Parameters, rng: np.random.Generator) -> tuple[Paths, _State]:
-        """Draw the integrated-out terms given each cohort's own change, by Matheron's rule, and add them up."""
+        """Each cohort's path up to the last census, and the state there.
+
+        The integrated-out terms are drawn by Matheron's rule: take shocks x from the prior, simulate data y* from them,
+        and add K (y - y*), where K is the Kalman gain. The result is an exact draw given the data y, which here are
+        every single cohort's change and not the pooled ones.
+        """
         problem, fitted = self.problem, self.problem.fitted
         national, own = self.density.mortality_shifts(parameters)
         coefficients = problem.mortality.centre[:fitted] + national + own
@@ -88,11 +103,13 @@ class _Simulator:
         deviations = np.sqrt(variances).transpose(2, 1, 0)[..., None]
         shocks = [rng.standard_normal((leaves, draws, t.design.shape[-1]), np.float32) for t in problem.terms]
         shocks = [sd * shock for sd, shock in zip(deviations, shocks, strict=True)]
-        left = problem.data - np.tensordot(growth, problem.of_steps, ([2, 3], [1, 2]))
+        left = problem.data - np.tensordot(growth, problem.contrasts.cohort_paths, ([2, 3], [1, 2]))
         left -= (parameters.national_errors @ problem.nation.design.T)[:, None]
         for term, shock in zip(problem.terms, shocks, strict=True):
             left -= (shock @ term.design.mT).swapaxes(0, 1)
-        weighted = np.linalg.solve(combined(self._covariances, variances), left[..., None])[..., 0].swapaxes(0, 1)
+        weighted = np.linalg.solve(total_covariance(self._covariances, variances), left[..., None])[..., 0].swapaxes(
+            0, 1
+        )
 
         counts = np.log(np.stack([count.people for count in problem.counts], axis=1))
         counts = counts - np.tensordot(parameters.national_errors, problem.nation.errors, (1, 2))[:, None]
@@ -109,18 +126,24 @@ class _Simulator:
                     effect += shock[:, :, 0] @ term.over_ages.T
                 else:
                     level += shock[..., 0] @ term.over_steps[:fitted, :fitted].T
-        felt = level @ problem.between
+        effective = level @ problem.contrasts.intercensal_mean
         growth += problem.international[:fitted]
-        growth += effect[:, :, None] + felt[..., None] * problem.migration.loading[:, :fitted]
+        growth += effect[:, :, None] + effective[..., None] * problem.migration.loading[:, :fitted]
         people = self._along_cohorts(counts, growth)
-        felt, level = (np.clip(one, -BOUND, BOUND) * problem.migration.modelled[:, None] for one in (felt, level))
-        carried = own if problem.mortality.national_response is None else national
+        effective, level = (
+            np.clip(one, -BOUND, BOUND) * problem.migration.modelled[:, None] for one in (effective, level)
+        )
+        mortality_walk = own if problem.mortality.national_response is None else national
         youngest = people[:, :, -1, 0] - self._log_youngest[problem.counts[-1].year]
-        state = _State(people[:, :, -1], carried[:, :, -1], coefficients[:, :, -1], level[:, :, -1], youngest)
-        return Paths(people, coefficients, felt, effect), state
+        state = _State(people[:, :, -1], mortality_walk[:, :, -1], coefficients[:, :, -1], level[:, :, -1], youngest)
+        return Paths(people, coefficients, effective, effect), state
 
     def projected(self, parameters: Parameters, paths: Paths, state: _State, rng: np.random.Generator) -> Paths:
-        """Section 4.7, in stretches that end at the years of the national bounds."""
+        """`paths` carried on to `until` (section 4.7), in stretches that end at the years of the national bounds.
+
+        The bounds act by importance resampling: of a few candidates for a stretch, one is kept with a probability in
+        proportion to their density. Adding Gumbel noise to the log densities and taking the highest does that.
+        """
         problem, last = self.problem, self.problem.counts[-1].year
         if last == problem.years[-1]:
             return paths
@@ -130,7 +153,7 @@ class _Simulator:
         # Half the variance of ten years' drift in the youngest age's share is a lasting trend, and half a walk.
         drift = youngest_age_drift(problem) * scale / np.sqrt(np.mean(scale**2, axis=1, keepdims=True))
         trend = drift / np.sqrt(200) * rng.standard_normal(scale.shape)
-        forces = _Forces(deviations, scale, paths.effect, trend, drift / np.sqrt(20))
+        constants = _Constants(deviations, scale, paths.effect, trend, drift / np.sqrt(20))
 
         for start, end in pairwise(sorted({last, problem.years[-1], *(y for y in self._national_fives if y > last)})):
             kept: list[_State] = []
@@ -138,10 +161,10 @@ class _Simulator:
             for _ in range(_CANDIDATES if end in self._national_fives else 1):
                 tried = [states[-1]]
                 for year in range(start, end):
-                    tried.append(self._step(tried[-1], year, forces, rng))
+                    tried.append(self._step(tried[-1], year, constants, rng))
                 score = self._log_within_bounds(tried[-1], end) + rng.gumbel(size=len(best))
                 kept = (
-                    [_either(score > best, *pair) for pair in zip(tried[1:], kept, strict=True)] if kept else tried[1:]
+                    [_select(score > best, *pair) for pair in zip(tried[1:], kept, strict=True)] if kept else tried[1:]
                 )
                 best = np.maximum(best, score)
             states += kept
@@ -169,32 +192,39 @@ class _Simulator:
         by_age = np.lib.stride_tricks.sliding_window_view(unevenness, ages, axis=-1)[:, :, ::-1]
         return replace(paths, log_people=paths.log_people + by_age)
 
-    def _step(self, state: _State, year: int, forces: _Forces, rng: np.random.Generator) -> _State:
-        problem, sd, step = self.problem, forces.deviations, year - self.problem.years[0]
-        carried, coefficients, level = state.carried, state.coefficients, state.level
+    def _step(self, state: _State, year: int, constants: _Constants, rng: np.random.Generator) -> _State:
+        """The state a year after `year`: every cohort ages, and a new one enters at the youngest age."""
+        problem, sd, step = self.problem, constants.deviations, year - self.problem.years[0]
+        mortality_walk, coefficients, level = state.mortality_walk, state.coefficients, state.level
         if step >= problem.fitted:
-            level = _bounded_step(level, sd["migration_walk"] * forces.scale, rng) * problem.migration.modelled
+            level = _bounded_step(level, sd["migration_walk"] * constants.scale, rng) * problem.migration.modelled
             shocks = rng.standard_normal(coefficients.shape)
             if problem.settings.variant == "paper":
-                carried = carried + sd["national_mortality"][..., None] * rng.standard_normal(carried.shape)
-                coefficients = problem.mortality.centre[step] + carried + sd["area_mortality"][..., None] * shocks
+                mortality_walk = mortality_walk + sd["national_mortality"][..., None] * rng.standard_normal(
+                    mortality_walk.shape
+                )
+                coefficients = (
+                    problem.mortality.centre[step] + mortality_walk + sd["area_mortality"][..., None] * shocks
+                )
             else:
-                carried = carried + sd["area_mortality_walk"][..., None] * shocks
-                coefficients = problem.mortality.centre[step] + carried
+                mortality_walk = mortality_walk + sd["area_mortality_walk"][..., None] * shocks
+                coefficients = problem.mortality.centre[step] + mortality_walk
 
         noise = rng.standard_normal((*level.shape, len(self._noise_by_age)), np.float32)
-        noise *= (sd["cohort_noise"] * forces.scale)[..., None]
+        noise *= (sd["cohort_noise"] * constants.scale)[..., None]
         people = np.empty_like(state.log_people)
         people[..., 1:] = state.log_people[..., :-1] + problem.mortality.log_survival(coefficients)
-        people[..., 1:] += problem.international[step] + forces.effect
+        people[..., 1:] += problem.international[step] + constants.effect
         people[..., 1:] += level[..., None] * problem.migration.loading[:, step]
         people[..., 1:] += np.tensordot(noise, self._noise_by_age, 1)
-        youngest = state.youngest + forces.youngest_trend + forces.youngest_walk * rng.standard_normal(level.shape)
+        youngest = (
+            state.youngest + constants.youngest_trend + constants.youngest_walk * rng.standard_normal(level.shape)
+        )
         # These are shares: what some areas gain, the others lose.
         youngest -= np.log(np.exp(youngest).sum(axis=1) / np.exp(state.youngest).sum(axis=1))[:, None]
         youngest += _NATIONAL_YOUNGEST_WALK * rng.standard_normal((len(level), 1))
         people[..., 0] = youngest + self._log_youngest[year + 1]
-        return _State(people, carried, coefficients, level, youngest)
+        return _State(people, mortality_walk, coefficients, level, youngest)
 
     def _along_cohorts(self, counts: FloatArray, growth: FloatArray) -> FloatArray:
         """Each cohort runs forward from the census before; one that enters since runs back from the census after."""
@@ -237,7 +267,7 @@ class _Simulator:
 
 
 @dataclass(frozen=True)
-class _Forces:
+class _Constants:
     """What stays the same through one draw's projection, as [draw, leaf or 1, ...]."""
 
     deviations: dict[str, FloatArray]
@@ -253,6 +283,7 @@ def _bounded_step(level: FloatArray, sd: FloatArray, rng: np.random.Generator) -
     return np.clip(level + sd * special.ndtri(rng.uniform(low, high)), -BOUND, BOUND)
 
 
-def _either(first: BoolArray, one: _State, other: _State) -> _State:
+def _select(first: BoolArray, one: _State, other: _State) -> _State:
+    """`one` in the draws where `first` holds, and `other` in the rest."""
     pairs = zip(vars(one).values(), vars(other).values(), strict=True)
     return _State(*(np.where(first.reshape(-1, *[1] * (a.ndim - 1)), a, b) for a, b in pairs))

@@ -1,4 +1,10 @@
-"""Adult populations of small areas by the Bayesian cohort component model of Alexander and Alkema (2021)."""
+"""Adult populations of small areas by the Bayesian cohort component model of Alexander and Alkema (2021).
+
+Start with `definition`, the model in PyMC, and its `priors`. `problem` puts the counts (`data`, `migrants`) on the
+`grid`. `fitting` samples the same model through `density` and `kernels`, in coordinates that `laplace` finds.
+`components` projects each draw past the last census, and `outputs` makes the measures. Equation numbers in the code are
+the paper's; docs/models/subnational-specification.md states the model as it is here.
+"""
 
 from __future__ import annotations
 

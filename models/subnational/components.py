@@ -38,7 +38,10 @@ class Components:
 
 
 def log_migration_factor(rate: FloatArray) -> FloatArray:
-    """log(1 + rate), but finite where out-migration would empty a cohort."""
+    """log(1 + rate), continued smoothly by an inverse hyperbolic sine once over half a cohort leaves.
+
+    Counted out-migrants are not tied to the population, so a sampler may try a rate under -1, which has no logarithm.
+    """
     loss = priors.HEAVIEST_LOSS
     factor = np.log1p(np.maximum(rate, -loss))
     beyond = rate < -loss
@@ -46,10 +49,10 @@ def log_migration_factor(rate: FloatArray) -> FloatArray:
     return factor
 
 
-def components(problem: Problem, parameters: Arrays, deviations: Arrays, rng: np.random.Generator) -> Components:
-    """`parameters` are [draw, area, ...] as in `Problem.shapes`; `deviations` are [draw]."""
+def components(problem: Problem, parameters: Arrays, sds: Arrays, rng: np.random.Generator) -> Components:
+    """Complete each draw with its projected years. `parameters` are [draw, area, ...] as in `Problem.shapes`."""
     grid = problem.grid
-    sd = {name: value[:, None] for name, value in deviations.items()}
+    sd = {name: value[:, None] for name, value in sds.items()}
     steps = len(grid.years) - 1
 
     deviation = parameters["mortality_deviation"]
@@ -64,7 +67,7 @@ def components(problem: Problem, parameters: Arrays, deviations: Arrays, rng: np
         history[0]["drift"] = sd["youngest_age"] * rng.standard_normal(deviation.shape[:2])
     for year in range(grid.fitted, len(grid.years)):
         step = _Step(problem, parameters, sd, year, history[-1], np.log1p(-dying[:, :, year - 1]), rng)
-        history.append(step.constrained())
+        history.append(step.within_bounds())
 
     def by_year(name: str) -> FloatArray:
         return np.stack([state[name] for state in history], axis=2)
@@ -117,7 +120,8 @@ class _Step:
         national = self.problem.log_national_multiplier[self.year - 1]
         return self.last["log_population"][..., :-1] + self.log_survival + national
 
-    def constrained(self) -> Arrays:
+    def within_bounds(self) -> Arrays:
+        """The next state, by importance resampling: one of several proposals, weighted by the national bounds."""
         kept, best = self._proposal()
         for _ in range(_PROPOSALS - 1):
             state, score = self._proposal()
@@ -128,7 +132,10 @@ class _Step:
         return kept
 
     def _proposal(self) -> tuple[Arrays, FloatArray]:
-        """A draw from the random walks, and its log weight plus Gumbel noise, so that the highest is a fair pick."""
+        """A draw from the random walks, and its log weight plus Gumbel noise.
+
+        The highest such score picks a proposal with a probability in proportion to its weight (the Gumbel-max trick).
+        """
         state = self._migrants() if self.problem.migrants else self._net_migration()
         to_multipliers = np.linalg.inv(priors.age_differences(len(self.problem.grid.ages))).T
         noise = self.rng.standard_normal(self._cohorts.shape) @ to_multipliers
@@ -141,11 +148,12 @@ class _Step:
         return state, log_weight + self.rng.gumbel(size=len(log_weight))
 
     def _youngest(self) -> tuple[FloatArray, FloatArray]:
+        """The log population [draw, area] that enters at the youngest age, and the drift in each area's share of it."""
         problem, last = self.problem, self.last["log_population"][..., 0]
         if problem.settings.youngest_age_prior == "paper":
             youngest = problem.log_expected[:, self.year, 0] + priors.PAPER_SD * self.rng.standard_normal(last.shape)
             return youngest, np.zeros_like(last)
-        drift = self._persisting(self.last["drift"], self.sd["youngest_age"])
+        drift = self._ar1_step(self.last["drift"], self.sd["youngest_age"])
         # Shares drift; their total grows as the national figure does.
         growth = np.diff(problem.log_youngest)[self.year - 1] + self._national_error()
         total, drifted = (np.exp(one).sum(axis=1, keepdims=True) for one in (last, last + drift))
@@ -169,12 +177,12 @@ class _Step:
 
     def _net_migration(self) -> Arrays:
         """Net rates that balance. What they summed to in the past is census error as much as migration."""
-        level = self._persisting(self.last["net_level"], self.sd["net_level"])
+        level = self._ar1_step(self.last["net_level"], self.sd["net_level"])
         factor = np.exp(level[..., None] + self.parameters["net_pattern"])
         national = (factor * self._cohorts).sum(axis=1) / self._cohorts.sum(axis=1)
         return {"net_level": level, "rate": factor / national[:, None] - 1}
 
-    def _persisting(self, last: FloatArray, sd: FloatArray) -> FloatArray:
+    def _ar1_step(self, last: FloatArray, sd: FloatArray) -> FloatArray:
         fresh = sd * np.sqrt(1 - priors.PERSISTENCE**2) * self.rng.standard_normal(last.shape)
         return priors.PERSISTENCE * last + fresh
 

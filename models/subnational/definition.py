@@ -26,7 +26,7 @@ def define(problem: Problem) -> pm.Model:
     years, ages = grid.years[: grid.fitted], [age.label for age in grid.ages]
     coords = {"area": grid.areas, "year": years, "age": ages, "cohort": ages[:-1], "component": [1, 2]}
     with pm.Model(coords=coords | ({"step": years[:-1]} if grid.fitted > 1 else {})) as model:
-        sd = {name: _standard_deviation(name, problem) for name in problem.deviations}
+        sd = {name: _standard_deviation(name, problem) for name in problem.sds}
         log_population = _population(problem, sd)
         intercept, deviation = _mortality(sd)
         migration = _migrants(problem, sd) if problem.migrants else _net_migration(problem, sd)
@@ -41,15 +41,15 @@ def define(problem: Problem) -> pm.Model:
 
     for name, value in problem.starting_values().items():
         model.set_initval(model[name], value)
-    for name in problem.deviations:
-        model.set_initval(sd[name], priors.DEVIATIONS[name].median)
+    for name in problem.sds:
+        model.set_initval(sd[name], priors.SD_PRIORS[name].median)
     return model
 
 
 def _standard_deviation(name: str, problem: Problem) -> Tensor:
     if problem.settings.sd_priors == "paper":
         return pm.HalfNormal(f"sd_{name}", 1)
-    return pm.LogNormal(f"sd_{name}", np.log(priors.DEVIATIONS[name].median), priors.DEVIATIONS[name].spread)
+    return pm.LogNormal(f"sd_{name}", np.log(priors.SD_PRIORS[name].median), priors.SD_PRIORS[name].spread)
 
 
 def _population(problem: Problem, sd: dict[str, Tensor]) -> Tensor:

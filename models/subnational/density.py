@@ -1,4 +1,9 @@
-"""The model of `definition.py` as sparse matrices, for the compiled density and for Newton's method."""
+"""The model of `definition.py` as sparse matrices, for the compiled density and for the Gauss-Newton method.
+
+Every prior and every count says that some residual is normal about zero. Each residual is linear in three kinds of
+*feature*: the parameters, the log multipliers and the logs of the sums that censuses count. So the model is one sparse
+matrix applied to the features, and only the features need code of their own (`kernels.evaluate`).
+"""
 
 from __future__ import annotations
 
@@ -27,15 +32,18 @@ Sparse = Any
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Where each parameter is in one vector. Areas that are counted together lie side by side, in a block."""
+class Packing:
+    """Where each parameter lies in one flat vector.
+
+    Areas that some count ties together lie side by side, in a *block*. Blocks are nearly independent of each other.
+    """
 
     shapes: Mapping[str, tuple[int, ...]]
     place: IntArray  # [area]
     block_starts: IntArray
 
     @classmethod
-    def of(cls, problem: Problem) -> Layout:
+    def of(cls, problem: Problem) -> Packing:
         members = sparse.csr_array(np.vstack([counts.members for counts in (*problem.people, *problem.migrants)]))
         _, block = connected_components(members.T @ members, directed=False)
         each = sum(math.prod(shape) for shape in problem.shapes.values())
@@ -71,16 +79,18 @@ class Layout:
         return {name: vectors[..., index] for name, index in self.index.items()}
 
 
-class System:
-    """Newton's method takes log populations as the parameters, which keeps its matrices sparse.
+class Density:
+    """The model's residuals and their Jacobian, in either of two parameterisations.
 
-    The sampler takes the forward form, with multipliers in place of all but each cohort's first population. The
-    multipliers are known far more closely than the populations, so it is they that must be linear in its position.
+    Gauss-Newton takes the log populations as parameters (the centred form), which keeps its matrices sparse. The
+    sampler takes the *forward form* (non-centred): each cohort's first log population, and then its log multipliers.
+    Multipliers are known far more closely than populations, so it is they that must be linear in the sampler's
+    position.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.layout = problem, Layout.of(problem)
-        grid, size, people = problem.grid, self.layout.size, self.layout.index["log_population"]
+        self.problem, self.packing = problem, Packing.of(problem)
+        grid, size, people = problem.grid, self.packing.size, self.packing.index["log_population"]
         before, after = people[:, :-1, :-1].flatten(), people[:, 1:, 1:].flatten()
         _, step, cohort = np.indices(people[:, 1:, 1:].shape)
 
@@ -94,8 +104,8 @@ class System:
         rows = [*self._priors(), *self._data(size + len(before))]
         features = size + len(before) + len(lengths)
         self._residuals, offset = _stacked([(_widened(matrix, features), shift) for _, matrix, shift in rows])
-        numbers = {name: k for k, name in enumerate(problem.deviations)}
-        deviation_of = np.concatenate([np.full(len(shift), numbers.get(name, len(numbers))) for name, _, shift in rows])
+        numbers = {name: k for k, name in enumerate(problem.sds)}
+        sd_of = np.concatenate([np.full(len(shift), numbers.get(name, len(numbers))) for name, _, shift in rows])
 
         self.terms = kernels.Terms(
             _affine(self._forms, form_offset[by_step]),
@@ -106,11 +116,11 @@ class System:
             _affine(self._cells, np.zeros(self._cells.shape[0])),
             np.cumsum([0, *lengths]),
             _affine(self._residuals, offset),
-            deviation_of,
+            sd_of,
             people.reshape(len(grid.areas), -1).T.copy(),
             grid.log_national[: grid.fitted].flatten(),
-            np.log([priors.DEVIATIONS[name].median for name in problem.deviations]),
-            np.array([priors.DEVIATIONS[name].spread for name in problem.deviations])
+            np.log([priors.SD_PRIORS[name].median for name in problem.sds]),
+            np.array([priors.SD_PRIORS[name].spread for name in problem.sds])
             * (problem.settings.sd_priors == "calibrated"),
             priors.HEAVIEST_LOSS,
             (priors.BALANCE_LIMIT, priors.BALANCE_SOFTNESS),
@@ -138,39 +148,40 @@ class System:
         _, slopes, _, shares = kernels.evaluate(terms, parameters, False)
         by_step = slopes.reshape(-1, kernels.FORMS)
         carried = 1 - terms.in_persons * (by_step[:, kernels.ARRIVING] + by_step[:, kernels.LEAVING])
-        expected = self._picking(terms.before) * carried[:, None]
-        expected += _summing(slopes, np.arange(0, len(slopes) + 1, kernels.FORMS)) @ self._forms
-        sums = _summing(shares, terms.sum_starts) @ self._cells
+        expected = self._selector(terms.before) * carried[:, None]
+        expected += _weighted_sums(slopes, np.arange(0, len(slopes) + 1, kernels.FORMS)) @ self._forms
+        sums = _weighted_sums(shares, terms.sum_starts) @ self._cells
         return sparse.vstack(
-            [sparse.eye_array(len(parameters)), self._picking(terms.after) - expected, sums], format="csr"
+            [sparse.eye_array(len(parameters)), self._selector(terms.after) - expected, sums], format="csr"
         )
 
-    def _picking(self, index: IntArray) -> Sparse:
+    def _selector(self, index: IntArray) -> Sparse:
         """The matrix that picks out these parameters."""
         return sparse.csr_array(
-            (np.ones(index.size), index.ravel(), np.arange(index.size + 1)), shape=(index.size, self.layout.size)
+            (np.ones(index.size), index.ravel(), np.arange(index.size + 1)), shape=(index.size, self.packing.size)
         )
 
     def _log_cells(self, subject: str, area: IntArray, year: IntArray, age: IntArray) -> Sparse:
-        index = self.layout.index
+        index = self.packing.index
         if subject == "population":
-            return self._picking(index["log_population"][area, year, age])
+            return self._selector(index["log_population"][area, year, age])
         level, pattern = index[f"{subject}_level"], index[f"{subject}_pattern"]
-        return self._picking(level[area, year]) + self._picking(pattern[area, age])
+        return self._selector(level[area, year]) + self._selector(pattern[area, age])
 
     def _step_forms(self) -> list[tuple[Sparse, FloatArray]]:
-        problem, index = self.problem, self.layout.index
+        """The three linear forms of each cohort's step: its logit of dying, and its log arrivals and departures."""
+        problem, index = self.problem, self.packing.index
         area, step, cohort = np.indices(index["log_population"][:, 1:, 1:].shape).reshape(3, -1)
-        logit = self._picking(index["mortality_intercept"][area])
+        logit = self._selector(index["mortality_intercept"][area])
         for k, component in enumerate(problem.mortality.components):
-            logit += sparse.diags_array(component[cohort]) @ self._picking(index["mortality_deviation"][area, step, k])
+            logit += sparse.diags_array(component[cohort]) @ self._selector(index["mortality_deviation"][area, step, k])
         if problem.migrants:
             arriving, leaving = (self._log_cells(way, area, step + 1, cohort + 1) for way in DIRECTIONS)
         else:
             # With a rate of leaving of exp(0), the net rate is exp(arriving) - 1.
-            level = self._picking(index["net_level"][area, step + 1])
+            level = self._selector(index["net_level"][area, step + 1])
             arriving, leaving = (
-                level + self._picking(index["net_pattern"][area, cohort]),
+                level + self._selector(index["net_pattern"][area, cohort]),
                 sparse.csr_array(logit.shape),
             )
         zero = np.zeros(len(area))
@@ -189,50 +200,62 @@ class System:
 
     def _priors(self) -> Iterator[tuple[str, Sparse, FloatArray]]:
         """Rows of residuals, each with the name of its standard deviation if that is estimated."""
-        problem, index = self.problem, self.layout.index
+        problem, index = self.problem, self.packing.index
         years, ages = problem.grid.fitted, len(problem.grid.ages)
         people, expected = index["log_population"], problem.log_expected[:, :years]
         differences = np.eye(years) - np.eye(years, k=-1)
         persistent = _whitening(priors.autoregressive(years, priors.PERSISTENCE))
 
-        yield "", *_centred(people[:, 0], _whitening(problem.first_covariance), expected[:, 0])
+        yield "", *_residual_rows(people[:, 0], _whitening(problem.first_covariance), expected[:, 0])
         if problem.settings.youngest_age_prior == "paper":
-            yield "", *_centred(people[:, :, 0], np.eye(years)[1:] / priors.PAPER_SD, expected[:, :, 0])
+            yield "", *_residual_rows(people[:, :, 0], np.eye(years)[1:] / priors.PAPER_SD, expected[:, :, 0])
         else:
             drift = persistent[:-1, :-1] @ differences[1:]
-            yield "youngest_age", *_centred(people[:, :, 0], drift, problem.log_youngest[:years])
+            yield "youngest_age", *_residual_rows(people[:, :, 0], drift, problem.log_youngest[:years])
 
-        yield "mortality_intercept", *_centred(index["mortality_intercept"][:, None], np.eye(1))
-        yield "mortality_change", *_centred(index["mortality_deviation"].swapaxes(1, 2).reshape(-1, years), differences)
+        yield "mortality_intercept", *_residual_rows(index["mortality_intercept"][:, None], np.eye(1))
+        yield (
+            "mortality_change",
+            *_residual_rows(index["mortality_deviation"].swapaxes(1, 2).reshape(-1, years), differences),
+        )
 
         for way in DIRECTIONS if problem.migrants else ():
             level, pattern = index[f"{way}_level"], index[f"{way}_pattern"]
-            yield "", *_centred(level[:, :1], np.eye(1) / priors.FIRST_MIGRANTS_SD, problem.log_first_migrants[:, None])
-            yield f"{way}_migration", *_centred(level, differences[:-1, :-1] @ differences[1:])
-            yield "", *_centred(pattern, _whitening(problem.pattern_covariance), problem.log_standard_pattern)
+            yield (
+                "",
+                *_residual_rows(
+                    level[:, :1], np.eye(1) / priors.FIRST_MIGRANTS_SD, problem.log_first_migrants[:, None]
+                ),
+            )
+            yield f"{way}_migration", *_residual_rows(level, differences[:-1, :-1] @ differences[1:])
+            yield "", *_residual_rows(pattern, _whitening(problem.pattern_covariance), problem.log_standard_pattern)
         if not problem.migrants:
-            yield "net_level", *_centred(index["net_level"], persistent)
+            yield "net_level", *_residual_rows(index["net_level"], persistent)
             by_age = _whitening(problem.net_pattern_covariance)
-            yield "net_pattern", *_centred(index["net_pattern"], by_age, problem.expected_net_pattern)
+            yield "net_pattern", *_residual_rows(index["net_pattern"], by_age, problem.expected_net_pattern)
 
-        multipliers = self.layout.size + np.arange(people[:, 1:, 1:].size).reshape(-1, ages - 1)
+        multipliers = self.packing.size + np.arange(people[:, 1:, 1:].size).reshape(-1, ages - 1)
         national = np.tile(problem.log_national_multiplier[: years - 1], (len(people), 1))
-        yield "multiplier", *_centred(multipliers, priors.age_differences(ages), national)
+        yield "multiplier", *_residual_rows(multipliers, priors.age_differences(ages), national)
 
     def _data(self, first_feature: int) -> Iterator[tuple[str, Sparse, FloatArray]]:
+        """Rows of residuals for the counts, whitened by their stated covariance."""
         for counts in (*self.problem.people, *self.problem.migrants):
             sums = first_feature + np.arange(counts.log_count.size).reshape(counts.log_count.shape)
             first_feature += sums.size
-            yield "", *_centred(sums, _whitening(counts.covariance), counts.log_count)
+            yield "", *_residual_rows(sums, _whitening(counts.covariance), counts.log_count)
 
 
 def _whitening(covariance: FloatArray) -> FloatArray:
+    """The inverse of the Cholesky factor, which turns errors with this covariance into independent standard ones."""
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     # Entries that are zero but for rounding would cost as much as any other.
     return np.where(np.abs(whitening) > 1e-12, whitening, 0)
 
 
-def _centred(features: IntArray, matrix: FloatArray, centre: FloatArray | float = 0.0) -> tuple[Sparse, FloatArray]:
+def _residual_rows(
+    features: IntArray, matrix: FloatArray, centre: FloatArray | float = 0.0
+) -> tuple[Sparse, FloatArray]:
     """The rows `matrix @ (features - centre)` for each row of `features`, which may each have their own matrix."""
     matrices = np.broadcast_to(matrix, (len(features), *matrix.shape[-2:]))
     offset = -np.einsum("nij,nj->ni", matrices, np.broadcast_to(centre, features.shape)).ravel()
@@ -242,7 +265,7 @@ def _centred(features: IntArray, matrix: FloatArray, centre: FloatArray | float 
     return sparse.csr_array((matrices[which, row, column], places), shape=shape), offset
 
 
-def _summing(weights: FloatArray, starts: IntArray) -> Sparse:
+def _weighted_sums(weights: FloatArray, starts: IntArray) -> Sparse:
     """The matrix that makes a weighted sum of each run of a vector."""
     return sparse.csr_array((weights, np.arange(len(weights)), starts), shape=(len(starts) - 1, len(weights)))
 

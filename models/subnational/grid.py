@@ -24,7 +24,10 @@ _MOST_VALUES = 40_000_000
 
 @dataclass(frozen=True)
 class Grid:
-    """1 July of every fifth year, through the last census year. The first `fitted` years end there."""
+    """The areas, five-year ages and years of a run. Populations are on 1 July of every fifth year.
+
+    The first `fitted` of `years` end with that of the last census, and the rest are projected.
+    """
 
     geography: Geography
     national: National
@@ -90,7 +93,7 @@ class Grid:
         return np.exp(np.log(people).mean(axis=0))
 
     def weights(self, time: float) -> FloatArray:
-        """[fitted year]: the straight line through the two years around `time`, or the two nearest to it."""
+        """[fitted year]: weights that interpolate linearly to `time`, or extrapolate from the two nearest years."""
         weights = np.zeros(self.fitted)
         if self.fitted == 1:
             return weights + 1

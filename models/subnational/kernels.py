@@ -1,6 +1,8 @@
-"""The log density and its gradient, compiled once for every country and cached.
+"""The log density and its gradient, compiled by numba once for every country and cached.
 
-Nothing here knows demography but the step of a cohort: the model arrives as sparse matrices (`density.py`).
+The only demography here is a cohort's step, in `evaluate`. The rest of the model arrives as sparse matrices
+(`density.py`). Gradients are by reverse-mode differentiation, written by hand: `by_x` is the derivative with respect to
+x.
 """
 
 from __future__ import annotations
@@ -48,11 +50,11 @@ class Terms(NamedTuple):
     cells: Affine  # the log cells of each observed sum in turn
     sum_starts: IntArray
     residuals: Affine
-    deviation_of: IntArray  # [residual]: which standard deviation it has; one past the last, for 1
+    sd_of: IntArray  # [residual]: which standard deviation it has; one past the last, for 1
     population: IntArray  # [cell, area]: the parameters that add up to each national figure
     log_national: FloatArray  # [cell]
-    log_medians: FloatArray  # [deviation]
-    spreads: FloatArray  # [deviation], of their logs; zero for a half-normal prior
+    log_medians: FloatArray  # [sd]
+    spreads: FloatArray  # [sd], of their logs; zero for a half-normal prior
     # Passed, and not imported, because numba's cache would not notice a change in another file.
     heaviest_loss: float
     balance: tuple[float, float]  # limit, softness
@@ -62,13 +64,13 @@ class Terms(NamedTuple):
 class Whitening(NamedTuple):
     """A map from about standard normal positions to log standard deviations and parameters (`laplace.py`)."""
 
-    log_deviations: FloatArray
-    deviation_factor: FloatArray  # [deviation, deviation]
+    log_sds: FloatArray
+    sd_factor: FloatArray  # [sd, sd]
     centre: FloatArray  # [parameter], in forward form
     block_starts: IntArray
     axes: FloatArray  # each block's [parameter, axis] in turn, flat, in single precision
-    precision: FloatArray  # [axis, deviation]: the part of each axis's unit precision that each supplies
-    pull: FloatArray  # [axis, deviation]: the gradient along each axis that each supplies
+    precision: FloatArray  # [axis, sd]: the part of each axis's unit precision that each supplies
+    score: FloatArray  # [axis, sd]: the gradient along each axis that each supplies
     set_starts: IntArray  # sets of parameters whose exponentials are observed as a sum
     set_members: IntArray
     set_shares: FloatArray
@@ -99,9 +101,11 @@ def _add_transposed(affine: Affine, vector: FloatArray, total: FloatArray) -> No
 def evaluate(
     terms: Terms, parameters: FloatArray, forward: bool | np.bool_
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Features; each step's slope along its forms; its [step, 2] rates of arriving and leaving; cells' shares of sums.
+    """The features, and what their derivatives need.
 
-    In `forward` form, a parameter that would be a log population after a step is that step's log multiplier.
+    Returns the features; the derivative of each step's log population along its forms; each step's rates of arriving
+    and leaving; and each cell's share of the sum that it is counted in. In `forward` form, a parameter that would be a
+    log population after a step is that step's log multiplier.
     """
     forms = _apply(terms.forms, parameters)
     size, steps, starts = len(parameters), len(terms.before), terms.sum_starts
@@ -149,27 +153,25 @@ def evaluate(
 
 
 @_compiled
-def log_density(
-    terms: Terms, log_deviations: FloatArray, parameters: FloatArray
-) -> tuple[float, FloatArray, FloatArray]:
+def log_density(terms: Terms, log_sds: FloatArray, parameters: FloatArray) -> tuple[float, FloatArray, FloatArray]:
     """The log posterior of parameters in forward form, up to a constant, and its gradient along each argument."""
-    size, steps, starts, count = len(parameters), len(terms.before), terms.sum_starts, len(log_deviations)
+    size, steps, starts, count = len(parameters), len(terms.before), terms.sum_starts, len(log_sds)
     features, slopes, rates, shares = evaluate(terms, parameters, _YES)
     residuals = _apply(terms.residuals, features)
 
     precision, squares, rows = np.ones(count + 1), np.zeros(count + 1), np.zeros(count + 1)
     for k in range(count):
-        precision[k] = math.exp(-2 * log_deviations[k])
+        precision[k] = math.exp(-2 * log_sds[k])
     for row in range(len(residuals)):
-        k = terms.deviation_of[row]
+        k = terms.sd_of[row]
         squares[k] += residuals[row] * residuals[row]
         rows[k] += 1
         residuals[row] *= -precision[k]
-    value, by_deviation = -squares[count] / 2, np.empty(count)
+    value, by_log_sd = -squares[count] / 2, np.empty(count)
     for k in range(count):
-        prior, slope, _ = deviation_prior(log_deviations[k], terms.log_medians[k], terms.spreads[k])
-        value += prior - precision[k] * squares[k] / 2 - rows[k] * log_deviations[k]
-        by_deviation[k] = slope + precision[k] * squares[k] - rows[k]
+        prior, slope, _ = sd_prior(log_sds[k], terms.log_medians[k], terms.spreads[k])
+        value += prior - precision[k] * squares[k] / 2 - rows[k] * log_sds[k]
+        by_log_sd[k] = slope + precision[k] * squares[k] - rows[k]
 
     by_feature, by_form, people = np.zeros(len(features)), np.zeros(len(slopes)), np.empty(size)
     _add_transposed(terms.residuals, residuals, by_feature)
@@ -188,21 +190,22 @@ def log_density(
         by_feature[terms.before[step]] += by_after - terms.in_persons * by_rates
         by_feature[terms.after[step]] += by_feature[size + step]
     _add_transposed(terms.forms, by_form, by_feature)
-    return value, by_deviation, by_feature[:size]
+    return value, by_log_sd, by_feature[:size]
 
 
 @_compiled
-def deviation_prior(log_deviation: float, log_median: float, sd: float) -> tuple[float, float, float]:
-    """The prior's log density on the log scale, its slope and its curvature."""
-    if sd == 0:
-        variance = math.exp(2 * log_deviation)
-        return log_deviation - variance / 2, 1 - variance, -2 * variance
-    z = (log_deviation - log_median) / sd
-    return -z * z / 2, -z / sd, -1 / sd**2
+def sd_prior(log_sd: float, log_median: float, spread: float) -> tuple[float, float, float]:
+    """The log prior of a log sd, and its two derivatives. It is log-normal, or half-normal if `spread` is 0."""
+    if spread == 0:
+        variance = math.exp(2 * log_sd)
+        return log_sd - variance / 2, 1 - variance, -2 * variance
+    z = (log_sd - log_median) / spread
+    return -z * z / 2, -z / spread, -1 / spread**2
 
 
 @_compiled
 def _balance(terms: Terms, people: FloatArray, rates: FloatArray, by_feature: FloatArray, by_form: FloatArray) -> float:
+    """The log penalty on national net internal migration (eq. 43). Adds its gradient to the last two arguments."""
     limit, softness = terms.balance
     cells = len(terms.log_national)
     net, total, slope = np.zeros(cells), np.zeros(cells), np.zeros(cells)
@@ -227,7 +230,10 @@ def _balance(terms: Terms, people: FloatArray, rates: FloatArray, by_feature: Fl
 
 @_compiled
 def _national_bounds(terms: Terms, features: FloatArray, people: FloatArray, by_feature: FloatArray) -> float:
-    """Also fills in `people`, the exponentials of the log populations."""
+    """The log probability that the national bounds hold (eq. 20-22). Its gradient is added to `by_feature`.
+
+    Also fills `people` with the populations.
+    """
     below, above, spread = terms.bounds
     value = 0.0
     for cell in range(len(terms.log_national)):
@@ -241,7 +247,7 @@ def _national_bounds(terms: Terms, features: FloatArray, people: FloatArray, by_
         if z > -30:
             twice_cdf = math.erfc(-z / math.sqrt(2))
             log_twice_cdf, slope = math.log(twice_cdf), math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / twice_cdf
-        else:
+        else:  # erfc would underflow, so this is the normal tail's asymptote.
             log_twice_cdf, slope = -z * z / 2 - math.log(-z * math.sqrt(math.pi / 2)), -z - 1 / z
         value += log_twice_cdf - math.log(math.erfc(-edge / math.sqrt(2)))
         for i in terms.population[cell]:
@@ -274,21 +280,21 @@ def along_axes(white: Whitening, vector: FloatArray, transposed: bool | np.bool_
 @_vectorised
 def unwhiten(white: Whitening, position: FloatArray) -> tuple[FloatArray, FloatArray, tuple[FloatArray, ...]]:
     """Log standard deviations, parameters in forward form, and what the gradient needs of the way there."""
-    count, size = len(white.log_deviations), len(white.centre)
-    log_deviations, gain = np.empty(count), np.empty(count)
+    count, size = len(white.log_sds), len(white.centre)
+    log_sds, gain = np.empty(count), np.empty(count)
     for k in range(count):
         shift = 0.0
         for j in range(count):
-            shift += white.deviation_factor[k, j] * position[j]
-        log_deviations[k], gain[k] = white.log_deviations[k] + shift, math.expm1(-2 * shift)
+            shift += white.sd_factor[k, j] * position[j]
+        log_sds[k], gain[k] = white.log_sds[k] + shift, math.expm1(-2 * shift)
 
     scale, mean, along = np.empty(size), np.empty(size), np.empty(size)
     for axis in range(size):
-        precision, pull = 1.0, 0.0
+        precision, score = 1.0, 0.0
         for k in range(count):
             precision += white.precision[axis, k] * gain[k]
-            pull += white.pull[axis, k] * gain[k]
-        scale[axis], mean[axis] = 1 / math.sqrt(precision), pull / precision
+            score += white.score[axis, k] * gain[k]
+        scale[axis], mean[axis] = 1 / math.sqrt(precision), score / precision
         along[axis] = mean[axis] + scale[axis] * position[count + axis]
     parameters = along_axes(white, along, _NO)
 
@@ -306,13 +312,14 @@ def unwhiten(white: Whitening, position: FloatArray) -> tuple[FloatArray, FloatA
             parameters[white.set_members[at]] -= bend
     for i in range(size):
         parameters[i] += white.centre[i]
-    return log_deviations, parameters, (gain, scale, mean, shares)
+    return log_sds, parameters, (gain, scale, mean, shares)
 
 
 @_vectorised
 def whitened_log_density(terms: Terms, white: Whitening, position: FloatArray) -> tuple[float, FloatArray]:
-    log_deviations, parameters, (gain, scale, mean, shares) = unwhiten(white, position)
-    value, by_deviation, by_parameter = log_density(terms, log_deviations, parameters)
+    """The log posterior at a position of the sampler, with the Jacobian of `unwhiten`, and its gradient."""
+    log_sds, parameters, (gain, scale, mean, shares) = unwhiten(white, position)
+    value, by_log_sd, by_parameter = log_density(terms, log_sds, parameters)
     count, size = len(gain), len(scale)
 
     for i in range(len(white.set_starts) - 1):
@@ -327,11 +334,11 @@ def whitened_log_density(terms: Terms, white: Whitening, position: FloatArray) -
     for axis in range(size):
         value += math.log(scale[axis])
         gradient[count + axis] = by_axis[axis] * scale[axis]
-        by_pull = by_axis[axis] * scale[axis] ** 2
-        by_precision = -by_pull * (mean[axis] + scale[axis] * position[count + axis] / 2) - scale[axis] ** 2 / 2
+        by_score = by_axis[axis] * scale[axis] ** 2
+        by_precision = -by_score * (mean[axis] + scale[axis] * position[count + axis] / 2) - scale[axis] ** 2 / 2
         for k in range(count):
-            by_gain[k] += by_pull * white.pull[axis, k] + by_precision * white.precision[axis, k]
+            by_gain[k] += by_score * white.score[axis, k] + by_precision * white.precision[axis, k]
     for k in range(count):
         for j in range(count):
-            gradient[j] += white.deviation_factor[k, j] * (by_deviation[k] - 2 * (1 + gain[k]) * by_gain[k])
+            gradient[j] += white.sd_factor[k, j] * (by_log_sd[k] - 2 * (1 + gain[k]) * by_gain[k])
     return value, gradient

@@ -31,12 +31,12 @@ _DESCRIPTIONS = {
         "Factor for what else changes a cohort in the period, such as international migration and misreported ages, "
         "by age at its start."
     ),
-    **{f"sd_{name}": f"Standard deviation of {deviation.of}." for name, deviation in priors.DEVIATIONS.items()},
+    **{f"sd_{name}": f"Standard deviation of {prior.of}." for name, prior in priors.SD_PRIORS.items()},
 }
 
 
 def measures(
-    problem: Problem, parts: Components, deviations: Mapping[str, FloatArray], rng: np.random.Generator
+    problem: Problem, parts: Components, sds: Mapping[str, FloatArray], rng: np.random.Generator
 ) -> tuple[Measure, ...]:
     grid = problem.grid
     national = _national_departures(grid, len(parts.log_population), rng)[:, None]
@@ -70,7 +70,7 @@ def measures(
         Measure("population", _DESCRIPTIONS["population"], people, grid.areas, grid.years, (grid.sex,), grid.ages),
         *(flows() if len(grid.years) > 1 else ()),
         constant("mortality_intercept", parts.mortality_intercept, grid.areas),
-        *(constant(f"sd_{name}", draws, (grid.geography.country,)) for name, draws in deviations.items()),
+        *(constant(f"sd_{name}", draws, (grid.geography.country,)) for name, draws in sds.items()),
     )
 
 

@@ -1,4 +1,8 @@
-"""The fixed numbers of the priors. All are on the log or logit scale, and per five-year step."""
+"""The fixed numbers of the priors. All are on the log or logit scale, and per five-year step.
+
+A number with an equation beside it is the paper's. The others are this project's judgement of what is demographically
+plausible, whose calibration benchmarks/subnational_calibration.py measures.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +13,24 @@ import numpy as np
 from popstore.demography.arrays import FloatArray
 
 
-class Deviation(NamedTuple):
-    """A standard deviation that is estimated."""
+class SdPrior(NamedTuple):
+    """The log-normal prior of a standard deviation that is estimated."""
 
-    median: float  # of its calibrated prior
-    of: str
+    median: float
+    of: str  # what it is the standard deviation of
     spread: float = 0.5  # the standard deviation of its log
 
 
-DEVIATIONS = {
+SD_PRIORS = {
     # No deaths are observed. Left free, these would grow until mortality explained every fault in a census.
-    "mortality_intercept": Deviation(0.2, "areas' levels of logit mortality", 0.1),
-    "mortality_change": Deviation(0.1, "a step in an area's coefficients of logit mortality", 0.1),
-    "multiplier": Deviation(0.03, "differences between neighbouring ages' log multipliers"),
-    "youngest_age": Deviation(0.05, "a step in an area's log share of the youngest age group"),
-    "in_migration": Deviation(0.1, "second differences of log in-migrants"),
-    "out_migration": Deviation(0.1, "second differences of log out-migrants"),
-    "net_level": Deviation(0.05, "an area's level of net migration in a step, as log(1 + rate)"),
-    "net_pattern": Deviation(0.04, "an area's lasting net migration at each age, as log(1 + rate)"),
+    "mortality_intercept": SdPrior(0.2, "areas' levels of logit mortality", 0.1),
+    "mortality_change": SdPrior(0.1, "a step in an area's coefficients of logit mortality", 0.1),
+    "multiplier": SdPrior(0.03, "differences between neighbouring ages' log multipliers"),
+    "youngest_age": SdPrior(0.05, "a step in an area's log share of the youngest age group"),
+    "in_migration": SdPrior(0.1, "second differences of log in-migrants"),
+    "out_migration": SdPrior(0.1, "second differences of log out-migrants"),
+    "net_level": SdPrior(0.05, "an area's level of net migration in a step, as log(1 + rate)"),
+    "net_pattern": SdPrior(0.04, "an area's lasting net migration at each age, as log(1 + rate)"),
 }
 
 # Eq. 23 and 24.
@@ -40,13 +44,16 @@ UNDIVIDED_LEVEL_SD = 0.7  # for areas that no census tells apart
 PERSISTENCE = 0.5
 # The correlation of neighbouring ages in an area's pattern of migration.
 AGE_CORRELATION = 0.7
+# How far an area's log age pattern of migrants may be from the Rogers-Castro schedule's.
 PATTERN_SD = 0.4
 # How much of the difference between an area's shares of neighbouring ages is expected to be renewed by migration.
 LASTING_AGE_STRUCTURE = 0.25
+# In place of the uniform priors of eq. 31 and 34: a tenth of an area's people move in a step, within a factor of 20.
 FIRST_MIGRANTS_SHARE = 0.1
 FIRST_MIGRANTS_SD = 1.5
 
-# Eq. 43, with a steep slope for its wall.
+# Eq. 43 holds the nation's net internal migration within 10% of each age group. A hard limit has no gradient to turn
+# the sampler back, so any excess is penalised as a normal error with this small standard deviation.
 BALANCE_LIMIT = 0.1
 BALANCE_SOFTNESS = 0.01
 # Where net out-migration takes more of a cohort than this, log(1 + rate) gives way to a curve that stays finite.

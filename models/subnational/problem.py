@@ -24,7 +24,10 @@ from popstore.models.subnational.settings import Settings
 
 @dataclass(frozen=True)
 class Problem:
-    """Arrays over years cover the projection too. Those over `cohort` have every age but the last."""
+    """All that a fit needs. Arrays over years cover the projection too.
+
+    A `cohort` axis is the age group at the start of a step. It lacks the oldest, which leaves the model in that step.
+    """
 
     settings: Settings
     grid: Grid
@@ -41,7 +44,7 @@ class Problem:
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """One area's parameters."""
+        """The name and shape of each of one area's parameters."""
         years, ages = self.grid.fitted, len(self.grid.ages)
         shapes = {"mortality_intercept": (), "mortality_deviation": (years, 2), "log_population": (years, ages)}
         if not self.migrants:
@@ -49,8 +52,8 @@ class Problem:
         return {**shapes, **{f"{d}_{p}": (n,) for d in DIRECTIONS for p, n in (("level", years), ("pattern", ages))}}
 
     @property
-    def deviations(self) -> tuple[str, ...]:
-        """The standard deviations that are estimated."""
+    def sds(self) -> tuple[str, ...]:
+        """The names of the standard deviations that are estimated."""
         youngest = ("youngest_age",) if self.settings.youngest_age_prior == "calibrated" else ()
         migration = ("in_migration", "out_migration") if self.migrants else ("net_level", "net_pattern")
         return ("mortality_intercept", "mortality_change", "multiplier", *youngest, *migration)
@@ -62,7 +65,11 @@ class Problem:
 
     @property
     def log_national_multiplier(self) -> FloatArray:
-        """[step, cohort]: the centre of the log multipliers' prior."""
+        """[step, cohort]: the centre of the log multipliers' prior.
+
+        It is the change in each national cohort that mortality does not explain: international migration, and the
+        errors that all areas share in a census.
+        """
         nation = special.logsumexp(self.log_expected, axis=0)
         unexplained = nation[1:, 1:] - nation[:-1, :-1] - special.log_expit(-self.national_logit)
         return unexplained * (self.settings.multiplier_prior == "calibrated")
@@ -99,7 +106,7 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     grid = Grid.of(inputs, settings)
     people, about_people = observe_people(inputs.censuses, grid, settings)
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
-    undivided, about_areas = _undivided(people, grid, settings)
+    undivided, about_areas = _never_counted_apart(people, grid, settings)
 
     log_shares, first_variance = _log_shares(people, grid), _first_variance(people)
     identity = np.eye(len(grid.ages))
@@ -149,7 +156,7 @@ def _mortality_components(grid: Grid) -> PrincipalComponents:
     return PrincipalComponents.of(np.array([_logit_deaths(float(start), grid) for start in starts]))
 
 
-def _undivided(people: Sequence[Observed], grid: Grid, settings: Settings) -> tuple[BoolArray, list[Finding]]:
+def _never_counted_apart(people: Sequence[Observed], grid: Grid, settings: Settings) -> tuple[BoolArray, list[Finding]]:
     """Which areas are only ever counted together with another."""
     together = defaultdict(list)
     for area, counted_in in zip(grid.areas, np.vstack([counts.members for counts in people]).T, strict=True):
@@ -194,10 +201,10 @@ def _log_shares(people: Sequence[Observed], grid: Grid) -> FloatArray:
 
 
 def _expected_net_pattern(log_shares: FloatArray, variance: FloatArray) -> FloatArray:
-    """[area, cohort], from the first census's [area, age].
+    """[area, cohort]: the prior mean of lasting net migration, from the first census's log shares [area, age].
 
     Where an area's share of the nation rises from one age to the next, earlier cohorts have probably moved in at that
-    age. A rise counts for less as more of it may be chance.
+    age. Each rise is shrunk by its reliability: the part of its variance that is not the counts' own error.
     """
     rise = np.diff(log_shares - special.logsumexp(log_shares, axis=0), axis=1)
     reliability = priors.FIRST_AGE_SD**2 / (priors.FIRST_AGE_SD**2 + variance[:, 1:] + variance[:, :-1])

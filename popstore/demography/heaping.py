@@ -1,4 +1,7 @@
-"""Indices of age heaping. Each takes counts by single age from age 0, or from `first_age`, on the last axis."""
+"""Indices of age heaping: the habit of reporting ages that end in certain digits, above all 0 and 5.
+
+Each takes counts by single age on the last axis, from `first_age` on.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,10 @@ from popstore.demography.arrays import FloatArray
 
 
 def whipple(counts: FloatArray, first_age: int = 0, ages: range = range(23, 63)) -> FloatArray:
-    """100 when ages ending in 0 and 5 hold their fifth of `ages`, and 500 when they hold everyone."""
+    """Whipple's index: 100 when ages ending in 0 and 5 hold their fifth of `ages`, and 500 when they hold everyone.
+
+    The UN calls data under 105 highly accurate, from 125 rough, and from 175 very rough.
+    """
     if len(ages) % 5:
         raise ValueError("Whipple's index needs a multiple of five ages")
     within = counts[..., np.array(ages) - first_age]

@@ -36,21 +36,23 @@ _LEAST_RATE = 1e-12
 
 @dataclass(frozen=True)
 class LifeTable:
-    """The usual columns, for one birth. Within the open group the death rate is taken to be constant."""
+    """A period life table with a radix of one birth. Within the open group the death rate is taken to be constant."""
 
     ages: tuple[AgeGroup, ...]
     sex: Sex
-    mx: FloatArray
-    qx: FloatArray
-    lx: FloatArray
-    Lx: FloatArray
+    mx: FloatArray  # deaths per person-year
+    qx: FloatArray  # the probability of dying in the group, for those who reach it
+    lx: FloatArray  # survivors to its start
+    Lx: FloatArray  # person-years lived in it
 
     @cached_property
     def Tx(self) -> FloatArray:
+        """Person-years lived from the start of each age group onward."""
         return np.cumsum(self.Lx[..., ::-1], axis=-1)[..., ::-1]
 
     @property
     def e0(self) -> FloatArray:
+        """Life expectancy at birth, in years."""
         return self.Lx.sum(axis=-1)
 
     @property
@@ -82,7 +84,11 @@ class LifeTable:
         return alive[..., :n] - alive[..., n:], np.maximum(years[..., :n] - years[..., n:], np.finfo(float).tiny)
 
     def _at(self, exact: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """l(x) and T(x) at any ages. Before birth nobody dies."""
+        """Survivors l(x) and remaining person-years T(x) at any exact ages. Before birth nobody dies.
+
+        Within a single year of age or the open group the death rate is constant. A wider group is first split into
+        single ages.
+        """
         starts, stops = _bounds(self.ages)
         born = np.maximum(exact, 0)
         group = np.searchsorted(starts, born, side="right") - 1
@@ -102,7 +108,11 @@ class LifeTable:
 
 
 def life_table(mx: FloatArray, ages: Sequence[AgeGroup], sex: Sex = "both") -> LifeTable:
-    """The table for death rates in groups of any widths that run from birth to an open group."""
+    """The table for death rates in groups of any widths that run from birth to an open group.
+
+    In a group n years wide, qx = n mx / (1 + (n - ax) mx), where ax is the mean time lived in it by those who die in
+    it.
+    """
     ages, mx = tuple(ages), np.asarray(mx, dtype=float)
     _check(mx, ages)
     rate = np.maximum(mx, _LEAST_RATE)
@@ -124,12 +134,18 @@ def survival_ages(step: int, open_age: int) -> tuple[AgeGroup, ...]:
 
 
 def survival_ratios(table: LifeTable, step: int, open_age: int) -> FloatArray:
-    """Births into the first group, then each group into the next, and last the open group within itself."""
+    """The share of each cohort that lives through one step, L(x + step) / L(x), by its age group at the end.
+
+    The first entry is for those born during the step, and the last for those who began it in the open group.
+    """
     return table.survival(step, survival_ages(step, open_age))
 
 
 def e0_from_survival(survival: FloatArray, step: int) -> FloatArray:
-    """Life expectancy at birth from ratios laid out as `survival_ratios` gives them."""
+    """Life expectancy at birth from ratios laid out as `survival_ratios` gives them.
+
+    The ratios' running product gives each Lx, and the open group's person-years are a geometric series.
+    """
     years = step * np.cumprod(survival[..., :-1], axis=-1)
     return years[..., :-1].sum(axis=-1) + years[..., -1] / (1 - survival[..., -1])
 
@@ -167,7 +183,7 @@ def single_age_mortality(
     # Bend a typical curve smoothly towards the groups' rates; then remove what is left, group by group.
     rates = np.broadcast_to(typical, (*mx.shape[:-1], len(singles)))
     for _ in range(3):
-        rates = rates * np.exp(np.clip(np.log(excess(rates)), -5, 5) @ _spreading(ages))
+        rates = rates * np.exp(np.clip(np.log(excess(rates)), -5, 5) @ _interpolation_to_single_ages(ages))
     for _ in range(6):
         rates = rates * excess(rates)[..., group]
     return rates, singles
@@ -219,7 +235,11 @@ def _bounds(ages: Sequence[AgeGroup]) -> tuple[FloatArray, FloatArray]:
 
 
 def _years_lived_by_the_dying(mx: FloatArray, ages: tuple[AgeGroup, ...], sex: Sex) -> FloatArray:
-    """nax in closed groups: its value under a constant rate, plus Greville's term for the slope of the rates."""
+    """ax: the mean years lived in each closed group by those who die in it.
+
+    It is the value under a constant death rate plus Greville's correction, n^2 / 12 times the slope of log mx. Under
+    age five, where deaths crowd into the first weeks, empirical rules give it from the infant death rate.
+    """
     starts, stops = _bounds(ages)
     n = stops - starts
     hazard = np.clip(n * mx, 1e-4, 500)
@@ -230,9 +250,9 @@ def _years_lived_by_the_dying(mx: FloatArray, ages: tuple[AgeGroup, ...], sex: S
     ax = constant + n**2 / 12 * np.clip(slope, -0.2, 0.2)
     infant = mx[..., 0]
     if ages[0] == (0, 1):
-        ax[..., 0] = _by_sex(infant, sex, _INFANT_AX)
+        ax[..., 0] = _empirical_ax(infant, sex, _INFANT_AX)
         if ages[1:2] == ((1, 5),):
-            ax[..., 1] = _by_sex(infant, sex, _CHILD_AX)
+            ax[..., 1] = _empirical_ax(infant, sex, _CHILD_AX)
     elif ages[0] == (0, 5):
         ax[..., 0] = np.minimum(0.55 + 10 * infant, 1.0)
     # Nobody would survive a group in which nax reached 1 / mx.
@@ -247,13 +267,13 @@ _INFANT_AX = {
 _CHILD_AX = {"female": ((0, 0.107), (1.522, 1.361)), "male": ((0, 0.107), (1.651, 1.352))}
 
 
-def _by_sex(infant: FloatArray, sex: Sex, lines: Mapping[str, tuple[tuple[float, ...], ...]]) -> FloatArray:
+def _empirical_ax(infant: FloatArray, sex: Sex, lines: Mapping[str, tuple[tuple[float, ...], ...]]) -> FloatArray:
     chosen = list(lines.values()) if sex == "both" else [lines[sex]]
     return np.mean([np.interp(infant, rates, ax) for rates, ax in chosen], axis=0)
 
 
 @lru_cache(maxsize=16)
-def _spreading(ages: tuple[AgeGroup, ...]) -> FloatArray:
+def _interpolation_to_single_ages(ages: tuple[AgeGroup, ...]) -> FloatArray:
     """The matrix [group, single age] that draws straight lines between the middles of the closed groups."""
     starts, stops = _bounds(ages[:-1])
     matrix = np.zeros((len(ages), ages[-1].start + 1))

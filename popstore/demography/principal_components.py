@@ -13,6 +13,12 @@ __all__ = ["PrincipalComponents"]
 
 @dataclass(frozen=True)
 class PrincipalComponents:
+    """A schedule over age as `mean` plus a few coefficients times `components`.
+
+    The components are the leading right singular vectors of past schedules. For logit mortality the first is usually
+    the overall level, and the second the balance between younger and older ages.
+    """
+
     mean: FloatArray  # [age]
     components: FloatArray  # [component, age], of unit length
 

@@ -9,7 +9,7 @@ from projection_tables import NATION, country, rows, run
 
 from popstore.demography.ages import ALL_AGES, parse_age_range
 from popstore.models import projection
-from popstore.models.projection.adjustment import Families
+from popstore.models.projection.adjustment import Siblings
 
 # Table 1's outputs, women then men, each ending with its total.
 DEATHS = """
@@ -75,18 +75,18 @@ def by_area(*numbers):
     ],
 )
 def test_net_migrants_are_balanced(initial, basis, target, expected, z):
-    family = Families(np.zeros(3, dtype=int))
+    family = Siblings(np.zeros(3, dtype=int))
     found, found_z = family.balance(by_area(*initial), np.array(basis), by_area(target), by_area(500, 500, 1000))
     np.testing.assert_allclose(found, by_area(*expected), atol=1e-9)
     assert found_z.item() == pytest.approx(z)
 
 
 def test_a_constant_factor_scales_deaths():
-    deaths, factor = Families(np.zeros(2, dtype=int)).scale_part(by_area(10, 30), by_area(100, 100), by_area(60))
+    deaths, factor = Siblings(np.zeros(2, dtype=int)).scale_part(by_area(10, 30), by_area(100, 100), by_area(60))
     np.testing.assert_allclose(deaths, by_area(15, 45))
     assert factor.item() == 1.5
 
 
 def test_a_factor_never_kills_more_people_than_there_are():
-    deaths, _ = Families(np.zeros(2, dtype=int)).scale_part(by_area(90, 30), by_area(100, 100), by_area(180))
+    deaths, _ = Siblings(np.zeros(2, dtype=int)).scale_part(by_area(90, 30), by_area(100, 100), by_area(180))
     np.testing.assert_allclose(deaths, by_area(97.5, 82.5))

@@ -9,7 +9,7 @@ from reconstruction_inputs import AGES, TABLE_2_2, census, changed, small, table
 from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, age_groups
 from popstore.demography.tables import SERIES, tidy
 from popstore.errors import ModelError
-from popstore.models.reconstruction.assembly import assemble
+from popstore.models.reconstruction.assembly import build_problem
 
 RATES = table_2_1()
 COARSE = (AgeGroup(0, 10), AgeGroup(10, None))
@@ -73,7 +73,7 @@ def checks(problem):
 )
 def test_faulty_initial_estimates_are_refused_with_the_cell_named(series, message):
     with pytest.raises(ModelError, match=message):
-        assemble(*small(series=series))
+        build_problem(*small(series=series))
 
 
 @pytest.mark.parametrize(
@@ -96,24 +96,24 @@ def test_faulty_initial_estimates_are_refused_with_the_cell_named(series, messag
 )
 def test_censuses_and_settings_that_cannot_work_are_refused(censuses, keys, message):
     with pytest.raises(ModelError, match=message):
-        assemble(*small(censuses, **keys))
+        build_problem(*small(censuses, **keys))
 
 
 def test_a_census_off_the_grid_is_met_at_a_constant_growth_rate():
-    problem = assemble(*small([census(1960), census(1968, [1, 1, 1, 1])]))
+    problem = build_problem(*small([census(1960), census(1968, [1, 1, 1, 1])]))
     before, after = np.array(TABLE_2_2[1965]), np.array(TABLE_2_2[1970])
     assert expected_counts(problem) == pytest.approx(before * np.exp(3 * np.log(after / before) / 5), abs=1)
-    assert problem.observed().grid.years[-1] == 1970
+    assert problem.to_last_census().grid.years[-1] == 1970
 
 
 def test_a_census_late_in_the_last_year_needs_no_later_rates():
-    problem = assemble(*small([census(1960), census(1980, date=datetime.date(1980, 10, 1))]))
+    problem = build_problem(*small([census(1960), census(1980, date=datetime.date(1980, 10, 1))]))
     before, after = np.array(TABLE_2_2[1975]), np.array(TABLE_2_2[1980])
     assert expected_counts(problem) == pytest.approx(after * (after / before) ** (0.25 / 5), abs=1.1)
 
 
 def test_a_first_census_off_the_grid_is_carried_back_at_the_intercensal_growth_rate():
-    problem = assemble(*small([census(1962, [100, 100, 100, 100]), census(1972, [200, 100, 50, 100])]))
+    problem = build_problem(*small([census(1962, [100, 100, 100, 100]), census(1972, [200, 100, 50, 100])]))
     assert problem.grid.start == 1960
     assert problem.initial.baseline[0] == pytest.approx([100 * 2**-0.2, 100, 100 * 2**0.2, 100])
 
@@ -121,7 +121,7 @@ def test_a_first_census_off_the_grid_is_carried_back_at_the_intercensal_growth_r
 def test_coarse_counts_are_compared_with_sums():
     both = ("female", "male")
     later = [census(1970, [1, 1], ages=COARSE, sexes=both), census(1980, [1], ages=(ALL_AGES,), sexes=("both",))]
-    problem = assemble(*small([census(1960, sexes=both), *later], sexes=both))
+    problem = build_problem(*small([census(1960, sexes=both), *later], sexes=both))
     expected = expected_counts(problem)
     assert expected[:2] == pytest.approx([9453 + 7512, 5293 + 3998], abs=2)
     assert expected[4:] == pytest.approx([problem.population(np.zeros(problem.size))[-1].sum()])
@@ -129,29 +129,29 @@ def test_coarse_counts_are_compared_with_sums():
 
 def test_fine_counts_and_unknown_ages_are_summed_to_the_grid():
     fine = replace(census(1970, [10], ages=age_groups(0, 19, 1, open_ended=True)), unknown_age=np.array([[20.0]]))
-    assert [cell.people for cell in assemble(*small([census(1960), fine])).counts.cells] == pytest.approx([55] * 4)
+    assert [cell.people for cell in build_problem(*small([census(1960), fine])).counts.cells] == pytest.approx([55] * 4)
 
 
 def test_a_coarse_baseline_keeps_its_counts_and_follows_the_life_table():
-    problem = assemble(*small([census(1960, [1950, 40, 30], ages=(COARSE[0], *AGES[2:])), census(1970)]))
+    problem = build_problem(*small([census(1960, [1950, 40, 30], ages=(COARSE[0], *AGES[2:])), census(1970)]))
     assert problem.initial.baseline[0] == pytest.approx([1000, 950, 40, 30])
     assert "baseline_split" in checks(problem)
 
 
 def test_a_full_count_is_preferred_to_its_sample():
-    problem = assemble(*small([census(1960), census(1970, [5] * 4, variance=1, source="sample"), census(1970)]))
+    problem = build_problem(*small([census(1960), census(1970, [5] * 4, variance=1, source="sample"), census(1970)]))
     assert [cell.people for cell in problem.counts.cells] == TABLE_2_2[1970]
 
 
 def test_a_sample_by_age_is_preferred_to_a_bare_total():
     total, sample = census(1970, [20], ages=(ALL_AGES,)), census(1970, [5] * 4, variance=1, source="sample")
-    assert [cell.people for cell in assemble(*small([census(1960), total, sample])).counts.cells] == [5] * 4
+    assert [cell.people for cell in build_problem(*small([census(1960), total, sample])).counts.cells] == [5] * 4
 
 
 def test_the_first_source_that_has_a_measure_gives_it():
     inputs, settings = small(initial_estimates=["other", "rates"])
     other = changed(RATES, 0.5, measure="survival").filter(measure="survival")
-    initial = assemble(replace(inputs, series={**inputs.series, "other": other}), settings).initial
+    initial = build_problem(replace(inputs, series={**inputs.series, "other": other}), settings).initial
     assert (initial.survival == 0.5).all()
     assert initial.fertility[0].tolist() == [0, 0.4, 0.3, 0]
 
@@ -159,7 +159,7 @@ def test_the_first_source_that_has_a_measure_gives_it():
 def test_a_stated_population_is_the_baseline_when_no_census_is():
     stated = RATES.filter(measure="migration", year=1960).with_columns(measure=pl.lit("population"), value=70.0)
     series = pl.concat([RATES, stated.with_columns(year_end=pl.lit(None, pl.Int32))])
-    problem = assemble(*small([census(1970), census(1980)], series, start=1960))
+    problem = build_problem(*small([census(1970), census(1980)], series, start=1960))
     assert (problem.initial.baseline == 70).all()
     assert len(problem.counts) == 8
 
@@ -167,19 +167,19 @@ def test_a_stated_population_is_the_baseline_when_no_census_is():
 @pytest.mark.parametrize("sex", ["female", "both"])
 def test_death_rates_stand_in_for_survival_and_are_kept_like_any_rate(sex):
     deaths = RATES.filter(measure="survival").with_columns(measure=pl.lit("mortality"), sex=pl.lit(sex), value=0.02)
-    problem = assemble(*small(series=pl.concat([without(measure="survival"), deaths]), until=1990))
+    problem = build_problem(*small(series=pl.concat([without(measure="survival"), deaths]), until=1990))
     assert problem.initial.survival[..., 2:] == pytest.approx(np.full((6, 1, 3), np.exp(-5 * 0.02)), rel=0.01)
     assert "rates_kept" in checks(problem)
 
 
 def test_one_survival_for_two_sexes_raises_a_warning():
     series = changed(RATES, pl.lit("both"), "sex", sex="female")
-    assert checks(assemble(*small(series=series, sexes=SEXES)))["sexes_alike"] == "warning"
+    assert checks(build_problem(*small(series=series, sexes=SEXES)))["sexes_alike"] == "warning"
 
 
 def test_counts_that_play_no_part_raise_a_warning():
     def unused(inputs, settings, **keys):
-        findings = assemble(inputs, settings.model_copy(update=keys)).findings
+        findings = build_problem(inputs, settings.model_copy(update=keys)).findings
         return " ".join(finding.message for finding in findings if finding.check == "unused_counts")
 
     cells = RATES.filter(measure="migration").with_columns(measure=pl.lit("population"), year_end=None, value=70.0)
@@ -194,7 +194,7 @@ def test_counts_that_play_no_part_raise_a_warning():
 
 def test_whatever_is_assumed_is_said():
     rates = RATES.filter(pl.col("measure").is_in(["fertility", "survival"]))
-    problem = assemble(*small(series=rates, until=1988))
+    problem = build_problem(*small(series=rates, until=1988))
     assert problem.grid.years[-1] == 1990
     assert not problem.initial.migration.any()
     assert checks(problem) == {
@@ -208,13 +208,13 @@ def test_whatever_is_assumed_is_said():
 def test_one_table_may_hold_the_censuses_too():
     cells = RATES.filter(measure="migration").with_columns(measure=pl.lit("population"), year_end=None, value=70.0)
     inputs, settings = small([], pl.concat([RATES, tidy(SERIES, cells)]))
-    problem = assemble(inputs, settings.model_copy(update={"censuses": ("rates",)}))
+    problem = build_problem(inputs, settings.model_copy(update={"censuses": ("rates",)}))
     assert (problem.initial.baseline == 70).all()
     assert {cell.time for cell in problem.counts.cells} == {1965.5, 1970.5, 1975.5}
     with pytest.raises(ModelError, match='"other" has no counts'):
-        assemble(inputs, settings.model_copy(update={"censuses": ("other",)}))
+        build_problem(inputs, settings.model_copy(update={"censuses": ("other",)}))
 
 
 def test_the_sex_ratio_at_birth_may_be_written_at_age_zero():
     series = changed(changed(RATES, 1, "age_end", measure="srb"), 1.1, measure="srb")
-    assert (assemble(*small(series=series)).initial.srb == 1.1).all()
+    assert (build_problem(*small(series=series)).initial.srb == 1.1).all()

@@ -3,12 +3,12 @@ import polars as pl
 import pytest
 from reconstruction_inputs import TABLE_2_2, example, small
 
-from popstore.models.reconstruction.assembly import assemble
+from popstore.models.reconstruction.assembly import build_problem
 from popstore.models.reconstruction.cohorts import project
 
 
 def projected(inputs, settings):
-    problem = assemble(inputs, settings)
+    problem = build_problem(inputs, settings)
     return project(problem.initial, problem.grid)[0]
 
 

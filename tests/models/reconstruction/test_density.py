@@ -7,7 +7,7 @@ from reconstruction_inputs import census, small
 
 from popstore.demography.ages import AgeGroup
 from popstore.models.reconstruction import kernels, pymc_model
-from popstore.models.reconstruction.assembly import assemble
+from popstore.models.reconstruction.assembly import build_problem
 from popstore.models.reconstruction.density import Density
 from popstore.models.reconstruction.problem import AXES
 
@@ -31,7 +31,7 @@ def positions(density, count):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_kernel_has_the_log_density_and_gradient_of_the_pymc_model(case):
-    problem, model = assemble(*CASES[case]).observed(), pymc_model(*CASES[case])
+    problem, model = build_problem(*CASES[case]).to_last_census(), pymc_model(*CASES[case])
     density = Density(problem, whitened=False)
     free = [model[f"{block.name}_innovation"] for block in problem.blocks]
     free += [model[f"variance_{block.name}"] for block in problem.blocks]
@@ -52,7 +52,7 @@ def test_the_kernel_has_the_log_density_and_gradient_of_the_pymc_model(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_whitening_is_a_change_of_variables(case):
-    problem = assemble(*CASES[case]).observed()
+    problem = build_problem(*CASES[case]).to_last_census()
     plain, whitened = Density(problem, whitened=False), Density(problem)
 
     def unwhitened(points):
@@ -70,7 +70,7 @@ def test_whitening_is_a_change_of_variables(case):
 
 
 def test_an_empty_cohort_has_no_probability():
-    problem = assemble(*small())
+    problem = build_problem(*small())
     density = Density(problem, whitened=False)
     position = density.start.copy()
     position[problem.blocks[kernels.MIGRATION].cells] = -100
@@ -79,7 +79,7 @@ def test_an_empty_cohort_has_no_probability():
 
 def test_other_shapes_and_options_compile_nothing_more():
     for inputs, settings in CASES.values():
-        density = Density(assemble(inputs, settings).observed())
+        density = Density(build_problem(inputs, settings).to_last_census())
         density.unknowns(positions(density, 2))
         density(density.start)
     assert [len(function.signatures) for function in (kernels.log_density, kernels.project, kernels.pull_back)] == [

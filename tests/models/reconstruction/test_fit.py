@@ -16,7 +16,7 @@ from popstore.errors import ModelError
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.reconstruction import Settings, fit, pymc_model, validate
-from popstore.models.reconstruction.assembly import assemble
+from popstore.models.reconstruction.assembly import build_problem
 
 QUICK = {"draws": 300, "chains": 2, "tune": 150, "retries": 0}
 
@@ -194,7 +194,7 @@ class TestFromNationalFigures:
         wpp = National.from_series(package_series(mirror, 2024, "QAT"), name="wpp", revision=2024)
         inputs = Inputs(Geography.nation("QAT", "Qatar"), national=wpp)
         for step in (5, 1):
-            problem = assemble(inputs, Settings(model="reconstruction", start=2015, until=2030, step=step))
+            problem = build_problem(inputs, Settings(model="reconstruction", start=2015, until=2030, step=step))
             people, migration = problem.population(np.zeros(problem.size)), problem.initial.migration
             assert people[-1] == pytest.approx(wpp.population(2030.5, SEXES, problem.grid.ages)[0], rel=0.08)
             assert (migration[0] * people[0]).sum() == pytest.approx(wpp.net_migrants(2015.5, step)[0])

@@ -10,7 +10,7 @@ from subnational_inputs import inputs_from, like_the_paper, settings, small_coun
 from popstore.demography.ages import ALL_AGES
 from popstore.models import subnational
 from popstore.models.subnational import kernels
-from popstore.models.subnational.density import System
+from popstore.models.subnational.density import Density
 from popstore.models.subnational.laplace import approximate
 from popstore.models.subnational.problem import build_problem
 
@@ -41,17 +41,17 @@ def test_the_log_density_is_the_pymc_models(case):
     inputs = make()
     model = subnational.pymc_model(inputs, settings(**keys))
     logp = model.compile_logp(sum=False, mode=INTERPRETED)
-    system = System(build_problem(inputs, settings(**keys)))
-    start = system.layout.pack(system.problem.starting_values())
+    density = Density(build_problem(inputs, settings(**keys)))
+    start = density.packing.pack(density.problem.starting_values())
     rng = np.random.default_rng(0)
     ours, theirs = [], []
     # The widest points break the balance of migration, and lose more than half of some cohorts.
     for spread in (0.0, 0.02, 0.2, 1.0):
         parameters = start + spread * rng.standard_normal(len(start))
-        log_deviations = system.terms.log_medians + spread * rng.standard_normal(len(system.problem.deviations))
-        point = {f"sd_{name}_log__": x for name, x in zip(system.problem.deviations, log_deviations, strict=True)}
-        theirs.append(sum(term.sum() for term in logp(point | system.layout.unpack(parameters))))
-        ours.append(kernels.log_density(system.terms, log_deviations, system.to_forward(parameters)[0])[0])
+        log_sds = density.terms.log_medians + spread * rng.standard_normal(len(density.problem.sds))
+        point = {f"sd_{name}_log__": x for name, x in zip(density.problem.sds, log_sds, strict=True)}
+        theirs.append(sum(term.sum() for term in logp(point | density.packing.unpack(parameters))))
+        ours.append(kernels.log_density(density.terms, log_sds, density.to_forward(parameters)[0])[0])
     np.testing.assert_allclose(np.diff(ours), np.diff(theirs), rtol=1e-7)
 
 
@@ -66,11 +66,11 @@ def test_the_pymc_model_is_labelled_and_starts_where_it_has_a_gradient():
 @pytest.mark.parametrize("spread", [1, 6])
 def test_the_gradient_is_the_slope_of_the_density(case, spread):
     make, keys = CASES[case]
-    system, rng = System(build_problem(make(), settings(**keys))), np.random.default_rng(0)
-    approximation = approximate(system, rng)
+    density, rng = Density(build_problem(make(), settings(**keys))), np.random.default_rng(0)
+    approximation = approximate(density, rng)
 
     def density(position):
-        return kernels.whitened_log_density(system.terms, approximation.whitening, position)
+        return kernels.whitened_log_density(density.terms, approximation.whitening, position)
 
     position = rng.standard_normal(approximation.size)
     position[6:] *= spread
@@ -79,18 +79,18 @@ def test_the_gradient_is_the_slope_of_the_density(case, spread):
 
 
 def test_whitening_changes_the_density_by_its_jacobian():
-    system = System(build_problem(like_the_paper(small_country(), years=(1999, 2009)), settings(ages="15-29")))
+    density = Density(build_problem(like_the_paper(small_country(), years=(1999, 2009)), settings(ages="15-29")))
     rng = np.random.default_rng(0)
-    approximation = approximate(system, rng)
+    approximation = approximate(density, rng)
 
     def unwhitened(position):
-        log_deviations, forward, _ = kernels.unwhiten(approximation.whitening, position)
-        return np.concatenate([log_deviations, system.from_forward(forward)])
+        log_sds, forward, _ = kernels.unwhiten(approximation.whitening, position)
+        return np.concatenate([log_sds, density.from_forward(forward)])
 
     gaps = []
     for position in 1.5 * rng.standard_normal((3, approximation.size)):
         jacobian = [(unwhitened(position + h) - unwhitened(position - h)) for h in 1e-5 * np.eye(len(position))]
-        plain = kernels.log_density(system.terms, *kernels.unwhiten(approximation.whitening, position)[:2])[0]
-        whitened = kernels.whitened_log_density(system.terms, approximation.whitening, position)[0]
+        plain = kernels.log_density(density.terms, *kernels.unwhiten(approximation.whitening, position)[:2])[0]
+        whitened = kernels.whitened_log_density(density.terms, approximation.whitening, position)[0]
         gaps.append(whitened - plain - np.linalg.slogdet(jacobian).logabsdet)
     assert np.ptp(gaps) < 1e-3

@@ -13,7 +13,7 @@ from popstore.errors import ModelError, format_list
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.net_migration import counted_rates, residual_rates
-from popstore.models.projection.adjustment import Families
+from popstore.models.projection.adjustment import Siblings
 from popstore.models.projection.base import Base, run_measure, run_population
 from popstore.models.projection.data import Count, counts_by_sex_and_age, on_ages, totals_in
 from popstore.models.projection.settings import Settings
@@ -32,7 +32,7 @@ _SD_BETWEEN_AGES = 0.1
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CensusMigration:
     """Yearly rates of net internal migration [draw, leaf, sex, age]. Leaves that are not `known` take the balance."""
 
     rates: FloatArray
@@ -55,7 +55,7 @@ class Evidence:
         return found
 
 
-def evidence_for(inputs: Inputs, settings: Settings, base: Base) -> Evidence | None:
+def census_migration(inputs: Inputs, settings: Settings, base: Base) -> CensusMigration | None:
     wanted = settings.internal_migration
     if len(inputs.geography.leaves) == 1 or wanted == "none":
         return None
@@ -73,18 +73,18 @@ def evidence_for(inputs: Inputs, settings: Settings, base: Base) -> Evidence | N
     return found
 
 
-def _counted(inputs: Inputs, base: Base, since: float) -> Evidence | None:
+def _counted(inputs: Inputs, base: Base, since: float) -> CensusMigration | None:
     for year in sorted({year for year in inputs.migrants["year"] if since <= year <= base.time + 1}, reverse=True):
-        rates, known = counted_rates(inputs, year, SEXES, base.layout.ages_in_transit)
+        rates, known = counted_rates(inputs, year, SEXES, base.grid.ages_in_transit)
         if known.any():
             if base.population[:, ~known].sum() < _ENOUGH_TO_BALANCE * base.population.sum():
                 known[:] = True
-            return Evidence(rates[None], known, f"the migrants counted in {year}")
+            return CensusMigration(rates[None], known, f"the migrants counted in {year}")
     return None
 
 
-def _between_years(inputs: Inputs, settings: Settings, base: Base) -> Evidence | None:
-    layout, start = base.layout, base.layout.years[0]
+def _between_years(inputs: Inputs, settings: Settings, base: Base) -> CensusMigration | None:
+    grid, start = base.grid, base.grid.years[0]
     measure = run_measure(inputs, settings)
     years = [year for year in measure.years if year and year <= start - _LEAST_GAP]
     if not years:
@@ -92,35 +92,35 @@ def _between_years(inputs: Inputs, settings: Settings, base: Base) -> Evidence |
     earlier = min(years, key=lambda year: abs(start - year - _BEST_GAP))
     fives = age_groups(0, min(measure.ages[-1].start, 80) // 5 * 5, open_ended=True)
     before, after = (run_population(inputs, settings, year, fives) for year in (earlier, start))
-    rates = residual_rates(before[..., :-1], after[..., :-1], start - earlier, layout.ages_in_transit)
+    rates = residual_rates(before[..., :-1], after[..., :-1], start - earlier, grid.ages_in_transit)
     source = f'the change in cohorts\' shares from {earlier} to {start} in each draw of "{settings.start_from}"'
-    return Evidence(rates, np.ones(rates.shape[1], dtype=bool), source)
+    return CensusMigration(rates, np.ones(rates.shape[1], dtype=bool), source)
 
 
-def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | None:
+def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> CensusMigration | None:
     """From the base population and an earlier census. An area that the census left out has no migration."""
-    layout, geography = base.layout, inputs.geography
+    grid, geography = base.grid, inputs.geography
     counts = counts_by_sex_and_age(inputs)
     earlier = [c for c in counts if len(c.areas) > 1 and base.time - c.time >= _LEAST_GAP]
     if not earlier:
         return None
     chosen = min(earlier, key=lambda count: (abs(base.year - count.year - _BEST_GAP), -len(count.areas)))
-    oldest, gap = min(80, layout.open_age, chosen.open_age), base.time - chosen.time
+    oldest, gap = min(80, grid.open_age, chosen.open_age), base.time - chosen.time
     if gap > oldest - 15:
         return None
     fives = age_groups(0, oldest // 5 * 5, open_ended=True)
     counted = {leaf for area in chosen.areas for leaf in geography.leaves_of(area)}
     known = np.array([leaf in counted for leaf in geography.leaves])
-    after = on_ages(base.population[:, known], layout.ages, fives, inputs.national, base.time)
+    after = on_ages(base.population[:, known], grid.ages, fives, inputs.national, base.time)
     before = _by_leaf(inputs, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
     rates = np.zeros_like(base.population)
-    rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, layout.ages_in_transit)
+    rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, grid.ages_in_transit)
 
     overall = np.average(rates[0], axis=(1, 2), weights=base.population[0] + 1e-9)
     allowed = np.clip(overall, -_FASTEST, _FASTEST)
     # The change in a small or thinly sampled cell is mostly chance, so it is drawn towards that of the whole area.
     sampling = chosen.variance_per_person + next((c.variance_per_person for c in counts if c.year == base.year), 0)
-    noise = (1 + sampling) / (base.population * 5 / layout.step + 1)
+    noise = (1 + sampling) / (base.population * 5 / grid.step + 1)
     rates = allowed[:, None, None] + (rates - overall[:, None, None]) / (1 + noise / _SD_BETWEEN_AGES**2)
     source = (
         f"the change in cohorts' shares from {chosen.year} to {base.year}, which also holds any difference in "
@@ -131,7 +131,7 @@ def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> Evidence | Non
     if missed := [geography[leaf].name for leaf in geography.leaves if leaf not in counted]:
         source += f". There is none for those not counted by sex and age in {chosen.year}: {format_list(missed)}"
     limited = tuple(np.flatnonzero(overall != allowed).tolist())
-    return Evidence(rates, np.ones_like(known), source, limited)
+    return CensusMigration(rates, np.ones_like(known), source, limited)
 
 
 def _by_leaf(
@@ -144,7 +144,7 @@ def _by_leaf(
     """
     geography = inputs.geography
     around = {leaf: i for i, area in enumerate(earlier.areas) for leaf in geography.leaves_of(area)}
-    families = Families(np.array([around[leaf] for leaf in leaves]))
+    siblings = Siblings(np.array([around[leaf] for leaf in leaves]))
     before, starts = earlier.people(ages, inputs.national)[None], np.array([age.start for age in ages])
 
     def total(people: FloatArray, from_age: int = 0) -> FloatArray:
@@ -155,13 +155,13 @@ def _by_leaf(
 
     slope = 0.0
     if _AREAS_FOR_A_SLOPE <= len(earlier.areas) < len(leaves) and starts[-1] >= 50:
-        joint = families.total(after)
+        joint = siblings.total(after)
         slope = _median_slope(oldness(joint)[0], np.log(total(joint) / total(before))[0])
     totals = totals_in(inputs, earlier.year)
     given = np.array([[totals.get(leaf, np.nan) for leaf in leaves]])
-    all_given = np.isfinite(families.total(given))[:, families.parent]
+    all_given = np.isfinite(siblings.total(given))[:, siblings.parent]
     shrinkage = np.where(all_given, given / total(after), np.exp(-slope * oldness(after)))
-    return families.share(before, after * shrinkage[..., None, None])
+    return siblings.share(before, after * shrinkage[..., None, None])
 
 
 def _median_slope(x: FloatArray, y: FloatArray) -> float:

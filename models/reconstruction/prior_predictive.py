@@ -1,4 +1,7 @@
-"""Draws of what no census informs: the whole prior, and the years after the last census."""
+"""Draws of what no census informs: the prior itself, and the years after the last census.
+
+Both use rejection sampling, since the prior gives no weight to a projection that empties a cohort (equation 2.14).
+"""
 
 from __future__ import annotations
 
@@ -9,18 +12,18 @@ from popstore.errors import ModelError
 from popstore.models.reconstruction.cohorts import is_possible
 from popstore.models.reconstruction.problem import Problem
 
-_ATTEMPTS = 200
+_MOST_REDRAWS = 200
 # Sevenfold. The exponential of an error whose variance is inverse-gamma has no mean, so without a cap one draw in
 # thousands would decide the mean that is stored, and that other models use.
 _MAX_ERROR = 2
 
 
 def prior_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """Errors and `hyper` from the prior, which excludes a projection that empties a cohort (equation 2.14)."""
+    """Errors [draw, error] and hyperparameters [draw, parameter] from the prior."""
     errors, hyper = np.empty((draws, problem.size)), np.empty((draws, problem.hyper_size))
     alpha, beta = np.array([block.prior for block in problem.blocks]).T
     baseline, wanted = problem.blocks[0], np.arange(draws)
-    for _ in range(_ATTEMPTS):
+    for _ in range(_MOST_REDRAWS):
         log_variances = np.log(beta / rng.gamma(alpha, size=(len(wanted), len(alpha))))
         correlations = rng.logistic(size=(len(wanted), problem.hyper_size - len(alpha)))
         hyper[wanted] = np.concatenate([log_variances, correlations], axis=1)
@@ -36,13 +39,18 @@ def prior_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple
     )
 
 
-def carried_on(problem: Problem, observed: FloatArray, hyper: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """Errors for every step, from draws of the innovations up to the last census and of `hyper`."""
-    known = problem.observed()
+def extend_past_last_census(
+    problem: Problem, observed: FloatArray, hyper: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Errors [draw, error] for every step, given posterior draws of the innovations up to the last census.
+
+    Later innovations are new normal draws, with each draw's own variances and correlations.
+    """
+    known = problem.to_last_census()
     if known.size == problem.size:
         return problem.errors(observed, hyper)
     errors, wanted = np.empty((len(hyper), problem.size)), np.arange(len(hyper))
-    for _ in range(_ATTEMPTS):
+    for _ in range(_MOST_REDRAWS):
         innovations = _capped(rng.standard_normal((len(wanted), problem.size)) * problem.scales(hyper[wanted]))
         for block, part in zip(problem.blocks, known.blocks, strict=True):
             innovations[:, block.offset : block.offset + part.size] = observed[wanted, part.cells]

@@ -13,11 +13,13 @@ from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
 from popstore.demography.life_tables import survival_ages
 from popstore.errors import ModelError, suggest
-from popstore.models.projection.adjustment import Families
+from popstore.models.projection.adjustment import Siblings
 
 
 @dataclass(frozen=True)
-class Layout:
+class Grid:
+    """The areas, years and ages of a projection. One `step` is both a cycle's length and an age group's width."""
+
     geography: Geography
     years: range  # of the populations; each but the last begins a cycle
     open_age: int
@@ -41,7 +43,11 @@ class Layout:
 
     @property
     def ages_in_transit(self) -> FloatArray:
-        """How old each age group at the end of a cycle was, on average, while it could move."""
+        """The mean age at moving of those in each age group at the end of a cycle.
+
+        That is the group's middle less half a step, which is its lower bound. For those born in the cycle it is a third
+        of a step.
+        """
         return np.maximum([age.start for age in self.ages], self.step / 3)
 
     @property
@@ -68,8 +74,8 @@ def stages_of(geography: Geography, levels: Sequence[str]) -> tuple[tuple[str, .
     return tuple(dict.fromkeys([(geography.country,), *reversed(stages)]))
 
 
-def families_of(geography: Geography, areas: Sequence[str], parents: Sequence[str]) -> Families:
+def siblings_of(geography: Geography, areas: Sequence[str], parents: Sequence[str]) -> Siblings:
     """Each of `areas` under the nearest of `parents` that contains it, which may be itself."""
     position = {parent: i for i, parent in enumerate(parents)}
     lineages = ((area, *geography.ancestors(area)) for area in areas)
-    return Families(np.array([next(position[a] for a in lineage if a in position) for lineage in lineages]))
+    return Siblings(np.array([next(position[a] for a in lineage if a in position) for lineage in lineages]))

@@ -1,4 +1,7 @@
-"""Initial estimates of the rates on a grid, from the user's tables or from national figures."""
+"""Initial estimates of fertility, survival, migration and the sex ratio at birth, for each step of the grid.
+
+They are the medians of the priors. Each comes from the user's tables if they have it, and else from national figures.
+"""
 
 from __future__ import annotations
 
@@ -13,11 +16,12 @@ from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.national import National
-from popstore.models.reconstruction.cohorts import Grid
-from popstore.models.reconstruction.initial_estimates_from_national import borrowed_rate
+from popstore.models.reconstruction.cohorts import Grid, advance
 
 RATES = ("fertility", "survival", "migration", "srb")
 _USUAL_SRB = 1.05
+# How closely a source's populations follow from its own rates over five years, where nobody migrates.
+_INCONSISTENCY = 0.02
 
 # The open interval in which each must lie, and what to say if it does not.
 _RULES = {
@@ -40,7 +44,7 @@ _MISMATCH = (
 
 
 @dataclass(frozen=True)
-class Table:
+class EstimateTable:
     """One measure of one source, as rows of `tables.SERIES`."""
 
     source: str
@@ -52,7 +56,10 @@ class Table:
         return ", ".join(labels + [sex] * (sex != "both") + [f"ages {age.label}"] * (age != ALL_AGES))
 
     def on(self, years: Sequence[int], step: int | None, sexes: Sequence[Sex], ages: Sequence[AgeGroup]) -> FloatArray:
-        """Values [year, sex, age]. Rows may run on to other years and sexes, but must otherwise match one for one."""
+        """Values [year, sex, age]. Raises unless the rows match these periods and ages one for one, and are in range.
+
+        Rows for other years and sexes are ignored. `step` is None for a population, which has a date and no period.
+        """
         values, known_ages = {}, set(ages)
         columns = ("year", "year_end", "sex", "age_start", "age_end", "value")
         for year, end, sex, age_start, age_end, value in self.rows.select(columns).iter_rows():
@@ -85,9 +92,9 @@ class Table:
         return np.array([[[cell(year, sex, age) for age in ages] for sex in sexes] for year in years])
 
 
-def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], country: str) -> dict[str, Table]:
+def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], country: str) -> dict[str, EstimateTable]:
     """For each rate and for the population, the rows of the first source that has it."""
-    tables: dict[str, Table] = {}
+    tables: dict[str, EstimateTable] = {}
     for source in sources:
         if source not in series:
             raise ModelError(
@@ -105,7 +112,7 @@ def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], coun
                 "It needs the measures fertility, survival (or mortality), migration or srb.",
             )
         for rate, measure in usable.items():
-            tables.setdefault(rate, Table(source, measure, rows.filter(pl.col("measure") == measure)))
+            tables.setdefault(rate, EstimateTable(source, measure, rows.filter(pl.col("measure") == measure)))
     for source in sources:
         held = set(series[source]["measure"])
         for rate, others in _TOO_COARSE.items():
@@ -118,9 +125,13 @@ def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], coun
 
 
 def initial_rates(
-    tables: Mapping[str, Table], national: National | None, grid: Grid, informed_steps: int
+    tables: Mapping[str, EstimateTable], national: National | None, grid: Grid, informed_steps: int
 ) -> tuple[dict[str, FloatArray], list[Finding]]:
-    """The fields of `Components` but for the baseline. Censuses inform the first `informed_steps`."""
+    """The initial estimate of each of `RATES`, shaped as in `Components`, and notes on where they came from.
+
+    Tables must cover the first `informed_steps`, which censuses inform. If they end later on, their last rates are
+    kept.
+    """
     findings = []
     given = [tables[rate] for rate in RATES if rate in tables]
     years = grid.years[:-1]
@@ -139,7 +150,7 @@ def initial_rates(
         if rate in tables:
             values = _from_table(tables[rate], grid, years)
         elif national:
-            values = borrowed_rate(national, rate, grid)
+            values = national_rate(national, rate, grid)
         elif rate == "srb":
             values = np.full(grid.steps, _USUAL_SRB)
             message = f"No sex ratio at birth is given, so its initial estimate is {_USUAL_SRB}."
@@ -171,13 +182,13 @@ def initial_rates(
     return rates, findings
 
 
-def _from_table(table: Table, grid: Grid, years: Sequence[int]) -> FloatArray:
+def _from_table(table: EstimateTable, grid: Grid, years: Sequence[int]) -> FloatArray:
     if table.measure == "mortality":
         together = table.rows.filter(sex="both")
         by_sex = [table.rows.filter(pl.col("sex") != "both"), *(together.with_columns(sex=pl.lit(s)) for s in SEXES)]
         rows = pl.concat(by_sex).unique(["year", "year_end", "sex", "age_start"], keep="first", maintain_order=True)
         deaths = National.from_series(rows, name=table.source)
-        return borrowed_rate(deaths, "survival", replace(grid, steps=len(years)))
+        return national_rate(deaths, "survival", replace(grid, steps=len(years)))
     if table.measure == "srb":
         # Tables with an age column often put it at age 0.
         at_birth = table.rows.with_columns(age_end=pl.when(pl.col("age_start") > 0).then("age_end"))
@@ -195,3 +206,51 @@ def _from_table(table: Table, grid: Grid, years: Sequence[int]) -> FloatArray:
         raise ModelError(f'Source "{table.source}": fertility is 0 in every cell.', _RULES["fertility"][2])
     values[:, [grid.ages.index(age) for age in fertile]] = given
     return values
+
+
+def national_rate(national: National, rate: str, grid: Grid) -> FloatArray:
+    """The initial estimate [step, ...] of one of `RATES`, from national figures such as WPP's."""
+    return np.array([_national_rate_in_step(national, rate, year + 0.5, grid) for year in grid.years[:-1]])
+
+
+def national_population(national: National, date: float, grid: Grid) -> FloatArray:
+    """Counts [sex, age]. Small countries have empty cells, which get one person so as to have a logarithm."""
+    return np.maximum(_median(national.population(date, grid.sexes, grid.ages)), 1)
+
+
+def _national_rate_in_step(national: National, rate: str, start: float, grid: Grid) -> FloatArray:
+    if rate == "srb":
+        return _median(national.srb(start, grid.step))
+    if rate == "fertility":
+        return _median(national.fertility(start, grid.step, grid.ages))
+    if rate == "survival":
+        return np.clip(_median(national.survival(start, grid.step, grid.sexes, grid.survival_ages)), 1e-6, 1 - 1e-6)
+    return _national_migration(national, start, grid)
+
+
+def _national_migration(national: National, start: float, grid: Grid) -> FloatArray:
+    """The source's net migrants, spread over sex and age as its own populations suggest.
+
+    What its populations leave unexplained is partly rounding and interpolation. So age groups depart from the
+    overall proportion only as far as that proportion, or what is unexplained in the large groups, shows that people
+    move. The second matters where young workers replace older ones, and few are gained or lost in all.
+    """
+    sexes, grid = len(grid.sexes), replace(grid, sexes=max(grid.sexes, national.sexes, key=len))
+    before, after = (national_population(national, date, grid) for date in (start, start + grid.step))
+    overall = float(_median(national.net_migrants(start, grid.step))) / before.sum()
+
+    fertility, survival, srb = (
+        _national_rate_in_step(national, rate, start, grid) for rate in ("fertility", "survival", "srb")
+    )
+    trials = overall + np.eye(before.size + 1, before.size, -1).reshape(-1, *before.shape)
+    reached = advance(before, fertility, survival, trials, srb, grid, np.concatenate)[0] / after
+    effects, unexplained = (reached[1:] - reached[0]).reshape(before.size, -1), 1 - reached[0].ravel()
+    noise = _INCONSISTENCY**2 * grid.step / 5
+    variance = max(overall**2, np.average(unexplained**2, weights=after.ravel()) - noise)
+    covariance = variance * effects.T @ effects + noise * np.eye(before.size)
+    departures = variance * (effects @ np.linalg.solve(covariance, unexplained)).reshape(before.shape)
+    return np.asarray(overall + departures - np.average(departures, weights=before))[:sexes]
+
+
+def _median(draws: FloatArray) -> FloatArray:
+    return np.asarray(np.median(draws, axis=0))
