@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
 
-VERSION = 2
+VERSION = 3
 TRAITS = AdapterTraits(has_areas=False, has_counts=False, gives_national_figures=True)
 
 

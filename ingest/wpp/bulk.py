@@ -11,7 +11,7 @@ from popstore.download.files import LocalFile
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.wpp.layouts import read_table
-from popstore.ingest.wpp.series import KEY, STATED_TOTAL, finish
+from popstore.ingest.wpp.series import KEY, STATED_TOTAL, absent_place, finish
 from popstore.ingest.wpp.streams import tables_in
 
 _SCHEDULE = ["measure", "year", "sex"]
@@ -28,7 +28,8 @@ def read_files(
                 raise InputError(
                     f"{table.name} has no figures in the medium variant for {country.name} "
                     f"({country.code}, UN code {country.number}).",
-                    "Use the whole file, and the one marked Medium. Revisions before 2022 leave out small places.",
+                    "Use the whole file, and the one marked Medium. If it is that, the revision lacks this place. "
+                    + absent_place(table.name, country, revision).fix,
                 )
             parts += found
     return _joined(parts, country)
@@ -54,7 +55,9 @@ def patched(series: pl.DataFrame, patch: pl.DataFrame) -> pl.DataFrame:
         sexes = pl.when(pl.col("sex") == "both").then(pl.lit(["female", "male"])).otherwise(pl.concat_list("sex"))
         return frame.select(_SCHEDULE, during=spanned, of=sexes).unique(_SCHEDULE).explode("during").explode("of")
 
-    replaced = years(series).join(years(patch), on=["measure", "during", "of"], how="semi")
+    # Births that were made by the old fertility go with it, even if the patch has none of its own.
+    outdated = pl.concat([patch, patch.filter(measure="fertility").with_columns(measure=pl.lit("births"))])
+    replaced = years(series).join(years(outdated), on=["measure", "during", "of"], how="semi")
     return pl.concat([series.join(replaced, on=_SCHEDULE, how="anti"), patch]).sort(KEY)
 
 

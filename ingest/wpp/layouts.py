@@ -100,6 +100,8 @@ def _indicators(frame: pl.DataFrame, name: str, revision: int) -> Iterator[pl.Da
     yield rows(_valued(frame, "SRB"), "srb", _VALUE / (100 if revision >= FIRST_ANNUAL else 1))
     yield rows(_valued(frame, "NetMigrations"), "net_migrants", persons(_VALUE))
     yield rows(_by_sex(frame, "LExFemale", "LExMale"), "e0")
+    if "Births" in frame.columns and revision >= FIRST_ANNUAL:
+        yield rows(_valued(frame, "Births"), "births", persons(_VALUE))
     if "TPopulation1July" in frame.columns:
         yield rows(_valued(frame.drop("year_end"), "TPopulation1July"), STATED_TOTAL, persons(_VALUE))
 
@@ -139,7 +141,7 @@ _LAYOUTS = (
     _Layout(_population, (*_BY_AGE, "PopFemale", "PopMale")),
     _Layout(_life_table, (*_BY_AGE, "SexID", "mx")),
     _Layout(_fertility, (*_BY_AGE, "ASFR")),
-    _Layout(_indicators, (*_BULK, "TFR", "SRB", "NetMigrations", "LExFemale", "LExMale"), ("TPopulation1July",)),
+    _Layout(_indicators, (*_BULK, "TFR", "SRB", "NetMigrations", "LExFemale", "LExMale"), ("TPopulation1July", "Births")),
     _Layout(_portal, PORTAL_COLUMNS),
 )
 

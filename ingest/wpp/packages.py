@@ -16,7 +16,7 @@ from popstore.errors import InputError
 from popstore.ingest.unpacking import unpack
 from popstore.ingest.wpp import limits
 from popstore.ingest.wpp.r_frames import read_r_frame
-from popstore.ingest.wpp.series import finish, numbers, persons, rows, with_ages
+from popstore.ingest.wpp.series import absent_place, finish, numbers, persons, rows, with_ages
 
 _SEXES = {"F": "female", "M": "male"}
 _AGAIN = "Download it again from the WPP package."
@@ -32,12 +32,12 @@ def pinned() -> dict[int, dict[str, FileRef]]:
 
 
 def is_optional(name: str) -> bool:
-    return name.startswith(("e0", "migrationF", "migrationM"))
+    return name.startswith(("e0", "migrationF", "migrationM", "births", "deaths"))
 
 
 def read_package(revision: int, country: Country, files: Mapping[str, LocalFile]) -> pl.DataFrame:
     def table(*names: str) -> pl.DataFrame:
-        return pl.concat(_read_wide(files[f"{name}.txt"], country) for name in names)
+        return pl.concat(_read_wide(files[f"{name}.txt"], country, revision) for name in names)
 
     def by_sex(*patterns: str) -> Iterator[pl.DataFrame]:
         for letter, sex in _SEXES.items():
@@ -46,15 +46,17 @@ def read_package(revision: int, country: Country, files: Mapping[str, LocalFile]
                     yield table(name).with_columns(sex=pl.lit(sex))
 
     if revision >= 2024:
-        population = [_read_long(files[name], country) for name in ("popAge5dt.rda", "popprojAge5dt.rda")]
+        population = [_read_long(files[name], country, revision) for name in ("popAge5dt.rda", "popprojAge5dt.rda")]
         mortality, e0 = by_sex("mx{}5"), by_sex("e0{}5")
         tfr, pattern, srb = table("tfr5", "tfrprojMed5"), table("percentASFR55"), table("sexRatio5")
-        migrants = _five_year_migrants(table("migration", "migrationprojMed"), list(by_sex("migration{}5")))
+        yearly = {name: table(name) for name in ("births", "deaths") if f"{name}.txt" in files}
+        yearly["net_international_migrants"] = table("migration", "migrationprojMed").drop_nulls("value")
+        migrants = _five_year_migrants(yearly["net_international_migrants"], list(by_sex("migration{}5")))
     else:
         population = list(by_sex("pop{}", "pop{}projMed"))
         mortality, e0 = by_sex("mx{}"), by_sex("e0{}", "e0{}proj")
         tfr, pattern, srb = table("tfr", "tfrprojMed"), table("percentASFR"), table("sexRatio")
-        migrants = [table("migration")]
+        migrants, yearly = [table("migration")], {}
 
     in_persons = persons(pl.col("value"))
     parts = [
@@ -62,6 +64,7 @@ def read_package(revision: int, country: Country, files: Mapping[str, LocalFile]
         *(rows(_abridged(part), "mortality") for part in mortality),
         *(rows(part, "e0") for part in e0),
         *(rows(part, "net_migrants", in_persons) for part in migrants),
+        *(rows(part.with_columns(year_end=pl.col("year") + 1), name, in_persons) for name, part in yearly.items()),
         rows(_fertility(tfr, pattern), "fertility"),
         rows(tfr, "tfr"),
         rows(srb, "srb"),
@@ -71,7 +74,7 @@ def read_package(revision: int, country: Country, files: Mapping[str, LocalFile]
     return finish(parts, country)
 
 
-def _read_wide(file: LocalFile, country: Country) -> pl.DataFrame:
+def _read_wide(file: LocalFile, country: Country, revision: int) -> pl.DataFrame:
     """One country's cells, with their year, age and place."""
     header, lines = _lines(file)
     times = {at: match for at, name in enumerate(header) if (match := re.fullmatch(r"(\d{4})(?:-(\d{4}))?", name))}
@@ -90,7 +93,7 @@ def _read_wide(file: LocalFile, country: Country) -> pl.DataFrame:
             place = f"{file.name}, line {number}"
             cells += [(place, time[0], time[1], time[2], age, fields[at]) for at, time in times.items()]
     if not cells:
-        raise _absent(file, country)
+        raise absent_place(file.name, country, revision)
     schema = dict.fromkeys(("place", "column", "year", "year_end", "age", "value"), pl.String)
     frame = pl.DataFrame(cells, schema=schema, orient="row").cast({"year": pl.Int32, "year_end": pl.Int32})
     return with_ages(frame.with_columns(numbers(frame, "value", missing=("NA",))))
@@ -105,24 +108,16 @@ def _lines(file: LocalFile) -> tuple[list[str], list[str]]:
     return [name.strip('" ') for name in header.split("\t")], lines
 
 
-def _read_long(file: LocalFile, country: Country) -> pl.DataFrame:
+def _read_long(file: LocalFile, country: Country, revision: int) -> pl.DataFrame:
     frame = read_r_frame(file)
     if lacking := {"country_code", "year", "age", "popF", "popM"} - set(frame.columns):
         raise InputError(f"{file.name} lacks the columns {', '.join(sorted(lacking))}.", _AGAIN)
     frame = frame.filter(pl.col("country_code") == country.number)
     if frame.is_empty():
-        raise _absent(file, country)
+        raise absent_place(file.name, country, revision)
     frame = frame.with_columns(place=pl.lit(file.name), female="popF", male="popM")
     frame = frame.with_columns(numbers(frame, "year").cast(pl.Int32))
     return with_ages(frame.unpivot(["female", "male"], index=["place", "year", "age"], variable_name="sex"))
-
-
-def _absent(file: LocalFile, country: Country) -> InputError:
-    return InputError(
-        f"{file.name} has no rows for {country.name} ({country.code}, UN code {country.number}).",
-        "Revisions before 2022 leave out places with under 90,000 people. Try `revision: 2024`, or check that the "
-        "file is whole.",
-    )
 
 
 def _abridged(mortality: pl.DataFrame) -> pl.DataFrame:
@@ -151,7 +146,7 @@ def _five_year_migrants(annual: pl.DataFrame, by_age: list[pl.DataFrame]) -> lis
     if len(by_age) < len(_SEXES):
         by_age = []
     detailed = {year for part in by_age for year in part["year"]}
-    value = dict(annual.select("year", "value").drop_nulls().iter_rows())
+    value = dict(annual.select("year", "value").iter_rows())
     totals = [
         (annual["place"][0], year, year + 5, sum(value[y] + value[y + 1] for y in range(year, year + 5)) / 2)
         for year in value

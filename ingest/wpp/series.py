@@ -12,6 +12,7 @@ from popstore.demography.countries import Country
 from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
+from popstore.ingest.wpp.settings import FIRST_ANNUAL, PACKAGED
 
 KEY = ["measure", "year", "year_end", "sex", "age_start"]
 STATED_TOTAL = "stated_total"  # A measure that is only checked against, and never stored.
@@ -60,6 +61,23 @@ def rows(frame: pl.DataFrame, measure: str, value: pl.Expr | None = None) -> pl.
     frame = frame.with_columns(measure=pl.lit(measure), value=pl.col("value") if value is None else value)
     filled = tidy(SERIES, frame).with_columns(pl.col("sex").fill_null("both"), pl.col("age_start").fill_null(0))
     return filled.with_columns(place=frame["place"])
+
+
+def absent_place(file_name: str, country: Country, revision: int) -> InputError:
+    """The refusal for a file without the country: which places that revision lacks, and what can stand in."""
+    if revision < FIRST_ANNUAL:
+        lacking = (
+            f"WPP {revision} has no ages for the smallest places, and counts some others inside a neighbour, as Kosovo "
+            f"in Serbia. Try `revision: {max(PACKAGED)}`, which has more. Failing that,"
+        )
+    else:
+        lacking = f"WPP {revision} has no ages for uninhabited places or those of a few hundred people. If so,"
+    return InputError(
+        f"{file_name} has no rows for {country.name} ({country.code}, UN code {country.number}): either WPP {revision} "
+        "lacks this place, or the file is not whole.",
+        f"{lacking} write the `country` that it belongs to or is most like, and give the run `anchor: census`, so that "
+        "only that country's trends are used. A `projection` with your own `assumptions` needs no WPP.",
+    )
 
 
 def finish(parts: Iterable[pl.DataFrame], country: Country) -> pl.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,18 @@ import polars as pl
 from popstore.demography import cohort_interpolation, life_tables
 from popstore.demography.ages import ALL_AGES, SEXES, AgeGroup, Sex, age_groups
 from popstore.demography.arrays import FloatArray
-from popstore.demography.cohort_interpolation import SINGLE_AGES
+from popstore.demography.cohort_interpolation import LAST_AGE, SINGLE_AGES, Cohorts
 from popstore.demography.graduation import graduate, shares
 from popstore.demography.life_tables import LifeTable
 from popstore.demography.measures import Fit
 from popstore.errors import ModelError
+from popstore.models.national import yearly
 from popstore.models.national.schedules import Parts, Schedule, Schedules, covers, overlaps
 
 __all__ = ["National", "Period"]
+
+# Added to each cohort's mobility, so that a year's migrants have ages even where their five years net to nothing.
+_LEAST_MOBILITY = 0.02
 
 
 class Period(NamedTuple):
@@ -32,7 +37,8 @@ class National:
     """One country's figures. Dates are decimal years, so 1 July 2020 is 2020.5 and 2020 is 1 January.
 
     Every array begins with a draw axis, of length 1 for what is taken as known, as WPP is. A rate holds throughout
-    its own period, and is averaged over any other. Asking for what the source lacks raises `ModelError`.
+    its own period, and is averaged over any other. Where the source has yearly births and migrants as well, they
+    say when in a period things happened. Asking for what the source lacks raises `ModelError`.
     """
 
     name: str
@@ -80,6 +86,17 @@ class National:
         """The ages outside which fertility is zero."""
         held = self._schedules.of("fertility", "female")
         return AgeGroup(min(s.ages[0].start for s in held), int(max(s.ages[-1].stop for s in held)))
+
+    @property
+    def has_yearly_births(self) -> bool:
+        """Whether the source itself tells one year's births from the next's."""
+        fertility = self._schedules.held.get(("fertility", "female"), ())
+        is_yearly = ("births", "both") in self._schedules.held or any(one.end - one.start == 1 for one in fertility)
+        return is_yearly and bool(fertility) and self.draws == 1 and "female" in self.sexes
+
+    def has_single_ages(self, date: float) -> bool:
+        """Whether the source itself gives single years of age around this date."""
+        return all(held.ages[0].end == 1 for sex in self.sexes for held in self._schedules.around(date, sex))
 
     def open_age(self, date: float) -> int:
         """The age from which the population on this date is known only as one group."""
@@ -141,8 +158,34 @@ class National:
         total = np.zeros((1, len(ages)))
         for held, years in self._schedules.during("fertility", "female", start, length):
             births, singles = graduate(held.values * [age.stop - age.start for age in held.ages], held.ages)
-            total = total + years / length * births @ shares(singles, ages)
+            timing = self._fertility_timing(held, max(held.start, start), years)
+            total = total + timing * years / length * births @ shares(singles, ages)
         return total / widths
+
+    def births(self, start: float, length: float) -> FloatArray:
+        """Births of both sexes in the period, as [draw]. It may reach a year beyond the source's rates."""
+        if not self._births.covers(start + 1, start + length - 1):
+            raise self._schedules.lacks(f"births for {start:g} to {start + length:g}")
+        return self._births.during(start, length)
+
+    def newborn_life_table(self, start: float, length: float) -> tuple[FloatArray, FloatArray]:
+        """Of those born in the period, as [draw]: the share who reach age one, and the years lived before it (L0).
+
+        The rates are averaged over a window as long as the source's periods, so that they do not fall in steps.
+        """
+        window = self.window(start + length / 2)
+        tables = [self.life_table(*window, sex) for sex in self.sexes]
+        survivors = np.mean([table.lx[:, 1] for table in tables], axis=0)
+        return survivors, np.mean([table.Lx[:, 0] for table in tables], axis=0)
+
+    def window(self, time: float) -> Period:
+        """A span around `time` as long as the source's periods, shortened or moved to stay inside them."""
+        periods = self.periods
+        first, last = periods[0].start, periods[-1].start + periods[-1].length
+        half = min(periods, key=lambda period: abs(period.start + period.length / 2 - time)).length / 2
+        half = max(0.5, min(half, time - first, last - time))
+        middle = min(max(time, first + half), last - half) if first - 1 <= time <= last + 1 else time
+        return Period(middle - half, 2 * half)
 
     def srb(self, start: float, length: float) -> FloatArray:
         """Boys born per girl, as [draw]."""
@@ -164,7 +207,7 @@ class National:
         for parts in by_sex:
             self._schedules.require_cover("net migrants", [*totals, *parts], start, length)
         parts = [*totals, *(part for parts in by_sex for part in parts)]
-        return np.asarray(sum(held.values.sum(axis=1) * years / (held.end - held.start) for held, years in parts))
+        return np.asarray(sum(self._migrants_in(held, start, years).sum(axis=1) for held, years in parts))
 
     def has_migrants_by_age(self, start: float, length: float) -> bool:
         """Whether `net_migrants_by_age` can answer for this period."""
@@ -175,14 +218,14 @@ class National:
     ) -> FloatArray:
         """Net international migrants in the whole period as [draw, sex, age], by their age group **at the end**.
 
-        They are spread evenly over the source's periods and age groups, and grow older from the time that they move.
+        They are spread evenly over the source's age groups, and grow older from the time that they move.
         """
         end = start + length
 
         def aged(held: Schedule, years: float) -> FloatArray:
             since_moving = end - (max(held.start, start) + years / 2)
             older = max(since_moving - held.lag, 0)
-            return held.values @ _shares_later(held.ages, ages, older) * years / (held.end - held.start)
+            return self._migrants_in(held, start, years) @ _shares_later(held.ages, ages, older)
 
         def one(sex: Sex) -> FloatArray:
             if sex == "both" and sex not in self.sexes:
@@ -192,6 +235,41 @@ class National:
             return np.asarray(sum(aged(held, years) for held, years in parts))
 
         return _by_sex(map(one, sexes))
+
+    @cached_property
+    def _births(self) -> yearly.Yearly:
+        return yearly.yearly_births(self._schedules)
+
+    @cached_property
+    def _totals(self) -> tuple[FloatArray, FloatArray] | None:
+        return yearly.yearly_totals(self._schedules)
+
+    def _fertility_timing(self, held: Schedule, start: float, length: float) -> float:
+        """Fertility in part of a period over that in the whole of it: one, unless yearly births say otherwise."""
+        if not self.has_yearly_births or not self._births.covers(held.start, held.end):
+            return 1.0
+
+        def over_expected(start: float, length: float) -> float:
+            expected = length * (held.values * yearly.women(self._schedules, held, start + length / 2)).sum()
+            return float(self._births.during(start, length).item() / max(expected, 1e-9))
+
+        return over_expected(start, length) / over_expected(held.start, held.end - held.start)
+
+    def _migrants_in(self, held: Schedule, after: float, years: float) -> FloatArray:
+        """[draw, age]: a period's migrants in its first `years` from `after`. Yearly totals give their timing."""
+        whole = held.end - held.start
+        evenly = held.values * years / whole
+        totals = yearly.published(self._schedules, "net_international_migrants")
+        if totals is None or not totals.covers(held.start, held.end):
+            return evenly
+        excess = totals.during(max(held.start, after), years) - totals.during(held.start, whole) * years / whole
+        of_all_sexes = [
+            np.abs(one.values).sum() + 1e-9 * one.values.size
+            for sex in ("both", *SEXES)
+            for one in self._schedules.held.get(("net_migrants", sex), ())
+            if one.start == held.start
+        ]
+        return evenly + excess * (np.abs(held.values) + 1e-9) / sum(of_all_sexes)
 
     def _migrants_by_age(self, sex: Sex, start: float, length: float) -> Parts:
         by_age = [held for held in self._schedules.held.get(("net_migrants", sex), ()) if len(held.ages) > 1]
@@ -214,20 +292,56 @@ class National:
         return self._by_single_age(date, sex) @ shares(SINGLE_AGES, ages)
 
     def _by_single_age(self, date: float, sex: Sex) -> FloatArray:
+        """[draw, SINGLE_AGES]: cohorts followed between the source's dates, and brought to its yearly totals."""
         around = self._schedules.around(date, sex)
-        for held in around:
-            if ("population", sex, held.start) not in self._singles:
-                guide = self._guide(held.start - 2.5, held.start, sex)
-                split = cohort_interpolation.by_single_age(held.values, held.ages, guide)
-                self._singles["population", sex, held.start] = split
-        first, last = (self._singles["population", sex, held.start] for held in (around[0], around[-1]))
-        start, end = around[0].start, around[-1].start
-        if start == end:
-            return first
-        return cohort_interpolation.between(first, last, round(end - start), date - start, self._guide(start, end, sex))
+        if len(around) == 1:
+            return self._split(around[0], sex)
+        elapsed = date - around[0].start
+        if self._totals is None:
+            return self._cohorts(date, sex).after(elapsed)
+        cohorts = [self._cohorts(date, one) for one in SEXES]
+        people = np.array([one.after(elapsed) for one in cohorts])
+        # The total departs from a steady course because migrants came or went unevenly, so the cohorts that
+        # moved most make up the difference. Infants keep to the births.
+        mobility = np.array([one.mobility(elapsed) for one in cohorts]) + _LEAST_MOBILITY
+        mobility[..., 0] = 0
+        total = np.interp(date, *self._totals)
+        for _ in range(8):  # Newton's method, on a scale that keeps every cohort positive
+            people = people * np.exp(mobility * (total - people.sum()) / (people * mobility).sum())
+        return people[SEXES.index(sex)]
+
+    def _cohorts(self, date: float, sex: Sex) -> Cohorts:
+        first, last = self._schedules.around(date, sex)
+        gap = round(last.start - first.start)
+        births = self._births_of(sex, first.start + np.arange(gap + 1))
+        return Cohorts(self._split(first, sex), self._split(last, sex), gap, self._guide(first.start, last.start, sex), births)
+
+    def _split(self, held: Schedule, sex: Sex) -> FloatArray:
+        if ("population", sex, held.start) not in self._singles:
+            births = self._births_of(sex, held.start + np.arange(-LAST_AGE, 1))
+            self._singles["population", sex, held.start] = cohort_interpolation.by_single_age(
+                held.values,
+                held.ages,
+                self._guide(held.start - 2.5, held.start, sex),
+                None if births is None else births[::-1],
+            )
+        return self._singles["population", sex, held.start]
+
+    def _births_of(self, sex: Sex, edges: FloatArray) -> FloatArray | None:
+        """The births of one sex from each date to the next, if the source tells single years' apart."""
+        ratios = self._schedules.held.get(("srb", "both"))
+        if not (self.has_yearly_births and ratios and self._births.covers(edges[-1] - 1, edges[-1] - 1)):
+            return None
+        srb = min(ratios, key=lambda one: abs(one.end - edges[-1])).values.mean()
+        return self._births.between(edges)[0] * {"female": 1, "male": srb, "both": 1 + srb}[sex] / (1 + srb)
 
     def _guide(self, start: float, end: float, sex: Sex) -> FloatArray:
         """Person-years by single age from the mortality nearest in time, or from a typical curve if there is none."""
+        if (f"guide from {start}", sex, end) not in self._singles:
+            self._singles[f"guide from {start}", sex, end] = self._person_years_near(start, end, sex)
+        return self._singles[f"guide from {start}", sex, end]
+
+    def _person_years_near(self, start: float, end: float, sex: Sex) -> FloatArray:
         if held := self._schedules.held.get(("mortality", sex)):
             during = [s for s, _ in overlaps(held, start, end)] or [min(held, key=lambda s: abs(s.start - start))]
             means = [replace(one, values=one.values.mean(axis=0, keepdims=True)) for one in during]

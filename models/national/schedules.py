@@ -23,6 +23,7 @@ _FIRST_ANNUAL_REVISION = 2022
 # WPP gives migrants by their age at the end of the year in which they move, and so do its five-year sums.
 _WPP_MIGRANTS_LAG = 0.5
 _OF_BIRTHS: dict[str, Sex] = {"fertility": "female", "srb": "both"}
+_FLOWS = ("net_migrants", "net_international_migrants", "births", "deaths")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,10 @@ Parts = list[tuple[Schedule, float]]  # each with the years for which it is in f
 
 @dataclass(frozen=True, eq=False)
 class Schedules:
-    """`population`, `mortality`, `fertility`, `srb` and `net_migrants`, by measure and sex and in order of time."""
+    """`population`, `mortality`, `fertility`, `srb` and `net_migrants`, by measure and sex and in order of time.
+
+    A source may also have totals by calendar year of `births`, `deaths` and `net_international_migrants`.
+    """
 
     name: str
     held: Mapping[tuple[str, Sex], tuple[Schedule, ...]]
@@ -52,7 +56,7 @@ class Schedules:
         if series["area_id"].n_unique() > 1:
             raise ModelError(f'"{name}" holds several areas, so it cannot give national figures.')
         calendar_years = (revision or 0) >= _FIRST_ANNUAL_REVISION
-        wanted = series.filter(pl.col("measure").is_in(("population", "mortality", "net_migrants", *_OF_BIRTHS)))
+        wanted = series.filter(pl.col("measure").is_in(("population", "mortality", *_FLOWS, *_OF_BIRTHS)))
         grouped = wanted.sort("age_start").group_by("measure", "sex", "year", "year_end", maintain_order=True)
         found = defaultdict(list)
         for measure, sex, year, year_end, starts, ends, values in grouped.agg("age_start", "age_end", "value").rows():
@@ -94,8 +98,8 @@ class Schedules:
         sexes = [sex for sex in SEXES if ("population", sex) in held]
         for (measure, sex), theirs in other.held.items():
             is_flow = measure == "net_migrants"
-            # The migrants of a women-only source are women.
-            if measure == "population" or (is_flow and len(sexes) == 1 and sex not in sexes):
+            # Yearly totals belong to the other's population. The migrants of a women-only source are women.
+            if measure not in ("mortality", *_OF_BIRTHS) and not (is_flow and (len(sexes) > 1 or sex in sexes)):
                 continue
             own = self.held.get((measure, sex), ())
             if span := self.held.get((measure, "female"), ()) if is_flow else own:
@@ -107,9 +111,11 @@ class Schedules:
     def of(self, measure: str, sex: Sex) -> tuple[Schedule, ...]:
         if (measure, sex) not in self.held:
             others = [other for name, other in self.held if name == measure]
-            what = f"{sex} {measure}, only {' and '.join(others)}" if others else measure
-            raise ModelError(f'"{self.name}" has no {what}.', "Name a source or run that has it under `national:`.")
+            raise self.lacks(f"{sex} {measure}, only {' and '.join(others)}" if others else measure)
         return self.held[measure, sex]
+
+    def lacks(self, what: str) -> ModelError:
+        return ModelError(f'"{self.name}" has no {what}.', "Name a source or run that has it under `national:`.")
 
     def around(self, date: float, sex: Sex) -> tuple[Schedule, ...]:
         """The population on this date if the source gives it, or else the one before and the one after."""

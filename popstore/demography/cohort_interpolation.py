@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from popstore.demography.ages import AgeGroup, age_groups
 from popstore.demography.arrays import FloatArray
-from popstore.demography.graduation import graduate
+from popstore.demography.graduation import graduate, with_infants
 
-__all__ = ["LAST_AGE", "SINGLE_AGES", "between", "by_single_age"]
+__all__ = ["LAST_AGE", "SINGLE_AGES", "Cohorts", "by_single_age"]
 
 LAST_AGE = 130
 SINGLE_AGES = age_groups(0, LAST_AGE, 1)
@@ -17,14 +19,22 @@ SINGLE_AGES = age_groups(0, LAST_AGE, 1)
 _OLD = 70
 
 
-def by_single_age(counts: FloatArray, ages: tuple[AgeGroup, ...], person_years: FloatArray) -> FloatArray:
+def by_single_age(
+    counts: FloatArray, ages: tuple[AgeGroup, ...], person_years: FloatArray, births: FloatArray | None = None
+) -> FloatArray:
     """`counts` in groups from birth to an open one, as [draw, SINGLE_AGES] with every group's total kept.
 
     `person_years` is a life table's Lx on SINGLE_AGES. The open group is spread as a stable population would be,
-    only so that its cohorts can be followed.
+    only so that its cohorts can be followed. `births` are those of each age's cohort, if they are known. Their ups
+    and downs then carry into the single ages, and infants are the survivors of the last year's.
     """
     top, below = ages[-1].start, ages[-2].start
-    closed, _ = graduate(counts[..., :-1], ages[:-1], person_years[..., :top])
+    survivors = person_years if births is None else person_years * births
+    closed, _ = graduate(counts[..., :-1], ages[:-1], survivors[..., :top])
+    if births is not None and (width := ages[0].end or 0) > 1:
+        # Migrants build up with age, and infants have had half a year to the group's mean of half its width.
+        migration = (counts[..., 0] / survivors[..., :width].sum(axis=-1)) ** (1 / width)
+        closed[..., :width] = with_infants(closed[..., :width], np.minimum(survivors[..., 0] * migration, births[..., 0]))
     tail, before = person_years[..., top:], person_years[..., below:top]
     beyond = np.arange(LAST_AGE - top)
     tiny = np.finfo(float).tiny
@@ -35,25 +45,51 @@ def by_single_age(counts: FloatArray, ages: tuple[AgeGroup, ...], person_years: 
     return np.concatenate([closed, counts[..., -1:] * shape / shape.sum(-1, keepdims=True)], axis=-1)
 
 
-def between(first: FloatArray, last: FloatArray, gap: int, elapsed: float, person_years: FloatArray) -> FloatArray:
-    """The population `elapsed` years after `first`, when `last` comes `gap` years after it. All are on SINGLE_AGES."""
-    whole = int(elapsed)
-    part = elapsed - whole
-    # Within a year, an age is a mix of the two cohorts that hold it at the year's ends.
-    earlier, later = (_after_whole_years(first, last, gap, years, person_years) for years in (whole, whole + 1))
-    return (1 - part) * earlier + part * later
+@dataclass(frozen=True)
+class Cohorts:
+    """A population on two dates, `gap` years apart. All is on SINGLE_AGES, and `person_years` is a life table's Lx.
 
+    `births` holds those of each year between the dates, if they are known.
+    """
 
-def _after_whole_years(first: FloatArray, last: FloatArray, gap: int, years: int, lived: FloatArray) -> FloatArray:
-    """Each cohort survived forward from `first` and backward from `last`, with more weight on the nearer."""
-    if years == 0 or years >= gap:
-        return last if years else first
-    age = np.arange(LAST_AGE)
-    was, will_be = np.maximum(age - years, 0), np.minimum(age + gap - years, LAST_AGE - 1)
-    forward = first[..., was] * (lived / lived[..., was])
-    backward = last[..., will_be] * (lived / lived[..., will_be])
-    share = years / gap
-    added = (1 - share) * forward + share * backward
-    multiplied = forward ** (1 - share) * backward**share
-    old = np.where(backward > 0, multiplied, (1 - share) * forward)
-    return np.where(age < years, backward, np.where(age < _OLD, added, old))
+    first: FloatArray
+    last: FloatArray
+    gap: int
+    person_years: FloatArray
+    births: FloatArray | None = None
+
+    def after(self, elapsed: float) -> FloatArray:
+        """The population `elapsed` years after the first date."""
+        whole, part = int(elapsed), elapsed % 1
+        # Within a year, an age is a mix of the two cohorts that hold it at the year's ends.
+        return (1 - part) * self._after_whole_years(whole) + part * self._after_whole_years(whole + 1)
+
+    def mobility(self, elapsed: float) -> FloatArray:
+        """The part of each cohort that came or went between the dates, by its age `elapsed` years after the first."""
+        forward, backward = self._survived(min(round(elapsed), self.gap))
+        moved = np.abs(backward - forward) / np.maximum(forward + backward, np.finfo(float).tiny) * 2
+        return np.where(np.arange(LAST_AGE) < _OLD, moved, 0)
+
+    def _after_whole_years(self, years: int) -> FloatArray:
+        """Each cohort survived forward and backward, with more weight on the nearer end of its span."""
+        if years == 0 or years >= self.gap:
+            return self.last if years else self.first
+        age = np.arange(LAST_AGE)
+        forward, backward = self._survived(years)
+        lived = np.minimum(age + 0.5, years)
+        share = lived / (lived + self.gap - years)
+        added = (1 - share) * forward + share * backward
+        if self.births is not None:
+            added[..., 0] = np.minimum(added[..., 0], self.births[years - 1])
+        multiplied = forward ** (1 - share) * backward**share
+        return np.where(age < _OLD, added, np.where(backward > 0, multiplied, (1 - share) * forward))
+
+    def _survived(self, years: int) -> tuple[FloatArray, FloatArray]:
+        """The cohorts without migration: from the first date or from their birth, and from the last date."""
+        age, lived = np.arange(LAST_AGE), self.person_years
+        was, will_be = np.maximum(age - years, 0), np.minimum(age + self.gap - years, LAST_AGE - 1)
+        forward = self.first[..., was] * (lived / lived[was])
+        backward = self.last[..., will_be] * (lived / lived[will_be])
+        newborn = backward[..., :years] if self.births is None else self.births[:years][::-1] * lived[:years]
+        forward[..., :years] = newborn
+        return forward, backward

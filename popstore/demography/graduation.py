@@ -12,10 +12,12 @@ import numpy as np
 from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import FloatArray
 
-__all__ = ["graduate", "shares", "single_ages"]
+__all__ = ["graduate", "shares", "single_ages", "with_infants"]
 
 # Beside a much larger group the smooth curve dips below zero. No age gets less than this part of its group's mean.
 _FLOOR = 0.05
+# Births and the youngest group are estimated apart. However they disagree, infants are at most this part of it.
+_MOST_INFANTS = 0.6
 
 
 def single_ages(ages: Sequence[AgeGroup]) -> tuple[AgeGroup, ...]:
@@ -60,6 +62,14 @@ def graduate(
     total = times(weight, summing)
     weight *= np.divide(counts, total, out=np.zeros_like(total), where=total > 0)[..., group]
     return weight, singles
+
+
+def with_infants(children: FloatArray, infants: FloatArray) -> FloatArray:
+    """The single ages of the youngest group, with `infants` at age 0 and the others scaled to keep its total."""
+    total, older = children.sum(axis=-1, keepdims=True), children[..., 1:]
+    infants = np.minimum(infants[..., None], _MOST_INFANTS * total)
+    room = np.maximum(older.sum(axis=-1, keepdims=True), np.finfo(children.dtype).tiny)
+    return np.concatenate([infants, older / room * (total - infants)], axis=-1)
 
 
 def _positive(guide: FloatArray) -> FloatArray:
