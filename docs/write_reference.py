@@ -81,7 +81,10 @@ def catalog_page() -> Iterator[str]:
         "key `b` in each mapping under `a`. `geography` and `max_shift` may be given at the top, for all.\n"
     )
     yield "## The top level\n\n" + _keys(_key_rows(CatalogKeys))
-    groups = [[f"`{name}`", group.sex, group.ages.label] for name, group in BUILT_IN_GROUPS.items()]
+    groups = [
+        [f"`{name}`", group.sex, "events of the calendar year" if group.event else group.ages.label]
+        for name, group in BUILT_IN_GROUPS.items()
+    ]
     yield "## Built-in population groups\n\nA run stores those that its sexes and ages cover.\n"
     yield table(["Group", "Sex", "Ages"], groups)
     yield "## Every source\n\n" + _keys(_key_rows(SourceSettings), _key_rows(SourceKeys))

@@ -68,6 +68,20 @@ class SourceSettings(Keys):
     """The counts leave out some areas, sexes or ages on purpose."""
 
 
+Proportion = Annotated[float, Field(ge=0, lt=0.5)]
+
+
+class BirthKeys(Keys):
+    twins: Proportion = 0.015
+    """The share of births that are of twins. This and the next two defaults are Countdown to 2030's."""
+    stillbirths: Proportion = 0.02
+    """The share of deliveries that are stillbirths."""
+    pregnancy_losses: Proportion = 0.03
+    """The share of pregnancies that are lost between a first antenatal visit and 28 weeks."""
+    infant_mortality: Proportion | None = None
+    """The probability of dying before age one, such as 0.035. By default, each year's in the national life table."""
+
+
 class RunSettings(Keys):
     model: str
     """Which model is fitted."""
@@ -83,6 +97,8 @@ class RunSettings(Keys):
     """The last year to estimate."""
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
     """Seeds every random number of the run."""
+    births: BirthKeys = BirthKeys()
+    """The constants that turn births into the groups `pregnancies` and `surviving_infants`."""
 
     def keeps_census_totals(self) -> bool:
         """Whether the areas add up to their own censuses. They may then be only a part of the country."""

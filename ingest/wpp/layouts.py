@@ -141,7 +141,9 @@ _LAYOUTS = (
     _Layout(_population, (*_BY_AGE, "PopFemale", "PopMale")),
     _Layout(_life_table, (*_BY_AGE, "SexID", "mx")),
     _Layout(_fertility, (*_BY_AGE, "ASFR")),
-    _Layout(_indicators, (*_BULK, "TFR", "SRB", "NetMigrations", "LExFemale", "LExMale"), ("TPopulation1July", "Births")),
+    _Layout(
+        _indicators, (*_BULK, "TFR", "SRB", "NetMigrations", "LExFemale", "LExMale"), ("TPopulation1July", "Births")
+    ),
     _Layout(_portal, PORTAL_COLUMNS),
 )
 

@@ -168,18 +168,19 @@ class National:
             raise self._schedules.lacks(f"births for {start:g} to {start + length:g}")
         return self._births.during(start, length)
 
-    def newborn_life_table(self, start: float, length: float) -> tuple[FloatArray, FloatArray]:
-        """Of those born in the period, as [draw]: the share who reach age one, and the years lived before it (L0).
+    def infant_survival(self, start: float, length: float) -> FloatArray:
+        """The share of the period's births who reach age one (1 - q0), as [draw]."""
+        return np.mean([table.lx[:, 1] for table in self._life_tables_near(start + length / 2)], axis=0)
 
-        The rates are averaged over a window as long as the source's periods, so that they do not fall in steps.
-        """
-        window = self.window(start + length / 2)
-        tables = [self.life_table(*window, sex) for sex in self.sexes]
-        survivors = np.mean([table.lx[:, 1] for table in tables], axis=0)
-        return survivors, np.mean([table.Lx[:, 0] for table in tables], axis=0)
+    def infants_per_birth(self, date: float) -> FloatArray:
+        """The share of the last twelve months' births who are alive on a date (L0), as [draw]."""
+        return np.mean([table.Lx[:, 0] for table in self._life_tables_near(date - 0.5)], axis=0)
 
     def window(self, time: float) -> Period:
-        """A span around `time` as long as the source's periods, shortened or moved to stay inside them."""
+        """A span around `time` as long as the source's periods, shortened or moved to stay inside them.
+
+        Rates that are averaged over it change gradually, and not in a step every fifth year.
+        """
         periods = self.periods
         first, last = periods[0].start, periods[-1].start + periods[-1].length
         half = min(periods, key=lambda period: abs(period.start + period.length / 2 - time)).length / 2
@@ -235,6 +236,9 @@ class National:
             return np.asarray(sum(aged(held, years) for held, years in parts))
 
         return _by_sex(map(one, sexes))
+
+    def _life_tables_near(self, time: float) -> list[LifeTable]:
+        return [self.life_table(*self.window(time), sex) for sex in self.sexes]
 
     @cached_property
     def _births(self) -> yearly.Yearly:
@@ -314,7 +318,9 @@ class National:
         first, last = self._schedules.around(date, sex)
         gap = round(last.start - first.start)
         births = self._births_of(sex, first.start + np.arange(gap + 1))
-        return Cohorts(self._split(first, sex), self._split(last, sex), gap, self._guide(first.start, last.start, sex), births)
+        return Cohorts(
+            self._split(first, sex), self._split(last, sex), gap, self._guide(first.start, last.start, sex), births
+        )
 
     def _split(self, held: Schedule, sex: Sex) -> FloatArray:
         if ("population", sex, held.start) not in self._singles:

@@ -57,9 +57,7 @@ def yearly_births(schedules: Schedules) -> Yearly:
     each period the births that its fertility and its women make.
     """
     dates = [one.start for one in schedules.of("population", "female")]
-    periods = [
-        one for one in schedules.of("fertility", "female") if dates[0] <= (one.start + one.end) / 2 <= dates[-1]
-    ]
+    periods = [one for one in schedules.of("fertility", "female") if dates[0] <= (one.start + one.end) / 2 <= dates[-1]]
     if not periods:
         raise schedules.lacks("fertility within the years of its population")
     first = math.floor(periods[0].start)
@@ -75,7 +73,10 @@ def yearly_births(schedules: Schedules) -> Yearly:
         is_given = np.array([given.covers(year, year + 1) for year in years])
         is_open = spans[:, ~is_given].any(axis=1)
         known = np.broadcast_to(given.values[:, years[is_given] - given.first], (len(totals), is_given.sum()))
-        totals, spans = np.hstack([totals[:, is_open], known]), np.vstack([spans[is_open], np.eye(len(years))[is_given]])
+        totals, spans = (
+            np.hstack([totals[:, is_open], known]),
+            np.vstack([spans[is_open], np.eye(len(years))[is_given]]),
+        )
     changes = np.diff(np.eye(len(years)), axis=0)
     system = np.block([[changes.T @ changes, spans.T], [spans, np.zeros((len(spans), len(spans)))]])
     curves = np.linalg.solve(system, np.eye(len(system))[:, len(years) :])[: len(years)]
@@ -111,7 +112,9 @@ def yearly_totals(schedules: Schedules) -> tuple[FloatArray, FloatArray] | None:
     usual_increase = (np.diff(totals) - migrants.between(dates)[0]) / np.diff(dates)
     is_published = np.array([births.covers(*year) and deaths.covers(*year) for year in pairwise(days)])
     change = migrants.between(days)[0] + np.where(
-        is_published, (births.between(days) - deaths.between(days))[0], np.interp(days[1:] - 0.5, middles, usual_increase)
+        is_published,
+        (births.between(days) - deaths.between(days))[0],
+        np.interp(days[1:] - 0.5, middles, usual_increase),
     )
     # What is left over at each of the source's dates goes to the years that were estimated or, if none was, to all.
     for (start, end), growth in zip(pairwise(dates), np.diff(totals), strict=True):

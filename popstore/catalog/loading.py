@@ -12,7 +12,7 @@ from popstore.catalog.document import Document, Place, read_document
 from popstore.catalog.entries import Catalog, Run, Source
 from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, validated
 from popstore.demography.countries import Country, find_country
-from popstore.demography.groups import BUILT_IN_GROUPS, Group
+from popstore.demography.groups import BUILT_IN_GROUPS, EVENT_MEASURES, Group
 from popstore.errors import CatalogError, suggest
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
@@ -32,7 +32,8 @@ def load_catalog(path: Path) -> Catalog:
                 raise document.error(
                     (section, name), f'"{name}" cannot be a name.', "Use letters, digits, _, - and dots."
                 )
-    for name in top.groups.keys() & BUILT_IN_GROUPS.keys():
+    # A catalog from before the groups of events may have its own `births`, which then stands.
+    for name in top.groups.keys() & BUILT_IN_GROUPS.keys() - EVENT_MEASURES.keys():
         if Group(top.groups[name].sex, top.groups[name].ages) != BUILT_IN_GROUPS[name]:
             built_in = BUILT_IN_GROUPS[name].label
             raise document.error(("groups", name), f'"{name}" is built in, as {built_in}.', "Give yours another name.")

@@ -34,7 +34,9 @@ def by_single_age(
     if births is not None and (width := ages[0].end or 0) > 1:
         # Migrants build up with age, and infants have had half a year to the group's mean of half its width.
         migration = (counts[..., 0] / survivors[..., :width].sum(axis=-1)) ** (1 / width)
-        closed[..., :width] = with_infants(closed[..., :width], np.minimum(survivors[..., 0] * migration, births[..., 0]))
+        closed[..., :width] = with_infants(
+            closed[..., :width], np.minimum(survivors[..., 0] * migration, births[..., 0])
+        )
     tail, before = person_years[..., top:], person_years[..., below:top]
     beyond = np.arange(LAST_AGE - top)
     tiny = np.finfo(float).tiny

@@ -75,6 +75,10 @@ def narrowed(
     if sex is None:
         raise InputError(f'"{labels["sex"] or ""}" is not a sex.', "Write female, male or both.")
     own = _ages(labels, ages)
+    if group.event:
+        if (sex, own) != ("both", ALL_AGES):
+            raise InputError(f"The group {group.label} has no sexes or ages.", "Sum the events over them.")
+        return group
     part = Group(group.sex if sex == "both" else sex, group.ages if own == ALL_AGES else own)
     if group.sex not in ("both", part.sex) or not group.ages.contains(part.ages):
         raise InputError(f"The group is {group.in_words}, which does not hold {part.in_words}.")

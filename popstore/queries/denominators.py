@@ -117,16 +117,13 @@ def summed_draws(
     years: Sequence[int],
 ) -> Iterator[tuple[str, int, FloatArray]]:
     """For each group and year, its draws as [area, draw]."""
-    from popstore.store.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas
+    from popstore.store.summaries import group_draws, measures_by_year, rows_of, sum_areas
 
     geography = geography.with_areas(areas)
     leaves = sorted({leaf for area in areas for leaf in geography.leaves_of(area.id)})
-    guide = next((b for b in reader.blocks(population["run_id"]) if b["measure"] == SINGLE_AGE_PROFILE), None)
-    profile = reader.measure(guide) if guide else None
-    for year in years:
-        cells = reader.measure(population, years=[year], areas=leaves)
-        rows = rows_of(geography, cells.areas, [area.id for area in areas])
-        for name, by_leaf in zip(groups, group_draws(cells, year, list(groups.values()), profile), strict=True):
+    for year, measures in measures_by_year(reader, population, list(groups.values()), leaves, years):
+        rows = rows_of(geography, measures["population"].areas, [area.id for area in areas])
+        for name, by_leaf in zip(groups, group_draws(measures, year, list(groups.values())), strict=True):
             yield name, year, sum_areas(by_leaf, rows)
 
 
@@ -144,6 +141,12 @@ def checked_years(run: Row, population: Row, years: Sequence[int]) -> list[int]:
 def named_group(run: Row, population: Row, stored: Mapping[str, Group], name: str) -> Group:
     if name not in stored and name not in BUILT_IN_GROUPS:
         raise StoreError(f'Run "{run["run"]}" has no population group "{name}".', suggest(name, stored))
+    if name not in stored and BUILT_IN_GROUPS[name].event:
+        raise StoreError(
+            f'Run "{run["run"]}" cannot give {BUILT_IN_GROUPS[name].in_words}.',
+            "They come from a `denominator`, `projection` or `reconstruction` run that has national rates. "
+            f"If it is one, `popstore check {run['run']}` says what it lacks, or else it needs building again.",
+        )
     return stored.get(name) or covered(run, population, BUILT_IN_GROUPS[name])
 
 
@@ -166,6 +169,8 @@ def _everyone(population: Row) -> Group:
 def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
     from popstore.demography.graduation import single_ages
 
+    if group.event:
+        raise InputError(f"The group {group.label} is of events, so it has no single ages.", "Ask for it apart.")
     return [Group(group.sex, age) for age in single_ages(ages) if group.ages.contains(age)]
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
-from popstore.demography.groups import Group
+from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.single_ages import GUIDES, INFANTS
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
 from popstore.report.figures import FIGURES, cells, counts_of_people, thinned, with_ages
@@ -66,7 +67,7 @@ _STYLES = {
     "internal_migration_z": _Style("Internal migration", "factors", ".1~%", reference=0),
     "international_migration_z": _Style("International migration", "factors", ".1~%", reference=0),
 }
-_SHOWN_ELSEWHERE = ("population", "single_age_profile", "census_coverage_error", "census_gap")
+_SHOWN_ELSEWHERE = ("population", *GUIDES, INFANTS, *EVENT_MEASURES.values(), "census_coverage_error", "census_gap")
 # Summed over areas, these would count moves within the larger area as arrivals in it.
 _GROSS = ("in_migrants", "out_migrants")
 _OF_MOTHERS = ("tfr", "fertility")

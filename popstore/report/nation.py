@@ -50,7 +50,10 @@ def _figures(subject: Subject, national: National) -> Iterator[tuple[int, int, i
         for year in subject.years:
             # WPP may lack the year, or the ages in that year.
             with suppress(ModelError):
-                yield i, year, round(national.population(year + 0.5, [group.sex], [group.ages]).item())
+                if group.event == "births":
+                    yield i, year, round(national.births(year, 1).item())
+                elif not group.event:
+                    yield i, year, round(national.population(year + 0.5, [group.sex], [group.ages]).item())
 
 
 def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Chart:

@@ -183,7 +183,9 @@ class Reader:
 
     def groups(self, run_id: str) -> dict[str, Group]:
         return {
-            r["population_group"]: Group(r["sex"], AgeGroup(r["age_start"], r["age_end"]))
+            r["population_group"]: Group.as_stored(
+                r["population_group"], r["sex"], AgeGroup(r["age_start"], r["age_end"])
+            )
             for r in self.rows("FROM _popstore.groups WHERE run_id = ?", [run_id])
         }
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
-from popstore.demography.graduation import graduate, single_ages
-from popstore.demography.groups import Group
+from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.measures import Measure
+from popstore.demography.single_ages import GUIDES, INFANTS, RATIO, split
+from popstore.store.reader import Reader, Row
 
-SINGLE_AGE_PROFILE = "single_age_profile"
 QUANTILES = {
     "median": 0.5,
     "lower_80": 0.1,
@@ -43,36 +43,57 @@ def summarise(draws: FloatArray) -> pl.DataFrame:
     return summary
 
 
-def group_draws(population: Measure, year: int, groups: Sequence[Group], profile: Measure | None) -> FloatArray:
-    """The people in each group, as [group, area, draw]. `profile` guides any split into single ages."""
+def group_draws(measures: Mapping[str, Measure], year: int, groups: Sequence[Group]) -> FloatArray:
+    """Each group's people or events in a year, as [group, area, draw]. `measures` are a run's, by name."""
+    population = measures["population"]
     cells = population.draws[:, :, population.years.index(year)]
     draws, areas = cells.shape[:2]
-    graduated = [group.cuts(population.ages) for group in groups]
-    guide = None
-    if profile is not None and year in profile.years:
-        guide = profile.draws[0, 0, profile.years.index(year), [profile.sexes.index(s) for s in population.sexes]]
-        guide = guide[:, [profile.ages.index(age) for age in single_ages(population.ages)]]
     sums = np.empty((len(groups), areas, draws))
+    for i, group in enumerate(groups):
+        if group.event:
+            events = measures[EVENT_MEASURES[group.event]]
+            sums[i] = events.draws[:, :, events.years.index(year), 0, 0].T
+    people = [i for i, group in enumerate(groups) if not group.event]
+    # Only the age groups that some population group takes a part of need to be split.
+    cut = [age for age in population.ages if any(group.cuts([age]) for group in groups)]
+    whole = [[groups[i].ages.contains(age) for age in population.ages] for i in people]
+    of_sex = np.array([[groups[i].sex in ("both", sex) for sex in population.sexes] for i in people], dtype=float)
+
+    def summed(counts: FloatArray, belongs: Sequence[Sequence[bool]]) -> FloatArray:
+        weights = (of_sex[:, :, None] * np.array(belongs)[:, None]).reshape(len(people), -1)
+        return (counts.reshape(-1, weights.shape[1]) @ weights.T).reshape(draws, -1, len(people)).T
+
     step = max(1, _VALUES_AT_ONCE // (5 * cells[:, 0].size))
-    for first in range(0, areas, step):
-        part = slice(first, first + step)
-        counts, ages = cells[:, part], population.ages
-        for split in (False, True):
-            if not (chosen := [i for i, cuts in enumerate(graduated) if cuts == split]):
-                continue
-            if split:
-                counts, ages = graduate(counts.astype(np.float32), ages, guide)
-            belongs = [
+    for part in (slice(first, first + step) for first in range(0, areas if people else 0, step)):
+        sums[people, part] = summed(cells[:, part], whole)
+        if cut:
+            counts, ages = split(measures, year, cut, part)
+            parents = [next(parent for parent in cut if parent.contains(age)) for age in ages]
+            partly = [
                 [
-                    groups[i].sex in ("both", sex) and groups[i].ages.contains(age)
-                    for sex in population.sexes
-                    for age in ages
+                    groups[i].ages.contains(age) and groups[i].cuts([parent])
+                    for age, parent in zip(ages, parents, strict=True)
                 ]
-                for i in chosen
+                for i in people
             ]
-            flat = counts.reshape(-1, counts.shape[2] * counts.shape[3])
-            sums[chosen, part] = (flat @ np.array(belongs, dtype=float).T).reshape(draws, -1, len(chosen)).T
+            sums[people, part] += summed(counts, partly)
     return sums
+
+
+def measures_by_year(
+    reader: Reader, population: Row, groups: Sequence[Group], leaves: Sequence[str], years: Sequence[int]
+) -> Iterator[tuple[int, dict[str, Measure]]]:
+    """For each year, as much of a stored run as `group_draws` and `split` need for these groups and leaves."""
+    wanted = {"population", *(EVENT_MEASURES[group.event] for group in groups if group.event)}
+    if any(group.cuts(population["ages"]) for group in groups):
+        wanted |= {*GUIDES, INFANTS}
+    blocks = {block["measure"]: block for block in reader.blocks(population["run_id"]) if block["measure"] in wanted}
+    guides = {
+        name: reader.measure(blocks.pop(name), areas=leaves if name == RATIO else None)
+        for name in {*GUIDES} & {*blocks}
+    }
+    for year in years:
+        yield year, guides | {name: reader.measure(block, years=[year], areas=leaves) for name, block in blocks.items()}
 
 
 def rows_of(geography: Geography, leaves: Sequence[str], area_ids: Sequence[str]) -> list[list[int]]:

@@ -16,12 +16,12 @@ import polars as pl
 from popstore import sql
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
-from popstore.demography.groups import Group
+from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
 from popstore.store.file import ROWS_PER_GROUP
 from popstore.store.format import now
-from popstore.store.summaries import SINGLE_AGE_PROFILE, group_draws, rows_of, sum_areas, summarise
+from popstore.store.summaries import group_draws, rows_of, sum_areas, summarise
 
 _VALUES_AT_ONCE = 1 << 22
 
@@ -114,8 +114,7 @@ class Writer:
             self._add_measure(run_id, block, measure)
         stats = [{"name": k, "draw_values": np.asarray(v, float).tolist()} for k, v in fit.sample_stats.items()]
         self.insert("sample_stats", stats, run_id=run_id)
-        profile = next((measure for measure in fit.measures if measure.name == SINGLE_AGE_PROFILE), None)
-        self._add_denominators(run_id, fit.measure("population"), profile, geography, groups)
+        self._add_denominators(run_id, {measure.name: measure for measure in fit.measures}, geography, groups)
 
     def drop_draws(self, run_id: str) -> None:
         for table in ("draws", "graduated_draws", "sample_stats"):
@@ -157,14 +156,18 @@ class Writer:
             self.insert("draws", cells.with_columns(_lists(draws), position=part), **identity)
 
     def _add_denominators(
-        self,
-        run_id: str,
-        population: Measure,
-        profile: Measure | None,
-        geography: Geography,
-        groups: Mapping[str, Group],
+        self, run_id: str, measures: Mapping[str, Measure], geography: Geography, groups: Mapping[str, Group]
     ) -> None:
-        groups = {name: group for name, group in groups.items() if group.is_within(population.sexes, population.ages)}
+        population = measures["population"]
+        groups = {
+            name: group
+            for name, group in groups.items()
+            if (
+                EVENT_MEASURES[group.event] in measures
+                if group.event
+                else group.is_within(population.sexes, population.ages)
+            )
+        }
         if not groups:
             return
         definitions = [
@@ -183,11 +186,12 @@ class Writer:
         areas, leaves = pl.DataFrame({"area_id": area_ids}), pl.DataFrame({"area_id": population.areas})
         summaries, graduated = [], []
         for year in map(int, filter(None, population.years)):
-            sums = group_draws(population, year, list(groups.values()), profile)
+            sums = group_draws(measures, year, list(groups.values()))
             for (name, group), by_leaf in zip(groups.items(), sums, strict=True):
                 labels = {"population_group": pl.lit(name), "year": pl.lit(year)}
                 summaries.append(areas.hstack(summarise(sum_areas(by_leaf, rows))).with_columns(**labels))
-                if group.cuts(population.ages):
+                # SQL can sum whole cells of the population by itself, and needs any other group's draws kept.
+                if group.event or group.cuts(population.ages):
                     graduated.append(leaves.with_columns(_lists(by_leaf), **labels))
         self.insert("denominators", pl.concat(summaries), run_id=run_id)
         if graduated:

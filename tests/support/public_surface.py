@@ -82,7 +82,9 @@ def _catalog():
     yield "catalog", _keys(CatalogKeys)
     yield from ((f"catalog kind {kind}", _keys(adapter_for(kind).Settings, SourceKeys)) for kind in ADAPTERS)
     yield from ((f"catalog model {model}", _keys(model_for(model).Settings, RunKeys)) for model in MODELS)
-    yield from ((f"group {name}", [f"{group.sex},{group.ages.label}"]) for name, group in BUILT_IN_GROUPS.items())
+    yield from (
+        (f"group {name}", [group.event or f"{group.sex},{group.ages.label}"]) for name, group in BUILT_IN_GROUPS.items()
+    )
 
 
 def _views(path):

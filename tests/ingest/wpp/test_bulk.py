@@ -43,8 +43,8 @@ def test_the_real_2022_indicators_load(mirror, fetcher):
     path = mirror / "wpp/official/WPP2022_Demographic_Indicators_Medium.subset.csv"
     series = read_wpp(fetcher, Country("WLD", 900, "World"), revision=2022, files=str(path)).series
     first = series.filter(year=1950, year_end=1951)
-    assert first["measure"].to_list() == ["e0", "e0", "net_migrants", "srb", "tfr"]
-    assert first["value"].to_list() == pytest.approx([48.4411, 44.5946, 0, 1.054, 4.8596])
+    assert first["measure"].to_list() == ["births", "e0", "e0", "net_migrants", "srb", "tfr"]
+    assert first["value"].to_list() == pytest.approx([92_083_258, 48.4411, 44.5946, 0, 1.054, 4.8596])
     assert series["year"].max() == 2100
 
 

@@ -34,7 +34,9 @@ def test_population_in_2015_is_the_published_total(mirror, revision, country, pe
     series = package_series(mirror, revision, country)
     assert series.schema == SERIES
     assert set(series["area_id"]) == {country}
-    assert set(series["measure"]) == {"population", "mortality", "fertility", "tfr", "srb", "net_migrants", "e0"}
+    by_period = {"population", "mortality", "fertility", "tfr", "srb", "net_migrants", "e0"}
+    yearly = {"births", "deaths", "net_international_migrants"} if revision == 2024 else set()
+    assert set(series["measure"]) == by_period | yearly
     assert series.filter(measure="population", year=2015)["value"].sum() == people
 
 

@@ -19,6 +19,7 @@ from popstore.models.national import National
 from popstore.simulation import simulate_country
 
 GROUPS = age_groups(0, 100, open_ended=True)
+YEARLY = ["births", "deaths", "net_international_migrants"]
 SINGLES = age_groups(0, 100, 1, open_ended=True)
 
 
@@ -228,9 +229,11 @@ def test_a_fits_migrants_are_given_by_age_at_the_end_of_the_period():
 
 
 def test_a_fit_keeps_its_own_rates_and_takes_those_of_other_years_from_wpp(mirror, kenya):
-    wpp, fit = national(mirror, 2024), women_only_fit(kenya, 5)
+    # Yearly totals are of WPP's own population, so they do not pass to the fit.
+    by_period = package_series(mirror, 2024, "KEN").filter(~pl.col("measure").is_in(YEARLY))
+    wpp, fit = National.from_series(by_period, name="wpp", revision=2024), women_only_fit(kenya, 5)
     fit = replace(fit, measures=[replace(one, years=tuple(np.add(one.years, 2))) for one in fit.measures])
-    own, mixed = (National.from_fit(fit, name="past", rates=rates) for rates in (None, wpp))
+    own, mixed = (National.from_fit(fit, name="past", rates=rates) for rates in (None, national(mirror, 2024)))
     assert (mixed.revision, mixed.draws, mixed.dates) == (2024, 3, (2012.5, 2017.5, 2022.5))
     assert mixed.periods[12:16] == ((2010.5, 2), (2012.5, 5), (2017.5, 5), (2022.5, 3))
     for ask in (
