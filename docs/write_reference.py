@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 import popstore
 from popstore import sql
-from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, nested_keys
+from popstore.catalog.keys import CatalogKeys, CopyKeys, RunKeys, SourceKeys, nested_keys
 from popstore.cli import main
 from popstore.demography.ages import AgeGroup
 from popstore.demography.groups import BUILT_IN_GROUPS
@@ -90,7 +90,7 @@ def catalog_page() -> Iterator[str]:
     yield "## Every source\n\n" + _keys(_key_rows(SourceSettings), _key_rows(SourceKeys))
     for kind in ADAPTERS:
         yield f"## `kind: {kind}`\n\n" + _keys(_key_rows(adapter_for(kind).Settings, shared=SourceSettings))
-    yield "## Every run\n\n" + _keys(_key_rows(RunSettings), _key_rows(RunKeys))
+    yield "## Every run\n\n" + _keys(_key_rows(RunSettings), _key_rows(RunKeys), _key_rows(CopyKeys))
     for model in MODELS:
         yield f"## `model: {model}`\n\n" + _keys(_key_rows(model_for(model).Settings, shared=RunSettings))
 

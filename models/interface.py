@@ -28,6 +28,8 @@ from popstore.findings import Finding
 from popstore.settings import RunSettings
 
 if TYPE_CHECKING:
+    from popstore.evidence.proxies import Proxy
+    from popstore.evidence.surveys import Survey
     from popstore.models.national import National
 
 MODELS = {
@@ -51,6 +53,8 @@ class Inputs:
     series: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # `tables.SERIES`, by source
     runs: Mapping[str, Fit] = field(default_factory=dict)  # by run
     empty_areas: tuple[str, ...] = ()  # leaves whose zeros the user vouches for
+    proxies: tuple[Proxy, ...] = ()
+    surveys: tuple[Survey, ...] = ()
 
     def enumerations(
         self, is_usable: Callable[[Census], bool] | None = None

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from popstore.demography.ages import AgeGroup
 from popstore.demography.labels.ages import read_age_range
 from popstore.download.files import FileRef
+
+if TYPE_CHECKING:
+    from popstore.evidence.proxy_keys import ProxyKeys
 
 
 def _age_range(value: Any) -> Any:
@@ -106,4 +110,12 @@ class RunSettings(Keys):
 
     def other_inputs(self) -> tuple[str, ...]:
         """Sources and runs that the model's own keys name. They arrive in `Inputs.series` and `Inputs.runs`."""
+        return ()
+
+    def proxy_inputs(self) -> Mapping[str, ProxyKeys]:
+        """Sources that arrive in `Inputs.proxies`, with what the catalog says of each."""
+        return {}
+
+    def survey_inputs(self) -> tuple[str, ...]:
+        """Sources that arrive in `Inputs.surveys`."""
         return ()

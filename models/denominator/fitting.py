@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -27,6 +28,7 @@ from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
 from popstore.models.denominator.nation import Nation, interpolation, national_cells
 from popstore.models.denominator.settings import Settings
 from popstore.models.denominator.shares import Posterior, leaf_shares
+from popstore.models.denominator.updating.update import LaterEvidence
 from popstore.models.interface import Inputs
 from popstore.progress import progress
 
@@ -133,19 +135,22 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
     years = _years(problem, settings)
     midyears = [year + 0.5 for year in years]
     draws = _draws(settings, len(leaves) * len(years) * CELLS)
-    of_shares, of_nation, of_deaths = np.random.default_rng(settings.seed).spawn(3)
+    of_shares, of_nation, of_deaths, of_later = np.random.default_rng(settings.seed).spawn(4)
     anchor = nation.anchor(midyears, settings, draws, census_times[-1], of_nation)
     rates, on_components = _vital_rates(nation, years[:-1])
     comparisons = [
         coverage.Comparison.of(count, nation.census_level([count.time]).mean(axis=(0, 1)))
         for count in coverage.one_a_year(problem.counts)
     ]
-    posterior = problem.posterior(_knots(census_times, midyears[0], midyears[-1]))
+    later = LaterEvidence.of(inputs, nation.national, problem.hierarchy.leaf_units, census_times[0])
+    posterior = problem.posterior(_knots(census_times, [midyears[0], midyears[-1], *later.ends]))
+    from_censuses = partial(problem.shares, posterior, rng=of_shares)
+    blocks, influences = later.applied(from_censuses, [*midyears, *census_times], draws, of_later)
 
     population = np.empty((draws, len(leaves), len(years), CELLS), np.float32)
     components = np.empty((len(_COMPONENTS), draws, len(leaves), len(years) - 1), np.float32)
     errors = [np.empty((draws, len(comparison.counted))) for comparison in comparisons]
-    for block, shares in problem.shares(posterior, [*midyears, *census_times], draws, of_shares):
+    for block, shares in blocks:
         yearly = shares[:, :, : len(years)].swapaxes(0, 1)
         np.multiply(yearly[..., :CELLS], anchor[block, None], out=population[block], casting="same_kind")
         if rates:
@@ -172,7 +177,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
     for comparison, values in zip(comparisons, errors, strict=True):
         measures.append(coverage.coverage_measure(comparison.count, values))
         findings += coverage.coverage_findings(geography, comparison.count, values, problem.counts)
-    return _fit(measures, posterior, findings)
+    return later.described(_fit(measures, posterior, findings), influences, settings.births)
 
 
 @threadpool_limits.wrap(limits=1)
@@ -210,9 +215,9 @@ def _draws(settings: Settings, cells: int) -> int:
     return draws
 
 
-def _knots(census_times: Sequence[float], start: float, end: float) -> list[float]:
+def _knots(census_times: Sequence[float], wanted: Sequence[float]) -> list[float]:
     """The times, besides the censuses', at which shares are drawn. Their logs are linear in between."""
-    ends = [time for time in (start, end) if not census_times[0] <= time <= census_times[-1]]
+    ends = [time for time in wanted if not census_times[0] <= time <= census_times[-1]]
     knots = set(ends)
     for earlier, later in pairwise(sorted({*ends, *census_times})):
         knots.update(np.linspace(earlier, later, int(np.ceil((later - earlier) / _YEARS_BETWEEN_KNOTS)) + 1)[1:-1])

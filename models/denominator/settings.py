@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from popstore.settings import RunSettings
+from popstore.evidence.proxy_keys import ProxyKeys
+from popstore.settings import Names, RunSettings
 
 
 class Settings(RunSettings):
@@ -18,6 +19,16 @@ class Settings(RunSettings):
     """Let the nation vary too, by about as much as the censuses and `national` disagree, and more as years pass."""
     draws: Annotated[int, Field(ge=20, le=20_000)] | None = None
     """How many draws to keep. By default 1,000, or as few as 100 where that would store over 60 million values."""
+    proxies: dict[str, ProxyKeys] = Field(default_factory=dict)
+    """Sources of counts that move with the population, each with the group that it follows: `{doses: births}`."""
+    surveys: Names = ()
+    """Sources of survey estimates of fertility and child mortality by area."""
+
+    def proxy_inputs(self) -> dict[str, ProxyKeys]:
+        return self.proxies
+
+    def survey_inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.surveys))
 
     def keeps_census_totals(self) -> bool:
         return self.anchor == "census"

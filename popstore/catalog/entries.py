@@ -34,7 +34,8 @@ class Run:
     def inputs(self) -> tuple[str, ...]:
         """The sources and runs that it reads."""
         national = (self.settings.national,) if self.settings.national else ()
-        return tuple(dict.fromkeys((*national, *self.settings.censuses, *self.settings.other_inputs())))
+        later = (*self.settings.proxy_inputs(), *self.settings.survey_inputs())
+        return tuple(dict.fromkeys((*national, *self.settings.censuses, *self.settings.other_inputs(), *later)))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from popstore.catalog.document import Document, Place
 from popstore.demography.ages import ALL_AGES, Sex
 from popstore.errors import suggest
-from popstore.settings import AgeRange, Keys
+from popstore.settings import AgeRange, Keys, Names
 
 KeysT = TypeVar("KeysT", bound=BaseModel)
 
@@ -30,6 +30,13 @@ class SourceKeys(Keys):
 class RunKeys(Keys):
     max_shift: Annotated[float, Field(gt=0)] | None = None
     """A new version that moves any denominator by more than this share is held until a person promotes it."""
+
+
+class CopyKeys(Keys):
+    like: str | None = None
+    """Another run, whose keys this one has wherever it gives none of its own."""
+    without: Names = ()
+    """Proxies or surveys of that run to leave out, as for a denominator that owes nothing to the events over it."""
 
 
 class CatalogKeys(RunKeys, SourceKeys):

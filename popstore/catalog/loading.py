@@ -10,7 +10,8 @@ from typing import Any
 
 from popstore.catalog.document import Document, Place, read_document
 from popstore.catalog.entries import Catalog, Run, Source
-from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, validated
+from popstore.catalog.keys import CatalogKeys, CopyKeys, RunKeys, SourceKeys, validated
+from popstore.catalog.run_keys import spelt_out
 from popstore.demography.countries import Country, find_country
 from popstore.demography.groups import BUILT_IN_GROUPS, EVENT_MEASURES, Group
 from popstore.errors import CatalogError, suggest
@@ -42,7 +43,7 @@ def load_catalog(path: Path) -> Catalog:
     catalog = Catalog(
         path,
         {name: _source(name, given, top, document) for name, given in top.sources.items()},
-        {name: _run(name, given, top, document) for name, given in top.runs.items()},
+        {name: _run(name, spelt_out(name, top, document), top, document) for name in top.runs},
         BUILT_IN_GROUPS | {name: Group(keys.sex, keys.ages) for name, keys in top.groups.items()},
     )
     for run in catalog.runs.values():
@@ -71,7 +72,9 @@ def _run(name: str, given: dict[str, Any], top: CatalogKeys, document: Document)
     place = ("runs", name)
     model = _choice("model", given, MODELS, document, place)
     own, rest = _split(given, RunKeys.model_fields)
-    settings = validated(model_for(model).Settings, rest, document, place, also=RunKeys.model_fields)
+    settings = validated(
+        model_for(model).Settings, rest, document, place, also=[*RunKeys.model_fields, *CopyKeys.model_fields]
+    )
     max_shift = validated(RunKeys, {"max_shift": top.max_shift, **own}, document, place).max_shift
     return Run(name, _country(settings.country, top, document, place), settings, rest, max_shift)
 
@@ -117,6 +120,8 @@ def _check_inputs(run: Run, catalog: Catalog, document: Document) -> None:
             "a wpp source or a reconstruction run",
         ),
         ("censuses", settings.censuses, censuses, "a source of census counts"),
+        ("proxies", settings.proxy_inputs(), censuses, "a table of counts"),
+        ("surveys", settings.survey_inputs(), censuses, "a table of estimates"),
         ("", settings.other_inputs(), entries, "a source or a run"),
     ):
         for name in names:

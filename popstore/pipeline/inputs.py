@@ -17,6 +17,7 @@ from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
+from popstore.pipeline.later_evidence import proxies_of, surveys_of
 from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
 from popstore.store.reader import Reader
@@ -91,6 +92,8 @@ def assemble(
         pl.concat(flows),
         frames["series"],
         {name: reader.fit(run) for name, run in runs.items()},
+        proxies=proxies_of(reader, fine, settings, versions),
+        surveys=surveys_of(reader, fine, settings, versions),
     )
     return inputs, notes
 

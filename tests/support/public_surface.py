@@ -10,7 +10,7 @@ import click
 import duckdb
 
 import popstore
-from popstore.catalog.keys import CatalogKeys, RunKeys, SourceKeys, nested_keys
+from popstore.catalog.keys import CatalogKeys, CopyKeys, RunKeys, SourceKeys, nested_keys
 from popstore.cli import main
 from popstore.demography.groups import BUILT_IN_GROUPS
 from popstore.findings import CHECKS, FORMER_CHECKS
@@ -81,7 +81,7 @@ def _keys(*mappings, prefix=""):
 def _catalog():
     yield "catalog", _keys(CatalogKeys)
     yield from ((f"catalog kind {kind}", _keys(adapter_for(kind).Settings, SourceKeys)) for kind in ADAPTERS)
-    yield from ((f"catalog model {model}", _keys(model_for(model).Settings, RunKeys)) for model in MODELS)
+    yield from ((f"catalog model {model}", _keys(model_for(model).Settings, RunKeys, CopyKeys)) for model in MODELS)
     yield from (
         (f"group {name}", [group.event or f"{group.sex},{group.ages.label}"]) for name, group in BUILT_IN_GROUPS.items()
     )

@@ -1,0 +1,59 @@
+"""Each area's child mortality beside the nation's, from the latest survey: a Fay-Herriot model (equation 13).
+
+A census counts the children who survived, so mortality tells little about how many there are. What it does tell is
+how many births it took to leave them, and how many of the area's deaths are theirs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import softmax
+
+from popstore.demography.arrays import FloatArray
+from popstore.evidence.rounds import Ground, Round
+from popstore.evidence.surveys import Survey
+from popstore.findings import Finding
+
+# The prior of the standard deviation of log mortality between areas: its median, and the spread of its own log.
+_USUAL_SD, _SD_SPREAD = 0.25, 0.5
+# What a survey cannot see: differences within its areas, and change since the years that it describes.
+_UNSEEN_SD = 0.1
+
+
+def latest_round(
+    surveys: Sequence[Survey], units: Sequence[Ground], span: tuple[float, float]
+) -> tuple[Round | None, list[Finding]]:
+    """The last survey of under-five mortality or, if there is none, of infant mortality, which has fewer deaths."""
+    for measure in ("under_5_mortality", "infant_mortality"):
+        found = [(survey.source, *survey.rounds(measure, units, *span)) for survey in surveys]
+        findings = [finding for _, _, of_source in found for finding in of_source]
+        if rounds := [(source, one) for source, of_source, _ in found for one in of_source]:
+            source, last = max(rounds, key=lambda pair: (pair[1].end, pair[1].start, len(pair[1].areas)))
+            message = (
+                f'Child mortality by area is from the {measure} of "{source}" for {last.start:.0f} to {last.end:.0f}, '
+                f"in {len(last.areas)} areas. No other estimate of mortality is used."
+            )
+            return last, [*findings, Finding("survey_mortality", "note", message)]
+        if findings:
+            return None, findings
+    return None, []
+
+
+def relative_mortality(survey: Round, leaves: Sequence[str], draws: int, rng: np.random.Generator) -> FloatArray:
+    """[draw, leaf]: the ratio to the typical area. Noisy estimates are drawn towards one, by as much as they need."""
+    log_sds = np.linspace(-3, 3, 61)
+    between = (_USUAL_SD * np.exp(_SD_SPREAD * log_sds))[:, None] ** 2
+    precision = 1 / (between + survey.variance)
+    gaps = survey.log_values - (precision @ survey.log_values / precision.sum(axis=1))[:, None]
+    log_density = (np.log(precision) - precision * gaps**2).sum(axis=1) - np.log(precision.sum(axis=1)) - log_sds**2
+    chosen = rng.choice(len(log_sds), draws, p=softmax(log_density / 2))
+
+    trust = (between * precision)[chosen]
+    by_area = trust * gaps[chosen] + np.sqrt(trust * survey.variance) * rng.standard_normal(trust.shape)
+    log_ratios = np.sqrt(between[chosen]) * rng.standard_normal((draws, len(leaves)))
+    position = {leaf: i for i, leaf in enumerate(leaves)}
+    for a, area in enumerate(survey.areas):
+        log_ratios[:, [position[leaf] for leaf in area]] = by_area[:, a, None]
+    return np.exp(log_ratios + _UNSEEN_SD * rng.standard_normal(log_ratios.shape))

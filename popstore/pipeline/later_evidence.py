@@ -1,0 +1,62 @@
+"""A run's proxies and surveys, read back from the store and laid over the censuses' map.
+
+They never change that map: an area that only they have is left for the model to report as unused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from popstore.demography.areas import Geography
+from popstore.demography.tables import fertility_as_survey
+from popstore.errors import ModelError
+from popstore.evidence.official_figures import as_reports
+from popstore.evidence.proxies import Proxy
+from popstore.evidence.regrouping import merged
+from popstore.evidence.surveys import Survey
+from popstore.settings import RunSettings
+from popstore.store.reader import Reader
+
+
+def proxies_of(
+    reader: Reader, fine: Geography, settings: RunSettings, versions: Mapping[str, str]
+) -> tuple[Proxy, ...]:
+    proxies = []
+    for name, keys in settings.proxy_inputs().items():
+        reports = reader.source_table("proxies", versions[name])
+        if is_estimate := reports.is_empty():
+            reports = as_reports(reader.source_table("series", versions[name]), keys.group)
+        if reports.is_empty():
+            raise ModelError(
+                f'"{name}" is listed under `proxies`, but has neither counts by area and period nor estimates of the '
+                f"population that give {keys.group.in_words}.",
+                "Give the source `holds: proxy`.",
+            )
+        geography, reports = _overlaid(fine, reader.geography(versions[name]), reports)
+        proxies.append(Proxy(name, keys, reports, geography, is_estimate))
+    return tuple(proxies)
+
+
+def surveys_of(
+    reader: Reader, fine: Geography, settings: RunSettings, versions: Mapping[str, str]
+) -> tuple[Survey, ...]:
+    surveys = []
+    for name in settings.survey_inputs():
+        estimates = reader.source_table("surveys", versions[name])
+        if estimates.is_empty():
+            estimates = fertility_as_survey(name, reader.source_table("series", versions[name]))
+        if estimates.is_empty():
+            raise ModelError(
+                f'"{name}" is listed under `surveys`, but has no total fertility or child mortality.',
+                "Give it columns area, year and tfr or under_5_mortality, or use the DHS Program's file.",
+            )
+        geography, estimates = _overlaid(fine, reader.geography(versions[name]), estimates)
+        surveys.append(Survey(name, estimates, geography))
+    return tuple(surveys)
+
+
+def _overlaid(fine: Geography, own: Geography, frame: pl.DataFrame) -> tuple[Geography, pl.DataFrame]:
+    geography, ids = merged(fine, own)
+    return geography, frame.with_columns(pl.col("area_id").replace(ids))
