@@ -65,7 +65,7 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
     if settings.variant == "paper":
         what = "Net internal migrants in the year, as a proportion of the people in these ages at its start."
         usual = np.mean([count.people / count.people.sum(axis=1, keepdims=True) for count in problem.counts], axis=0)
-        level += (problem.mean_effect * usual[:, :-1]).sum(axis=1, keepdims=True)
+        level += (effect * usual[:, :-1]).sum(axis=2, keepdims=True)
         measures += by_year("migration_level", what, np.clip(level, -BOUND, BOUND))
     else:
         what = "Change in internal migration since the first year, as log growth a year at a typical age."

@@ -20,6 +20,7 @@ from popstore.models.single_year.density import Density, Parameters, total_covar
 from popstore.models.single_year.migration import BOUND
 from popstore.models.single_year.nation import bound_years, national_fives
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
+from popstore.models.single_year.terms import has_effect
 
 _VALUES_AT_ONCE = 1_500_000
 # Each stretch of a projection is simulated this often, and one is kept with the probability that the bounds hold.
@@ -39,7 +40,7 @@ class Paths:
     log_people: FloatArray  # [year, age]
     coefficients: FloatArray  # [step, component]
     level: FloatArray  # [step]; in the abstract's variant, its change since the first step
-    effect: FloatArray  # [age], zero in the paper's variant
+    effect: FloatArray  # [age]: lasting net migration, apart from the level
 
 
 @dataclass(frozen=True)
@@ -121,9 +122,11 @@ class _Simulator:
             elif term.over_steps is not None and term.over_ages is not None:
                 shock = shock.swapaxes(0, 1).reshape(draws, leaves, -1, term.over_ages.shape[1])
                 if term.name == "cohort_noise":
-                    growth += np.tensordot(shock, term.over_ages.T, 1)
+                    growth += np.tensordot(problem.contrasts.intercensal_mean @ shock, term.over_ages.T, 1)
                 elif term.name == "migration_effect":
-                    effect += shock[:, :, 0] @ term.over_ages.T
+                    effect += (
+                        shock[:, :, 0] @ term.over_ages.T * has_effect(problem.migration, problem.settings)[:, None]
+                    )
                 else:
                     level += shock[..., 0] @ term.over_steps[:fitted, :fitted].T
         effective = level @ problem.contrasts.intercensal_mean

@@ -25,7 +25,7 @@ from popstore.models.single_year.migration import MigrationPrior, migration_of, 
 from popstore.models.single_year.mortality import Mortality, mortality_of
 from popstore.models.single_year.nation import NationalErrors, nation_of, national_growth
 from popstore.models.single_year.settings import Settings
-from popstore.models.single_year.terms import Contrasts, NormalTerm, effect_factor, normal_terms
+from popstore.models.single_year.terms import Contrasts, NormalTerm, effect_factor, has_effect, normal_terms
 
 # Each standard deviation is log-normal, with one of these medians. They are for a year, on the log or logit scale.
 # The papers leave them free; these are this project's, and benchmarks/single_year_calibration.py tests them.
@@ -125,7 +125,6 @@ def _data(
     """The data [leaf, datum] less the prior mean of internal migration, and that mean [leaf, age].
 
     The mean is the age pattern of the median area's cohort changes, plus in the abstract's variant the counted rates.
-    The paper's variant takes an area's whole age pattern from its counts of migrants, where it has them.
     """
     paper, spans = settings.variant == "paper", contrasts.cohort_paths.sum(axis=1)
     counted = np.zeros_like(migration.counted) if paper else migration.counted
@@ -134,7 +133,7 @@ def _data(
     data += np.nan_to_num(migration.levels) @ contrasts.level_rows.T
 
     in_nation = np.tensordot(contrasts.differences, np.log(people.sum(axis=0)), 2)
-    centred = migration.modelled & ~(migration.known.any(axis=1) & paper)
+    centred = has_effect(migration, settings)
     by_age = MEDIANS["migration_effect"] * effect_factor(settings)
     typical = np.outer(centred, typical_effect((data - in_nation)[centred], spans, by_age))
     return data - typical @ spans.T, counted + typical

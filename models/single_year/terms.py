@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.demography.migration_ages import standard_migration_rate
 from popstore.models.single_year.correlation import low_rank_factor, misreporting_factor, squared_exponential
 from popstore.models.single_year.data import Count
@@ -87,11 +87,14 @@ def normal_terms(
         design = contrasts.differences.reshape(data, errors.shape[1]) @ errors
         return NormalTerm(name, np.concatenate([design, extra], axis=-1), errors=errors)
 
-    def process(name: str, over_steps: FloatArray, over_ages: FloatArray, *, level: bool = False) -> NormalTerm:
+    def process(
+        name: str, over_steps: FloatArray, over_ages: FloatArray, loading: FloatArray, *, level: bool = False
+    ) -> NormalTerm:
+        """`loading` multiplies the term in each [leaf, fitted step, age]."""
         early = over_steps[:fitted, :fitted]
-        loading = migration.loading[:, :fitted] if level else np.ones((leaves, fitted, ages))
-        # Two censuses cannot tell when between them people moved: a level free to vary there would mimic age patterns.
-        effective = contrasts.intercensal_mean @ early if level else early
+        # Two censuses cannot tell when between them a cohort changed. A term free to vary there would explain an age
+        # pattern, such as a city's gain of the young, as a bust followed by a boom. So only its mean between them acts.
+        effective = contrasts.intercensal_mean @ early
         design = np.einsum("nta,rta,tp,aq->rnpq", contrasts.cohort_paths, loading, effective, over_ages, optimize=True)
         if level:  # A census's migrants observe the level in the year before it.
             asked = early[[max(count.year - counts[0].year - 1, 0) for count in counts]]
@@ -105,19 +108,31 @@ def normal_terms(
     misreporting = block_diag(*[misreporting_factor(ages + 1)] * len(counts))
     constant, flat, walk = np.ones((steps, 1)), np.ones((ages, 1)), np.tri(steps)
     walk[:, 0] = 0
+    everywhere, per_level = np.ones((leaves, fitted, ages)), migration.loading[:, :fitted]
     terms = [
         error("stated", np.array([block_diag(*by_census) for by_census in zip(*stated, strict=True)]), no_level),
         error("census_error", misreporting, np.zeros((leaves, data, 0))),
-        process("cohort_noise", np.eye(steps), _age_factor(settings, shared=0.3, length_scale=4)),
+        process("cohort_noise", np.eye(steps), _age_factor(settings, shared=0.3, length_scale=4), everywhere),
     ]
     if settings.variant == "paper":
-        terms.append(process("migration_level", constant, flat, level=True))
-    else:
-        terms.append(process("migration_effect", constant, effect_factor(settings)))
-    terms.append(process("migration_walk", walk, flat, level=True))
+        terms.append(process("migration_level", constant, flat, per_level, level=True))
+    if (learned := has_effect(migration, settings)).any():
+        terms.append(
+            process("migration_effect", constant, effect_factor(settings), everywhere * learned[:, None, None])
+        )
+    terms.append(process("migration_walk", walk, flat, per_level, level=True))
     if has_level.any():
         terms.append(NormalTerm("migration_counts", contrasts.level_rows * has_level[:, None]))
     return terms
+
+
+def has_effect(migration: MigrationPrior, settings: Settings) -> BoolArray:
+    """[leaf]: whether its lasting age pattern of net migration is learned from the censuses.
+
+    The paper takes that pattern from counts of migrants. Where there are none, a standard schedule will not do alone:
+    it has one sign at every age, while a city gains the young and loses them later.
+    """
+    return migration.modelled & ~(migration.known.any(axis=1) & (settings.variant == "paper"))
 
 
 def effect_factor(settings: Settings) -> FloatArray:

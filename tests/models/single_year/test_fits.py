@@ -45,7 +45,8 @@ def test_90_percent_intervals_cover_85_to_95_percent_of_a_simulated_truth(varian
 def test_cohorts_pass_smoothly_through_the_censuses(variant):
     _, inputs = simulated(3, (1999, 2009, 2019), districts=8, migrants=True)
     people = np.log(fit(inputs, variant=variant, until=2024, **QUICK).measure("population").draws[:, :, :, 0])
-    by_year = np.sqrt(np.square(people[:, :, 1:, 1:] - people[:, :, :-1, :-1]).mean(axis=(0, 1, 3)))
+    medians = np.median(people, axis=0)
+    by_year = np.sqrt(np.square(medians[:, 1:, 1:] - medians[:, :-1, :-1]).mean(axis=(0, 2)))
     assert by_year.max() < 1.5 * np.median(by_year)
 
 
@@ -134,6 +135,15 @@ def test_kenya_is_scored_on_its_2019_census(mirror, variant):
     assert found["cells"] == 35 * 7
     assert found["error_over_best_simple"] < 1.2
     assert found["coverage_90"] > 0.8
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_nairobis_young_women_neither_dip_between_the_censuses_nor_vanish_after_them(mirror, variant):
+    """The censuses count about 258,000 women aged 20-24 there in 2009, and 300,000 in 2019."""
+    population = fit(kenya_inputs(mirror, "district"), variant=variant, until=2029, **QUICK).measure("population")
+    young = np.median(population.draws[:, population.areas.index("KED101"), :, 0, 5:10].sum(axis=-1), axis=0)
+    assert young[:11].min() > 0.93 * young[0]
+    assert young[-1] > 0.95 * young[10]
 
 
 @pytest.mark.slow
