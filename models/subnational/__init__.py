@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model"]
 
-VERSION = 2
+VERSION = 3
 TRAITS = ModelTraits(
     title="Population estimates",
     summary="Each area's cohorts are followed in five-year steps, with deaths and migration estimated along the way.",

@@ -65,13 +65,15 @@ class Problem:
 
     @property
     def log_national_multiplier(self) -> FloatArray:
-        """[step, cohort]: the centre of the log multipliers' prior.
+        """[step, cohort]: the centre of the log multipliers' prior, which is national change that is not mortality.
 
-        It is the change in each national cohort that mortality does not explain: international migration, and the
-        errors that all areas share in a census.
+        Between censuses it is theirs: international migration, and the errors that all areas share in a census. After
+        the last it is that of the national figures, since no later census is there to misreport ages.
         """
         nation = special.logsumexp(self.log_expected, axis=0)
-        unexplained = nation[1:, 1:] - nation[:-1, :-1] - special.log_expit(-self.national_logit)
+        change, fitted = nation[1:, 1:] - nation[:-1, :-1], self.grid.fitted
+        change[fitted - 1 :] = self.grid.log_national[fitted:, 1:] - self.grid.log_national[fitted - 1 : -1, :-1]
+        unexplained = change - special.log_expit(-self.national_logit)
         return unexplained * (self.settings.multiplier_prior == "calibrated")
 
     @property

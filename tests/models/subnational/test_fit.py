@@ -105,6 +105,16 @@ def test_estimates_follow_the_censuses_level_and_say_so(country):
     assert finding(fit, "national_level").value == pytest.approx(1 / 1.1 - 1, abs=0.01)
 
 
+def test_ages_that_the_last_census_misreports_are_not_projected_as_a_loss(country):
+    """It counts a fifth too many at 30-34. That cohort must then survive as the true one does."""
+    heaped = pl.col("population") * pl.when(pl.col("age_start") == 30).then(1.2).otherwise(1)
+    inputs = inputs_from(country, [country.census(1999), country.census(2009).with_columns(heaped)])
+    fit = subnational.fit(inputs, settings(until=2014))
+    nation = np.median(draws(fit, "population").sum(axis=1), axis=0)
+    true = truth_for(country, fit.measure("population")).sum(axis=(0, 2))
+    assert nation[-1, 1:] / nation[-2, :-1] == pytest.approx(true[-1, 1:] / true[-2, :-1], abs=0.02)
+
+
 def test_the_papers_prior_holds_the_youngest_age_to_the_national_figure(country):
     fit = subnational.fit(two_censuses(country, bias=0.1), settings(until=2019, youngest_age_prior="paper"))
     youngest = draws(fit, "population")[:, :, -1, 0]
