@@ -20,8 +20,10 @@ from popstore.models.reconstruction.cohorts import Grid, advance
 
 RATES = ("fertility", "survival", "migration", "srb")
 _USUAL_SRB = 1.05
-# How closely a source's populations follow from its own rates over five years, where nobody migrates.
-_INCONSISTENCY = 0.02
+# How closely a source's populations follow from its own rates where nobody migrates: to within 2% over five years, and
+# half of a cohort's deaths. The second is enough that Kenya's old, who outlive WPP 2024's life tables, do not pass for
+# immigrants.
+_INCONSISTENCY, _ERROR_IN_DEATHS = 0.02, 0.5
 
 # The open interval in which each must lie, and what to say if it does not.
 _RULES = {
@@ -229,11 +231,13 @@ def _national_rate_in_step(national: National, rate: str, start: float, grid: Gr
 
 
 def _national_migration(national: National, start: float, grid: Grid) -> FloatArray:
-    """The source's net migrants, spread over sex and age as its own populations suggest.
+    """Migration proportions [sex, age]: the source's net migrants, spread as its own populations suggest.
 
-    What its populations leave unexplained is partly rounding and interpolation. So age groups depart from the
-    overall proportion only as far as that proportion, or what is unexplained in the large groups, shows that people
-    move. The second matters where young workers replace older ones, and few are gained or lost in all.
+    Each cell departs from the overall proportion by a ridge regression on what the source's rates leave unexplained of
+    its later population. Much of that residual is not migration but rounding, interpolation and, among the old, errors
+    in mortality. So cells depart only as far as the overall proportion, or a residual beyond those errors in the large
+    age groups, shows that people move. The second matters where young workers replace older ones, and few are gained in
+    all.
     """
     sexes, grid = len(grid.sexes), replace(grid, sexes=max(grid.sexes, national.sexes, key=len))
     before, after = (national_population(national, date, grid) for date in (start, start + grid.step))
@@ -245,8 +249,8 @@ def _national_migration(national: National, start: float, grid: Grid) -> FloatAr
     trials = overall + np.eye(before.size + 1, before.size, -1).reshape(-1, *before.shape)
     reached = advance(before, fertility, survival, trials, srb, grid, np.concatenate)[0] / after
     effects, unexplained = (reached[1:] - reached[0]).reshape(before.size, -1), 1 - reached[0].ravel()
-    noise = _INCONSISTENCY**2 * grid.step / 5
-    variance = max(overall**2, np.average(unexplained**2, weights=after.ravel()) - noise)
+    noise, from_deaths = _INCONSISTENCY**2 * grid.step / 5, (_ERROR_IN_DEATHS * (1 - survival[:, :-1]).ravel()) ** 2
+    variance = max(overall**2, np.average(unexplained**2 - from_deaths, weights=after.ravel()) - noise)
     covariance = variance * effects.T @ effects + noise * np.eye(before.size)
     departures = variance * (effects @ np.linalg.solve(covariance, unexplained)).reshape(before.shape)
     return np.asarray(overall + departures - np.average(departures, weights=before))[:sexes]

@@ -43,13 +43,17 @@ def _from_mean_absolute(median: float, upper: float | None, alpha: float) -> Inv
 
 
 def _interval(name: str, relative: float, survival: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The errors, on the model's scale, that put the truth `relative` below and above an initial estimate."""
+    """The errors, on the model's scale, that put the truth `relative` below and above an initial estimate.
+
+    On the log scale the interval is symmetric, from 1 / (1 + relative) to 1 + relative times the estimate. The
+    dissertation does not say so, but that gives its figures for the sex ratio at birth (sections 4.3.1 and 4.3.2).
+    """
     if name == "migration":
         return np.array(-relative), np.array(relative)
     if name == "survival":
         centre = logit(survival)
         return logit(survival * (1 - relative)) - centre, logit(np.minimum(survival * (1 + relative), 1)) - centre
-    return np.log1p(np.array(-relative)), np.log1p(np.array(relative))
+    return -np.log1p(np.array(relative)), np.log1p(np.array(relative))
 
 
 def _from_interval(lower: FloatArray, upper: FloatArray, alpha: float) -> InverseGamma:

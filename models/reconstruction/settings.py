@@ -28,7 +28,8 @@ class ErrorPrior(Keys):
     """How high the mean absolute error could be (its 97.5th percentile), in place of `alpha`."""
     relative: Annotated[float, Field(ge=1e-4, lt=1)] | None = None
     """With 90% probability the truth is within this proportion of the initial estimate: 0.1 for 10%.
-    For migration it is a proportion of the population, over one step."""
+    For counts, fertility and the sex ratio at birth that means a factor of 1.1 either way. For migration it is a
+    proportion of the population, over one step."""
 
     @model_validator(mode="after")
     def _one_statement(self) -> Self:

@@ -46,6 +46,13 @@ def test_thailand_has_the_fertility_of_section_4_3_2(fitted, method):
 
 
 @pytest.mark.slow
+def test_thailand_has_the_probabilities_of_table_4_1(fitted):
+    """Within 0.04, and twice the Monte Carlo error of 2,000 draws. Without that allowance 1985-90 is 0.006 too far."""
+    above = (fitted("thailand").measure("srb").draws > 1.06).mean(axis=0).ravel()
+    assert above == pytest.approx([0.82, 0.71, 0.48, 0.45, 0.28, 0.26, 0.44, 0.54], abs=0.04 + 2 * 0.01)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["burkina_faso", "thailand"])
 def test_the_examples_converge_and_laplace_is_close(fitted, name):
     diagnostics = fitted(name).diagnostics
@@ -64,6 +71,7 @@ def test_the_example_queries_answer_from_a_built_store(mirror, fitted, tmp_path)
     survival.with_columns(pl.col("value") ** 2).drop("area_id").write_csv(tmp_path / "worse.csv")
     catalog["sources"]["worse"] = {"kind": "table", "path": "worse.csv", "simulated": True}
     catalog["runs"] = {"thailand": run, "doubled": run | {"initial_estimates": ["worse", "thailand_inputs"]}}
+    catalog["runs"]["projected"] = run | {"until": 2020}
     (tmp_path / "catalog.yaml").write_text(yaml.safe_dump(catalog))
     popstore.build(catalog=tmp_path / "catalog.yaml", store=tmp_path / "store.duckdb", mirror=mirror)
 
@@ -74,7 +82,9 @@ def test_the_example_queries_answer_from_a_built_store(mirror, fitted, tmp_path)
     above, rose = (answer(query).filter(run="thailand") for query in ("srb_above", "srb_rose"))
     assert above["probability"].to_list() == pytest.approx((srb > 1.06).mean(axis=0), abs=0.01)
     assert rose["probability_of_rise"].item() == pytest.approx((srb[:, -1] > srb[:, 0]).mean(), abs=0.01)
-    assert answer("compare_initial_estimates").filter(measure="survival")["run"].to_list() == ["thailand", "doubled"]
+    assert answer("srb_rose").filter(run="projected").drop("run").equals(rose.drop("run"))
+    compared = answer("compare_initial_estimates").filter(pl.col("run") != "projected", measure="survival")
+    assert compared["run"].to_list() == ["thailand", "doubled"]
     tfr = answer("prior_and_posterior").filter(run="thailand", measure="tfr")
     assert len(tfr) == 8
     assert (tfr["posterior_half_width"] < tfr["prior_half_width"]).all()

@@ -199,6 +199,13 @@ class TestFromNationalFigures:
             assert people[-1] == pytest.approx(wpp.population(2030.5, SEXES, problem.grid.ages)[0], rel=0.08)
             assert (migration[0] * people[0]).sum() == pytest.approx(wpp.net_migrants(2015.5, step)[0])
 
+    def test_the_old_do_not_immigrate_where_they_only_outlive_wpps_life_table(self, mirror):
+        """Kenya loses migrants on balance, and its old are not known to move."""
+        wpp = National.from_series(package_series(mirror, 2024, "KEN"), name="wpp", revision=2024)
+        inputs = Inputs(Geography.nation("KEN", "Kenya"), national=wpp)
+        problem = build_problem(inputs, Settings(model="reconstruction", start=2009, until=2019))
+        assert np.abs(problem.initial.migration[..., 12:]).max() < 0.02
+
 
 class TestValidation:
     def test_a_census_does_not_inform_its_own_prediction_even_through_the_baseline(self):

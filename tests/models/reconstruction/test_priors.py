@@ -39,9 +39,17 @@ def test_the_extremes_of_the_upper_error_are_met(ratio):
 def test_nine_truths_in_ten_lie_within_an_elicited_error(name, alpha):
     found, rng = prior(name, relative=0.1, alpha=alpha), np.random.default_rng(1)
     errors = rng.normal(0, np.sqrt(found.beta / rng.gamma(found.alpha, size=(200_000, 1)))).clip(-50, 50)
-    relative = {"fertility": np.expm1(errors), "survival": expit(logit(SURVIVAL) + errors) / SURVIVAL - 1}
+    relative = {"fertility": np.expm1(np.abs(errors)), "survival": expit(logit(SURVIVAL) + errors) / SURVIVAL - 1}
     assert found.alpha == (alpha or 0.5)
     assert (np.abs(relative.get(name, errors)) < 0.1).mean(axis=0).min() == pytest.approx(0.9, abs=0.003)
+
+
+def test_an_elicited_error_of_half_gives_the_prior_for_srb_in_section_4_3():
+    """About an initial estimate of 1.05, it has an upper limit of about 1.60, and a 95% half-width of 0.96."""
+    alpha, beta = prior("srb", relative=0.5)
+    lower, limit, upper = 1.05 * np.exp(stats.t(2 * alpha, scale=np.sqrt(beta / alpha)).ppf([0.025, 0.95, 0.975]))
+    assert limit == pytest.approx(1.6, abs=0.03)
+    assert (upper - lower) / 2 == pytest.approx(0.96, abs=0.01)
 
 
 @pytest.mark.parametrize(
