@@ -8,12 +8,13 @@ sources:
   census_2019: {kind: knbs, census: 2019}
   boundaries:  # for the report's maps
     kind: boundaries
-    url: https://raw.githubusercontent.com/Code4SA/wazimap-ke/ecf97f8ca4cd6b3a3ca93fc2c36263f624a016fa/pesayetu/static/geo/county.geojson
-    sha256: df6eeb1d8ba8c5e0c22045f3b671ef2f2226c65a99f6820669017f2adc18694e
+    url: https://raw.githubusercontent.com/blacyn8/kenya-climate-risk/b7c7fa082366d9cf836f1dbea0dcf5fea28c1c71/data/geo/geoBoundaries-KEN-ADM1_simplified.geojson
+    sha256: 4d9e1b8a6d305ee2b2bbeeeb4dd6ec3cc52e44884f0f6065d14d255810f9eae4
     level: county
-    labels: {area: {ELEGEYO-MARAKWET: Elgeyo-Marakwet}}
-    citation: County outlines from Code for Africa's Wazimap Kenya, which does not state their origin. They draw Meru as part of Laikipia.
-    licence: Not stated. Check before you publish a map.
+    columns: {area: shapeName}
+    labels: {area: {Tharaka: Tharaka-Nithi}}
+    citation: County outlines from geoBoundaries (geoboundaries.org), after the Regional Centre for Mapping of Resources for Development.
+    licence: Public domain. geoBoundaries asks for credit.
 
 runs:
   # Every age, sex, county and year: the run to take denominators from.

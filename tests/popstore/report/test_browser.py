@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -91,6 +92,15 @@ def test_the_demo(tmp_path, visit):
     assert f"of {9 * 2 * 17} held-out counts" in report.text("#chart-pit")
 
 
+def test_an_outline_far_too_small_for_its_people_is_named(small, visit):
+    outlines = json.loads((small.folder / "outlines.geojson").read_text())
+    sliver = [[179.0, 0.0], [179.0001, 0.0], [179.0001, 0.0001], [179.0, 0.0001], [179.0, 0.0]]
+    outlines["features"][0]["geometry"] = {"type": "Polygon", "coordinates": [sliver]}
+    (small.folder / "outlines.geojson").write_text(json.dumps(outlines))
+    small.build()
+    assert "The outline given for Hill is far too small" in visit(small.store, "small").text("#chart-map")
+
+
 @pytest.mark.slow
 def test_kenya(tmp_path, mirror, visit):
     catalog = yaml.safe_load((ROOT / "catalog.yaml").read_text("utf-8"))
@@ -100,8 +110,7 @@ def test_kenya(tmp_path, mirror, visit):
     report = visit(project.store, "kenya", year=2026)
     assert (tmp_path / "kenya.html").stat().st_size < 10_000_000
     assert len(report.drawings()["map"]) == 47
-    # The file draws Meru's ground, some 7,000 square kilometres, as part of Laikipia.
-    assert "The outline given for Meru is far too small" in report.text("#chart-map")
+    assert "far too small" not in report.text("#chart-map")
     assert re.search(r"2019 census counted [5-9]\.\d% fewer people.*WPP 2024", report.text("#level-note"))
 
     assert report.changed_by(area="Isiolo") >= {"trend", "map", "pyramid", "census_fit", "births"}
