@@ -1,28 +1,147 @@
-"""Imports point one way, as docs/architecture.md says."""
+"""Imports point one way, as docs/architecture.md says. Imports inside functions, or only for types, count too."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
+from popstore.ingest.adapter import ADAPTERS
+from popstore.models.interface import MODELS
+
 ROOT = Path(__file__).parents[1]
-ABOVE = {"cli", "api", "demonstration", "service", "report", "export", "queries", "pipeline", "catalog"}
-FORBIDDEN = {
-    "ingest": ABOVE | {"models", "store", "simulation"},
-    "models": ABOVE | {"ingest", "store", "simulation"},
-    "popstore/store": ABOVE | {"ingest"},
-    "popstore/simulation": ABOVE | {"ingest", "models", "store"},
-    "popstore/pipeline": ABOVE - {"pipeline", "catalog"},
+VOCABULARY = "errors progress findings demography"  # Open to every package below.
+OF_ADAPTERS = "download settings ingest.adapter ingest.keys ingest.unknowns ingest.unpacking ingest.grids"
+OF_MODELS = "settings evidence models.interface models.national models.inference"
+# Each package, and what else it may import. A new package needs a line, and so does a new dependency.
+MAY_IMPORT = {
+    **dict.fromkeys(VOCABULARY.split(), ""),
+    "sql": "",
+    "download": "",
+    "settings": "download",
+    "evidence": "",
+    "simulation": "",  # It shares no code with the models, so that they cannot share a mistake.
+    "store": "sql",
+    # Adapters
+    "ingest.adapter": "download settings",
+    "ingest.keys": "settings",
+    "ingest.unknowns": "ingest.keys",
+    "ingest.unpacking": "download",
+    "ingest.grids": "download ingest.unpacking",
+    "ingest.geography": "download ingest.grids",
+    "ingest.side_tables": "download ingest.grids",
+    "ingest.quality": "evidence ingest.adapter",
+    **{f"ingest.{kind}": OF_ADAPTERS for kind in ADAPTERS},
+    "ingest.table": f"{OF_ADAPTERS} ingest.quality",
+    "ingest.knbs": f"{OF_ADAPTERS} ingest.geography ingest.table",
+    # Models
+    "models.national": "",
+    "models.inference": "settings",
+    "models.interface": "settings evidence models.national",
+    "models.net_migration": "evidence models.interface",
+    "models.validation": "settings evidence models.interface",
+    **{f"models.{name}": f"{OF_MODELS} models.net_migration models.validation" for name in MODELS},
+    # What is made from a store
+    "queries": "sql store models.national",
+    "export": "sql store queries download ingest.side_tables models.interface models.national",
+    "report": "sql store queries evidence models.interface models.national",
+    "service": "queries download",
+    # What makes a store
+    "catalog": "settings ingest.adapter models.interface",
+    "pipeline": "sql store queries catalog download settings evidence ingest.adapter ingest.geography ingest.quality "
+    "ingest.wpp models.interface models.national models.validation",
+    # Entry points
+    "starters": "download",
+    "api": "sql store queries export report service pipeline download ingest.side_tables",
+    "demonstration": "api pipeline download simulation",
+    "cli": "pipeline queries export",
+    "__main__": "cli",
 }
 
 
-@pytest.mark.parametrize("folder", FORBIDDEN)
-def test_a_layer_imports_nothing_above_or_beside_it(folder):
-    imported = {
-        f"{node.module}.{alias.name}".split(".")[1]
-        for path in (ROOT / folder).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("popstore")
-        for alias in node.names
-    }
-    assert "errors" in imported and not imported & FORBIDDEN[folder]
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts[parts[0] == "popstore" : -1 if parts[-1] == "__init__" else None])
+
+
+SOURCES = {
+    module_name(path): path.read_text(encoding="utf-8")
+    for folder in ("popstore", "ingest", "models", "sql")
+    for path in (ROOT / folder).rglob("*.py")
+    if module_name(path) not in ("", "ingest", "models")  # These only name what is public, or hold nothing.
+}
+
+
+def package_of(module):
+    return ".".join(module.split(".")[: 2 if module.startswith(("ingest.", "models.")) else 1])
+
+
+def imported_by(source):
+    """The modules of popstore that a source imports, named without the leading `popstore.`."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "imports are absolute"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for name in (prefix + alias.name for alias in node.names):
+                if name.startswith("popstore."):
+                    name = name.removeprefix("popstore.")
+                    found.add(name if name in SOURCES else name.rpartition(".")[0])
+    return found - {""}
+
+
+@pytest.fixture(scope="module")
+def imports():
+    return {module: imported_by(source) for module, source in SOURCES.items()}
+
+
+def test_every_form_of_import_is_seen():
+    source = "import popstore.api\nfrom popstore import sql\ndef f():\n from popstore.store.reader import Row"
+    assert imported_by(source) == {"api", "sql", "store.reader"}
+
+
+def test_a_package_imports_only_what_it_may(imports):
+    assert {package_of(module) for module in SOURCES} == MAY_IMPORT.keys()
+    allowed = {package: {package, *VOCABULARY.split(), *others.split()} for package, others in MAY_IMPORT.items()}
+    wrong = [
+        f"{module} imports {other}"
+        for module, others in imports.items()
+        for other in others
+        if package_of(other) not in allowed[package_of(module)]
+    ]
+    assert not wrong, "\n".join(sorted(wrong))
+
+
+def test_packages_import_one_another_in_no_cycle(imports):
+    packages = TopologicalSorter()
+    for module, others in imports.items():
+        packages.add(package_of(module), *({package_of(other) for other in others} - {package_of(module)}))
+    packages.prepare()
+
+
+def test_modules_import_one_another_in_no_cycle(imports):
+    TopologicalSorter({module: others - {module} for module, others in imports.items()}).prepare()
+
+
+def test_only_the_store_names_its_private_schema():
+    assert {package_of(module) for module, source in SOURCES.items() if "_popstore." in source} == {"store"}
+
+
+def test_nothing_tests_the_name_of_an_adapter_or_a_model():
+    """They declare what they are, in `TRAITS`."""
+
+    def tests_a_name(comparison):
+        constants = {node.value for node in ast.walk(comparison) if isinstance(node, ast.Constant)}
+        subject = ast.unparse(comparison.left).rstrip("')]")
+        return subject.endswith(("kind", "model")) and not constants.isdisjoint({*ADAPTERS, *MODELS})
+
+    assert tests_a_name(ast.parse('run["model"] == "projection"').body[0].value)
+    found = [
+        f"{module}, line {node.lineno}"
+        for module, source in SOURCES.items()
+        if re.search(r"(kind|model)\W* (==|!=|in|not in) ", source)
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Compare) and tests_a_name(node)
+    ]
+    assert found == []

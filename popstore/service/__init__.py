@@ -5,10 +5,10 @@ import socket
 
 import uvicorn
 
-from popstore.api import Store
 from popstore.errors import PopstoreError
 from popstore.progress import log
 from popstore.service.routes import create_app
+from popstore.service.store import Store
 
 __all__ = ["create_app", "serve"]
 

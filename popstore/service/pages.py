@@ -12,10 +12,10 @@ import polars as pl
 from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict
 
-from popstore.api import Store
 from popstore.download.files import file_state
 from popstore.queries.formats import as_csv
 from popstore.service.parameters import FigureQuery, Page
+from popstore.service.store import Store
 
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "arrow": "application/vnd.apache.arrow.stream"}
 _QUERIES_AT_ONCE = 4

@@ -12,10 +12,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
 
 from popstore import __version__
-from popstore.api import Store
 from popstore.errors import InputError, PopstoreError, UnreadableStoreError, suggest
 from popstore.service.pages import MEDIA_TYPES, Pages, Rows
 from popstore.service.parameters import AreaQuery, DenominatorQuery, EstimateQuery, Page, RunQuery
+from popstore.service.store import Store
 
 _REPEATABLE = ("group", "level", "area", "year")
 
