@@ -243,8 +243,9 @@ class Store:
 
         The formats are parquet, csv, excel, netcdf, dhis2, dhis2-json, cod-ps, naomi, fpet and frames.
         """
-        from popstore.export import export, format_for, names_a_file
+        from popstore.export import format_for, names_a_file
         from popstore.export.request import Request
+        from popstore.export.writing import write
 
         output, tables, groups = os.fspath(output), _many(table, "table"), _many(group, "group")
         form = format_for(output, format, {"table": tables, "group": groups, "mapping": mapping, "in_union": in_union})
@@ -261,7 +262,7 @@ class Store:
                 Path(mapping) if mapping else None,
                 in_union,
             )
-            return export(request, form, output)
+            return write(request, form, output)
 
     def serve(self, *, host: str = "127.0.0.1", port: int = 8000, token: str | None = None) -> None:
         """Answer HTTP requests until interrupted. With a `token`, clients must send it as a bearer token."""

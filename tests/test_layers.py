@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "sql": "",
     "download": "",
     "settings": "download",
-    "evidence": "",
+    "evidence": "settings",
     "simulation": "",  # It shares no code with the models, so that they cannot share a mistake.
     "store": "sql",
     # Adapters
@@ -39,9 +39,10 @@ MAY_IMPORT = {
     "models.national": "",
     "models.inference": "settings",
     "models.interface": "settings evidence models.national",
+    "models.birth_groups": "settings models.national",
     "models.net_migration": "evidence models.interface",
     "models.validation": "settings evidence models.interface",
-    **{f"models.{name}": f"{OF_MODELS} models.net_migration models.validation" for name in MODELS},
+    **{f"models.{name}": f"{OF_MODELS} models.birth_groups models.net_migration models.validation" for name in MODELS},
     # What is made from a store
     "queries": "sql store models.national",
     "export": "sql store queries download ingest.side_tables models.interface models.national",
@@ -50,7 +51,7 @@ MAY_IMPORT = {
     # What makes a store
     "catalog": "settings ingest.adapter models.interface",
     "pipeline": "sql store queries catalog download settings evidence ingest.adapter ingest.geography ingest.quality "
-    "ingest.wpp models.interface models.national models.validation",
+    "ingest.wpp models.birth_groups models.interface models.national models.validation",
     # Entry points
     "starters": "download",
     "api": "sql store queries export report service pipeline download ingest.side_tables",

@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from popstore.evidence.proxy_keys import ProxyKeys
-from popstore.settings import Names, RunSettings
+from popstore.settings import Names, ProxyKeys, RunSettings
 
 
 class Settings(RunSettings):

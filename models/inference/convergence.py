@@ -9,8 +9,10 @@ formulas, and ArviZ gives the figures of the worst.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 from scipy import fft, special
@@ -20,7 +22,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.findings import Finding
 
-__all__ = ["MAX_RHAT", "MIN_ESS", "assess", "ess_bulk", "ess_tail", "rhat"]
+__all__ = ["MAX_RHAT", "MIN_ESS", "arviz_diagnostics", "assess", "ess_bulk", "ess_tail", "import_arviz", "rhat"]
 
 # The limits that Vehtari and others recommend, for four chains.
 MAX_RHAT = 1.01
@@ -118,7 +120,6 @@ def _verdict(worst: _Worst, divergences: int) -> Finding:
 
 def _worst(measures: Sequence[Measure], chains: int, *, tail: bool) -> _Worst | None:
     """The worst cells of `measures`, or None if every cell is constant."""
-    from popstore.models.inference.sampling import arviz_diagnostics
 
     def statistics(split: FloatArray) -> list[FloatArray]:
         scores = _normal_scores(split)
@@ -137,6 +138,26 @@ def _worst(measures: Sequence[Measure], chains: int, *, tail: bool) -> _Worst | 
         return arviz_diagnostics(by_chain)[statistic], _cell_name(measures[block], *map(int, cell))
 
     return _Worst(*lowest(0), *lowest(1), lowest(2)[0])
+
+
+def arviz_diagnostics(by_chain: FloatArray) -> tuple[float, float, float]:
+    """ArviZ's rank R-hat, bulk effective size and tail effective size of one quantity, given as [chain, draw]."""
+    arviz = import_arviz()
+    by_chain = np.asarray(by_chain, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (
+            float(arviz.rhat(by_chain, method="rank")),
+            float(arviz.ess(by_chain, method="bulk")),
+            float(arviz.ess(by_chain, method="tail", prob=(0.05, 0.95))),
+        )
+
+
+def import_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces its successor on import.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
 
 
 def _cell_name(measure: Measure, area: int, year: int, sex: int, age: int) -> str:

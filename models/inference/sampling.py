@@ -9,7 +9,6 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import itertools
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -21,7 +20,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
 from popstore.findings import Finding
-from popstore.models.inference.convergence import MAX_RHAT, MIN_ESS, assess
+from popstore.models.inference.convergence import MAX_RHAT, MIN_ESS, assess, import_arviz
 from popstore.models.inference.settings import SamplerSettings
 from popstore.progress import log, progress
 
@@ -29,7 +28,6 @@ __all__ = [
     "Draws",
     "LogDensity",
     "Sampler",
-    "arviz_diagnostics",
     "density_sampler",
     "fit_by_nuts",
     "laplace_fit",
@@ -200,28 +198,8 @@ def density_sampler(
     return sample
 
 
-def arviz_diagnostics(by_chain: FloatArray) -> tuple[float, float, float]:
-    """ArviZ's rank R-hat, bulk effective size and tail effective size of one quantity, given as [chain, draw]."""
-    arviz = _arviz()
-    by_chain = np.asarray(by_chain, dtype=float)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return (
-            float(arviz.rhat(by_chain, method="rank")),
-            float(arviz.ess(by_chain, method="bulk")),
-            float(arviz.ess(by_chain, method="tail", prob=(0.05, 0.95))),
-        )
-
-
-def _arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        # ArviZ 0.23 announces its successor on import.
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-    return arviz
-
-
 def _nutpie() -> ModuleType:
-    _arviz()
+    import_arviz()
     import nutpie
 
     return nutpie

@@ -13,12 +13,12 @@ from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
 from popstore.errors import InputError, ModelError, format_list
 from popstore.evidence.months import yearly_rates
-from popstore.evidence.proxy_keys import ProxyKeys
 from popstore.evidence.proxy_panel import Panel
 from popstore.evidence.regrouping import connected
 from popstore.evidence.rounds import Ground, Overlay, Round
 from popstore.evidence.upsets import upsets
 from popstore.findings import Finding, Severity
+from popstore.settings import ProxyKeys
 
 # The standard deviation of the change in an area's log coverage at one of `breaks`.
 _BREAK_SD = 0.3

@@ -8,14 +8,11 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from popstore.errors import InputError, format_list, suggest
 
-if TYPE_CHECKING:
-    from popstore.export.request import Request
-
-__all__ = ["FORMATS", "TABLES", "export", "format_for", "names_a_file"]
+__all__ = ["FORMATS", "TABLES", "format_for", "names_a_file"]
 
 
 class Format(NamedTuple):
@@ -68,10 +65,3 @@ def format_for(output: str, name: str | None, options: Mapping[str, object]) -> 
 
 def names_a_file(output: str, form: Format) -> bool:
     return output.lower().endswith(form.suffix)
-
-
-def export(request: Request, form: Format, output: str) -> list[str]:
-    """Write the data and its provenance, and return their locations."""
-    from popstore.export.writing import write
-
-    return write(request, form, output)

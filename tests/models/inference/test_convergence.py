@@ -4,8 +4,7 @@ from scipy.signal import lfilter
 
 from popstore.demography.ages import age_groups
 from popstore.demography.measures import Measure
-from popstore.models.inference.convergence import assess, ess_bulk, ess_tail, rhat
-from popstore.models.inference.sampling import arviz_diagnostics
+from popstore.models.inference.convergence import arviz_diagnostics, assess, ess_bulk, ess_tail, rhat
 
 
 def measure(name="population", seed=0):
