@@ -1,4 +1,7 @@
-"""The one place where bytes become cells: delimited text, workbooks, Parquet and R data, compressed or not."""
+"""A table's file as a grid of text: delimited text, workbooks, PDF, Parquet, R, Stata and SPSS, compressed or not.
+
+Nothing here knows what a cell means. The large files of WPP and IPUMS have streaming readers of their own.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from popstore.errors import InputError
 from popstore.ingest.grids.frames import parquet_grid, r_grid
 from popstore.ingest.grids.grid import BYTES, Grid, column_index, column_letters
 from popstore.ingest.grids.named import named_rows
+from popstore.ingest.grids.statistical import is_statistical, statistical_grid
 from popstore.ingest.grids.text import decode, text_grid
 from popstore.ingest.grids.workbooks import only_table, workbook_sheets
 from popstore.ingest.unpacking import is_workbook, unpack
@@ -41,7 +45,10 @@ def read_sheets(
     encoding: str | None = None,
     separator: str | None = None,
 ) -> list[Grid]:
-    """The cells of a file, as one grid for each of its sheets. Its format is told from its content: names mislead."""
+    """The cells of a file, as one grid for each of its sheets. Its format is told from its content: names mislead.
+
+    For a PDF, `sheets` chooses pages, and they make one grid.
+    """
     data = unpack(file, BYTES, member)
     if is_workbook(data):
         grids = workbook_sheets(file.name, data, sheets)
@@ -49,6 +56,12 @@ def read_sheets(
         grids = [parquet_grid(file.name, data)]
     elif data.startswith(_R_DATA):
         grids = [r_grid(file.name, data, sheet) for sheet in sheets] or [r_grid(file.name, data, None)]
+    elif is_statistical(data):
+        grids = [statistical_grid(file.name, data, encoding)]
+    elif b"%PDF-" in data[:1024]:
+        from popstore.ingest.grids.pdf import pdf_grid
+
+        grids = [pdf_grid(file.name, data, sheets)]
     else:
         grids = [text_grid(file.name, data, encoding, separator)]
     if not (filled := [grid for grid in grids if any(map(any, grid.rows))]):

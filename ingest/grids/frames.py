@@ -29,7 +29,7 @@ def parquet_grid(name: str, data: bytes) -> Grid:
     except (pyarrow.ArrowException, OSError) as error:
         raise damaged(name, error) from error
     columns = [[float(x) if isinstance(x, Decimal) else x for x in column.to_pylist()] for column in table.columns]
-    return _grid(name, table.column_names, columns)
+    return columns_grid(name, table.column_names, columns)
 
 
 def r_objects(name: str, data: bytes) -> Any:
@@ -70,13 +70,13 @@ def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
     frame = frames[wanted or next(iter(frames))]
     check_size(name, *frame.shape)
     columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
-    return _grid(name, list(frame.columns), columns)
+    return columns_grid(name, list(frame.columns), columns)
 
 
 def _r_dates(days: Any, _attributes: Any) -> list[datetime.date | None]:
     return [datetime.date(1970, 1, 1) + datetime.timedelta(int(day)) if day == day else None for day in days]
 
 
-def _grid(name: str, header: list[str], columns: list[list[Any]]) -> Grid:
+def columns_grid(name: str, header: list[str], columns: list[list[Any]]) -> Grid:
     rows = typed_rows([header, *zip(*columns, strict=True)])
     return Grid(name, rows, range(len(rows)))

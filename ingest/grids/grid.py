@@ -38,10 +38,17 @@ class Grid:
     separator: str | None = None  # None unless the file is text
     findings: tuple[Finding, ...] = ()
     sheet: str = ""  # its title, in a workbook
+    pages: Sequence[int] = ()  # the page of each row, in a PDF
 
     def place(self, line: int, column: str | None = None) -> str:
         where = f"{self.name}, {'line' if self.separator else 'row'} {line}"
+        if 0 < line <= len(self.pages):
+            where = f'{self.name}, page {self.pages[line - 1]}, row {line} ("{self._first_text(line)}")'
         return f"{where}, column {column}" if column else where
+
+    def _first_text(self, line: int) -> str:
+        """A PDF's rows have no numbers on the page, so a reader finds one by its label."""
+        return " ".join(next(filter(None, self.rows[line - 1]), "").split())[-40:]
 
 
 class Trimmed(dict[str, str]):

@@ -82,8 +82,6 @@ def _swallowed(cell: str, separator: str) -> bool:
 
 def decode(name: str, data: bytes, encoding: str | None) -> tuple[str, tuple[Finding, ...]]:
     """The text, and a finding if its encoding had to be guessed."""
-    if data.startswith(b"%PDF"):
-        raise InputError(f"{name} is a PDF.", "Use the spreadsheet or CSV edition of the table.")
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
     findings: tuple[Finding, ...] = ()
     try:
@@ -107,7 +105,8 @@ def _refuse_binary(name: str, text: str) -> None:
         raise InputError(f"{name} is XML, not a table.", "Open it in a spreadsheet, and save it as CSV or .xlsx.")
     if "\0" in text:
         raise InputError(
-            f"{name} is not text, a workbook, Parquet or R data.", "It may be damaged. Save the table as CSV or .xlsx."
+            f"{name} is not text, a workbook, a PDF, or Parquet, R, Stata or SPSS data.",
+            "It may be damaged. Save the table as CSV or .xlsx.",
         )
 
 

@@ -128,7 +128,7 @@ def test_the_catalog_settles_what_cannot_be_guessed():
 REFUSED = [
     (b"", "is empty"),
     (b"\n<!DOCTYPE html><html>Not found</html>", "is a web page"),
-    (b"%PDF-1.7", "is a PDF"),
+    (b"%PDF-1.7", "cut short"),
     (b"\x89PNG\r\n\x1a\n\0\0\0\r", "is not text"),
     (b'a,n\n"b,1\nc,2\nd,3\n', "line 2: a quotation mark is not closed"),
     (SAVED["gzip"][:-9], "cut short"),
