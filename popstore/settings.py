@@ -130,6 +130,8 @@ class RunSettings(Keys):
     """The `wpp` source or the `reconstruction` run that gives national figures."""
     censuses: Names = ()
     """The sources that hold counts of people or of migrants."""
+    empty_areas: Names = ()
+    """Areas whose zeros are real, as when one was evacuated. Otherwise other censuses decide what a zero means."""
     level: str | None = None
     """The level of the geography to estimate. By default, the finest areas that a census counts."""
     until: Annotated[int, Field(ge=1900, le=2100)] | None = None

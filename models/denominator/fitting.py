@@ -29,6 +29,7 @@ from popstore.models.denominator.nation import Nation, interpolation, national_c
 from popstore.models.denominator.settings import Settings
 from popstore.models.denominator.shares import Posterior, leaf_shares
 from popstore.models.denominator.updating.update import LaterEvidence
+from popstore.models.denominator.vacancy import clear_traces
 from popstore.models.interface import Inputs
 from popstore.progress import progress
 
@@ -161,6 +162,9 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
             )
         for c, comparison in enumerate(comparisons):
             errors[c][block] = comparison.errors(shares[:, :, len(years) + c, :CELLS])
+    if problem.evidence.vacancies:
+        clear_traces(population)
+        clear_traces(components)
 
     measures = [_population(population, leaves, years), *_national_measures(nation, anchor, years, geography.country)]
     findings = [

@@ -16,10 +16,12 @@ from popstore.demography.arrays import BoolArray, FloatArray, IntArray
 from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Table
 from popstore.evidence.zeros import vacated
-from popstore.models.denominator.grid import AGES, CELLS, overlap
+from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
 
 # Not quite 0, so that a family can still be normalised in a cell that is empty in all its units.
 _NOBODY = 1e-12
+# What that leaves in an empty cell, even of the largest nation, is less than this part of a person.
+_TRACE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ def without_vacancy(
     is_vacant = vacated(tables)
     inhabited = {c: table for c, table in seen.items() if table.people.any()}
     empty_cells = np.zeros(CELLS, bool)
+    if not inhabited and any(not counts[c].is_sample and is_complete(table.shape) for c, table in seen.items()):
+        # Never inhabited. Its tables stay, since a unit needs some, and counts so small have next to no weight.
+        return list(tables), Vacancy((counts[0].time,), (False,), empty_cells)
     if any(counts[c].areas_with_gaps.intersection(counts[c].partition.tiling(leaves)) for c in inhabited):
         people = sum(table.people.ravel() @ overlap(table.shape) for table in inhabited.values())
         is_counted = np.any([overlap(table.shape).any(axis=0) for table in inhabited.values()], axis=0)
@@ -54,6 +59,12 @@ def without_vacancy(
     kept = {c: _filled(table, empty_cells, national[c]) for c, table in inhabited.items()}
     vacancy = Vacancy(tuple(counts[c].time for c in seen), tuple(c in inhabited for c in seen), empty_cells)
     return [kept.get(c) for c in range(len(tables))], vacancy
+
+
+def clear_traces(people: FloatArray) -> None:
+    """Make empty cells exactly 0, in place. A rate over a billionth of a person would pass for a number."""
+    for draw in people:
+        draw[np.abs(draw) < _TRACE] = 0
 
 
 def _filled(table: Table, empty_cells: BoolArray, national: FloatArray) -> Table:

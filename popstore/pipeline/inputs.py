@@ -12,7 +12,7 @@ from popstore.demography.areas import Area, Geography
 from popstore.demography.census import Census, censuses_from
 from popstore.demography.countries import Country
 from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, tidy
-from popstore.errors import ModelError, format_list
+from popstore.errors import InputError, ModelError, format_list
 from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
@@ -92,10 +92,18 @@ def assemble(
         pl.concat(flows),
         frames["series"],
         {name: reader.fit(run) for name, run in runs.items()},
+        empty_areas=_empty_leaves(settings, coarse),
         proxies=proxies_of(reader, fine, settings, versions),
         surveys=surveys_of(reader, fine, settings, versions),
     )
     return inputs, notes
+
+
+def _empty_leaves(settings: RunSettings, geography: Geography) -> tuple[str, ...]:
+    try:
+        return tuple(leaf for name in settings.empty_areas for leaf in geography.leaves_of(geography.find(name).id))
+    except InputError as error:
+        raise ModelError(f"`empty_areas`: {error.message}", error.fix) from None
 
 
 def _answers(migrants: pl.DataFrame, geography: Geography) -> set[tuple[object, ...]]:
