@@ -40,6 +40,20 @@ Years = Annotated[tuple[Year, ...], BeforeValidator(listed)]
 CensusDates = Annotated[datetime.date | dict[Year, datetime.date], AfterValidator(_near_their_years)]
 Level = Annotated[str, Field(min_length=1, max_length=60)]
 Unknown = Literal["prorate", "drop"]
+# The roles of columns that only the tables of proxies and surveys have.
+IndicatorRole = Literal[
+    "period",
+    "period_start",
+    "period_end",
+    "month",
+    "quarter",
+    "week",
+    "survey",
+    "survey_year",
+    "standard_error",
+    "lower",
+    "upper",
+]
 
 
 class RequiredFile(FileKeys):

@@ -1,4 +1,4 @@
-"""A table's file as a grid of text: delimited text, workbooks, PDF, Parquet, R, Stata and SPSS, compressed or not.
+"""A table's file as a grid of text: CSV, workbooks, PDF, Parquet, R, Stata, SPSS and DHIS2's JSON, compressed or not.
 
 Nothing here knows what a cell means. The large files of WPP and IPUMS have streaming readers of their own.
 """
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from popstore.download.files import LocalFile
 from popstore.errors import InputError
+from popstore.ingest.grids.dhis2 import is_json, json_grid
 from popstore.ingest.grids.frames import parquet_grid, r_grid
 from popstore.ingest.grids.grid import BYTES, Grid, column_index, column_letters
 from popstore.ingest.grids.named import named_rows
@@ -62,6 +63,8 @@ def read_sheets(
         from popstore.ingest.grids.pdf import pdf_grid
 
         grids = [pdf_grid(file.name, data, sheets)]
+    elif is_json(data):
+        grids = [json_grid(file.name, decode(file.name, data, encoding)[0])]
     else:
         grids = [text_grid(file.name, data, encoding, separator)]
     if not (filled := [grid for grid in grids if any(map(any, grid.rows))]):

@@ -9,7 +9,9 @@ from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
 from popstore.ingest.adapter import AdapterTraits, SourceData
-from popstore.ingest.grids import read_grid
+from popstore.ingest.grids import read_sheets
+from popstore.ingest.grids.workbooks import only_table
+from popstore.ingest.table.indicators import read_indicators
 from popstore.ingest.table.reading import read_table
 from popstore.ingest.table.settings import Settings
 
@@ -30,11 +32,13 @@ def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str
 def read(
     settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
 ) -> SourceData:
-    grid = read_grid(
+    sheets = read_sheets(
         files["table"],
         member=settings.member,
-        sheet=settings.sheet,
+        sheets=() if settings.sheet is None else (settings.sheet,),
         encoding=settings.encoding,
         separator=settings.separator,
     )
-    return read_table(grid, settings, country, geography)
+    if indicators := read_indicators(files["table"].name, sheets, settings, country, geography):
+        return indicators
+    return read_table(only_table(files["table"].name, sheets), settings, country, geography)

@@ -10,7 +10,18 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from popstore.demography.ages import Sex
 from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.errors import suggest
-from popstore.ingest.keys import CensusDates, Level, RequiredFile, Text, Unknown, Year, Years, as_written, listed
+from popstore.ingest.keys import (
+    CensusDates,
+    IndicatorRole,
+    Level,
+    RequiredFile,
+    Text,
+    Unknown,
+    Year,
+    Years,
+    as_written,
+    listed,
+)
 from popstore.settings import Keys, SourceSettings
 
 
@@ -45,6 +56,7 @@ Role = Literal[
     "period_years",
     "measure",
     "value",
+    IndicatorRole,
 ]
 
 
@@ -83,7 +95,7 @@ class Union(Keys):
 
 
 class Settings(SourceSettings, RequiredFile):
-    """A table of census counts, migrants or estimates."""
+    """A table of census counts, migrants, estimates, a proxy or surveys."""
 
     member: str | None = None
     """The file within a zip archive that holds several."""
@@ -107,9 +119,13 @@ class Settings(SourceSettings, RequiredFile):
     unknown: Unknown = "prorate"
     """Whether people of unknown sex or area are shared out in proportion to the rest, or left out."""
 
-    holds: Literal["counts", "migrants", "flows", "estimates"] | None = None
+    holds: Literal["counts", "migrants", "flows", "estimates", "proxy", "surveys"] | None = None
     """What the figures are. By default, `flows` with an origin, `migrants` with a direction, `estimates`
-    with a measure, and otherwise `counts`."""
+    with a measure, `surveys` with child mortality or sampling errors, and otherwise `counts`."""
+    indicator: Text | None = None
+    """Of a proxy: which of the file's indicators to read, by its name or header, or by its id or code in DHIS2."""
+    completeness: Text | None = None
+    """Of a proxy: the indicator that gives its reporting rate, or `none`. By default, the one that the file has."""
     columns: dict[Role, Texts] = Field(default_factory=dict)
     """The header of the column that plays each role, if it is not recognised. `population` and `migrants` may
     be written for `value`. `parent` may list several, nearest first."""

@@ -98,6 +98,10 @@ class Geography:
             matrix[row, [column[leaf] for leaf in self.leaves_of(area_id)]] = 1
         return matrix
 
+    def named(self, name: str) -> list[Area]:
+        """Every area that has this id, name or alias, at any level."""
+        return [self[name]] if name in self and self[name].name != name else list(self._by_key.get(name_key(name), ()))
+
     def find(self, name: str, *, level: str | None = None, within: str | None = None) -> Area:
         """The area with this id, name or alias, despite a name's case, accents and punctuation. A code must be exact.
 
