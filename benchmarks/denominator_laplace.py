@@ -12,8 +12,8 @@ import polars as pl
 
 from popstore import simulate_country
 from popstore.demography.census import censuses_from
+from popstore.models.denominator.density import score_units
 from popstore.models.denominator.fitting import Problem
-from popstore.models.denominator.likelihood import score_units
 from popstore.models.denominator.shares import Posterior
 from popstore.models.interface import Inputs
 from popstore.models.national import National

@@ -8,9 +8,9 @@ from itertools import combinations
 from popstore.errors import ModelError, format_list
 from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding, Severity
+from popstore.models.denominator.laplace import Variances
 from popstore.models.denominator.nation import Nation
 from popstore.models.denominator.settings import Settings
-from popstore.models.denominator.variances import Variances
 
 _FARTHEST_FROM_MODE = 0.5
 _LARGE_GAP = 0.05

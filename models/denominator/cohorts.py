@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.evidence import Question
+from popstore.models.denominator.data import Question
 from popstore.models.denominator.grid import AGES, CELLS, OPEN_AGE
 
 AGE = np.arange(100.0)

@@ -22,7 +22,7 @@ from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
 from popstore.models.denominator import checks, coverage
 from popstore.models.denominator.accounts import VitalRates
-from popstore.models.denominator.evidence import Evidence, evidence_from
+from popstore.models.denominator.data import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
 from popstore.models.denominator.nation import Nation, interpolation, national_cells

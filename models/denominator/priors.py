@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.evidence import Observed
+from popstore.models.denominator.data import Observed
 from popstore.models.denominator.terms import PACES, TRUE_GROUPS, Group, Term
 
 # Prior medians of standard deviations in log shares, for a unit of a million people. They are round figures, tried on

@@ -11,12 +11,12 @@ import numpy as np
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator import priors
 from popstore.models.denominator.cohorts import Cohorts
-from popstore.models.denominator.evidence import Evidence, Observed
+from popstore.models.denominator.data import Evidence, Observed
+from popstore.models.denominator.density import LEVEL_VARIANCE, Covariances, Coverage, row_precision
 from popstore.models.denominator.grid import CELLS
 from popstore.models.denominator.hierarchy import Hierarchy
-from popstore.models.denominator.likelihood import LEVEL_VARIANCE, Covariances, Coverage, row_precision
+from popstore.models.denominator.laplace import Variances, batches, learn_variances
 from popstore.models.denominator.terms import TRUE_GROUPS, Group, Term, error_terms, true_terms
-from popstore.models.denominator.variances import Variances, batches, learn_variances
 
 _MOST_BLOCKS = 40
 _FEWEST_IN_BLOCK = 10

@@ -10,7 +10,7 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.cohorts import AGE, Cohorts
-from popstore.models.denominator.evidence import Question
+from popstore.models.denominator.data import Question
 from popstore.models.denominator.grid import AGES, CELLS
 
 

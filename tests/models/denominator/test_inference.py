@@ -11,8 +11,8 @@ from simulated_inputs import inputs_from
 
 from popstore.models.denominator import priors
 from popstore.models.denominator.cohorts import AGE, Cohorts
+from popstore.models.denominator.density import LEVEL_VARIANCE, score_units
 from popstore.models.denominator.fitting import Problem
-from popstore.models.denominator.likelihood import LEVEL_VARIANCE, score_units
 from popstore.models.denominator.terms import TRUE_GROUPS, Group
 
 

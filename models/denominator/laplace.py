@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.evidence import Observed
-from popstore.models.denominator.likelihood import Covariances, score_units
+from popstore.models.denominator.data import Observed
+from popstore.models.denominator.density import Covariances, score_units
 from popstore.models.denominator.priors import Prior
 from popstore.progress import progress
 

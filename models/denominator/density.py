@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator import priors
-from popstore.models.denominator.evidence import Observed
+from popstore.models.denominator.data import Observed
 from popstore.models.denominator.grid import CELLS
 from popstore.models.denominator.terms import Group, Term
 
