@@ -50,9 +50,8 @@ def read(
         corrections=corrections,
     )
     names = {str(int(county.removeprefix("KE"))): kenya[county].name for county in kenya.at("county")}
-    return replace(
-        read_table(_dumped_rows(file, names | {"KE": "Total"}), settings, country, geography), citation=_CITATION
-    )
+    rows = _dumped_rows(file, names | {"KE": "Total"})
+    return replace(read_table(file.name, [rows], settings, country, geography), citation=_CITATION)
 
 
 def _dumped_rows(file: LocalFile, names: dict[str, str]) -> Grid:

@@ -14,8 +14,9 @@ from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import read_grid
-from popstore.ingest.table.counts import read_counts
-from popstore.ingest.table.reading import records_of
+from popstore.ingest.table.frames.counts import read_counts
+from popstore.ingest.table.labels import settle_labels
+from popstore.ingest.table.layout import find_records
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Correction, Settings
 
@@ -51,7 +52,7 @@ def read(
             "corrections": corrections,
         }
     )
-    records = records_of(grid, settings)
+    records = settle_labels(find_records(file.name, [grid], settings, country, geography)[0], settings)
     if "parent" in records:
         records = _sub_counties(records) if level == "sub_county" else _counties(records)
     elif level == "sub_county":

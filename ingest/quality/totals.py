@@ -15,6 +15,10 @@ _WARNINGS_LISTED = 20
 _OPEN = 1000
 
 
+def is_tolerated(gap: pl.Expr, total: pl.Expr) -> pl.Expr:
+    return (gap.abs() <= _SHARE_TOLERATED * total) | (gap.abs() <= _PEOPLE_TOLERATED)
+
+
 def check_totals(counts: pl.DataFrame, totals: pl.DataFrame, geography: Geography) -> list[Finding]:
     if counts.is_empty() or totals.is_empty():
         return []
@@ -23,14 +27,14 @@ def check_totals(counts: pl.DataFrame, totals: pl.DataFrame, geography: Geograph
         return []
     gaps = compared.filter(pl.col("gap").abs() > 0.5).sort(pl.col("gap").abs(), "place", descending=[True, False])
     errors, warnings = [], []
-    for row in gaps.iter_rows(named=True):
+    for row in gaps.with_columns(is_small=is_tolerated(pl.col("gap"), pl.col("population"))).iter_rows(named=True):
         message = (
             f"{row['place']}: {geography[row['area_id']].name}, {row['year']}, {row['sex']}, ages "
             f"{AgeGroup(row['age_start'], row['age_end']).label} is stated as {row['population']:,.0f}, "
             f"but its parts add to {row['parts']:,.0f}."
         )
         where = (row["area_id"], row["year"], row["gap"])
-        if abs(row["gap"]) > max(_SHARE_TOLERATED * row["population"], _PEOPLE_TOLERATED):
+        if not row["is_small"]:
             errors.append(Finding("stated_totals", "error", f"{message} Find the missing or wrong row.", *where))
         else:
             warnings.append(Finding("stated_totals", "warning", message, *where))

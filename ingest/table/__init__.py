@@ -1,4 +1,14 @@
-"""Tables as offices publish them and people save them: census counts, migrants and estimates."""
+"""Tables as offices publish them and people save them: census counts, migrants and estimates.
+
+A file is read in three stages, each a package, which `reading` calls in turn:
+
+    layout    finds the blocks of figures, and gives each figure every label that applies to it
+    labels    decides what the labels mean
+    frames    makes the tidy tables
+
+`Records`, with one row a figure, pass from each stage to the next. Every stage guesses only on evidence, and says what
+it guessed. Where two readings remain, it stops and gives the line of the catalog that chooses each.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +20,6 @@ from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
 from popstore.ingest.adapter import AdapterTraits, SourceData
 from popstore.ingest.grids import read_sheets
-from popstore.ingest.grids.workbooks import only_table
 from popstore.ingest.table.indicators import read_indicators
 from popstore.ingest.table.reading import read_table
 from popstore.ingest.table.settings import Settings
@@ -35,10 +44,10 @@ def read(
     sheets = read_sheets(
         files["table"],
         member=settings.member,
-        sheets=() if settings.sheet is None else (settings.sheet,),
+        sheets=settings.sheet,
         encoding=settings.encoding,
         separator=settings.separator,
     )
-    if indicators := read_indicators(files["table"].name, sheets, settings, country, geography):
-        return indicators
-    return read_table(only_table(files["table"].name, sheets), settings, country, geography)
+    name = files["table"].name
+    indicators = read_indicators(name, sheets, settings, country, geography)
+    return indicators or read_table(name, sheets, settings, country, geography)

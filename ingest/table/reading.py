@@ -1,74 +1,27 @@
-"""The steps from a grid of cells to the frames of a source."""
+"""The three stages, from the cells of a file to the frames of a source."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
-from popstore.demography.labels import words
-from popstore.demography.labels.spelling import fold
-from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids import Grid
-from popstore.ingest.table.captions import check_captions
-from popstore.ingest.table.cells import with_plain_labels, with_total_rows_labelled
-from popstore.ingest.table.corrections import apply_catalog
-from popstore.ingest.table.counts import read_counts
-from popstore.ingest.table.estimates import read_estimates
-from popstore.ingest.table.melting import melt
-from popstore.ingest.table.migration import read_flows, read_migrants
-from popstore.ingest.table.records import OTHER, Records, listing
+from popstore.ingest.table.frames import make_frames
+from popstore.ingest.table.labels import settle_labels
+from popstore.ingest.table.layout import find_records
+from popstore.ingest.table.layout.choice import weigh_rivals
 from popstore.ingest.table.settings import Settings
 
-_READERS = {"counts": read_counts, "migrants": read_migrants, "flows": read_flows, "estimates": read_estimates}
-_OF_A_CENSUS = ("counts", "migrants", "flows")
-_ONLY_FOR = {
-    "unions": (("counts",), 'Write a union as "A + B".'),
-    "unknown": (("counts",), "Remove the key."),
-    "date": (_OF_A_CENSUS, "An estimated population is that of 1 July. Give one of another day as counts."),
-    "sample_fraction": (_OF_A_CENSUS, "Remove the key."),
-    "period_years": (("migrants", "flows", "estimates"), "Remove the key, or say what the figures are with `holds:`."),
-}
 
-
-def records_of(grid: Grid, settings: Settings) -> Records:
-    records = apply_catalog(melt(grid, settings), settings)
-    check_captions(records, settings)
-    return with_total_rows_labelled(with_plain_labels(records))
-
-
-def read_table(grid: Grid, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
-    records = records_of(grid, settings)
-    _refuse_other_countries(records, country)
-    holds = settings.holds or _holds(records)
-    for key, (kinds, fix) in _ONLY_FOR.items():
-        if key in settings.model_fields_set and getattr(settings, key) and holds not in kinds:
-            raise InputError(f"{grid.name} holds {holds}, which take no `{key}`.", fix)
-    if holds == "counts" and "measure" in records and set(map(fold, records.labels("measure"))) != {"population"}:
-        raise InputError(
-            f"{grid.name} has measures other than population.", "Keep it alone with `where: {measure: population}`."
-        )
-    return _READERS[holds](records, settings, country, geography)
-
-
-def _refuse_other_countries(records: Records, country: Country) -> None:
-    for column in records.frame.columns:
-        if fold(header := column.removeprefix(OTHER)) not in words.COUNTRY:
-            continue
-        named = [label for label in records.labels(column) if label and fold(label) not in words.TOTAL]
-        if len(set(map(fold, named))) > 1 or any(
-            re.fullmatch("[A-Z]{3}", code) and code != country.code for code in named
-        ):
-            raise InputError(
-                f"{records.grid.name} has rows for {listing(named)}, and the source is for {country.name}.",
-                f"Keep its rows alone with `where: {{{header}: ...}}`, or correct `country:`.",
-            )
-
-
-def _holds(records: Records) -> str:
-    if "origin" in records or "destination" in records:
-        return "flows"
-    if "direction" in records or fold(records.frame["column"][0]) in ("migrants", "migrantes", "flow"):
-        return "migrants"
-    return "estimates" if "measure" in records else "counts"
+def read_table(
+    name: str, sheets: Sequence[Grid], settings: Settings, country: Country, geography: Geography | None
+) -> SourceData:
+    records, choice = find_records(name, sheets, settings, country, geography)
+    data = make_frames(settle_labels(records, settings), settings, country, geography)
+    totals = data.counts.group_by("year").agg(pl.sum("population"))["population"] / (settings.unit or 1)
+    return replace(data, findings=(*data.findings, *weigh_rivals(name, choice, totals.to_list())))

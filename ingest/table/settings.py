@@ -99,8 +99,9 @@ class Settings(SourceSettings, RequiredFile):
 
     member: str | None = None
     """The file within a zip archive that holds several."""
-    sheet: str | None = None
-    """The sheet of a workbook, or the data frame of an R file, if several hold tables."""
+    sheet: Texts = ()
+    """The sheets of a workbook to read, or the data frame of an R file. `*` stands for any text. By default, those of
+    the most detailed table."""
     cells: Annotated[str, Field(pattern=r"^[A-Z]{1,3}\d{0,7}:[A-Z]{1,3}\d{0,7}$")] | None = None
     """The part of the sheet to read, as in `A4:H120` or `A:H`."""
     header_rows: Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(listed), Field(max_length=6)] = ()
@@ -119,6 +120,10 @@ class Settings(SourceSettings, RequiredFile):
     unknown: Unknown = "prorate"
     """Whether people of unknown sex or area are shared out in proportion to the rest, or left out."""
 
+    remainder: Literal["unknown_age", "ignore"] | None = None
+    """Where an area's stated total exceeds its ages, `unknown_age` stores the difference as people of unknown age.
+    `ignore` keeps the parts, whatever the totals say. By default a difference is an error."""
+
     holds: Literal["counts", "migrants", "flows", "estimates", "proxy", "surveys"] | None = None
     """What the figures are. By default, `flows` with an origin, `migrants` with a direction, `estimates`
     with a measure, `surveys` with child mortality or sampling errors, and otherwise `counts`."""
@@ -132,15 +137,17 @@ class Settings(SourceSettings, RequiredFile):
     across: Literal["area", "origin", "destination"] | None = None
     """What the columns are, when their headers are the names of areas."""
     headings: Literal["area", "parent", "ignore"] | None = None
-    """What a name that stands alone on a row gives for the rows below it."""
+    """What the names in headings, titles or the names of sheets give for the rows below them."""
     ignore: Texts = ()
     """Headers of columns to leave out."""
     where: dict[str, Texts] = Field(default_factory=dict)
-    """Keeps only the figures with these labels, as in `{residence: Total}` or `{year: [2010, 2020]}`."""
+    """Keeps only the figures with these labels, as in `{residence: Total}` or `{year: [2010, 2020]}`. `category` stands
+    for words in the header that are no label, and `heading` for those above a block."""
     sum_over: Texts = ()
     """Columns whose categories are added together, such as urban and rural."""
     labels: dict[Role, dict[Text, Text]] = Field(default_factory=dict)
-    """The meaning of the table's own codes and words, as in `{sex: {1: male, 2: female}}`."""
+    """The meaning of the table's own codes and words, as in `{sex: {1: male, 2: female}}`. A word is also known as part
+    of a header, a heading or a sheet's name."""
     open_age: Annotated[int, Field(ge=1, le=130)] | None = None
     """The last age, if its label does not say that it means that age and over."""
 
@@ -177,6 +184,11 @@ class Settings(SourceSettings, RequiredFile):
         if not isinstance(columns, dict):
             return columns
         return {"value" if role in ("population", "migrants") else role: name for role, name in columns.items()}
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _no_sheet(cls, sheet: Any) -> Any:
+        return () if sheet is None else sheet
 
     @field_validator("encoding")
     @classmethod

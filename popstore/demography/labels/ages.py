@@ -16,6 +16,7 @@ UNKNOWN_AGE: Bounds = (None, None)
 
 _OLDEST = 130
 _FILLERS = re.compile(rf"\b{words.any_of('age_filler')}\b")
+_SUFFIX = re.compile(rf"( -)? {words.any_of('age_suffix')}\b")
 _UNDER, _OVER, _ABOVE, _MONTHS = map(words.any_of, ("age_under", "age_and_over", "age_above", "months"))
 _INFANTS = re.compile(rf"(?:(?:de )?0+ (?:-|to|a) 11|{_UNDER} (?:de |than )?12) {_MONTHS}|- (?:de |d )?1 an")
 
@@ -41,7 +42,7 @@ def parse_age(label: str) -> Bounds | None:
         return dated
     if re.fullmatch(r"\d+[.,/]\d+", label) and not folded.isdecimal():
         return None
-    text = re.sub(r"\b(one|un|um)\b", "1", folded)
+    text = re.sub(r"\b(one|un|um)\b", "1", _SUFFIX.sub("", folded))
     text = " ".join(_FILLERS.sub("", text).split())
     numbers = [int(number) for number in re.findall(r"\d{1,4}", text)]
     if not numbers or numbers[0] > _OLDEST:
@@ -79,6 +80,17 @@ def age_from_date(label: str) -> AgeGroup | None:
     )
 
 
+def as_ranges(labels: Iterable[str]) -> dict[str, str]:
+    """Codes such as 0004, 0509 ... 8099 as 0-4, 5-9 ... 80+, if they begin at birth. Alone, 2024 would be a year."""
+    codes = [label for label in labels if label.isdecimal() or not parse_age(label)]
+    if len(codes) < 3 or not all(re.fullmatch(r"\d{4}", code) and code[:2] <= code[2:] for code in codes):
+        return {}
+    # 0000, 0001, 0002 ... are single ages with leading zeros.
+    if min(codes)[:2] != "00" or max(codes)[:2] == "00":
+        return {}
+    return {code: f"{int(code[:2])}+" if code[2:] == "99" else f"{int(code[:2])}-{int(code[2:])}" for code in codes}
+
+
 def read_together(ages: Mapping[str, Bounds], open_age: int | None) -> tuple[dict[str, Bounds], list[str]]:
     """Settle what only the labels of one table together can show, and say what was assumed."""
     ages, notes = dict(ages), []
@@ -100,6 +112,9 @@ def read_together(ages: Mapping[str, Bounds], open_age: int | None) -> tuple[dic
     elif _share_their_ends(wide := {k: age for k, age in ranges.items() if len(re.findall(r"\d+", k)) == 2}):
         ages |= {label: (age.start, int(age.stop) - 1) for label, age in wide.items()}
         notes.append("Each age group ends where the next begins, so a label such as 5-10 was read as 5-9.")
+    elif len(plain) == 1 and ranges and max(plain.values()) == starts[-1] >= 60 and starts[-1] - starts[-2] >= 5:
+        ages |= dict.fromkeys(plain, (starts[-1], None))
+        notes.append(f"After groups of ages, the last age {starts[-1]} was read as {starts[-1]}+.")
 
     closed_ends = {end for _, end in ages.values()}
     for label, age in known.items():

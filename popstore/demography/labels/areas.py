@@ -48,7 +48,7 @@ def path_of(names: list[Name], place: str) -> Path:
         raise InputError(f"{place}: the area is blank.", "Fill it in. For the whole country, write Total.")
     path: list[Name] = []
     for name in names:
-        if is_unknown(tuple(path)) and name.key and not (_means_all(name.text) or is_unknown((name,))):
+        if is_unknown(tuple(path)) and name.key and not (means_all(name.text) or is_unknown((name,))):
             raise InputError(
                 f'{place}: "{name.text}" lies in an area that is "{path[-1].text}".',
                 "Give its parent, or drop its rows.",
@@ -60,11 +60,11 @@ def path_of(names: list[Name], place: str) -> Path:
             )
         if is_unknown(tuple(path)):
             continue
-        if total_of := None if _means_all(name.text) else _TOTAL_OF.match(name.text):
+        if total_of := None if means_all(name.text) else _TOTAL_OF.match(name.text):
             name = Name(total_of[1] or total_of[2])
             if path and name.key == name_key(path[-1].text):
                 continue
-        if name.key and (not _means_all(name.text) or len(name.text) < 3):
+        if name.key and (not means_all(name.text) or len(name.text) < 3):
             path.append(Name(name.text or name.code, name.code))
     return tuple(path)
 
@@ -76,7 +76,7 @@ def is_unknown(path: Path) -> bool:
     return len(text) > 3 and (fold(text) in words.UNKNOWN or (len(rest) > 3 and rest in words.UNKNOWN))
 
 
-def _means_all(text: str) -> bool:
+def means_all(text: str) -> bool:
     """True of "Total", "All provinces" and "Toutes les régions"."""
     tokens = set(fold(text).split())
     kinds = {token for token in tokens if {token, token.removesuffix("s")} & words.AREA or token == "regioes"}
@@ -95,7 +95,14 @@ def _key(name: Name) -> str:
     return name_key(without_code(name.text))
 
 
-def _country_keys(country: Country, geography: Geography | None) -> set[str]:
+def subdivision_keys(country: Country) -> set[str]:
+    """The names of the country's parts in ISO 3166-2, which has the first level and often the second."""
+    parts = pycountry.subdivisions.get(country_code=country.two_letters) if country.two_letters else None
+    return {name_key(name) for part in parts or () for name in re.split(r"[\[\],]", part.name)} - {""}
+
+
+def country_keys(country: Country, geography: Geography | None) -> set[str]:
+    """The names of the country, in each language of the vocabulary."""
     names = {country.name, country.code}
     if listed := pycountry.countries.get(alpha_3=country.code):
         english = {getattr(listed, field, country.name) for field in ("name", "official_name")}
@@ -111,14 +118,14 @@ def nation_keys(country: Country, geography: Geography | None, sizes: Sizes) -> 
     """The names that mean the nation here. México, Panamá and Djibouti also name parts of their countries."""
     listed = pycountry.countries.get(alpha_3=country.code)
     letters = {name_key(listed.alpha_2)} if listed else set()  # Eurostat's code for the nation, or some state's
-    keys = _country_keys(country, geography) | letters
+    keys = country_keys(country, geography) | letters
     if geography:
-        parts = [text for area in geography.areas if area.level != NATIONAL for text in (area.name, *area.aliases)]
+        parts = {name_key(t) for area in geography.areas if area.level != NATIONAL for t in (area.name, *area.aliases)}
     else:
-        parts = [part.name for part in (listed and pycountry.subdivisions.get(country_code=listed.alpha_2)) or ()]
+        parts = subdivision_keys(country)
     totals = {path: sum(by_year.values()) for path, by_year in sizes.items()}
     parents = {path[0].key for path in totals if len(path) > 1}
-    for key in sorted(keys & set(map(name_key, parts)) | letters):
+    for key in sorted(keys & parts | letters):
         named = [path for path in totals if path and _key(path[0]) == key]
         others = [path for path in totals if path and _key(path[0]) not in keys]
         own = sum(totals[path] for path in named if len(path) == 1)

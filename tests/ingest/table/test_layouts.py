@@ -285,7 +285,7 @@ def test_what_cannot_be_read_safely_is_refused(text, message):
 
 
 def test_a_remark_that_hides_a_heading_is_a_warning():
-    data = read("North\nage,population\n0+,1\nSouth\nprovisional\n0+,2\n", year=2019)
+    data = read("North\nage,population\n0+,1\nSouth\nRecounted\n0+,2\n", year=2019)
     assert '"South" labels none' in said(data, severity="warning")
 
 

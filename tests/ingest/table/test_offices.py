@@ -75,7 +75,6 @@ def test_workbooks_whose_labels_have_a_header_row_of_their_own_or_none():
         ("geo,unit,OBS_VALUE\nA,PC,104\n", {}, "percentages"),
         ("geo,unit,OBS_VALUE\nA,THS,512\nB,NR,498000\n", {"unit": 1000}, "several units"),
         ("Table 4. Female population\narea,population\nA,512\n", {}, "Set `sex: female`"),
-        ("Sex:,Males\n\narea,population\nA,512\n", {}, "Set `sex: male`"),
         ("area,Male,Female\nA,512,498\n", {"columns": {"population": "Female"}}, "Set `sex: female`"),
         ("area,population\nA,512\n", {"measure": "population", "date": "2021-01-01"}, "take no `date`"),
     ],
@@ -83,6 +82,10 @@ def test_workbooks_whose_labels_have_a_header_row_of_their_own_or_none():
 def test_what_a_table_says_of_itself_is_not_passed_over(text, keys, message):
     with pytest.raises(InputError, match=message):
         read(text, year=2021, **keys)
+
+
+def test_a_line_above_the_header_gives_the_sex():
+    assert cells(read("Sex:,Males\n\narea,population\nA,512\n", year=2021).counts) == {("A", 2021, "male", "0+"): 512}
 
 
 def test_the_unit_is_that_of_the_rows_that_are_kept():

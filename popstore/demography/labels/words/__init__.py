@@ -59,8 +59,19 @@ AGE = _WORDS["age"]
 WITH_AGE = _WORDS["with_age"]
 AREA = _WORDS["area"]
 WITH_AREA = _WORDS["with_area"]
+CODE = _WORDS["code"]
+HEADER_FILLER = _WORDS["header_filler"]
+PERSONS = _WORDS["persons"]
 ROLES = {key.removeprefix("role."): _WORDS[key] for key in sorted(_WORDS) if key.startswith("role.")}
 
+TITLE = _WORDS["title"]
+PUBLISHER = _WORDS["publisher"]
+PUBLISHED = _WORDS["published"]
+MONTHS = _WORDS["month_names"]
+AND, BY, OF = _WORDS["and"], _WORDS["by"], _WORDS["of"]
+CONNECTOR = _WORDS["connector"] | AND | BY | OF
+
+BY_AREA = re.compile(rf"\b{any_of('by')} (?:\w+ ){{0,5}}{any_of('area')}\b")
 OF_WHICH = re.compile(rf"(- )?{any_of('of_which')} ")
 SUMMARY = re.compile(rf"\b{any_of('summary')}\b")
 FOOTNOTE = re.compile(rf"[*†‡¹²³]|[(\[]\w[)\]]|\w/ |{_pattern('footnote')}\b", re.IGNORECASE)

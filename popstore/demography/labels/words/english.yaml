@@ -10,7 +10,7 @@ summary: [median, mean, average, ratio]
 # Labels of areas
 nation: [national, nation, country, whole country, the whole country, national total, all areas, all regions, republic]
 abroad: [abroad, from abroad, foreign, overseas, other country, other countries, outside the country]
-residence: [urban, rural]
+residence: [urban, rural, semi urban, peri urban]
 
 # Labels of sex. "m" is in no list, since it is male in some languages and female in others.
 male: [male, males, man, men, boy, boys, men +]
@@ -34,16 +34,20 @@ moves_in: [in, in migrants, inmigrants, in migration, inflow, arrivals]
 moves_out: [out, out migrants, outmigrants, out migration, outflow, departures]
 
 # Headers of figures. A column named from `value` is preferred to one named from `number`.
-value: [population, pop, value, obs value, migrants, flow, inhabitants, people, resident]
+value: [population, pop, value, obs value, migrants, flow, inhabitants, people, resident, residents]
 number: [count, counts, number, numbers, n, no, freq, frequency, estimate]
-not_people: ["%", percent, percentage, pct, share, ratio, rate, density, households, code, id, km, iso, index, unnamed]
+not_people: ["%", percent, percentage, pct, share, ratio, rate, density, households, code, id, km, iso, index, unnamed,
+  sq, sqkm, growth, change, household, median, mean, average, rank]
 
 # Headers of labels. One is of ages, or of areas, if it has such a word and otherwise only words that go with it.
 age: [age, ages, agegroup, agegrp]
-with_age: [group, groups, grp, band, range, class, label, in, completed, single, five, year, years, 5, "-"]
+with_age: [group, groups, grp, band, range, class, label, in, completed, single, five, year, years, 5, "-", broad,
+  groupings, last, birthday, at, of]
 area: [area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
-  subcounty, district, districts, division, zone, municipality, governorate, ward, lga, department, geo]
-with_area: [name, sub, of, ref, labels]
+  subcounty, district, districts, division, zone, municipality, governorate, ward, lga, department, geo, municipalities,
+  governorates, divisions, zones, wards, departments, parish, constituency, locality, subdistrict, township, oblast,
+  voivodeship, emirate]
+with_area: [name, sub, of, ref, labels, names, en, administrative, geographic, geographical]
 country: [country, country code, country name, iso 3]
 remarks: [remark, remarks, note, notes, comment, comments, footnote, footnotes]
 unit: [unit, units, unit of measure, unit measure, uom, scalar factor]
@@ -85,3 +89,38 @@ month.12: [dec]
 pattern.footnote: ['notes?', 'sources?', 'n\.?b\.?', generated, exported, printed]
 pattern.scaled: ['thousands?', 'millions?', 'lakhs?', 'in 1?[ ,.]?000s?']
 pattern.percent: ['per ?cent', proportion]
+
+# Words in the headers of figures that are no label, as in "Estimated population mid-2019" or "Children 0-14".
+header_filler: [x, y, yr, of, by, in, mid, mid year, census, year, sex, gender, estimated, projected, enumerated, usual,
+  de facto, de jure, both, children, adults, elderly, 31 dec, 31 december, 1 jan, 1 january, 1 jul, 1 july, july 1, 30
+  june, as of, as at]
+# Of the words for both sexes, those that may be only the unit.
+persons: [persons]
+code: [code, codes, id, pcode, fips, geoid, geocode]
+age_suffix: [year olds]
+
+# Titles. What is left of one without these words may be the name of an area.
+title: [table, tables, tab, sheet, sheets, page, part, volume, vol, chapter, section, annex, annexe, appendix, series,
+  continued, contd, cont, contents, list, data, dataset, main, summary, output, export, results, result, report,
+  yearbook, abstract, housing, household, censuses, survey, register, populations, estimates, projection, projections,
+  distribution, distributions, structure, composition, characteristics, size, base, basic, general, annual, quarterly,
+  final, preliminary, provisional, revised, adjusted, selected, broad, sexes, residence, residents, residency, usually,
+  living, variant, scenario, medium, low, high, facto, jure, demographic, demography, thousands, thousand, ratios,
+  administrative, level, levels, units, local, authority, authorities, cities, territory, territories, according,
+  specified, including, excluding, frequency, variable, indicator, measure, source, sources, last, updated, date,
+  release, based, universe, figures, raw, clean, final, copy, pivot, query, admpop, adm, pyramid, geographic,
+  geographical, type, place, midyear, start, end, beginning, aged, older, over, under, citizens, citizenship,
+  foreigners, nationals, nationality, private, institutional, conventional, present, absent, literate, illiterate,
+  married, widowed, divorced, never, status]
+# Words in the name of an office, which no area has.
+publisher: [bureau, office, institute, agency, commission, ministry, service, statistics, statistical, stats,
+  government, united nations, eurostat]
+# A year beside one of these is not that of the figures.
+published: [published, publication, release, released, updated, update, extracted, downloaded, accessed, retrieved,
+  copyright, printed, generated, revision, version, edition, boundaries]
+month_names: [january, february, march, april, may, june, july, august, september, october, november, december, jan,
+  feb, apr, jun, jul, aug, sep, sept, oct, nov, dec]
+and: [and]
+by: [by]
+of: [of, for, in]
+connector: [the, a, at, "on", or, to, as, with, from, per, st, nd, rd, th]

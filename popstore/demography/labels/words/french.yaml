@@ -3,7 +3,7 @@ unknown: [inconnu, inconnue, non declare, non declaree, non declares, nd, n d, n
 of_which: [dont]
 summary: [moyen, mediane]
 
-nation: [total national, pays, ensemble du pays]
+nation: [total national, pays, ensemble du pays, republique]
 abroad: [etranger, autre pays]
 residence: [urbain, urbaine, rurale]
 
@@ -23,11 +23,12 @@ moves_out: [sortants, sorties]
 
 value: [valeur, effectif, effectifs, habitants, personnes]
 number: [nombre]
-not_people: [pourcentage, rapport, taux, densite, menages]
+not_people: [pourcentage, rapport, taux, densite, menages, superficie, masculinite, accroissement, poids]
 
-with_age: [groupe, groupes, tranche, classe, quinquennal, d, de, en]
-area: [departement, commune, prefecture, arrondissement, cercle, wilaya, canton]
-with_area: [nom, du, de, la]
+with_age: [groupe, groupes, tranche, classe, quinquennal, d, de, en, quinquennaux, revolus, annees, ans]
+area: [departement, commune, prefecture, arrondissement, cercle, wilaya, canton, departements, communes, prefectures,
+  arrondissements, gouvernorat, localite, collectivite]
+with_area: [nom, du, de, la, des, libelle, sous, administrative]
 country: [pays]
 remarks: [remarque, remarques, observations]
 unit: [unite]
@@ -47,3 +48,19 @@ month.8: [aou]
 
 pattern.scaled: ['milliers?', 'en 1?[ ,.]?000s?']
 pattern.percent: ['pour ?cent']
+
+header_filler: [de, du, la, par, au, annee, sexe, recensement, rgph, estimee, projetee, recensee, totale, enfants,
+  adultes, agees, jeunes, 1 er janvier, 1 er juillet]
+code: [code]
+
+title: [tableau, tableaux, feuil, feuille, suite, donnees, resultats, resultat, repartition, structure, habitat,
+  habitation, logement, generale, estimation, estimations, projection, definitifs, provisoires, annuaire, milieu,
+  residence, presente, legale, municipale, menage, annuelle, quinquennaux, quinquennale, revolus, milliers, hypothese,
+  variante, caracteristiques, sommaire, serie, etrangers, nationalite, territoire]
+publisher: [institut, direction, ministere, agence, statistique, statistiques, insee, commissariat]
+published: [publie, publiee, parution, jour, extrait]
+month_names: [janvier, fevrier, mars, avril, mai, juin, juillet, aout, septembre, octobre, novembre, decembre]
+and: [et]
+by: [par, selon]
+of: [de, du, des, d, en, dans]
+connector: [le, la, les, l, au, aux, a, ou, pour, sur, er]

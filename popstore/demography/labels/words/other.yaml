@@ -1,6 +1,5 @@
-# Languages of which only the age labels are read: German, Swedish, Italian, Dutch, Indonesian, Japanese and Chinese.
-age_filler: [jahre, jahren, bis, und, ar, anni, jaar, tahun, 歳, 岁]
-age_under: [unter]
-age_and_over: [mehr, alter, 歳以上, 岁及以上]
+# Languages of which only the age labels are read: Swedish, Italian, Dutch, Indonesian and Chinese.
+age_filler: [ar, anni, jaar, tahun, 岁]
+age_and_over: [岁及以上]
 
 pattern.scaled: ['ribu(an)?']

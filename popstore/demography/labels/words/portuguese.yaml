@@ -9,7 +9,7 @@ abroad: [exterior, estrangeiro, outro pais]
 residence: [urbano, urbana]
 
 male: [h, homem, homens, masculino, masculina]
-female: [mulher, mulheres, feminino, feminina]
+female: [mulher, mulheres, feminino, feminina, mulh]
 both: [hm, h + m, ambos, ambos os sexos]
 
 all_ages: [todas as idades]
@@ -24,12 +24,13 @@ moves_out: [saidas]
 
 value: [populacao, valor, migrantes, habitantes, pessoas, residente]
 number: [numero, quantidade]
-not_people: [percentagem, razao, densidade, indice, codigo]
+not_people: [percentagem, razao, densidade, indice, codigo, taxa, domicilios]
 
 age: [idade, idades, etaria, etario, etarios]
-with_age: [grupo, grupos, quinquenal, simples, faixa, de, anos]
-area: [estado, provincia, municipio, distrito, regiao, uf, federacao, concelho, freguesia]
-with_area: [de, da, do, nome, federativa, unidade]
+with_age: [grupo, grupos, quinquenal, simples, faixa, de, anos, quinquenais]
+area: [estado, provincia, municipio, distrito, regiao, uf, federacao, concelho, freguesia, estados, municipios, munic,
+  provincias, distritos, regioes]
+with_area: [de, da, do, nome, federativa, unidade, res]
 country: [pais]
 remarks: [nota, notas, observacoes]
 unit: [unidade]
@@ -53,3 +54,18 @@ month.12: [dez]
 pattern.footnote: ['notas?', 'fontes?']
 pattern.scaled: ['milhar(es)?', 'milh[oõ]es', 'mil (pessoas|habitantes|hab)', em mil, 'em 1?[ ,.]?000s?']
 pattern.percent: [porcent]
+
+header_filler: [de, do, da, por, em, ano, sexo, censo, estimada, projetada, recenseada, criancas, adultos, idosos]
+code: [codigo, cod]
+
+title: [tabela, quadro, planilha, plan, folha, anexo, continuacao, dados, resultados, recenseamento, habitacao,
+  domicilio, domicilios, situacao, estimativa, estimativas, projecao, projecoes, distribuicao, amostra, universo,
+  demografico, gerais, geral, caracteristicas, variavel, residencia, anual, etarias, quinquenais, milhares, resumo,
+  estrangeiros, nacionalidade, unidades]
+publisher: [instituto, diretoria, ministerio, estatistica, estatisticas, ibge, ine]
+published: [publicacao, publicado, atualizacao, atualizado, revisao]
+month_names: [janeiro, fevereiro, marco, abril, maio, junho, julho, agosto, setembro, outubro, novembro, dezembro]
+and: [e]
+by: [por, segundo]
+of: [de, do, da, dos, das, em]
+connector: [o, a, os, as, ao, na, "no", ou, com, para]

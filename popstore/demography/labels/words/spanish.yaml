@@ -4,9 +4,9 @@ unknown: [no especificado, no especificada, sin especificar, desconocido, descon
 of_which: [del cual, de los cuales, de las cuales]
 summary: [mediana, mediano, promedio, edad media]
 
-nation: [nacional, total nacional, total pais, total del pais, pais]
+nation: [nacional, total nacional, total pais, total del pais, pais, republica, total republica, total de la republica]
 abroad: [extranjero, en el extranjero, otro pais, en otro pais, exterior]
-residence: [urbano, urbana]
+residence: [urbano, urbana, urbanas, rurales]
 
 male: [h, hombre, hombres, masculino, masculina, varon, varones]
 female: [mujer, mujeres, femenino, femenina]
@@ -24,12 +24,14 @@ moves_out: [salidas]
 
 value: [poblacion, valor, migrantes, habitantes, personas, residente]
 number: [numero, cantidad]
-not_people: [porcentaje, razon, relacion, indice, densidad, hogares, clave, codigo]
+not_people: [porcentaje, razon, relacion, indice, densidad, hogares, clave, codigo, superficie, masculinidad, tasa,
+  viviendas]
 
 age: [edad, edades, etaria, etario, etarios]
-with_age: [grupo, grupos, quinquenal, quinquenales, rango, simple, simples, de, en, anos]
-area: [entidad, estado, provincia, departamento, municipio, comuna, canton, distrito]
-with_area: [de, la, del, nombre, federativa]
+with_age: [grupo, grupos, quinquenal, quinquenales, rango, simple, simples, de, en, anos, edades, cumplidos]
+area: [entidad, estado, provincia, departamento, municipio, comuna, canton, distrito, provincias, departamentos,
+  municipios, comunas, cantones, distritos, regiones, parroquia, partido, localidad, comunidad, jurisdiccion]
+with_area: [de, la, del, nombre, federativa, autonoma, geografica]
 country: [pais]
 remarks: [nota, notas, observaciones]
 unit: [unidad]
@@ -51,3 +53,20 @@ month.12: [dic]
 pattern.footnote: ['notas?', 'fuentes?']
 pattern.scaled: [miles de, en miles, millares, millones, 'mil (personas|habitantes|hab)', 'en 1?[ ,.]?000s?']
 pattern.percent: [porcent, por ciento]
+
+header_filler: [de, del, la, por, al, ano, sexo, censo, estimada, proyectada, censada, ninos, adultos, 30 de junio, 1 de
+  julio, 1 de enero]
+code: [codigo, cod, clave, cve, ubigeo]
+
+title: [cuadro, tabla, hoja, anexo, continuacion, continua, conclusion, datos, resultados, censos, conteo, vivienda,
+  viviendas, estimacion, estimaciones, proyeccion, proyecciones, distribucion, estructura, definitivos, preliminares,
+  residencia, habitual, anual, calendario, miles, hipotesis, efectivamente, empadronada, padron, resumen, indice,
+  extranjeros, espanoles, nacionalidad, hecho, derecho, absolutos, territorio]
+publisher: [instituto, oficina, direccion, ministerio, estadistica, estadisticas, ine, inegi, inei, inec, indec, dane]
+published: [publicacion, publicado, actualizacion, actualizado, consulta]
+month_names: [enero, febrero, marzo, abril, mayo, junio, julio, agosto, septiembre, setiembre, octubre, noviembre,
+  diciembre]
+and: [y, e]
+by: [por, segun]
+of: [de, del, en]
+connector: [el, la, los, las, al, a, o, con, para]

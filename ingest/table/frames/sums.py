@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from popstore.ingest.table.cells import CELL, is_subtotal
+from popstore.ingest.table.labels.subtotals import CELL, is_subtotal
 from popstore.ingest.table.records import Records
 
 _FIX = "Correct the table, or drop the total under `corrections:`."

@@ -60,7 +60,7 @@ def _refuse_scales(records: Records, captions: list[Caption]) -> None:
     for caption in captions:
         if scale := _scale(caption):
             raise InputError(
-                f'{records.grid.place(caption.line)} says "{scale[0]}", so the figures may not be single persons.',
+                f'{records.place_of(caption)} says "{scale[0]}", so the figures may not be single persons.',
                 "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
             )
 
@@ -71,14 +71,16 @@ def _refuse_percentages(records: Records, units: list[Caption]) -> None:
     for caption in [*units, *(caption for caption in records.captions if are_small and caption.part != "header")]:
         if words.PERCENT.search(caption.text.casefold()):
             raise InputError(
-                f"{records.grid.place(caption.line)} speaks of percentages{', and no figure is over 100' * are_small}.",
+                f"{records.place_of(caption)} speaks of percentages{', and no figure is over 100' * are_small}.",
                 "Use a table of numbers of people. If this is one, set `unit: 1`.",
             )
 
 
 def _refuse_one_sex(records: Records) -> None:
     """Figures without a sex are of both, so those of women alone would be half of what they should be."""
-    texts = [caption.text for caption in records.captions if caption.part == "title"] + records.labels("column")
+    texts = [caption.text for caption in records.captions if caption.part in ("title", "sheet")] + records.labels(
+        "column"
+    )
     said = {word for text in texts for word in fold(text).split() if len(word) > 2}
     named = {sex: said & names for sex, names in (("female", words.FEMALE), ("male", words.MALE)) if said & names}
     if len(named) == 1:

@@ -14,13 +14,15 @@ from popstore.ingest.grids.numbers import quoted
 from popstore.ingest.table.records import OTHER, Records, listing
 from popstore.ingest.table.settings import Correction, Settings
 
+_NOWHERE = {"line": None, "section": None}
+
 
 def apply_catalog(records: Records, settings: Settings) -> Records:
     """Corrections and `where` see the file's own words, before `labels` translates them."""
     for role in ("area", "year", "sex", "measure"):
         if (label := getattr(settings, role)) is None:
             continue
-        if role in records:
+        if role in records and not all(_means(role, given, str(label)) for given in records.labels(role)):
             raise InputError(
                 f"{records.grid.name} gives the {role} of each figure, and so does `{role}:` in the catalog.",
                 f"Remove the key. To keep only some rows, write `where: {{{role}: {label}}}`.",
@@ -36,7 +38,7 @@ def apply_catalog(records: Records, settings: Settings) -> Records:
     for translated, meanings in settings.labels.items():
         name = field_named(records, translated)
         by_label = {label: new for old, new in meanings.items() for label in records.labels(name) if _same(label, old)}
-        records = records.with_columns(pl.col(name).replace(by_label))
+        records = records.relabelled(name, by_label)
     return records
 
 
@@ -60,7 +62,7 @@ def _corrected(records: Records, correction: Correction, number: int) -> Records
     if correction.add:
         record = {field_named(records, key): label for key, label in correction.add.items()}
         frame = pl.concat(
-            [frame, pl.DataFrame([dict.fromkeys(frame.columns, "") | record | {"line": None}], schema=frame.schema)]
+            [frame, pl.DataFrame([dict.fromkeys(frame.columns, "") | record | _NOWHERE], schema=frame.schema)]
         )
         change = f"added {_described(correction.add)}"
     else:

@@ -12,7 +12,8 @@ from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.quality.totals import check_totals
-from popstore.ingest.table.cells import CELL, UNKNOWN_SEX
+from popstore.ingest.table.labels.sexes import UNKNOWN_SEX
+from popstore.ingest.table.labels.subtotals import CELL
 from popstore.ingest.table.settings import Settings
 from popstore.ingest.unknowns import unknown_people
 

@@ -15,14 +15,16 @@ from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids.numbers import DASHES
-from popstore.ingest.table.age_groups import with_ages
-from popstore.ingest.table.cells import CELL, one_record_each, with_sexes
-from popstore.ingest.table.numbers import read_numbers
-from popstore.ingest.table.periods import parse_period
-from popstore.ingest.table.places import with_area_ids
+from popstore.ingest.table.frames.sums import without_subtotals
+from popstore.ingest.table.labels.ages import with_ages
+from popstore.ingest.table.labels.duplicates import one_record_each
+from popstore.ingest.table.labels.figures import read_numbers
+from popstore.ingest.table.labels.periods import parse_period
+from popstore.ingest.table.labels.places import with_area_ids
+from popstore.ingest.table.labels.sexes import with_sexes
+from popstore.ingest.table.labels.subtotals import CELL
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.sums import without_subtotals
 
 _Periods = Mapping[str, tuple[int, int | None]]  # The first and any last year of each label.
 

@@ -11,7 +11,7 @@ from popstore.demography.labels import words
 from popstore.demography.labels.areas import UNKNOWN_LEVEL, Name, Path, Sizes, is_unknown
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table.hidden_totals import check_for_hidden_totals
+from popstore.ingest.table.labels.hidden_totals import check_for_hidden_totals
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 

@@ -8,14 +8,15 @@ from collections.abc import Mapping
 import polars as pl
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
-from popstore.demography.labels.ages import UNKNOWN_AGE, Bounds, parse_age, read_together
+from popstore.demography.labels.ages import UNKNOWN_AGE, Bounds, as_ranges, parse_age, read_together
 from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
-from popstore.ingest.table.records import Records
+from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
 
 _IS_FILLED = ~pl.col("value").str.to_lowercase().is_in([*DASHES, *NOT_AVAILABLE, "0"])
 _EVERY_CENSUS_REACHES = 90
 _MOST_GROUPS = 23
+_INFANTS = AgeGroup(0, 1)
 
 
 def with_ages(records: Records, settings: Settings, *, optional: bool = False) -> Records:
@@ -25,6 +26,11 @@ def with_ages(records: Records, settings: Settings, *, optional: bool = False) -
         return records.with_frame(_with_bounds(records.frame, ages))
     if "age" not in records:
         records = records.with_columns(age=pl.col("age_start") if "age_start" in records else pl.lit("Total"))
+    if ranges := as_ranges(records.labels("age")):
+        records.note(
+            "layout", f"Ages such as {max(ranges)} were read as a first and a last age: {ranges[max(ranges)]}."
+        )
+        records = records.relabelled("age", ranges)
     ages = records.parse(
         "age",
         lambda label: (0, None) if optional and not label else parse_age(label),
@@ -40,7 +46,9 @@ def with_ages(records: Records, settings: Settings, *, optional: bool = False) -
         )
         for note in notes:
             records.note("layout", note)
-        parts.append(_with_bounds(part if optional else _without_unused_ages(part, own), own))
+        if not optional:
+            part = _without_straddling_ages(records, _without_unused_ages(part, own), own)
+        parts.append(_with_bounds(part, own))
     if settings.open_age and settings.open_age <= _MOST_GROUPS and str(settings.open_age - 1) in ages:
         message = f"Ages end at {settings.open_age}. If they are codes of groups, give their meaning in `labels:`."
         records.note("open_age", message, "warning")
@@ -59,6 +67,8 @@ def _with_bounds(frame: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFram
 def _without_unused_ages(census: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:
     """Leave out the rows that only other censuses fill: beside a figure for 70+, a dash for 70-74 is not nobody."""
     filled = set(census.filter(_IS_FILLED)["age"].unique())
+    if len(filled) == len(ages):
+        return census
     groups = {label: AgeGroup(start, end) for label, (start, end) in ages.items() if start is not None}
     used = [age for label, age in groups.items() if label in filled and age != ALL_AGES]
     unused = [
@@ -71,6 +81,34 @@ def _gives_way(empty: AgeGroup, used: list[AgeGroup]) -> bool:
     """Whether an empty group overlaps a used one that is not itself a subtotal."""
     finest = [age for age in used if not any(age != other and age.contains(other) for other in used)]
     return any(age.start < empty.stop and empty.start < age.stop for age in finest)
+
+
+def _without_straddling_ages(records: Records, census: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:
+    """Leave out groups such as 6-11 or 15-17 where others cover every age, and these are not sums of those."""
+    groups = {label: AgeGroup(start, end) for label, (start, end) in ages.items() if start is not None}
+    finest = _finest_cover(set(groups.values()))
+    edges = {age.start for age in finest} | {age.stop for age in finest}
+    is_odd = {label: not {age.start, age.stop} <= edges and age != _INFANTS for label, age in groups.items()}
+    if len(finest) < 3 or not (odd := [label for label in is_odd if is_odd[label]]):
+        return census
+    whose = [name for name in census.columns if name.startswith(("area", "parent", "sex"))] or ["year"]
+    covering = [label for label, age in groups.items() if age in finest]
+    is_covered = pl.col("age").filter(pl.col("age").is_in(covering)).n_unique().over(whose) >= len(finest)
+    kept = census.filter(~(pl.col("age").is_in(odd) & is_covered))
+    if kept.height < census.height:
+        records.note("layout", f"Age groups that cut across the others were left out: {listing(odd)}.")
+    return kept
+
+
+def _finest_cover(groups: set[AgeGroup]) -> list[AgeGroup]:
+    """The longest chain of groups that runs from birth to an open group, with no gap or overlap."""
+    chains: dict[float, list[AgeGroup]] = {0: []}
+    for age in sorted(groups, key=lambda age: (age.start, age.stop)):
+        if age.start in chains and len(chains[age.start]) >= len(chains.get(age.stop, ())):
+            chains[age.stop] = [*chains[age.start], age]
+    # A gap among finer groups is a missing row, and broad groups must not hide it.
+    cover = chains.get(ALL_AGES.stop, [])
+    return cover if 2 * len(cover) > len(groups) else []
 
 
 def _warn_of_empty_last_group(records: Records, censuses: list[pl.DataFrame]) -> None:

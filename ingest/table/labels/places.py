@@ -13,10 +13,10 @@ from popstore.demography.countries import Country
 from popstore.demography.labels.areas import UNKNOWN_LEVEL, Name, Path, below_the_nation, nation_keys, path_of
 from popstore.demography.labels.spelling import spelling
 from popstore.errors import InputError
-from popstore.ingest.table.cells import is_subtotal
-from popstore.ingest.table.corrections import field_named
-from popstore.ingest.table.matching import match_areas
-from popstore.ingest.table.own_areas import make_areas
+from popstore.ingest.table.labels.corrections import field_named
+from popstore.ingest.table.labels.matching import match_areas
+from popstore.ingest.table.labels.own_areas import make_areas
+from popstore.ingest.table.labels.subtotals import is_subtotal
 from popstore.ingest.table.records import Records
 from popstore.ingest.table.settings import Settings
 
@@ -40,6 +40,7 @@ def with_area_ids(
     sizes: dict[Path, Counter[int]] = defaultdict(Counter)
     first: dict[Path, str] = {}
     written = {}
+    first_cell = [name for name in ("line", "column", "sheet") if name in records]
     for end in ends:
         roles = [*ranks, end] if end == "area" else [end]
         columns = [name for role in roles for name in (role, f"{role}_code") if name in records]
@@ -47,7 +48,7 @@ def with_area_ids(
             records = records.with_columns(pl.lit("Total").alias(end))
             columns = [end]
         sized = records.frame.with_columns(size=_people_once(records, settings, columns))
-        groups = sized.group_by(*columns, "year", maintain_order=True).agg(pl.first("line", "column"), pl.sum("size"))
+        groups = sized.group_by(*columns, "year", maintain_order=True).agg(pl.first(*first_cell), pl.sum("size"))
         paths, rows = {}, []
         for record in groups.iter_rows(named=True):
             place = records.place(record, end)

@@ -15,13 +15,18 @@ from popstore.demography.tables import COUNTS, TOTALS, tidy
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
-from popstore.ingest.table.age_groups import with_ages
-from popstore.ingest.table.cells import CELL, UNKNOWN_SEX, is_subtotal, one_record_each, summed, with_people, with_sexes
-from popstore.ingest.table.periods import with_census_dates
-from popstore.ingest.table.places import with_area_ids
+from popstore.ingest.table.frames.remainders import with_remainders, without_totals
+from popstore.ingest.table.frames.unknowns import without_unknowns
+from popstore.ingest.table.labels.ages import with_ages
+from popstore.ingest.table.labels.duplicates import one_record_each, with_codes_for_namesakes, without_reprints
+from popstore.ingest.table.labels.figures import with_people
+from popstore.ingest.table.labels.nesting import with_nested_areas
+from popstore.ingest.table.labels.periods import with_census_dates
+from popstore.ingest.table.labels.places import with_area_ids
+from popstore.ingest.table.labels.sexes import UNKNOWN_SEX, with_sexes
+from popstore.ingest.table.labels.subtotals import CELL, is_subtotal, summed
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings, Union
-from popstore.ingest.table.unknowns import without_unknowns
 
 _CENSUS = ("area_id", "year")
 _KEYS = (*_CENSUS, *CELL)
@@ -31,6 +36,8 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     records = with_ages(with_sexes(with_census_dates(records, settings), unknown=True), settings)
     written = [role for role in ("area_code", "area", "parent") if role in records]
     records = with_people(records, settings, [*written, "year"] if written else [])
+    records = with_nested_areas(without_reprints(records, settings), settings, country, geography)
+    records = with_codes_for_namesakes(records, settings)
     records, geography = with_area_ids(records, settings, country, geography, unknown=True)
     records = one_record_each(records, _KEYS, settings)
     _refuse_several_dates(records)
@@ -40,14 +47,33 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     for union in settings.unions:
         records, geography = _with_union(records, geography, union)
 
-    frame = records.frame.rename({"number": "population"})
-    is_total = is_subtotal(frame, _CENSUS) | holds_other_areas(frame, geography)
-    where = pl.format("{} {}, column {}", pl.lit(records.grid.place(0).removesuffix(" 0")), "line", "column")
-    totals = frame.filter(is_total).with_columns(place=where.fill_null(f"{records.grid.name}, in a correction"))
-    counts = tidy(COUNTS, frame.filter(~is_total)).sort("year", "area_id", "sex", "age_start", nulls_last=True)
-    data = SourceData(geography, counts, tidy(TOTALS, totals), findings=tuple(records.findings))
+    is_total = is_subtotal(records.frame, _CENSUS) | holds_other_areas(records.frame, geography)
+    counts, totals = with_remainders(records, is_total, settings)
+    _warn_of_lost_sexes(records, counts, totals)
+    data = SourceData(
+        geography,
+        tidy(COUNTS, counts.rename({"number": "population"})).sort(
+            "year", "area_id", "sex", "age_start", nulls_last=True
+        ),
+        tidy(TOTALS, totals.rename({"number": "population"}).with_columns(place=records.places())),
+        findings=tuple(records.findings),
+    )
+    if settings.remainder == "ignore":
+        data = without_totals(data, records.grid.name)
     data = without_unknowns(data, settings, records.grid.name)
     return replace(data, findings=(*data.findings, *_summaries(data.counts, totals, records.grid.name)))
+
+
+def _warn_of_lost_sexes(records: Records, counts: pl.DataFrame, totals: pl.DataFrame) -> None:
+    """A count has one sex and one age group, so a table that gives the two apart can be stored by only one of them."""
+    if (counts["sex"] == "both").all() and totals.filter(pl.col("sex") != "both").join(
+        counts, on=_CENSUS, how="semi"
+    ).height:
+        message = (
+            "The sexes are given for all ages together, so the ages of both sexes were stored. "
+            "To store the sexes instead, write `where: {age: Total}`."
+        )
+        records.note("layout", message, "warning")
 
 
 def _summaries(counts: pl.DataFrame, totals: pl.DataFrame, name: str) -> Iterator[Finding]:

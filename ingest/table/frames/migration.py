@@ -12,14 +12,17 @@ from popstore.demography.labels.spelling import fold
 from popstore.demography.tables import FLOWS, MIGRANTS, tidy
 from popstore.errors import InputError
 from popstore.ingest.adapter import SourceData
-from popstore.ingest.table.age_groups import with_ages
-from popstore.ingest.table.cells import CELL, one_record_each, summed, with_people, with_sexes
-from popstore.ingest.table.counts import holds_other_areas
-from popstore.ingest.table.periods import with_census_dates
-from popstore.ingest.table.places import with_area_ids
+from popstore.ingest.table.frames.counts import holds_other_areas
+from popstore.ingest.table.frames.sums import agrees, refuse_wrong_totals, without_subtotals
+from popstore.ingest.table.labels.ages import with_ages
+from popstore.ingest.table.labels.duplicates import one_record_each
+from popstore.ingest.table.labels.figures import with_people
+from popstore.ingest.table.labels.periods import with_census_dates
+from popstore.ingest.table.labels.places import with_area_ids
+from popstore.ingest.table.labels.sexes import with_sexes
+from popstore.ingest.table.labels.subtotals import CELL, summed
 from popstore.ingest.table.records import Records, listing
 from popstore.ingest.table.settings import Settings
-from popstore.ingest.table.sums import agrees, refuse_wrong_totals, without_subtotals
 
 _WHEN = ("year", "date", "period_years")
 _ENDS = ("origin_id", "destination_id")

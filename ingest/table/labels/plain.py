@@ -1,0 +1,97 @@
+"""Putting labels in their plain form, and leaving out the rows that count nobody."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+
+import polars as pl
+
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.spelling import fold
+from popstore.ingest.table.labels.figures import read_numbers
+from popstore.ingest.table.records import IMPLIED_TOTAL, Records, listing
+from popstore.ingest.table.settings import Settings
+
+_CODED = re.compile(r"[\w.-]+:(.*[^\W\d].*)|\w{1,3}_(.*[^\W\d_]{4}.*)")
+_INDENT = re.compile(r"^(?:[.\u2026]+ ?|- )(?=\w)")
+_ROUNDING = 2
+
+
+def with_plain_labels(records: Records) -> Records:
+    """Without codes before labels ("F:Females"), dots that indent areas, or rows such as the median among the ages."""
+    for role in ("sex", "age"):
+        coded = {label: _CODED.fullmatch(label) for label in records.labels(role)} if role in records else {}
+        if coded and all(coded.values()) and not all(map(parse_age, coded)):  # 5_9_years has no code
+            plain = {label: (match[1] or match[2]).strip() for label, match in coded.items() if match}
+            records = records.relabelled(role, plain)
+        totals = {label: "Total" for label in coded if _is_total_of_something(label)}
+        records = records.relabelled(role, totals)
+    if "area" in records:
+        records = records.relabelled("area", {label: _INDENT.sub("", label) for label in records.labels("area")})
+    ages = records.labels("age") if "age" in records else []
+    if summaries := [label for label in ages if words.SUMMARY.search(fold(label))]:
+        records.note("layout", f"Rows that are not counts were left out: {listing(summaries)}.")
+        return records.with_frame(records.frame.filter(~pl.col("age").is_in(summaries)))
+    return records
+
+
+def _is_total_of_something(label: str) -> bool:
+    """True of "Total Comuna" among ages, and of "Total population" among sexes."""
+    first, *rest = fold(label).split() or [""]
+    says_more = any(word.isdecimal() or word in words.MALE | words.FEMALE | words.UNKNOWN for word in rest)
+    return first.startswith("tot") and first in words.TOTAL and bool(rest) and not says_more
+
+
+def without_check_rows(records: Records, settings: Settings) -> Records:
+    """Leave out a spreadsheet's own sums: rows with no sex or age, of no listed area, that add up the rows above."""
+    roles = [role for role in ("sex", "age") if records.headers.get(role)]
+    if not roles or "area" not in records or "measure" in records:
+        return records
+    is_bare = pl.all_horizontal(pl.col(role).is_in(["", IMPLIED_TOTAL]) for role in roles)
+    if not records.frame.select(is_bare.any()).item():
+        return records
+    areas = [label for label in records.labels("area") if fold(label) not in words.NATION]
+    frame = records.frame.with_columns(
+        number=read_numbers(records, "value", settings.decimal, of_people=True).fill_null(0),
+        is_suspect=is_bare.all().over("area") & pl.col("area").is_in(areas),
+    ).with_row_index()
+    verdicts = []
+    for column in frame.partition_by("column"):
+        running = column.select((pl.col("number") * ~pl.col("is_suspect")).cum_sum()).to_series()
+        sums = [0.0, *running]
+        for index, number, so_far in (
+            column.with_columns(so_far=running).filter("is_suspect")["index", "number", "so_far"].rows()
+        ):
+            start = bisect_left(sums, so_far - number - _ROUNDING)
+            verdicts.append((index, abs(so_far - sums[start] - number) <= _ROUNDING))
+    agrees = pl.col("index").is_in([index for index, is_sum in verdicts if is_sum]).all().over("section", "line")
+    checks = frame.select(agrees).to_series()
+    if checks.any():
+        lines = listing(frame.filter(checks)["line"].unique(maintain_order=True).to_list())
+        records.note("layout", f"Rows with no {roles[-1]} that add up the rows above them were left out: {lines}.")
+    return records.with_frame(records.frame.filter(~checks))
+
+
+def with_total_rows_labelled(records: Records) -> Records:
+    """A row that says Total once and leaves its other labels blank is a total over those too."""
+    roles = [role for role in ("parent", "area", "origin", "destination", "year", "sex", "age") if role in records]
+    says_total = {role: [x for x in records.labels(role) if fold(x) in words.TOTAL] for role in roles}
+    if not any(says_total.values()):
+        return records
+    is_total = pl.any_horizontal(pl.col(role).is_in(labels) for role, labels in says_total.items())
+    records = records.with_columns(
+        pl.when(is_total & (pl.col(role) == "")).then(pl.lit("Total")).otherwise(role).alias(role)
+        for role in roles
+        if role != "parent"
+    )
+    if "period_years" in records and len(lengths := set(records.labels("period_years")) - {""}) == 1:
+        records = records.with_columns(period_years=pl.lit(lengths.pop()))
+    years = [label for label in records.labels("year") if fold(label) not in words.TOTAL] if "year" in roles else []
+    if len(years) == 1:
+        return records.with_columns(year=pl.lit(years[0]))
+    if years and len(years) < len(records.labels("year")):
+        records.note("layout", "A total over several years was left out.")
+        return records.with_frame(records.frame.filter(pl.col("year").is_in(years)))
+    return records

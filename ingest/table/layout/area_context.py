@@ -1,0 +1,178 @@
+"""Which captions name areas. This is the hardest guess in a table, so it rests on evidence, or is refused.
+
+Names that differ from section to section are areas, or the parents of the areas in their rows, unless the figures
+show them to be versions of one table. A name that stands for a whole table has nothing to differ from. It must be a
+known area or be called one, since it could as well be the office, the survey or the volume.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold, name_key
+from popstore.errors import InputError
+from popstore.ingest.table.layout.context import (
+    Clue,
+    Section,
+    give,
+    nearest,
+    own_label,
+    restart,
+    stands_alone,
+)
+from popstore.ingest.table.layout.titles import KnownAreas, names_in
+from popstore.ingest.table.records import listing, quoted
+from popstore.ingest.table.settings import Settings
+
+# Sections whose first figures are all this close are one population: by another definition, variant or sex.
+_ALIKE = 0.1
+
+
+def label_areas(sections: list[Section], settings: Settings, known: KnownAreas) -> list[str]:
+    """The result has any warnings."""
+    clues = [_clues(section, settings, known) for section in sections]
+    found = nearest(sections, clues)
+    differ = len({name_key(clue.label) if clue else "total" for clue in found}) > 1
+    if sections[0].block.has_areas:
+        return _label_parents(sections, found, differ, settings, known)
+    if not differ:
+        return [] if settings.area else _label_one_area(sections, [clue for own in clues for clue in own], known)
+    named = [clue for clue in found if clue and not known.is_nation(clue.label)]
+    is_sure = settings.headings == "area" or _is_evident(named, known) or all(map(_is_headed, named))
+    if not is_sure and _are_alike(sections, found, known):
+        return []
+    give(sections, "area", found, "Total")
+    restart(sections, "sex", "area")
+    warnings = _passed_over(sections, clues, found)
+    if not is_sure and len(named) == len(found):  # otherwise a total checks them
+        warnings.append(
+            f"{listing([quoted(label) for label in dict.fromkeys(clue.label for clue in named)], 3)} were taken for "
+            "areas. Confirm it with `headings: area`, or choose one table with `sheet:` or `cells:`."
+        )
+    return warnings
+
+
+def _clues(section: Section, settings: Settings, known: KnownAreas) -> list[Clue]:
+    clues = []
+    for caption in section.captions:
+        is_the_sex = section.sources.get("sex") is caption
+        if own_label(caption.text, "sex", settings):
+            continue
+        if caption.text in known:
+            clues.append(Clue(caption.text, caption, "alone"))
+        elif fold(caption.text) in words.NATION and not is_the_sex:
+            clues.append(Clue("Total", caption, "alone"))
+        else:
+            clues += [Clue(name.text, caption, name.form) for name in names_in(caption.text)]
+    return clues
+
+
+def _is_headed(clue: Clue) -> bool:
+    return clue.form == "alone" and clue.caption.part != "sheet"
+
+
+def _is_evident(named: list[Clue], known: KnownAreas) -> bool:
+    distinct = {clue.label: clue for clue in named}.values()
+    return 2 * sum(clue.form == "called" or clue.label in known for clue in distinct) > len(distinct)
+
+
+def _are_alike(sections: list[Section], found: list[Clue | None], known: KnownAreas) -> bool:
+    firsts: dict[str, list[int]] = {}
+    for section, clue in zip(sections, found, strict=True):
+        if clue and not known.is_nation(clue.label) and clue.label not in firsts:
+            index = next(column.index for column in section.panel if column.labels is not None)
+            cells = [section.block.body.rows[i][index] for i in section.rows[:3]]
+            firsts[clue.label] = [int(re.sub(r"\.\d+e0$|\D", "", cell)[:15] or 0) for cell in cells]
+    return len(firsts) > 1 and all(min(row) >= (1 - _ALIKE) * max(row) for row in zip(*firsts.values(), strict=False))
+
+
+def _passed_over(sections: list[Section], clues: list[list[Clue]], found: list[Clue | None]) -> list[str]:
+    used = {name_key(clue.label) for clue in found if clue}
+    times = Counter(clue.label for own in clues for clue in own)
+    unused = [
+        clue.label
+        for section, own in zip(sections, clues, strict=True)
+        for clue in own
+        if not section.opens_sheet and _is_headed(clue) and times[clue.label] == 1 and name_key(clue.label) not in used
+    ]
+    message = (
+        f"Rows take the nearest heading above, so {listing(list(map(quoted, unused)), 3)} labels none. "
+        "If it names an area, remove the lines between it and its figures."
+    )
+    return [message] if unused else []
+
+
+def _label_one_area(sections: list[Section], clues: list[Clue], known: KnownAreas) -> list[str]:
+    """Without a name the table is of the nation, and needs no label."""
+    first = sections[0]
+    names = [clue for clue in clues if not known.is_nation(clue.label)]
+    in_titles = {name_key(clue.label) for clue in names if clue.caption.part != "sheet"}
+    sure = [
+        clue
+        for clue in names
+        if clue.form == "called"
+        or clue.label in known
+        or (clue.caption.part == "sheet" and name_key(clue.label) in in_titles)
+    ]
+    if sure:
+        give(sections, "area", [sure[-1]] * len(sections), "")
+        return []
+    has_other_sheets = first.block.grid.sheet in first.block.grid.name.partition(", sheet ")[2]
+    doubtful = [c for c in names if (has_other_sheets if c.caption.part == "sheet" else c.form != "within")]
+    is_national = len(names) < len(clues)
+    if not (doubtful := [clue for clue in doubtful if not is_national or _is_one_word(clue)]):
+        return []
+    clue = next(filter(_is_one_word, reversed(doubtful)), doubtful[-1])
+    both = f"`area: {clue.label}`, or `area: Total` if the figures are for the whole country."
+    is_described = any(not words.VALUE.isdisjoint(fold(caption.text).split()) for caption in first.captions)
+    if _is_one_word(clue) and (is_described or clue.caption.part != "title"):
+        give(sections, "area", [clue] * len(sections), "")
+        return [f'"{clue.label}", on line {clue.caption.line}, was taken for the area. Confirm it with {both}']
+    raise InputError(
+        f'{first.place(clue.caption)}: "{clue.label[:80]}" may be the area that the table is of, or only its title.',
+        f"Write {both}",
+    )
+
+
+def _is_one_word(clue: Clue) -> bool:
+    """A proper name on a line of its own. Capitals may be the initials of an office."""
+    return _is_headed(clue) and clue.label.isalpha() and clue.label.istitle()
+
+
+def _label_parents(
+    sections: list[Section], found: list[Clue | None], differ: bool, settings: Settings, known: KnownAreas
+) -> list[str]:
+    named = [clue for clue in found if clue and not known.is_nation(clue.label)]
+    if settings.headings == "parent":
+        give(sections, "parent", found, "")
+        return []
+    # A lone name among the rows may also be an area whose figures are missing.
+    column = next((column for column in sections[0].panel if column.role == "area"), None)
+    has_two_levels = column is not None and len(words.AREA.intersection(fold(column.own).split())) > 1
+    can_be_parents = not sections[0].block.roles & {"parent", "origin", "destination"}
+    heads_every_row = len(sections) > 2 or (differ and found[0] in named)
+    heads_every_row = heads_every_row and (found[0] in named or len(sections[0].rows) == 1)
+    is_evident = can_be_parents and heads_every_row and (has_two_levels or _is_evident(named, known))
+    for section, clue in zip(sections, found, strict=True):
+        is_lone = clue in named and clue.caption.part == "heading" and clue.caption not in section.sources.values()
+        if is_lone and not is_evident:
+            raise stands_alone(section, clue.caption)
+    if not differ:
+        sure = [clue for clue in named if clue.label in known and not settings.partial]
+        message = 'The title speaks of "{}". If the table leaves out the rest of the country, set `partial: true`.'
+        return [message.format(sure[0].label)] if sure else []
+    if can_be_parents and column and not _list_the_same_areas(sections, found, column.index):
+        give(sections, "parent", [clue if clue in named else None for clue in found], "")
+    return []
+
+
+def _list_the_same_areas(sections: list[Section], found: list[Clue | None], index: int) -> bool:
+    pairs = {
+        (clue and clue.label, section.block.body.rows[i][index])
+        for section, clue in zip(sections, found, strict=True)
+        for i in section.rows
+    }
+    times = Counter(area for _, area in pairs if area and fold(area) not in words.NATION)
+    return 2 * sum(count > 1 for count in times.values()) > len(times)

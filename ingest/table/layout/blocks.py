@@ -1,0 +1,147 @@
+"""A sheet as blocks: each is a header, the rows of data under it, and the captions around them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
+from popstore.errors import InputError
+from popstore.ingest.grids import Grid, column_index
+from popstore.ingest.table.layout.area_columns import rank_areas
+from popstore.ingest.table.layout.body import Body, captions_of, read_body
+from popstore.ingest.table.layout.columns import (
+    Column,
+    assign_areas_across,
+    assign_labels,
+    assign_roles,
+    columns_under,
+    guess_roles,
+    side_by_side,
+)
+from popstore.ingest.table.layout.figures import settle_figures
+from popstore.ingest.table.layout.header_rows import Row, content, headers_of
+from popstore.ingest.table.layout.headers import SOME_AREA, HeaderReader, is_not_people, role_of
+from popstore.ingest.table.layout.titles import KnownAreas
+from popstore.ingest.table.records import Caption
+from popstore.ingest.table.settings import Settings
+
+_AREA_ROLES = {"area", "area_code", "origin", "destination"}
+
+
+@dataclass
+class Block:
+    """One table on a sheet. If its header comes again unchanged, as on each printed page, the block goes on.
+
+    A block that could not be understood has a `fault`, which matters only if it is part of the table that is wanted.
+    """
+
+    grid: Grid
+    header: range
+    stop: int
+    titles: list[Caption]
+    panels: list[list[Column]] = field(default_factory=list)  # side by side, each with its own columns of labels
+    body: Body = field(default_factory=Body)
+    warnings: list[str] = field(default_factory=list)
+    fault: InputError | None = None
+
+    @property
+    def columns(self) -> list[Column]:
+        return list({column.index: column for panel in self.panels for column in panel}.values())
+
+    @property
+    def figures(self) -> list[Column]:
+        return [column for column in self.columns if column.labels is not None]
+
+    @property
+    def roles(self) -> set[str]:
+        """The kinds of label that its rows and its header give."""
+        panel = self.panels[0]
+        return {c.role for c in panel if c.role} | {kind for column in panel for kind in column.labels or ()}
+
+    @property
+    def has_areas(self) -> bool:
+        return bool(self.roles & _AREA_ROLES)
+
+    @property
+    def header_rows(self) -> list[Row]:
+        return [self.grid.rows[i] for i in self.header]
+
+    @property
+    def place(self) -> str:
+        return self.grid.place(self.grid.lines[self.header[-1]])
+
+
+def blocks_of(grid: Grid, settings: Settings, reader: HeaderReader, known: KnownAreas) -> Iterator[Block]:
+    grid = _cropped(grid, settings.cells)
+    runs: list[list[range]] = []
+    try:
+        for header in headers_of(grid, settings.header_rows, reader):
+            if runs and _texts(grid, header) <= _texts(grid, runs[-1][0]):
+                runs[-1].append(header)
+            else:
+                runs.append([header])
+    except InputError as error:
+        yield Block(grid, range(0), len(grid.rows), [], fault=error)
+    start = 0
+    for headers, following in zip(runs, [*runs[1:], None], strict=False):
+        titles = [c for i in range(start, headers[0].start) for c in captions_of(grid.lines[i], grid.rows[i], "title")]
+        block = Block(grid, headers[0], following[0].start if following else len(grid.rows), titles)
+        try:
+            _understand(block, headers, settings, reader, known)
+        except InputError as error:
+            block.fault = error
+        start = block.body.stop or block.stop - _text_rows_before(grid, block.stop)
+        yield block
+
+
+def _cropped(grid: Grid, cells: str | None) -> Grid:
+    """The part that `cells` names."""
+    if cells is None:
+        return grid
+    left, top, right, bottom = re.findall(r"([A-Z]+)(\d*):([A-Z]+)(\d*)", cells)[0]
+    kept = [i for i, line in enumerate(grid.lines) if int(top or 0) <= line <= int(bottom or line)]
+    start, stop = column_index(left), column_index(right) + 1
+    return replace(grid, rows=[grid.rows[i][start:stop] for i in kept], lines=[grid.lines[i] for i in kept])
+
+
+def _texts(grid: Grid, header: range) -> set[tuple[str, ...]]:
+    return {tuple(map(str.casefold, content(grid.rows[i]))) for i in header} - {()}
+
+
+def _text_rows_before(grid: Grid, stop: int) -> int:
+    return next((n for n, i in enumerate(reversed(range(stop))) if len(content(grid.rows[i])) > 1), stop)
+
+
+def _understand(
+    block: Block, headers: list[range], settings: Settings, reader: HeaderReader, known: KnownAreas
+) -> None:
+    rows = block.grid.rows[block.header.stop : block.stop]
+    columns = columns_under(block.header_rows, rows)
+    assign_roles(block.grid.name, columns, settings)
+    assign_labels(columns, settings, reader)
+    if settings.across and "value" not in settings.columns:
+        assign_areas_across(columns, settings.across, reader)
+    guess_roles(columns, settings, reader)
+    if not settings.across and not settings.area and _has_areas_across(block, columns, reader, known):
+        assign_areas_across(columns, "area", reader)
+    block.panels = side_by_side(columns)
+    for panel in block.panels:
+        settle_figures(block.place, panel)
+        block.warnings += rank_areas(block.place, panel, rows)
+    block.body = read_body(block.grid, headers, block.stop, columns, reader)
+
+
+def _has_areas_across(block: Block, columns: list[Column], reader: HeaderReader, known: KnownAreas) -> bool:
+    """Whether words over the figures are areas, and not religions, say: by their names, or by what calls them so."""
+    if any(column.role in (SOME_AREA, *_AREA_ROLES) and column.cells for column in columns if not column.holds_numbers):
+        return False
+    texts = {text for column in columns[1:] if not column.role and column.holds_numbers for text in column.texts}
+    names = {text for text in texts if not (reader.labels(text) or role_of(text) or is_not_people(text))}
+    if len(names) < 2 or any(column.role in (SOME_AREA, *_AREA_ROLES) for column in columns):
+        return False
+    calls = [text for column in columns for text in column.texts if role_of(text) == SOME_AREA]
+    calls += [title.text for title in block.titles if title.part == "title" and words.BY_AREA.search(fold(title.text))]
+    return bool(calls) or 2 * sum(name in known for name in names) > len(names)

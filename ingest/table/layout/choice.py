@@ -1,0 +1,147 @@
+"""Choosing, among the blocks of a file, those that make up one table.
+
+Blocks with the same kinds of label are parts of one table: its pages, or its sheets for each area, sex or year. A
+workbook often holds other tables too, and then the most detailed is read. Its *rivals* are kept, because a detailed
+table may be of some people only, and a rival that states the same total shows that it is not.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.spelling import fold
+from popstore.errors import InputError, suggest
+from popstore.findings import Finding
+from popstore.ingest.table.layout.blocks import Block
+from popstore.ingest.table.layout.header_rows import content
+from popstore.ingest.table.layout.headers import CATEGORY, is_figure, is_year, role_of
+from popstore.ingest.table.layout.titles import sex_in, years_in
+from popstore.ingest.table.records import listing
+from popstore.ingest.table.settings import Settings
+
+# A rival's figure confirms a total if they differ by less than this share, and exceeds it if by more than the second.
+_SAME, _LARGER = 0.0005, 0.02
+
+
+@dataclass(frozen=True)
+class Choice:
+    blocks: list[Block]
+    rivals: list[Block]
+
+
+def choose(name: str, blocks: list[Block], settings: Settings) -> Choice:
+    tables: dict[Hashable, list[Block]] = defaultdict(list)
+    for block in blocks:
+        if not block.fault:
+            tables[_shape(block)].append(block)
+    faulty = sorted((block for block in blocks if block.fault), key=_size, reverse=True)
+    chosen = max(tables.values(), key=_detail, default=[])
+    for table in tables.values():
+        if table is not chosen and _has_other_years(table, chosen):
+            chosen += table
+    taken = set(map(id, chosen))
+    chosen, rivals = [b for b in blocks if id(b) in taken], [b for b in blocks if id(b) not in taken and _size(b)]
+    last_rows = {content(block.header_rows[-1]) for block in chosen}
+    for block in faulty:
+        is_a_part = bool(block.header) and content(block.header_rows[-1]) in last_rows
+        if block.fault and (not chosen or is_a_part or _size(block) > sum(map(_size, chosen))):
+            other = " If another sheet holds the table, name it with `sheet:`." * (len(_sheets(blocks)) > 1)
+            raise InputError(block.fault.message, block.fault.fix + other)
+    for header in settings.ignore:
+        if not any(column.is_named(header) for block in chosen for column in block.columns):
+            texts = [text for column in chosen[0].columns for text in column.texts]
+            raise InputError(f'{name} has no column "{header}", which `ignore` names.', suggest(header, texts))
+    return Choice(chosen, rivals)
+
+
+def _size(block: Block) -> int:
+    if not block.fault:
+        return len(block.body.rows) * len(block.figures)
+    rows = block.grid.rows[block.header.stop : block.stop]
+    return sum(is_figure(cell) for row in rows[:500] for cell in row[1:]) * max(len(rows) // 500, 1)
+
+
+def _shape(block: Block) -> Hashable:
+    """On different sheets, a column headed "Region" and one headed "District" are different tables."""
+    area = next((fold(c.own) for c in block.columns if c.role == "area" and role_of(c.own)), "")
+    return frozenset(block.roles - {CATEGORY}), _has_single_ages(block), area if block.grid.sheet else ""
+
+
+def _has_single_ages(block: Block) -> bool:
+    labels = {cell for column in block.columns if column.role == "age" for cell in column.cells[:200]}
+    labels |= {column.labels["age"] for column in block.figures if column.labels and "age" in column.labels}
+    ages = [age for age in map(parse_age, labels) if age]
+    return sum(start is not None and end == start + 1 for start, end in ages) > max(len(ages) // 2, 1)
+
+
+def _detail(table: list[Block]) -> tuple[int, int]:
+    roles = table[0].roles
+    texts = [text for block in table for text in (block.grid.sheet, *(title.text for title in block.titles))]
+    has_sexes = "sex" in roles or any(sex_in(text) not in (None, "Total") for text in texts)
+    return has_sexes + ("age" in roles) + (table[0].has_areas or len(table) > 1), sum(map(_size, table))
+
+
+def _years(table: list[Block]) -> set[str]:
+    texts = [text for block in table for text in (block.grid.sheet, *(title.text for title in block.titles))]
+    labels = [column.labels.get("year", "") for block in table for column in block.figures if column.labels]
+    labels += [cell for block in table for column in block.columns if column.role == "year" for cell in column.cells]
+    return {year for text in set(filter(None, labels)) or texts for year in years_in(text)}
+
+
+def _has_other_years(table: list[Block], chosen: list[Block]) -> bool:
+    """Each census may have its own age groups, and its own kind of area."""
+    if table[0].roles - {CATEGORY} != chosen[0].roles - {CATEGORY}:
+        return False
+    years, others = _years(table), _years(chosen)
+    return bool(years and others) and not years & others
+
+
+def _sheets(blocks: Sequence[Block]) -> list[str]:
+    return list(dict.fromkeys(block.grid.sheet for block in blocks))
+
+
+def weigh_rivals(name: str, choice: Choice, totals: Sequence[float]) -> Iterator[Finding]:
+    """Say what was left out, or refuse if it could be the table that is wanted. `totals` are each year's people."""
+    own = _sheets(choice.blocks)
+    if beside := [block for block in choice.rivals if block.grid.sheet in own]:
+        places = listing([block.place.removeprefix(f"{name}, ") for block in beside if block.header], 3)
+        is_like_it = any(not block.fault and _detail([block])[0] >= _detail(choice.blocks[:1])[0] for block in beside)
+        is_like_it = is_like_it or any(block.fault or block.roles == choice.blocks[0].roles for block in beside)
+        message = f"Tables of another shape were left out, at {places}. To read one of them, give its `cells:`."
+        yield Finding("layout", "warning" if is_like_it else "note", f"{name}: {message}")
+    elsewhere = [block for block in choice.rivals if block.grid.sheet not in own]
+    if not elsewhere:
+        return
+    readable = [block for block in elsewhere if not block.fault]
+    stated = [number for block in readable for number in _totals_in(block)]
+    is_confirmed = any(abs(number - total) <= _SAME * total for total in totals for number in stated)
+    is_exceeded = bool(totals) and max(stated, default=0) > 2 * (1 + _LARGER) * max(totals)
+    is_matched = any(_detail([block])[0] >= _detail(choice.blocks)[0] for block in readable)
+    chosen, others = listing(own, 4), listing(_sheets(elsewhere), 12)
+    if not is_confirmed and readable and (is_exceeded or is_matched or not totals):
+        raise InputError(
+            f"{name} has different tables on the sheets {chosen}, {others}.",
+            f'Name one with `sheet: "{own[0]}"`, or several in a list.',
+        )
+    why = "another states the same total" if is_confirmed else "none states the same total, so check what it counts"
+    message = (
+        f"The most detailed table was read (sheet {chosen}), and {why}. "
+        f"These sheets were left out: {others}. To choose, set `sheet:`."
+    )
+    yield Finding("layout", "note" if is_confirmed or not readable else "warning", f"{name}: {message}")
+
+
+def _totals_in(block: Block) -> list[float]:
+    """What could be a block's grand total: a column's largest figure, or its sum with or without that figure."""
+    found = []
+    for column in block.figures:
+        cells = [row[column.index] for row in block.body.rows]
+        numbers = [float(re.sub(r"\.\d+e0$|\D", "", c)[:15] or 0) for c in cells if is_figure(c) and not is_year(c)]
+        if numbers:
+            found += [max(numbers), sum(numbers) / 2]
+            found += [sum(numbers)] if 3 * max(numbers) < sum(numbers) or len(numbers) < 3 else []
+    return found

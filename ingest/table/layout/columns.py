@@ -1,0 +1,230 @@
+"""Which columns of a block hold labels, which hold figures, and what the header says of each figure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import as_ranges, parse_age
+from popstore.demography.labels.spelling import fold
+from popstore.errors import InputError, suggest
+from popstore.ingest.grids import column_letters
+from popstore.ingest.table.layout.header_rows import Row
+from popstore.ingest.table.layout.headers import (
+    CATEGORY,
+    PEOPLE,
+    SOME_AREA,
+    SOME_CODE,
+    TOTAL,
+    HeaderReader,
+    is_code,
+    is_figure,
+    is_not_people,
+    is_year,
+    role_of,
+)
+from popstore.ingest.table.settings import Settings
+
+_ROWS_SAMPLED = 2000
+
+
+@dataclass
+class Column:
+    """A column of labels has a `role`, one of figures has `labels`, and one with neither is not read."""
+
+    index: int
+    texts: list[str]  # its header from top to bottom, with the cells that span it
+    own: str  # the lowest cell of the header that stands in this very column
+    cells: list[str]  # a sample of the body
+    role: str | None = None
+    labels: dict[str, str] | None = None
+    unplaced: list[str] = field(default_factory=list)  # the texts over its figures that are no known label
+    ignored: bool = False
+
+    @property
+    def name(self) -> str:
+        written = " ".join(self.texts) if self.labels is not None else self.own
+        return " ".join(written.split()) or column_letters(self.index)
+
+    @property
+    def is_unread(self) -> bool:
+        return not self.role and self.labels is None and not self.ignored
+
+    @property
+    def holds_numbers(self) -> bool:
+        return 2 * sum(map(is_figure, self.cells[:200])) > len(self.cells[:200])
+
+    def is_named(self, name: str) -> bool:
+        return fold(name) in map(fold, [" ".join(self.texts), *self.texts]) or name == column_letters(self.index)
+
+
+def columns_under(header: Sequence[Row], body: Sequence[Row]) -> list[Column]:
+    """A merged cell is saved as its text and then blanks, so a text spans the columns up to the next in its row."""
+    sample = [row for row in body[:_ROWS_SAMPLED] if len(row) - row.count("") > 1]
+    width = max(map(len, header))
+    rows = [row + [""] * (width - len(row)) for row in header]
+    spanning = [""] * len(rows)
+    columns = []
+    for index, own in enumerate(zip(*rows, strict=True)):
+        for level, text in enumerate(own):
+            if text and text != spanning[level]:
+                spanning[level:] = [text] + [""] * (len(rows) - level - 1)
+        lowest = max((level for level, text in enumerate(own) if text), default=-1)
+        texts = [text for text in spanning[: lowest + 1] if text]
+        if 0 <= lowest < len(rows) - 1:
+            spanning[lowest] = ""  # with nothing under it, a cell heads its own column only
+        cells = [row[index] for row in sample if index < len(row) and row[index]]
+        columns.append(Column(index, list(dict.fromkeys(texts)), own[lowest], cells))
+    return columns
+
+
+def assign_roles(name: str, columns: list[Column], settings: Settings) -> None:
+    """By the catalog, and then by the headers' words."""
+    for column in columns:
+        column.ignored = any(column.is_named(header) for header in settings.ignore)
+    for role, headers in settings.columns.items():
+        for rank, header in enumerate(headers, 1):
+            for column in _headed(name, header, columns):
+                column.role = role if rank == 1 else f"{role}_{rank}"
+    summed = set(map(fold, settings.sum_over))
+    stated = {*settings.columns, *([SOME_AREA, SOME_CODE] if "area" in settings.columns else [])}
+    for column in columns:
+        if not (column.role or column.ignored or fold(column.own) in summed):
+            guess = role_of(column.own)
+            if guess == SOME_AREA and any(map(is_code, column.texts)) and column.holds_numbers:
+                guess = None
+            column.role = None if guess in stated or (guess == SOME_AREA and _is_residence(column)) else guess
+
+
+def _headed(name: str, header: str, columns: list[Column]) -> list[Column]:
+    found = [c for c in columns if c.own and fold(header) in (fold(" ".join(c.texts)), fold(c.own))]
+    found = [c for c in found if c.own == header] or found  # SDMX has both "sex" and "Sex"
+    found = found or [c for c in columns if header == column_letters(c.index)]
+    if not found:
+        raise InputError(
+            f'{name} has no column "{header}", which `columns` names.',
+            suggest(header, (text for column in columns for text in column.texts)),
+        )
+    return found
+
+
+def _is_residence(column: Column) -> bool:
+    """In Latin America a column of urban and rural is headed "Área" or "Zona"."""
+    labels = set(map(fold, set(column.cells))) - words.TOTAL
+    return len(labels) > 1 and labels <= words.RESIDENCE
+
+
+def assign_labels(columns: list[Column], settings: Settings, reader: HeaderReader) -> None:
+    """A column holds figures if its own header is a label. It has those of the cells that span it too."""
+    for column in columns:
+        if column.role == "value":
+            column.role, column.labels = None, {}
+        elif "value" not in settings.columns and reader.labels(column.own) and _could_hold_figures(column):
+            column.labels = _labels_among(column.texts, reader)
+            column.unplaced = [text for text in column.texts if not reader.labels(text) and not role_of(text)]
+    labelled = [column.labels for column in columns if column.labels]
+    if settings.holds == "estimates" and any("measure" in labels for labels in labelled):
+        for labels in labelled:
+            labels |= {"measure": "population"} if labels.get(PEOPLE) == "population" else {}
+
+
+def _could_hold_figures(column: Column) -> bool:
+    """A column headed "Country" or "Urban" may hold names."""
+    if not column.is_unread or any(map(_heads_something_else, column.texts)):
+        return False
+    is_named = fold(column.own) in words.NATION | words.RESIDENCE
+    return not (is_named and column.cells and all(len(cell) > 3 and not is_figure(cell) for cell in column.cells[:50]))
+
+
+def _heads_something_else(text: str) -> bool:
+    """True of "Density" and "% of population", but not of "Population and density"."""
+    tokens = set(fold(text).split())
+    return is_not_people(text) and not (tokens & words.VALUE and tokens & words.AND)
+
+
+def _labels_among(texts: list[str], reader: HeaderReader) -> dict[str, str]:
+    return {kind: label for text in texts for kind, label in (reader.labels(text) or {}).items()}
+
+
+def assign_areas_across(columns: list[Column], role: str, reader: HeaderReader) -> None:
+    """Take the headers after the last column of labels for the names of areas, which play `role`."""
+    last_label = max((column.index for column in columns if column.role), default=0)
+    lowest = [column.own for column in columns]
+    for column in columns[last_label + 1 :]:
+        areas = [text for text in column.texts if not _is_sex_age_or_year(text, reader) and not role_of(text)]
+        if column.ignored or not areas or any(map(_heads_something_else, areas)):
+            continue
+        if not column.cells or any(is_figure(cell) or len(cell) < 3 for cell in column.cells):
+            # Under an area, a label that comes again is a total of that area.
+            area = areas[-2] if len(areas) > 1 and lowest.count(areas[-1]) > 1 else areas[-1]
+            column.labels = _labels_among([text for text in column.texts if text != area], reader) | {role: area}
+            column.unplaced = []
+    for column in columns:
+        if column.labels and TOTAL in column.labels:
+            column.labels.setdefault(role, "Total")
+
+
+def _is_sex_age_or_year(text: str, reader: HeaderReader) -> bool:
+    """Where columns are areas, a letter, a number or "not stated" is one of them."""
+    if len(text) == 1 or fold(text) in words.UNKNOWN or (text.isdecimal() and not is_year(text)):
+        return False
+    return bool({"sex", "age", "year", CATEGORY} & set(reader.labels(text) or ()))
+
+
+def guess_roles(columns: list[Column], settings: Settings, reader: HeaderReader) -> None:
+    """Give a role to a column whose header says nothing known, if its cells leave no doubt."""
+    spoken_for = set(map(fold, settings.sum_over)) | words.COUNTRY | words.REMARKS
+    taken = {column.role for column in columns} | {kind for column in columns for kind in column.labels or ()}
+    first_figure = min((column.index for column in columns if column.labels is not None), default=0)
+    named = []
+    for column in columns:
+        is_open = column.is_unread and fold(column.own) not in spoken_for
+        could_be_ages = column.role == SOME_AREA and "age" not in taken
+        role = _role_of_cells(column, reader) if is_open or could_be_ages else None
+        if role == SOME_AREA and is_open:
+            named += [column] if column.index < first_figure or fold(column.own) in words.WITH_AREA else []
+        elif role and role not in taken and (is_open or (role == "age" and not column.holds_numbers)):
+            column.role = role
+            taken.add(role)
+    areas = [column for column in columns if column.role in ("area", "area_code", SOME_AREA, SOME_CODE)]
+    if settings.across == "area" or settings.area or taken & {"origin", "destination"} - {settings.across}:
+        return
+    if not areas or all(column.role == SOME_AREA and column.holds_numbers for column in areas):
+        named = [column for column in named if fold(column.own) in words.WITH_AREA] or named
+        if len(named) == 1 and all(len(set(c.cells)) - len(set(named[0].cells)) in (0, 1) for c in areas):
+            named[0].role = SOME_AREA
+
+
+def _role_of_cells(column: Column, reader: HeaderReader) -> str | None:
+    cells = set(column.cells) - set(column.texts)
+    if not column.own and cells and all(map(is_year, cells)):
+        return "year"
+    if as_ranges(cells):
+        return "age"
+    if all(map(is_figure, cells)):
+        return None
+    folded = set(map(fold, cells)) - words.TOTAL
+    if folded <= {"m", *words.MALE, *words.FEMALE, *words.BOTH} and len("".join(folded)) > 1:
+        return "sex"
+    if len(folded) < 2 or folded <= words.RESIDENCE or is_not_people(column.own):
+        return None
+    is_age = {cell: not is_figure(cell) or len(cell) < 4 for cell in cells if "age" in (reader.labels(cell) or ())}
+    if sum(map(is_age.get, filter(is_age.__contains__, column.cells))) > 0.7 * len(column.cells):
+        return "age" if not column.holds_numbers or any(map(parse_age, cells - set(filter(is_figure, cells)))) else None
+    return None if column.holds_numbers else SOME_AREA
+
+
+def side_by_side(columns: list[Column]) -> list[list[Column]]:
+    """The panels of a block. A new one starts where a label's header comes again after some figures."""
+    panels: list[list[Column]] = [[]]
+    for column in columns:
+        panel = panels[-1]
+        again = column.role and any((c.role, fold(c.own)) == (column.role, fold(column.own)) for c in panel)
+        if again and any(c.labels is not None for c in panel):
+            panels.append([])
+        panels[-1].append(column)
+    for panel in panels[1:]:
+        own = {(column.role, fold(column.own)) for column in panel}
+        panel[:0] = [c for c in panels[0] if c.role and (c.role, fold(c.own)) not in own]
+    return panels

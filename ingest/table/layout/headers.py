@@ -1,0 +1,173 @@
+"""What the words at the head of a column say that it holds.
+
+A column holds labels, and then its header names a *role* ("District", "Age group"), or it holds figures, and then its
+header gives *labels* to all of them ("Female 15-19", "F_15_19", "Population 2019").
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.labels import words
+from popstore.demography.labels.ages import age_from_date, parse_age
+from popstore.demography.labels.spelling import fold
+from popstore.ingest.table.settings import Settings
+
+# The roles of a column of areas, and of their codes, until it is known whether they are the finest or their parents.
+SOME_AREA = "some_area"
+SOME_CODE = "some_code"
+
+# Among a header's labels: it says "total" of something, or merely that it holds people, or numbers.
+TOTAL = "total"
+PEOPLE = "people"
+NUMBER = "number"
+# A breakdown that the store has no place for, such as urban and rural.
+CATEGORY = "category"
+
+YEAR = r"(?:18|19|20|21)\d\d"
+_IS_YEAR = re.compile(rf"{YEAR}(\.0)?")
+_IS_FIGURE = re.compile(r"[-+\u2212']?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?\**")
+_IS_DATE = re.compile(rf"{YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]{YEAR}")
+_MEASURES = {name.replace("_", "") for name in INPUT_MEASURES} - {"population"}
+
+
+def _phrases(phrases: set[str] | frozenset[str]) -> re.Pattern[str]:
+    longest_first = sorted(phrases, key=lambda phrase: (-len(phrase), phrase))
+    return re.compile(rf"(?<!\S)(?:{'|'.join(map(re.escape, longest_first))})(?!\S)")
+
+
+_PARTS = {
+    "year": re.compile(rf"(?<!\S){YEAR}(?!\S)"),
+    "sex": _phrases({"m", *words.MALE, *words.FEMALE, *words.BOTH}),
+    CATEGORY: _phrases(words.RESIDENCE),
+    PEOPLE: _phrases(words.VALUE),
+    TOTAL: _phrases(words.TOTAL - {"all"}),
+}
+_FILLERS = _phrases(words.HEADER_FILLER)
+
+
+def is_year(text: str) -> bool:
+    return len(text) in (4, 6) and bool(_IS_YEAR.fullmatch(text))
+
+
+def is_figure(text: str) -> bool:
+    return text.isdecimal() or (bool(_IS_FIGURE.fullmatch(text)) and not _IS_DATE.fullmatch(text))
+
+
+def is_not_people(header: str) -> bool:
+    """Whether a column of numbers is plainly something else, such as a percentage or a code."""
+    return not words.NOT_PEOPLE.isdisjoint(_spaced(header).split())
+
+
+@lru_cache(maxsize=2**14)
+def _spaced(header: str) -> str:
+    """Folded, with the words of a coded header apart: admin1Name, HOMEMTOT."""
+    return re.sub(r"(?<=[a-z]{3})(?=tot(al)?$)", " ", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+
+
+@lru_cache(maxsize=2**14)
+def role_of(header: str) -> str | None:
+    """The role of a column of labels with this header."""
+    folded = _spaced(header)
+    if admin := re.fullmatch(r"adm(?:in)? [1-9](?: (pcode|code|en|fr|es|pt|name(?: en| fr| es| pt)?))?", folded):
+        return SOME_CODE if admin[1] in ("pcode", "code") else SOME_AREA
+    if re.fullmatch(r"(age|edad|idade) 5", folded):
+        return None
+    folded = fold(re.sub(r"(?<=[^\W\d]{3})( \d)+$", "", folded))  # the marks of footnotes, as in "Age group 3 6"
+    for role, names in words.ROLES.items():
+        if folded in names or fold(header) in names:
+            return role
+    tokens = set(folded.split())
+    if tokens & words.AGE and tokens <= words.AGE | words.WITH_AGE and not parse_age(header):
+        return "age"
+    joins_two = tokens & words.AND or "/" in header
+    if tokens & words.AGE and joins_two and tokens & (words.AREA | words.ROLES["sex"]):
+        return "age"  # as in "Province and age", whose areas are headings among the ages
+    is_area = tokens & words.AREA and tokens <= words.AREA | words.WITH_AREA | words.AND
+    return SOME_AREA if is_area and not any(map(str.isdecimal, header)) else None
+
+
+def is_code(header: str) -> bool:
+    return not words.CODE.isdisjoint(_spaced(header).split())
+
+
+class HeaderReader:
+    """Reads headers in the vocabulary's words and in those that the catalog adds under `labels` and `columns`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._stated = {fold(name) for names in settings.columns.values() for name in names}
+        self._own = {fold(word): role for role, meanings in settings.labels.items() for word in meanings}
+        self._own_parts = {
+            role: _phrases(phrases)
+            for role in ("sex", "age", "year")
+            if (phrases := {word for word, its in self._own.items() if its == role and re.search(r"[^\W\d]", word)})
+        }
+        self._labels: dict[str, dict[str, str] | None] = {}
+
+    def names_labels(self, header: str) -> bool:
+        return bool(role_of(header)) or fold(header) in self._stated
+
+    def labels(self, header: str) -> dict[str, str] | None:
+        """The sex, age, year and so on that a header gives its figures, or None unless every word is understood."""
+        if header not in self._labels:
+            self._labels[header] = self._whole(re.sub(r"^(\d+)\.0$", r"\1", header))
+        return self._labels[header]
+
+    def _whole(self, header: str) -> dict[str, str] | None:
+        folded = fold(header)
+        if not folded:
+            return None
+        if self._own.get(folded) not in (None, "area", "parent"):
+            return {self._own[folded]: header}
+        if folded in words.NATION or folded in words.NUMBER:
+            return {NUMBER if folded in words.NUMBER else TOTAL: ""}
+        if folded in words.RESIDENCE:
+            return {CATEGORY: header}
+        if folded.replace(" ", "") in _MEASURES:
+            return {"measure": header}
+        if any(folded in names for names in words.DIRECTIONS.values()):
+            return {"direction": header}
+        if re.fullmatch(rf"{YEAR} - {YEAR}", folded) or (_IS_DATE.fullmatch(header) and not age_from_date(header)):
+            return {"year": header}
+        if parse_age(header) and not re.fullmatch(r"\d{4}", header):
+            return {"age": header}
+        return self._in_parts(folded) or self._in_parts(_spaced(header))
+
+    def _in_parts(self, rest: str) -> dict[str, str] | None:
+        """Take out the year, the sex and so on. What is left must be an age, or nothing."""
+        labels: dict[str, str] = {}
+        for kind, pattern in [*self._own_parts.items(), *_PARTS.items()]:
+            found = pattern.findall(rest)
+            if len(found) + (kind in labels) > 1 and kind not in (PEOPLE, TOTAL):
+                return None
+            if found:
+                labels[kind] = found[0]
+                rest = pattern.sub("", rest)
+        rest = " ".join(_FILLERS.sub("", rest).split()).strip("- ")
+        if age := parse_age(rest) and "age" not in labels:
+            labels["age"] = rest
+        return labels or None if age or set(rest.split()) <= words.NUMBER | words.AGE | words.WITH_AGE - {"5"} else None
+
+    def labels_columns(self, cells: Sequence[str]) -> bool:
+        """Whether these cells are sexes, ages or years for the columns, and not a row of data."""
+        cells = [cell for cell in cells if cell and not role_of(cell) and not is_not_people(cell)]
+        numbers = [cell.removesuffix(".0") for cell in cells if is_figure(cell)]
+        if not all(map(is_year, numbers)):
+            return _are_ages(numbers)
+        labelled = [labels for cell in cells if (labels := self.labels(cell))]
+        kinds = [kind for labels in labelled for kind in labels if kind not in (TOTAL, PEOPLE)]
+        repeated = len(kinds) > len(set(kinds)) or (len(labelled) > 1 and not numbers and len(set(kinds)) == 1)
+        return repeated and (2 * len(labelled) >= len(cells) or len(labelled) > 9)
+
+
+def _are_ages(numbers: list[str]) -> bool:
+    """Whether they run 0, 1, 2 ... or 0, 5, 10 ..., once or under each sex."""
+    if len(numbers) < 3 or not all(map(str.isdecimal, numbers)) or numbers[0] not in ("0", "00", "1", "15"):
+        return False
+    ages = [int(number) for number in numbers if len(number) < 4]
+    steps = [later - earlier for earlier, later in pairwise(ages) if later != ages[0]]
+    return len(ages) == len(numbers) and 2 * len(steps) >= len(ages) and set(steps) <= {1, 4, 5, 10}
