@@ -25,6 +25,8 @@ from popstore.settings import RunSettings
 
 _USUAL_GAP = 10
 _LONGEST_STEP = 5
+# Over fewer years than this, the change between two censuses is mostly their errors.
+_SHORTEST_TREND = 4
 # Sources may label one census with different years. A count as near as this is taken for the same census.
 _SAME_CENSUS = datetime.timedelta(days=182)
 
@@ -159,15 +161,16 @@ def _simple(
         return {"constant_share": scaled(people, _counted(held_out, areas, shape)[0].sum(axis=0))[None]}, [count]
 
     base = nearest(detailed, held_out.time - _USUAL_GAP)
-    steps = max(1, round((held_out.time - base.time) / 5))
-    before = [count for count in detailed if count.year < base.year and round((base.time - count.time) / 5) == steps]
-    starts = [base, nearest(before, base.time - 5 * steps)] if before else [base]
+    years_ahead = max(1, round(held_out.time - base.time))
+    before = [count for count in detailed if round(base.time - count.time) >= _SHORTEST_TREND]
+    starts = [base, nearest(before, base.time - years_ahead)] if before else [base]
     # Cohorts enter the run's ages from outside them, so the methods work on all the ages that there are.
     whole = _shape(areas, [held_out, *starts]) or shape
     if not in_fives(whole.ages):
         whole = shape
     observed, *known = (_counted(count, areas, whole)[0] for count in (held_out, *starts))
-    predictions = simple_predictions(known[0], known[1] if before else None, observed.sum(axis=0), whole, steps)
+    previous, years_before = (known[1], round(base.time - starts[1].time)) if before else (None, 0)
+    predictions = simple_predictions(known[0], observed.sum(axis=0), whole, years_ahead, previous, years_before)
     return {method: summed_to(people, whole, shape)[None] for method, people in predictions.items()}, starts
 
 

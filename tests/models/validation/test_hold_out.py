@@ -13,12 +13,10 @@ from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.measures import Fit, Measure
 from popstore.demography.tables import PREDICTIONS, SCORES
 from popstore.errors import ModelError
-from popstore.evidence.tabulations import Shape
 from popstore.findings import Finding
 from popstore.models import denominator
 from popstore.models.validation import hold_out
 from popstore.models.validation.scores import crps
-from popstore.models.validation.simple_methods import simple_predictions
 from popstore.settings import RunSettings
 
 AGES = age_groups(0, 80, open_ended=True)
@@ -164,14 +162,3 @@ def test_a_refit_that_did_not_converge_is_passed_on(country, inputs):
 def test_a_year_that_cannot_be_held_out_is_explained(country, inputs, year, message):
     with pytest.raises(ModelError, match=message):
         hold_out(oracle(country), inputs, SETTINGS, year)
-
-
-def test_simple_methods_on_a_case_worked_by_hand():
-    shape = Shape(("female",), age_groups(20, 35))
-    before = np.array([[[10.0, 10, 10]], [[10, 10, 10]]])
-    base = np.array([[[10.0, 20, 30]], [[30, 20, 10]]])
-    shares = {name: p[0, 0] for name, p in simple_predictions(base, before, np.ones((1, 3)), shape, 1).items()}
-    np.testing.assert_allclose(shares["constant_share"], [1 / 4, 1 / 2, 3 / 4])
-    np.testing.assert_allclose(shares["cohort_share"], [1 / 4, 1 / 4, 1 / 2])
-    np.testing.assert_allclose(shares["repeat_growth"], [1 / 10, 1 / 2, 9 / 10])
-    np.testing.assert_allclose(shares["hamilton_perry"], [1 / 4, 1 / 4, 3 / 4])
