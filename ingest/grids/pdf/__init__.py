@@ -2,7 +2,8 @@
 
 A PDF holds no table, only letters and lines at positions. So the table is rebuilt as an eye reads it: `page` joins
 letters into words, `lines` joins words into phrases and lines into rows, `columns` finds the strips that figures line
-up in, and `headers` places what stands above them. `tables` does these in turn for one page.
+up in, and `headers` places what stands above them. `tables` does these in turn for one page, and
+`row_spans` finds the labels that stand for several rows.
 
 All the pages make one grid. Titles, headings and repeated headers stay in it as rows, and only page numbers go.
 """
@@ -13,19 +14,21 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import groupby
 
 import pypdfium2
 
 from popstore.errors import InputError, format_list
 from popstore.findings import Finding
-from popstore.ingest.grids.grid import Grid, Trimmed, check_size
-from popstore.ingest.grids.pdf.columns import Column
+from popstore.ingest.grids.grid import Grid, Trimmed
 from popstore.ingest.grids.pdf.lines import Line, lines_of
 from popstore.ingest.grids.pdf.page import Page, read_page
-from popstore.ingest.grids.pdf.tables import OTHER_EDITION, page_rows
+from popstore.ingest.grids.pdf.row_spans import raise_spanning_labels
+from popstore.ingest.grids.pdf.tables import OTHER_EDITION, Table, page_tables
 from popstore.ingest.unpacking import damaged
 
-MAX_PAGES = 500
+MAX_PAGES = 1_000
+MAX_WORDS = 1_000_000
 
 _PAGES = re.compile(r"(?:pages?\s*)?(\d{1,9})(?:\s*[-\u2013]\s*(\d{1,9}))?")
 _NUMBER = re.compile(r"\d{1,9}")
@@ -38,32 +41,43 @@ def pdf_grid(name: str, data: bytes, wanted: Sequence[str] = ()) -> Grid:
     pages = _read_pages(name, data, wanted)
     findings = _findings_of_scans(name, pages)
     lines = _without_page_numbers({number: lines_of(page) for number, page in pages.items()})
-    trimmed = Trimmed()
-    rows: list[list[str]] = []
-    page_of_row: list[int] = []
-    columns: list[Column] = []
+    tables: list[tuple[int, Table]] = []
     for number, page in pages.items():
         place = f"{name}, page {number}"
         beside = [line for line in lines[number] if _is_beside_figures(line, lines[number])]
         for line in beside:
             message = f'{place}: "{line.text[:80]}" is written on end beside the figures, and was left out.'
             findings.append(Finding("layout", "warning", message))
-        found, columns = page_rows(place, [line for line in lines[number] if line not in beside], page, columns)
-        rows += [[trimmed[row.get(i, "")] for i in range(max(len(columns), max(row) + 1))] for row in found]
-        page_of_row += [number] * len(found)
-        check_size(name, len(rows), len(columns))
-    if not columns:
+        kept = [line for line in lines[number] if line not in beside]
+        tables += [(number, table) for table in page_tables(place, kept, page, tables[-1][1].columns if tables else [])]
+    if not any(table.body for _, table in tables):
         raise InputError(f"{name} has text, but no table of figures.", f"Its tables may be pictures. {_NO_TEXT}")
-    return Grid(name, rows, range(1, len(rows) + 1), findings=tuple(findings), pages=page_of_row)
+    for _, parts in groupby((table for _, table in tables if table.body), key=lambda table: len(table.columns)):
+        raise_spanning_labels([row for part in parts for row in part.body])
+    return _joined(name, tables, findings)
+
+
+def _joined(name: str, tables: list[tuple[int, Table]], findings: list[Finding]) -> Grid:
+    """One grid of the tables, each of which comes with its page."""
+    trimmed = Trimmed()
+    rows: list[list[str]] = []
+    pages: list[int] = []
+    for page, table in tables:
+        for row in filter(None, [*table.header, *table.body]):
+            rows.append([trimmed[row.get(i, "")] for i in range(max(len(table.columns), max(row) + 1))])
+            pages.append(page)
+    return Grid(name, rows, range(1, len(rows) + 1), findings=tuple(findings), pages=pages)
 
 
 def _read_pages(name: str, data: bytes, wanted: Sequence[str]) -> dict[int, Page]:
     try:
         with closing(pypdfium2.PdfDocument(data)) as document:
-            pages = {}
+            pages, words = {}, 0
             for number in _page_numbers(name, len(document), wanted):
                 with closing(document[number - 1]) as page:
                     pages[number] = read_page(f"{name}, page {number}", page)
+                if (words := words + len(pages[number].words)) > MAX_WORDS:
+                    raise InputError(f"{name} has more than {MAX_WORDS:,} words, which is the limit.", OTHER_EDITION)
             return pages
     except pypdfium2.PdfiumError as error:
         if error.err_code in (pypdfium2.raw.FPDF_ERR_PASSWORD, pypdfium2.raw.FPDF_ERR_SECURITY):
@@ -81,7 +95,7 @@ def _page_numbers(name: str, count: int, wanted: Sequence[str]) -> Sequence[int]
             raise InputError(f'{name} has pages 1-{count}, and no pages "{text}".', fix)
         chosen.update(range(first, min(last, first + MAX_PAGES) + 1))
         if len(chosen) > MAX_PAGES:
-            raise InputError(f"{name} has {count:,} pages, and at most {MAX_PAGES} are read.", OTHER_EDITION)
+            raise InputError(f"{name} has {count:,} pages, and at most {MAX_PAGES:,} are read.", OTHER_EDITION)
     return sorted(chosen)
 
 

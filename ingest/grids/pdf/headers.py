@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from popstore.ingest.grids.pdf.columns import Column, first_under, nearest
 from popstore.ingest.grids.pdf.lines import Line, Phrase
@@ -35,9 +35,16 @@ def header_rows(lines: Sequence[Line], columns: Sequence[Column], page: Page) ->
     below: tuple[Line, Row] | None = None
     for line in reversed(lines):
         if phrases := [phrase for phrase in line.phrases if phrase not in ruled]:
-            row = {0: line.text} if _is_title(line, below, columns) else _spread(line, phrases, below, columns, page)
+            if below is None and not line.is_on_end and (names := _names_run_together(phrases, columns)):
+                row = names
+            elif _is_title(line, below, columns):
+                row = {0: line.text}
+            else:
+                row = _spread(line, phrases, below, columns, page)
             placed.append((line.baseline - line.size, row))
-            below = line, row
+            # The name of the first column may stand alone, halfway between two lines of the header.
+            if below is None or set(row) != {0}:
+                below = line, row
     return [row for _, row in sorted(placed, key=lambda item: item[0])]
 
 
@@ -102,13 +109,57 @@ def _spread(
     if len(phrases) == len(columns) and not line.is_on_end:
         return {i: phrase.text for i, phrase in enumerate(phrases)}
     repeats = _repeated_groups(below[1], len(columns)) if below else []
+    spans = repeats or (_centred_groups(phrases, below, columns) if below else [])
     for phrase in phrases:
-        over = first_under(columns, phrase.box)
+        over, first = nearest(columns, phrase.box), first_under(columns, phrase.box)
         underlined = _underlined(phrase, phrases, line.size, columns, page)
-        groups = [group for group in repeats if over in group]
-        is_alone = groups and sum(first_under(columns, other.box) in groups[0] for other in phrases) == 1
-        _add(row, underlined[0] if underlined else groups[0][0] if is_alone else over, phrase.text)
+        groups = [group for group in spans if over in group]
+        is_alone = groups and sum(nearest(columns, other.box) in groups[0] for other in phrases) == 1
+        _add(row, underlined[0] if underlined else groups[0][0] if is_alone else first, phrase.text)
     return row
+
+
+def _names_run_together(phrases: list[Phrase], columns: Sequence[Column]) -> Row | None:
+    """Names of narrow columns can be a mere space apart. They are parted if each is then aligned with its figures."""
+    wanted = {i for i, column in enumerate(columns) if column.has_figures}
+    if wanted <= {nearest(columns, phrase.box) for phrase in phrases}:
+        return None
+    words = (word for phrase in phrases for word in phrase.words)
+    names = {i: Phrase.of(list(run)) for i, run in groupby(words, key=lambda word: nearest(columns, word.box))}
+
+    def is_aligned(name: Box, column: Column) -> bool:
+        left, right = name.left - column.left, name.right - column.right
+        return min(abs(left), abs(right), abs(left + right) / 2) < 2
+
+    between = [after.box.left - before.box.right for before, after in pairwise(names.values())]
+    within = [b.box.left - a.box.right for name in names.values() for a, b in pairwise(name.words)]
+    is_parted_at_widest = min(between, default=0) > max(within, default=0) - 0.1
+    if is_parted_at_widest and all(i in names and is_aligned(names[i].box, columns[i]) for i in wanted):
+        return {i: name.text for i, name in names.items()}
+    return None
+
+
+def _centred_groups(phrases: list[Phrase], below: tuple[Line, Row], columns: Sequence[Column]) -> list[range]:
+    """Runs of columns, side by side up to the last named one, that each have a phrase over their centre.
+
+    The last phrase's run ends at that column, so its centre shows where it starts; and so on leftwards.
+    """
+    extents = [Box(column.left, 0, column.right, 0) for column in columns]
+    for name in below[0].phrases:
+        i = nearest(columns, name.box)
+        extents[i] = extents[i].joined(name.box)
+    groups: list[range] = []
+    end = max(below[1]) + 1
+    for phrase in reversed([phrase for phrase in phrases if nearest(columns, phrase.box) in below[1].keys() - {0}]):
+        errors = {
+            start: abs(extents[start].joined(extents[end - 1]).centre - phrase.box.centre) for start in range(end)
+        }
+        start = min(errors, key=errors.__getitem__, default=0)
+        if start == 0 or errors[start] > 0.6 * below[0].size:
+            return []
+        groups.append(range(start, end))
+        end = start
+    return groups if len(groups) > 1 else []
 
 
 def _underlined(phrase: Phrase, line: list[Phrase], size: float, columns: Sequence[Column], page: Page) -> list[int]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 
-from popstore.ingest.grids.pdf.page import Box, Page, Text
+from popstore.ingest.grids.pdf.page import Box, Page, Text, with_marks
 
 # In ems. A space is about 0.3 wide in most type and 0.6 on a typewriter, where columns are two spaces apart or more.
 _PHRASE_GAP = 0.75
@@ -86,17 +86,24 @@ def _upright_lines(words: list[Text], rules: list[Box]) -> Iterator[Line]:
             levels.append([])
         levels[-1].append(word)
     for level in levels:
+        ordered = with_marks(sorted(level, key=lambda word: word.box.left))
         # Some programs make bold type by printing twice.
-        ordered = sorted(level, key=lambda word: word.box.left)
         ordered = ordered[:1] + [b for a, b in pairwise(ordered) if a.text != b.text or b.box.left > a.box.centre]
         middle = ordered[0].box.middle
         walls = [rule.centre for rule in rules if rule.top < middle < rule.bottom]
-        runs = [[ordered[0]]]
+        runs, is_prose = [[ordered[0]]], _is_justified_prose(ordered)
         for word in ordered[1:]:
-            if not _continues(runs[-1], word, walls):
+            if not is_prose and not _continues(runs[-1], word, walls):
                 runs.append([])
             runs[-1].append(word)
         yield Line(tuple(map(Phrase.of, runs)), level[-1].box.bottom, max(word.size for word in level))
+
+
+def _is_justified_prose(words: list[Text]) -> bool:
+    """Justifying can stretch a sentence's spaces as wide as the gaps between columns, but stretches all alike."""
+    gaps = [after.box.left - before.box.right for before, after in pairwise(words)]
+    is_sentence = len(words) > 4 and 2 * sum(word.text[0].islower() for word in words) > len(words)
+    return is_sentence and any(word.text[0].isdigit() for word in words) and max(gaps) - min(gaps) < 0.2 * words[0].size
 
 
 def _continues(run: list[Text], word: Text, walls: list[float]) -> bool:
@@ -120,7 +127,11 @@ def rows_of(lines: Sequence[Line], rules: list[Box]) -> list[list[Line]]:
     steps = [below.baseline - above.baseline for above, below in pairwise(lines)]
     ruled = [_is_ruled(above, below, rules) for above, below in pairwise(lines)]
     spans = list(pairwise(i for i, line in enumerate(lines) if line.has_figures))
-    row_step = statistics.median([max(steps[i:j]) for i, j in spans] or [0])
+    # The step between two rows of one line each is exact, and any other is only typical.
+    tighter_than_rows = max(
+        0.95 * min((steps[i] for i, j in spans if j == i + 1), default=0),
+        0.85 * statistics.median([max(steps[i:j]) for i, j in spans] or [0]),
+    )
     has_ruled_rows = len(spans) > 1 and sum(any(ruled[i:j]) for i, j in spans) > 0.9 * len(spans)
     initials = [line.text[0] for line in lines if line.has_figures]
     has_capitals = sum(map(str.isupper, initials)) > 0.7 * len(initials)
@@ -135,7 +146,7 @@ def rows_of(lines: Sequence[Line], rules: list[Box]) -> list[list[Line]]:
             and all(phrase.is_figure for phrase in below.phrases)
         )
         goes_on = has_capitals and below.text[0].islower()
-        return has_ruled_rows or steps[i] < 0.85 * row_step or is_unlabelled or goes_on
+        return has_ruled_rows or steps[i] < tighter_than_rows or is_unlabelled or goes_on
 
     breaks = {i for i in range(len(steps)) if not is_joined(i)}
     breaks |= {max(range(i, j), key=steps.__getitem__) for i, j in spans if breaks.isdisjoint(range(i, j))}

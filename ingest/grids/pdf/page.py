@@ -144,10 +144,25 @@ def _extended(word: Text, letter: Text) -> Text | None:
     is_accent = not letter.text.isascii() and word.box.left - near < letter.box.left < word.box.right
     if letter.quarters != word.quarters or abs(rise) > 0.6 * word.size or not (touches or is_accent):
         return None
-    # A footnote's mark must not become a figure's last digit.
-    is_mark = rise > 0.15 * word.size and letter.size < 0.9 * word.size
     box = word.box._replace(left=min(word.box.left, letter.box.left), right=max(word.box.right, letter.box.right))
-    return Text(word.text + (letter.text.translate(_SUPERSCRIPTS) if is_mark else letter.text), box, *word[2:])
+    added = letter.text.translate(_SUPERSCRIPTS) if _is_raised(letter, word) else letter.text
+    return Text(word.text + added, box, *word[2:])
+
+
+def _is_raised(mark: Text, word: Text) -> bool:
+    """A footnote's mark is small and raised. It must not become a figure's last digit, nor a figure of its own."""
+    return word.box.bottom - mark.box.bottom > 0.15 * word.size and mark.size < 0.9 * word.size
+
+
+def with_marks(words: list[Text]) -> list[Text]:
+    """The words of a line, from the left, with any footnote's mark that was printed later joined to its word."""
+    joined = words[:1]
+    for word in words[1:]:
+        if _is_raised(word, joined[-1]) and (marked := _extended(joined[-1], word)):
+            joined[-1] = marked
+        else:
+            joined.append(word)
+    return joined
 
 
 def _finished(word: Text | None) -> Iterator[Text]:

@@ -4,25 +4,36 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 from popstore.errors import InputError
 from popstore.ingest.grids.pdf.columns import Column, columns_of, first_under, nearest, pieces
 from popstore.ingest.grids.pdf.headers import Row, header_rows, with_empty_columns
-from popstore.ingest.grids.pdf.lines import Line, rows_of
+from popstore.ingest.grids.pdf.lines import Line, Phrase, rows_of
 from popstore.ingest.grids.pdf.page import Box, Page
 
 # No printed table has as many, and finding spans takes time that grows with their cube.
 _MOST_COLUMNS = 150
 _YEAR = re.compile(r"(19|20)\d\d")
+_LAST_DIGITS = re.compile(r"[.,]?\d{1,3}")
 OTHER_EDITION = 'Choose the pages of one table, as in `sheet: "12-15"`, or use its spreadsheet or CSV edition.'
 
 
-def page_rows(place: str, lines: list[Line], page: Page, earlier: list[Column]) -> tuple[list[Row], list[Column]]:
-    """The rows, and the columns of the last table. One without a header continues that of the `earlier` columns."""
+@dataclass(frozen=True)
+class Table:
+    """The part of a table that is on one page. Text that no figures follow is a header without a body."""
+
+    header: list[Row]
+    body: list[Row]
+    columns: list[Column]
+
+
+def page_tables(place: str, lines: list[Line], page: Page, earlier: list[Column]) -> Iterator[Table]:
+    """The tables of a page, from the top. One without a header continues that of the `earlier` columns."""
     if any(len(line.phrases) > _MOST_COLUMNS for line in lines):
         raise InputError(f"{place} has more than {_MOST_COLUMNS} columns, which is the limit.", OTHER_EDITION)
-    rows: list[Row] = []
+    _refuse_wrapped_figures(place, [line for line in lines if any(phrase.is_figure for phrase in line.phrases)])
     above: list[Line] = []
     for is_body, part in _parts(lines):
         if not is_body:
@@ -35,10 +46,10 @@ def page_rows(place: str, lines: list[Line], page: Page, earlier: list[Column]) 
             columns = with_empty_columns(columns, above)
         elif earlier and len(columns) != len(earlier):
             columns = _continuing(place, columns, earlier)
-        rows += header_rows(above, columns, page)
-        rows += [_body_row(place, row, columns) for row in rows_of(part, page.across)]
+        body = [_body_row(place, row, columns) for row in rows_of(part, page.across)]
+        yield Table(header_rows(above, columns, page), body, columns)
         above, earlier = [], columns
-    return rows + [{0: line.text} for line in above], earlier
+    yield Table([{0: line.text} for line in above], [], earlier)
 
 
 def _parts(lines: list[Line]) -> Iterator[tuple[bool, list[Line]]]:
@@ -85,6 +96,31 @@ def _continuing(place: str, columns: list[Column], earlier: list[Column]) -> lis
         f"{place}: figures in {len(columns)} columns follow a table of {len(earlier)}, and have no header.",
         OTHER_EDITION,
     )
+
+
+def _refuse_wrapped_figures(place: str, lines: list[Line]) -> None:
+    """A figure too long for its cell goes on in the next line, and its first part would pass for the whole."""
+    for above, below in pairwise(lines):
+        overlaps = above.has_figures and below.has_figures and below.baseline - above.baseline < 0.75 * below.size
+        if overlaps or _is_rest_of_figures(below, above):
+            raise InputError(
+                f'{place}: the figures of "{above.text[:60]}" and "{below.text[:60]}" do not form separate rows.',
+                "A figure may be wrapped over two lines. Use the spreadsheet or CSV edition of the table.",
+            )
+
+
+def _is_rest_of_figures(line: Line, above: Line) -> bool:
+    """Whether a line has no label, and only a group of thousands, or the last digits of a long figure, in each cell."""
+    figures = [phrase for phrase in above.phrases[1:] if phrase.is_figure and not _YEAR.fullmatch(phrase.text)]
+
+    def goes_on(phrase: Phrase) -> bool:
+        over = [
+            other.text for other in figures if other.box.left < phrase.box.right and phrase.box.left < other.box.right
+        ]
+        return bool(over and _LAST_DIGITS.fullmatch(phrase.text)) and max(len(phrase.text), len(over[0])) > 2
+
+    is_next = line.baseline - above.baseline < 1.6 * line.size
+    return is_next and len(line.phrases) < len(above.phrases) and all(map(goes_on, line.phrases))
 
 
 def _body_row(place: str, lines: Sequence[Line], columns: Sequence[Column]) -> Row:
