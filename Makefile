@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rs
+# The tests read real files from here, once `make mirror` has filled it.
+MIRROR = $${POPSTORE_MIRROR:-$(wildcard .mirror)}
+PYTEST = POPSTORE_MIRROR="$(MIRROR)" OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rs
 
-.PHONY: demo install test test-slow lint reference benchmarks
+.PHONY: demo install mirror test test-slow lint reference benchmarks
 
 demo: install
 	@$(BIN)/popstore demo
 
 install: .venv/installed
+
+mirror: .venv/installed-dev
+	$(BIN)/python tests/support/real_files.py .mirror
 
 test: .venv/installed-dev
 	$(PYTEST) -m "not slow"

@@ -1,7 +1,9 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
+import real_files
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -19,10 +21,26 @@ MIRROR = Path(os.environ["POPSTORE_MIRROR"]).resolve() if os.environ.get("POPSTO
 
 @pytest.fixture(scope="session")
 def mirror():
-    """The folder of real data. CI has one, so there a test may not skip for want of it."""
+    """The folder of real data, to pass to a build. For one file in it, use `real_file`."""
     if MIRROR is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs real data: set POPSTORE_MIRROR")
+        pytest.skip("needs real data: run `make mirror`, or set POPSTORE_MIRROR")
     return MIRROR
+
+
+@pytest.fixture(scope="session")
+def real_file(mirror):
+    """`real_file("ken/V3_T2.3.rda")` is the path of that file, or folder, in the mirror."""
+    return partial(real_files.find, mirror)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI a skip is a failure, unless it is for a file that nobody can download."""
+    report = yield
+    is_skip = report.skipped and not hasattr(report, "wasxfail")
+    if os.environ.get("CI") and is_skip and real_files.NO_URL not in report.longrepr[-1]:
+        report.outcome, report.longrepr = "failed", f"CI may not skip a test. {report.longrepr[-1]}"
+    return report
 
 
 @pytest.fixture(scope="session", autouse=True)

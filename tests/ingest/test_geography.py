@@ -59,8 +59,8 @@ def test_kenya_has_47_counties_in_35_districts_in_8_provinces():
     assert all(KENYA.find(KENYA[county].name).id == county for county in KENYA.leaves)
 
 
-def test_kenya_agrees_with_an_independent_crosswalk(mirror):
-    with (mirror / "ken/derived/county_crosswalk.csv").open(encoding="utf-8") as file:
+def test_kenya_agrees_with_an_independent_crosswalk(real_file):
+    with real_file("ken/derived/county_crosswalk.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 47
     for row in rows:

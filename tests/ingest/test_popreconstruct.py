@@ -33,11 +33,11 @@ def saved(tmp_path, objects, /, **keys):
 
 
 @pytest.mark.parametrize(("file", "name"), [("burkina_faso_females", "burkina_faso"), ("thailand_two_sex", "thailand")])
-def test_the_packages_data_are_read_as_r_reads_them(mirror, file, name):
+def test_the_packages_data_are_read_as_r_reads_them(mirror, real_file, file, name):
     data = read_rdata(mirror / "reconstruction" / f"{file}.RData")
     counts = data.counts.rename({"population": "value"}).with_columns(measure=pl.lit("population"))
     found = pl.concat([counts, data.series], how="diagonal").filter(pl.col("value") != 0)
-    expected = pl.read_csv(mirror / f"reconstruction/derived/{name}_inputs.csv").filter(pl.col("value") != 0)
+    expected = pl.read_csv(real_file(f"reconstruction/derived/{name}_inputs.csv")).filter(pl.col("value") != 0)
     found, expected = found.sort("measure", "year", "sex", "age_start"), expected.sort("measure", "year", "sex", "age")
     assert found.select("measure", "year", "age_start").rows() == [
         (measure, year, int(age or 0)) for measure, year, age in expected.select("measure", "year", "age").rows()

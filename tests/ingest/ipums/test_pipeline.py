@@ -33,9 +33,9 @@ runs:
 """
 
 
-def test_the_kenya_example_orders_and_stores_its_samples(mirror, tmp_path, monkeypatch):
+def test_the_kenya_example_orders_and_stores_its_samples(mirror, real_file, tmp_path, monkeypatch):
     """The codes and labels are IPUMS's for Kenya. The records are made up."""
-    with (mirror / "ken/derived/ipums_value_labels.csv").open() as file:
+    with real_file("ken/derived/ipums_value_labels.csv").open() as file:
         labels = {int(row["code"]): row["label"] for row in csv.DictReader(file) if row["variable"] == "GEOLEV2"}
     districts = [code for code, label in labels.items() if label != "Waterbodies"]
     persons = [

@@ -68,8 +68,8 @@ def test_labels_can_be_told_to_decide_but_units_may_not_overlap(tmp_path):
         in_areas(tmp_path, {NORTH: "North", SOUTH: "Hill"}, "GEO1_XS")
 
 
-def test_kenyas_harmonised_units_match_the_shipped_geography(mirror, tmp_path):
-    with (mirror / "ken/derived/ipums_value_labels.csv").open() as file:
+def test_kenyas_harmonised_units_match_the_shipped_geography(real_file, tmp_path):
+    with real_file("ken/derived/ipums_value_labels.csv").open() as file:
         labels = {int(row["code"]): row["label"] for row in csv.DictReader(file) if row["variable"] == "GEOLEV2"}
     kenya = read_geography(shipped_geographies()["kenya"], find_country("KEN"))
     counted = in_areas(tmp_path, labels, "GEO2_KE", kenya, "KEN", unknown="drop")

@@ -1,9 +1,9 @@
-import csv
 import datetime
 import functools
 
 import polars as pl
 import pytest
+import real_files
 from pydantic import ValidationError
 from table_files import KENYA, by_area, cells, local, said, with_file
 
@@ -74,12 +74,11 @@ def test_the_csvs_damaged_cells_are_named_when_sub_counties_are_read(mirror):
         read(local(mirror / CSV), level="sub_county")
 
 
-def test_the_pinned_files_are_those_of_the_mirror(mirror):
-    with (mirror / "SOURCES.csv").open(encoding="utf-8") as file:
-        listed = {row["file"]: (row["url"], row["sha256"]) for row in csv.DictReader(file)}
+def test_the_pinned_files_are_those_of_the_mirror():
+    listed = real_files.pinned()
     for census, name in ((2009, DUMP), (2019, RDA)):
         pinned = knbs.files(knbs.Settings(kind="knbs", census=census), find_country("KEN"), None)["census"]
-        assert (pinned.location, pinned.sha256) == listed[name]
+        assert pinned == listed[name]
 
 
 COPY = 'COPY t (geo_code, "rural or urban", sex, "age in completed years", total) FROM stdin;\n'

@@ -25,7 +25,7 @@ def test_adding_men_leaves_the_women_as_they_were():
 
 
 @pytest.mark.parametrize(("name", "country"), [("burkina_faso", "BFA"), ("thailand", "THA")])
-def test_the_projection_is_that_of_the_r_package(mirror, name, country):
-    reference = pl.read_csv(mirror / "reconstruction/derived/projected_from_inputs.csv").filter(country=country)
+def test_the_projection_is_that_of_the_r_package(mirror, real_file, name, country):
+    reference = pl.read_csv(real_file("reconstruction/derived/projected_from_inputs.csv")).filter(country=country)
     expected = reference.sort("year", "sex", "age")["value"].to_numpy()
     np.testing.assert_allclose(projected(*example(mirror, name)).ravel(), expected, rtol=1e-9)

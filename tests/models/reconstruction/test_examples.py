@@ -28,8 +28,8 @@ METHODS = ["laplace", pytest.param("nuts", marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_burkina_faso_has_the_authors_posterior(mirror, fitted, method):
-    reference = pl.read_csv(mirror / "reconstruction/derived/burkina_faso_posterior.csv").drop_nulls("age")
+def test_burkina_faso_has_the_authors_posterior(real_file, fitted, method):
+    reference = pl.read_csv(real_file("reconstruction/derived/burkina_faso_posterior.csv")).drop_nulls("age")
     assert len(reference) == 548
     for (name,), cells in reference.sort("year", "age").group_by("measure"):
         draws = fitted("burkina_faso", method).measure(name).draws

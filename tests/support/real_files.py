@@ -1,0 +1,61 @@
+"""The real files that tests read. None is in the repository: `tests/real_files.csv` pins each by URL and checksum.
+
+`python tests/support/real_files.py FOLDER` downloads them, and the folder then serves as POPSTORE_MIRROR. A few files
+that were derived for checking have no URL. Tests of those skip in a downloaded mirror, and fail in any other that
+lacks them.
+"""
+
+import csv
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef, sha256_of
+from popstore.errors import FetchError
+
+LIST = Path(__file__).parents[1] / "real_files.csv"
+DOWNLOADED = ".downloaded"  # An empty file that marks a mirror as holding only what has a URL.
+NO_URL = "has no public URL"
+
+
+def pinned(listing=LIST):
+    """Each file's URL and checksum, by its path in a mirror."""
+    with listing.open(encoding="utf-8") as file:
+        return {row["file"]: FileRef(row["url"], row["sha256"]) for row in csv.DictReader(file)}
+
+
+def find(mirror, name):
+    """The path of a file or folder in the mirror. Without it the test fails, or skips if nobody could download it."""
+    if not (path := mirror / name).exists():
+        if (mirror / DOWNLOADED).exists() and not any(Path(file).is_relative_to(name) for file in pinned()):
+            pytest.skip(f"{name} {NO_URL}")
+        pytest.fail(f"{mirror} lacks {name}. `make mirror` downloads the files of {LIST.name}.")
+    return path
+
+
+def download(folder, listing=LIST):
+    """Get whatever is missing or damaged, and return a message for each file that could not be had."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / DOWNLOADED).touch()
+    failures = []
+    with tempfile.TemporaryDirectory() as cache:
+        fetcher = Fetcher(cache=Path(cache))
+        for name, ref in pinned(listing).items():
+            if (path := folder / name).is_file() and sha256_of(path) == ref.sha256:
+                continue
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                shutil.copyfile(fetcher.fetch(ref).path, path)
+            except FetchError as error:
+                failures.append(f"{name}: {error.message}")
+                if len(failures) == 5:  # The network is probably down, and each file would wait for it.
+                    return [*failures, "Stopped after five failures. Run this again to go on."]
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(download(*map(Path, sys.argv[1:]))) or None)
