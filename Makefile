@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 MIRROR = $${POPSTORE_MIRROR:-$(wildcard .mirror)}
 PYTEST = POPSTORE_MIRROR="$(MIRROR)" OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rs
 
-.PHONY: demo install mirror test test-slow lint reference benchmarks
+.PHONY: demo install mirror test test-slow lint reference outputs benchmarks
 
 demo: install
 	@$(BIN)/popstore demo
@@ -29,6 +29,9 @@ lint: .venv/installed-dev
 reference: install
 	$(BIN)/python docs/write_reference.py
 	$(BIN)/python tests/support/public_surface.py
+
+outputs: install
+	$(BIN)/python docs/run_examples.py
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py

@@ -7,6 +7,7 @@ import json
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -19,6 +20,7 @@ from popstore.catalog.keys import CatalogKeys, CopyKeys, RunKeys, SourceKeys, ne
 from popstore.cli import main
 from popstore.demography.ages import AgeGroup
 from popstore.demography.groups import BUILT_IN_GROUPS
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.findings import CHECKS, FORMER_CHECKS
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
@@ -27,6 +29,10 @@ from popstore.store.file import publishing
 
 FOLDER = Path(__file__).parent / "reference"
 _WRITTEN = "<!-- Written by `make reference`. Change the code, not this page. -->\n"
+# The methods that return rows of a view.
+_VIEWS = {
+    f"Store.{name}": name for name in ("areas", "denominators", "draws", "estimates", "lineage", "releases", "runs")
+} | {"Store.check": "checks"}
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -109,10 +115,14 @@ def commands_page() -> Iterator[str]:
         yield f"## `{context.command_path}`\n\n```text\n{command.get_help(context)}\n```\n"
 
 
-def sql_page() -> Iterator[str]:
-    glossary = json.loads((sql.FOLDER / "glossary.json").read_text(encoding="utf-8"))
+@cache
+def _columns_by_view() -> dict[str, list[str]]:
     with tempfile.TemporaryDirectory() as folder, publishing(Path(folder) / "empty.duckdb") as connection:
-        views = {name: columns for name, _, columns in connection.execute(sql.query("relations")).fetchall()}
+        return {name: columns for name, _, columns in connection.execute(sql.query("relations")).fetchall()}
+
+
+def sql_page() -> Iterator[str]:
+    glossary, views = json.loads((sql.FOLDER / "glossary.json").read_text(encoding="utf-8")), _columns_by_view()
     public = [name for name in glossary["relations"] if "." not in name]
     yield "# SQL reference\n"
     yield (
@@ -140,6 +150,19 @@ def checks_page() -> Iterator[str]:
         yield table(["Former name", "Now"], [[f"`{old}`", f"`{new}`"] for old, new in FORMER_CHECKS.items()])
 
 
+def measures_page() -> Iterator[str]:
+    yield "# Input measures\n"
+    yield (
+        "What the column `measure` may hold in a [table of estimates](../sources/tables.md), and the units of WPP's\n"
+        "figures in the store. A value outside its range is refused. Each model's guide lists what that model stores.\n"
+    )
+    rows = [
+        [f"`{name}`", measure.unit, *(f"{limit:,.10g}" for limit in measure.possible)]
+        for name, measure in INPUT_MEASURES.items()
+    ]
+    yield table(["Measure", "Unit", "Least", "Most"], rows)
+
+
 def _described(item: Any) -> str:
     return re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(item) or "")
 
@@ -148,7 +171,9 @@ def _function(name: str, function: Any) -> str:
     signature = inspect.signature(function)
     parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
     bare = signature.replace(parameters=parameters, return_annotation=signature.empty)
-    return f"### `{name}{bare}`\n\n{_described(function)}\n"
+    columns = ", ".join(f"`{column}`" for column in _columns_by_view()[_VIEWS[name]]) if name in _VIEWS else ""
+    returned = f"\n[Columns](sql.md#columns): {columns}.\n" if columns else ""
+    return f"### `{name}{bare}`\n\n{_described(function)}\n{returned}"
 
 
 def _class(name: str, item: type) -> Iterator[str]:
@@ -180,6 +205,7 @@ def pages() -> dict[str, str]:
         "catalog": catalog_page,
         "commands": commands_page,
         "checks": checks_page,
+        "measures": measures_page,
         "sql": sql_page,
         "python": python_page,
     }

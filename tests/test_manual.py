@@ -1,19 +1,9 @@
-"""The manual is true: its reference matches the code, its links lead somewhere, and its examples run.
+"""The manual is true: its reference matches the code, its links lead somewhere, and its examples run as shown."""
 
-A page's examples run in order, in a copy of the built Kenya project. An HTML comment before a block can say
-`not run: WHY`, `file: NAME`, `first: COMMAND`, `from the mirror: PATH`, `runs in the background` or
-`starts in an empty folder`.
-"""
-
-import os
 import re
 import runpy
-import shutil
-import socket
-import subprocess
-import sys
-from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -23,10 +13,8 @@ import popstore
 from popstore.catalog.loading import load_catalog
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PIECE = re.compile(
-    r"^<!-- (?P<comment>[^\n]*?) -->$|^```(?P<language>\w*)\n(?P<code>.*?)^```$", re.MULTILINE | re.DOTALL
-)
+MANUAL = SimpleNamespace(**runpy.run_path(ROOT / "docs/run_examples.py"))
+PAGES, PIECE = MANUAL.PAGES, MANUAL.PIECE
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -61,10 +49,7 @@ def test_catalogs_in_the_manual_load(page, tmp_path):
 def kenya(mirror, tmp_path_factory):
     """A plain build of the root catalog, and of the examples that the manual queries."""
     folder = tmp_path_factory.mktemp("kenya")
-    shutil.copy(ROOT / "catalog.yaml", folder)
-    shutil.copytree(ROOT / "examples", folder / "examples")
-    shutil.copytree(ROOT / "sql/examples", folder / "sql/examples")
-    popstore.build(catalog=folder / "catalog.yaml", store=folder / "popstore.duckdb", mirror=mirror)
+    MANUAL.build_project(folder, mirror=mirror)
     return folder
 
 
@@ -103,46 +88,18 @@ def test_fpet_gets_kenyas_counties_in_every_year_from_1970(kenya, tmp_path):
     assert in_1970 == pytest.approx(wpp["population"].sum(), rel=1e-3)
 
 
-def examples_of(page):
-    comments = []
-    for piece in PIECE.finditer(page.read_text()):
-        if piece["comment"]:
-            comments.append(piece["comment"].partition(": ")[::2])
-            continue
-        said, comments = dict(comments), []
-        if "not run" not in said and (piece["language"] in ("sh", "sql", "python") or "file" in said):
-            yield piece["language"], piece["code"], said
+def test_an_output_agrees_only_if_its_words_are_the_same_and_its_numbers_near():
+    shown = "name  year  median  tfr\nNairobi  2026  719,565  0.07\n"
+    assert MANUAL.agree(shown, "name year median tfr\nNairobi 2026 722,001 0.08")
+    for old, new in (("Nairobi", "Kiambu"), ("2026", "2027"), ("719", "760"), ("0.07", "0.09"), ("0.07", "-0.07")):
+        assert not MANUAL.agree(shown, shown.replace(old, new))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples_of(page))], ids=lambda page: page.stem)
-def test_the_examples_run(page, kenya, mirror, tmp_path, monkeypatch):
-    if "<!-- starts in an empty folder -->" not in page.read_text():
-        shutil.copytree(kenya, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize("page", [p for p in PAGES if MANUAL.examples_of(p.read_text())], ids=lambda page: page.stem)
+def test_the_examples_run_and_print_what_is_shown(page, kenya, mirror, monkeypatch):
     monkeypatch.setenv("POPSTORE_MIRROR", str(mirror))
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        free_port = str(spare.getsockname()[1])
-    names = {}
-    with ExitStack() as background:
-        for language, code, said in examples_of(page):
-            code = re.sub(r"(?<=--port )8000|(?<=127.0.0.1:)8000", free_port, code)
-            if "from the mirror" in said:
-                shutil.copy(mirror / said["from the mirror"], tmp_path)
-            if "file" in said:
-                (tmp_path / said["file"]).write_text(code)
-            elif "runs in the background" in said:
-                server = background.enter_context(subprocess.Popen(code.split(), stderr=subprocess.PIPE, text=True))
-                background.callback(server.kill)
-                assert "Serving" in server.stderr.readline()
-            elif language == "sh":
-                done = subprocess.run(
-                    ["bash", "-ec", f"{said.get('first', '')}\n{code}"], capture_output=True, text=True
-                )
-                assert done.returncode == 0, f"{code}\n{done.stderr}"
-            elif language == "sql":
-                assert not popstore.open().sql(code).is_empty(), code
-            else:
-                exec(code, names)
-    shutil.rmtree(tmp_path)  # Each holds a copy of the store.
+    text = page.read_text()
+    examples = MANUAL.examples_of(text)
+    for example, printed in list(zip(examples, MANUAL.run(text, examples, kenya), strict=True)):
+        assert not example.output or MANUAL.agree(text[example.output], printed), f"run `make outputs`:\n{printed}"
