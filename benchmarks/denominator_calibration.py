@@ -37,7 +37,7 @@ def replicate(seed: int, layout: dict, errors: dict) -> dict[str, float]:
     country = simulate_country(seed=seed, first_year=1990, last_year=2020, **layout)
     counts = pl.concat(country.census(year, **errors) for year in (*CENSUSES, 2020))
     national = National.from_series(country.wpp_series(), name="simulated")
-    settings = denominator.Settings(model="denominator", until=2020, draws=200)
+    settings = denominator.Settings(model="denominator", until=2020, draws=200, national_uncertainty=False)
     known = censuses_from("simulated", counts.filter(pl.col("year") < 2020))
     fit = denominator.fit(Inputs(country._geography, known, national), settings)
 

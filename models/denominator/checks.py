@@ -7,13 +7,10 @@ from itertools import combinations
 
 from popstore.errors import ModelError, format_list
 from popstore.evidence.enumerations import Enumeration
-from popstore.findings import Finding, Severity
+from popstore.findings import Finding
 from popstore.models.denominator.laplace import Variances
-from popstore.models.denominator.nation import Nation
-from popstore.models.denominator.settings import Settings
 
 _FARTHEST_FROM_MODE = 0.5
-_LARGE_GAP = 0.05
 _FAR_AHEAD = 15
 
 
@@ -26,26 +23,6 @@ def convergence(variances: Variances) -> Finding:
     if not passed:
         message += " Look in `popstore check` for a census whose areas or ages are mislabelled."
     return Finding("convergence", "error", message, value=variances.distance, passed=passed)
-
-
-def on_the_nation(nation: Nation, settings: Settings) -> Iterator[Finding]:
-    name = nation.national.name
-    followed = f'"{name}"' if settings.anchor == "national" else "the censuses"
-    for year, gap in nation.total_gaps().items():
-        message = (
-            f'The {year} census is {abs(gap):.1%} {"above" if gap > 0 else "below"} "{name}". '
-            f"The areas add up to {followed}; `anchor` chooses which."
-        )
-        severity: Severity = "warning" if abs(gap) > _LARGE_GAP else "note"
-        yield Finding("census_gap", severity, message, year=year, value=gap)
-
-    if not settings.national_uncertainty:
-        message = (
-            f'Intervals carry the draws of "{name}", and no other national uncertainty.'
-            if nation.national.draws > 1 and settings.anchor == "national"
-            else f"Intervals leave out national uncertainty: they are for areas' shares of {followed}, taken as exact."
-        )
-        yield Finding("national_uncertainty", "note", f"{message} `national_uncertainty: true` adds it.")
 
 
 def require_sexes_alike(counts: Sequence[Enumeration]) -> None:

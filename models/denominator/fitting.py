@@ -22,6 +22,7 @@ from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
 from popstore.models.denominator import checks, coverage
 from popstore.models.denominator.accounts import VitalRates
+from popstore.models.denominator.anchor import Anchor
 from popstore.models.denominator.data import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
@@ -31,6 +32,7 @@ from popstore.models.denominator.shares import Posterior, leaf_shares
 from popstore.models.denominator.updating.update import LaterEvidence
 from popstore.models.denominator.vacancy import clear_traces
 from popstore.models.interface import Inputs
+from popstore.models.national.errors import Parameters
 from popstore.progress import progress
 
 _MOST_CENSUSES = 25
@@ -129,7 +131,8 @@ class Problem:
 
 # One thread gives the same numbers on any machine's cores, and matrices this small gain nothing from more.
 @threadpool_limits.wrap(limits=1)
-def estimate(inputs: Inputs, settings: Settings) -> Fit:
+def estimate(inputs: Inputs, settings: Settings, national_errors: Parameters | None = None) -> Fit:
+    """`national_errors` replace the shipped ones, so that a benchmark can leave a country out of what is learned."""
     problem, geography = Problem.of(inputs), inputs.geography
     problem.check_size(settings, geography.country)
     nation, census_times, leaves = problem.nation, problem.evidence.times, geography.leaves
@@ -137,7 +140,8 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
     midyears = [year + 0.5 for year in years]
     draws = _draws(settings, len(leaves) * len(years) * CELLS)
     of_shares, of_nation, of_deaths, of_later = np.random.default_rng(settings.seed).spawn(4)
-    anchor = nation.anchor(midyears, settings, draws, census_times[-1], of_nation)
+    anchor = Anchor.of(nation, settings, census_times[-1], national_errors)
+    totals = anchor.draws(midyears, draws, of_nation)
     rates, on_components = _vital_rates(nation, years[:-1])
     comparisons = [
         coverage.Comparison.of(count, nation.census_level([count.time]).mean(axis=(0, 1)))
@@ -153,7 +157,7 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
     errors = [np.empty((draws, len(comparison.counted))) for comparison in comparisons]
     for block, shares in blocks:
         yearly = shares[:, :, : len(years)].swapaxes(0, 1)
-        np.multiply(yearly[..., :CELLS], anchor[block, None], out=population[block], casting="same_kind")
+        np.multiply(yearly[..., :CELLS], totals.people[block, None], out=population[block], casting="same_kind")
         if rates:
             # Those under one on 1 July are the births of the twelve months before.
             born = yearly[:, :, 1:, CELLS]
@@ -166,9 +170,12 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
         clear_traces(population)
         clear_traces(components)
 
-    measures = [_population(population, leaves, years), *_national_measures(nation, anchor, years, geography.country)]
+    measures = [
+        _population(population, leaves, years),
+        *_national_measures(nation, totals.people, years, geography.country),
+    ]
     findings = [
-        *checks.on_the_nation(nation, settings),
+        *anchor.findings(),
         *checks.on_the_evidence(problem.counts, years[-1]),
         *problem.findings,
         *on_components,
@@ -185,18 +192,19 @@ def estimate(inputs: Inputs, settings: Settings) -> Fit:
 
 
 @threadpool_limits.wrap(limits=1)
-def predict(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
+def predict(inputs: Inputs, settings: Settings, date: datetime.date, national_errors: Parameters | None = None) -> Fit:
     problem, leaves, time = Problem.of(inputs, every_leaf=False), inputs.geography.leaves, decimal_year(date)
     problem.check_size(settings, inputs.geography.country)
     if date.year <= problem.counts[-1].year:
         raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
     draws = _draws(settings, len(leaves) * CELLS)
     of_shares, of_nation = np.random.default_rng(settings.seed).spawn(2)
-    anchor = problem.nation.anchor([time], settings, draws, problem.evidence.times[-1], of_nation)
+    anchor = Anchor.of(problem.nation, settings, problem.evidence.times[-1], national_errors)
+    totals = anchor.draws([time], draws, of_nation, counted=True)
     posterior = problem.posterior([time], counted=True)
     population = np.empty((draws, len(leaves), 1, CELLS), np.float32)
     for block, shares in problem.shares(posterior, [time], draws, of_shares):
-        population[block] = shares[..., :CELLS].swapaxes(0, 1) * anchor[block, None]
+        population[block] = shares[..., :CELLS].swapaxes(0, 1) * totals.people[block, None]
     return _fit([_population(population, leaves, (date.year,))], posterior, problem.findings)
 
 

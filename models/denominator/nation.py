@@ -1,4 +1,4 @@
-"""The national figures that areas add up to, and how far the censuses are from them."""
+"""The national figures in the model's cells, and how far the censuses are from them."""
 
 from __future__ import annotations
 
@@ -9,23 +9,13 @@ import numpy as np
 
 from popstore.demography.ages import SEXES
 from popstore.demography.arrays import FloatArray, IntArray
-from popstore.errors import ModelError
 from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Table
 from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
-from popstore.models.denominator.settings import Settings
 from popstore.models.national import National
+from popstore.models.national.uncertainty import interpolation
 
-# Standard deviations of the log population under `national_uncertainty`.
-_LEAST_ERROR = 0.01
-_DRIFT_A_YEAR = 0.002
-_BIRTHS_A_ROOT_YEAR = 0.03
-
-
-def interpolation(times: Sequence[float], knots: Sequence[float]) -> FloatArray:
-    """[time, knot]: weights that are linear between knots, in any order, and constant beyond them."""
-    order = np.argsort(knots)
-    return np.column_stack([np.interp(times, np.array(knots)[order], order == k) for k in range(len(knots))])
+__all__ = ["Nation", "interpolation", "national_cells"]
 
 
 def national_cells(national: National, times: Sequence[float]) -> FloatArray:
@@ -78,42 +68,3 @@ class Nation:
     def chosen_draws(self, draws: int) -> IntArray:
         """Which draw of `national` each draw of the run goes with."""
         return np.arange(draws) * self.national.draws // draws
-
-    def anchor(
-        self, times: Sequence[float], settings: Settings, draws: int, last_census: float, rng: np.random.Generator
-    ) -> FloatArray:
-        """[draw, time, cell]: what the areas of each draw add up to."""
-        if settings.anchor == "census" and not any(is_complete(table.shape) for _, table in self.whole_counts):
-            raise ModelError(
-                "`anchor: census` needs a census of every area, sex and age, and each of these leaves some out.",
-                "Add what is missing, or use `anchor: national`.",
-            )
-        people = self.census_level(times) if settings.anchor == "census" else national_cells(self.national, times)
-        people = people[self.chosen_draws(draws)]
-        if settings.national_uncertainty:
-            people = people * np.exp(self._log_errors(np.array(times), draws, last_census, rng))
-        return people
-
-    def _log_errors(self, times: FloatArray, draws: int, last_census: float, rng: np.random.Generator) -> FloatArray:
-        """[draw, time, cell]: a level, a drift after the last census, and an error that each cohort carries."""
-        level_sd = cohort_sd = 0.0
-        if self.whole_counts and self.national.draws == 1:
-            # Draws of a reconstruction already hold what is unknown at the censuses.
-            gap, people = self.log_gaps[0, -1], national_cells(self.national, [self.whole_counts[-1][0].time])[0, 0]
-            mean = np.average(gap, weights=people)
-            level_sd = np.hypot(_LEAST_ERROR, mean)
-            cohort_sd = np.hypot(_LEAST_ERROR, np.sqrt(np.average((gap - mean) ** 2, weights=people)))
-        ahead = np.maximum(times - last_census, 0)
-        level = level_sd * rng.standard_normal((draws, 1)) + _DRIFT_A_YEAR * ahead * rng.standard_normal((draws, 1))
-
-        age = np.array([group.start + 2.5 for group in AGES])
-        cohorts = np.arange(times.min() - 85, times.max() + 2.5, 2.5)
-        unborn = np.maximum(cohorts - last_census, 0)
-        covariance = cohort_sd**2 * np.exp(-np.abs(cohorts[:, None] - cohorts) / 10) + 1e-12 * np.eye(len(cohorts))
-        covariance += _BIRTHS_A_ROOT_YEAR**2 * np.minimum.outer(unborn, unborn)
-        by_cohort = rng.standard_normal((draws, len(cohorts))) @ np.linalg.cholesky(covariance).T
-        by_age = by_cohort @ interpolation(list((times[:, None] - age).ravel()), list(cohorts)).T
-        # Errors in mortality and in the reporting of age pile up among the old.
-        old = np.outer(cohort_sd + 2 * _DRIFT_A_YEAR * ahead, 2 * (age / age[-1]) ** 6)
-        by_age = by_age.reshape(draws, len(times), -1) + old * rng.standard_normal((draws, 1, 1))
-        return level[..., None] + np.tile(by_age, len(SEXES))

@@ -14,8 +14,8 @@ class Settings(RunSettings):
     """The last year to estimate. By default, ten years after the later of the last census and the WPP revision."""
     anchor: Literal["national", "census"] = "national"
     """What areas add up to: the figures of `national`, or those figures moved to the level of the censuses."""
-    national_uncertainty: bool = False
-    """Let the nation vary too, by about as much as the censuses and `national` disagree, and more as years pass."""
+    national_uncertainty: bool = True
+    """Let the nation vary too, as WPP's revisions and censuses have. With `false`, every draw adds up to the anchor."""
     draws: Annotated[int, Field(ge=20, le=20_000)] | None = None
     """How many draws to keep. By default 1,000, or as few as 100 where that would store over 60 million values."""
     proxies: dict[str, ProxyKeys] = Field(default_factory=dict)

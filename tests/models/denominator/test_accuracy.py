@@ -97,7 +97,7 @@ def simulated_coverage(seed, ageing):
     """For cells and for areas' totals: at the censuses, between them and ahead."""
     country = popstore.simulate_country(seed=seed, counties=80, first_year=1990, last_year=2020, ageing=ageing)
     censuses = [country.census(year, coverage_sd=0.02, noise=0.015, heaping=0.1) for year in (1990, 2000, 2010)]
-    settings = denominator.Settings(model="denominator", until=2020, draws=200)
+    settings = denominator.Settings(model="denominator", until=2020, draws=200, national_uncertainty=False)
     draws = denominator.fit(inputs_from(country, *censuses), settings).measure("population").draws
     for years in ([1990, 2000, 2010], [1995, 2005], [2015, 2020]):
         truth, chosen = country.population(years), draws[:, :, np.array(years) - 1990]

@@ -18,7 +18,9 @@ from popstore.models.validation import hold_out
 
 
 def fitted(inputs, **keys):
-    result = fit(inputs, Settings(**{"model": "denominator", "until": 2010, "draws": 100} | keys))
+    result = fit(
+        inputs, Settings(**{"model": "denominator", "until": 2010, "draws": 100, "national_uncertainty": False} | keys)
+    )
     assert not any(finding.blocks for finding in result.findings)
     return result
 

@@ -13,14 +13,14 @@ from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.areas import Geography
 from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError
-from popstore.models.denominator import Settings, fit, predict_census, variances
+from popstore.models.denominator import Settings, fit, laplace, predict_census
 from popstore.models.national import National
 
 AGES = age_groups(0, 80, open_ended=True)
 
 
 def settings(**keys):
-    return Settings(**{"model": "denominator", "until": 2020, "draws": 40} | keys)
+    return Settings(**{"model": "denominator", "until": 2020, "draws": 40, "national_uncertainty": False} | keys)
 
 
 def finding(result, check):
@@ -155,7 +155,7 @@ def test_a_nation_without_areas_is_its_anchor(country):
 
 
 def test_a_search_that_stops_early_holds_the_run_back(inputs, monkeypatch):
-    monkeypatch.setattr(variances, "_MOST_STEPS", 2)
+    monkeypatch.setattr(laplace, "_MOST_STEPS", 2)
     assert finding(fit(inputs, settings(until=2010)), "convergence").blocks
 
 
