@@ -45,10 +45,11 @@ def _analytics(reply: dict[str, Any]) -> tuple[list[str], list[list[Any]]]:
     filters = {
         dimension: ids[0]
         for dimension, ids in about.get("dimensions", {}).items()
-        if dimension in ("dx", "pe", "ou") and len(ids) == 1 and dimension not in names and "dataid" not in names
+        if dimension in ("dx", "pe", "ou") and len(ids) == 1 and dimension not in names
     }
-    if any(name in ("periodid", "organisationunitid") for name in names):  # a pivot table, which has its names
-        return [header.get("column") or header["name"] for header in reply["headers"]], reply["rows"]
+    columns = [header.get("column") or header["name"] for header in reply["headers"]]
+    if {"periodid", "organisationunitid"} & {*columns}:  # a pivot table, which has its names
+        return columns, reply["rows"]
 
     def spread(dimension: str, cell: Any) -> list[Any]:
         item = items.get(cell, {}) if dimension not in ("pe", "value") else {}

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar
 
 import polars as pl
 
@@ -54,10 +54,10 @@ class Records:
     def __contains__(self, role: str) -> bool:
         return role in self.frame.columns
 
-    def with_frame(self, frame: pl.DataFrame) -> Records:
+    def with_frame(self, frame: pl.DataFrame) -> Self:
         return replace(self, frame=frame)
 
-    def with_columns(self, *columns: pl.Expr | Iterable[pl.Expr], **named: pl.Expr | str) -> Records:
+    def with_columns(self, *columns: pl.Expr | Iterable[pl.Expr], **named: pl.Expr | pl.Series | str) -> Self:
         return self.with_frame(self.frame.with_columns(*columns, **named))
 
     def note(self, check: str, message: str, severity: Severity = "note", **about: Any) -> None:
@@ -84,7 +84,7 @@ class Records:
     def _grid_of(self, sheet: str | None) -> Grid:
         return replace(self.grid, name=f'{self.grid.name}, sheet "{sheet}"') if sheet else self.grid
 
-    def relabelled(self, role: str, new: Mapping[str, str]) -> Records:
+    def relabelled(self, role: str, new: Mapping[str, str]) -> Self:
         changed = {label: other for label, other in new.items() if label != other}
         return self.with_columns(pl.col(role).replace(changed)) if changed else self
 

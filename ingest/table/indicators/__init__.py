@@ -25,12 +25,14 @@ from popstore.ingest.grids import Grid
 from popstore.ingest.grids.workbooks import only_table
 from popstore.ingest.keys import IndicatorRole
 from popstore.ingest.table.indicators.countdown import COUNTDOWN_SHEETS, is_countdown
-from popstore.ingest.table.indicators.headers import find_header, is_dhis2
+from popstore.ingest.table.indicators.headers import is_dhis2
 from popstore.ingest.table.indicators.proxies import read_proxy
 from popstore.ingest.table.indicators.surveys import is_survey, read_surveys
 from popstore.ingest.table.settings import Settings
 
 __all__ = ["COUNTDOWN_SHEETS", "is_health_export", "read_counts", "read_indicators"]
+
+_HEADER_ROWS = 10
 
 
 def read_indicators(
@@ -56,7 +58,7 @@ def read_indicators(
 
 def is_health_export(sheets: Sequence[Grid]) -> bool:
     """Whether this is Countdown to 2030's workbook, or a table as DHIS2 exports it."""
-    return is_countdown(sheets) or any(is_dhis2(find_header(sheet).names) for sheet in sheets)
+    return is_countdown(sheets) or any(is_dhis2(row) for sheet in sheets for row in sheet.rows[:_HEADER_ROWS])
 
 
 def read_counts(
@@ -72,7 +74,9 @@ def read_counts(
 def _holds(sheets: Sequence[Grid], settings: Settings) -> str | None:
     if settings.holds not in (None, "estimates"):
         return settings.holds
-    if settings.holds is None and (settings.indicator or settings.completeness or is_countdown(sheets)):
+    # With `columns`, an export from DHIS2 is read as any table is, and may be a census.
+    is_export = not settings.columns and is_health_export(sheets)
+    if settings.holds is None and (settings.indicator or settings.completeness or is_export):
         return "proxy"
     return "surveys" if not settings.cells and len(sheets) == 1 and is_survey(sheets[0], settings) else None
 

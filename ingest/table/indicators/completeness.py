@@ -79,7 +79,7 @@ def rates_of(reports: Figures, decimal: str | None) -> Figures:
     reports = reports.with_columns(number=reports.numbers(decimal, of_people=not is_rate), has_sign=has_sign)
     reports = reports.filter(pl.col("number").is_not_null())
     number = pl.col("number")
-    reports.refuse(number < 0, "value", "is negative.", "Correct it, or leave it blank.")
+    reports.refuse_any(number < 0, "value", "is negative.", "Correct it, or leave it blank.")
     if not is_rate or reports.frame.is_empty():
         return reports
     is_percent = pl.col("has_sign") | (number.max() > _HIGHEST_FRACTION)
@@ -87,7 +87,7 @@ def rates_of(reports: Figures, decimal: str | None) -> Figures:
         (~pl.col("has_sign") & is_percent & (number.median() <= 1) & (number.median() > 0)).any()
     ).item():
         fix = "Write every rate as a fraction, or every one as a percentage."
-        reports.refuse(number > _HIGHEST_FRACTION, "value", "is a percentage among fractions.", fix)
+        reports.refuse_any(number > _HIGHEST_FRACTION, "value", "is a percentage among fractions.", fix)
     return reports.with_columns(number=pl.when(is_percent).then(number / 100).otherwise(number))
 
 

@@ -14,10 +14,11 @@ from popstore.demography.countries import Country
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError, format_list
 from popstore.ingest.grids import Grid
-from popstore.ingest.table.indicators.figures import OTHER, Figures
+from popstore.ingest.table.indicators.figures import Figures
 from popstore.ingest.table.indicators.headers import Header
 from popstore.ingest.table.indicators.layout import body_of
-from popstore.ingest.table.indicators.selection import apply_catalog
+from popstore.ingest.table.indicators.selection import selected
+from popstore.ingest.table.records import OTHER
 from popstore.ingest.table.settings import Settings
 
 _NEEDED = ("indicatorid", "surveyid", "surveyyear", "value", "characteristiccategory", "characteristiclabel")
@@ -74,10 +75,10 @@ def read_figures(grid: Grid, header: Header, settings: Settings, country: Countr
     figures = _kept(
         figures, is_total | (category == "region"), "for groups that are not areas", column("characteristiccategory")
     )
-    figures = apply_catalog(figures, settings, country)
+    figures = selected(figures, settings, country)
     # Mortality may be given for both five and ten years, which rest on the same births.
     is_preferred = column("ispreferred") != "0"
-    is_spare = ~is_preferred & is_preferred.any().over("survey", "indicator", "area", "parent_0")
+    is_spare = ~is_preferred & is_preferred.any().over("survey", "indicator", "area")
     figures = _kept(figures, ~is_spare, "for a second period", column("byvariablelabel"))
     # A capital is listed as a province, and again as that province's only county.
     same = ("survey", "indicator", "area", "parent_0", "period_years", "value")

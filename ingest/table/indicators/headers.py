@@ -23,7 +23,7 @@ _DHIS2 = {
     "indicator_code": ("datacode",),
     "period": ("pe", "periodid"),
     "period_name": ("periodname",),
-    "area": ("ou", "organisation unit", "organisationunitname", "orgunit", "org unit", "unite d organisation"),
+    "area": ("ou", "organisationunitname", "orgunit", *words.ORGANISATION_UNIT),
     "area_code": ("organisationunitcode",),
     "area_uid": ("organisationunitid",),
     "aside": (
@@ -33,20 +33,8 @@ _DHIS2 = {
     "denominator": ("denominator",),
     "deleted": ("deleted",),
 }
-_GENERAL = {
-    "value": ("value", "obs value", "valeur", "valor"),
-    "indicator": ("indicator", "indicator name", "indicateur", "indicador", "measure"),
-    "survey": ("survey", "enquete", "encuesta", "inquerito"),
-    "survey_year": ("survey year",),
-    "period": ("period", "time", "time period", "periode", "periodo"),
-    "period_start": ("period start", "start", "start date"),
-    "period_end": ("period end", "end", "end date"),
-    "month": ("month", "mois", "mes"),
-    "quarter": ("quarter", "trimestre"),
-    "week": ("week", "epi week", "semaine", "semana"),
-}
-_SHARED = ("parent", "area_code", "year", "year_end", "date", "period_years")
-_CODE = {"code", "id", "pcode", "codigo", "clave", "cod"}
+_DIMENSIONS = {*_DHIS2["area"], *words.INDICATOR_ROLES["period"], "data", "donnees", "datos", "dados"}
+_SHARED = {role: words.ROLES[role] for role in ("parent", "area_code", "year", "year_end", "date", "period_years")}
 
 
 class Header(NamedTuple):
@@ -57,21 +45,29 @@ class Header(NamedTuple):
 
 def role_of(header: str) -> str | None:
     """The role that a header's words give its column. DHIS2's `orgunitlevel2` has the role `unit_level`."""
-    folded = fold(header)
-    for vocabulary in (_DHIS2, _GENERAL, {role: words.ROLES[role] for role in _SHARED}):
+    folded = fold(_down_the_page(header))
+    for vocabulary in (_DHIS2, words.INDICATOR_ROLES, _SHARED):
         if role := next((role for role, names in vocabulary.items() if folded in names), None):
             return role
     if re.fullmatch(r"orgunitlevel \d+", folded):
         return "unit_level"
     tokens = set(re.sub(r"^adm(in)? \d( en| fr| es)?", "area", folded).split()) - words.WITH_AREA
-    if tokens and tokens <= words.AREA | _CODE:
-        return "area_code" if tokens & _CODE else "area"
+    if tokens and tokens <= words.AREA | words.CODE:
+        return "area_code" if tokens & words.CODE else "area"
     return None
 
 
+def _down_the_page(header: str) -> str:
+    """The corner of a pivot table, as in "Organisation unit / Period", names its rows and then its columns."""
+    rows, _, columns = header.partition(" / ")
+    return rows if fold(columns) in _DIMENSIONS and fold(rows) in _DIMENSIONS else header
+
+
 def is_dhis2(names: Sequence[str]) -> bool:
-    folded = set(map(fold, names))
-    return any(not folded.isdisjoint(_DHIS2[role]) for role in ("area", "area_uid", "period", "period_name"))
+    """PE and OU alone could be the codes of areas."""
+    folded = {fold(_down_the_page(name)) for name in names}
+    found = folded & {name for role in ("area", "area_uid", "period", "period_name") for name in _DHIS2[role]}
+    return bool(found) and found not in ({"pe"}, {"ou"})
 
 
 def is_number(cell: str) -> bool:

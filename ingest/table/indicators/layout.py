@@ -12,9 +12,10 @@ from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError, format_list, suggest
 from popstore.ingest.grids import Grid
 from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
-from popstore.ingest.table.indicators.figures import OTHER, Figures
-from popstore.ingest.table.indicators.headers import Header, find_header, is_number, role_of
+from popstore.ingest.table.indicators.figures import Figures
+from popstore.ingest.table.indicators.headers import Header, find_header, is_dhis2, is_number, role_of
 from popstore.ingest.table.indicators.periods import TIME, is_part_of_a_year, split_period
+from popstore.ingest.table.records import OTHER, listing
 from popstore.ingest.table.settings import Settings
 
 # A figure that is about another, as a standard error or a reporting rate is, has its column's name for its `indicator`.
@@ -35,10 +36,15 @@ def melt(
     cells = body_of(grid, header)
     names = {column: header.names[int(column)] for column in cells.columns if column != "line"}
     roles = _roles(grid, cells, names, settings, is_about)
+    footing = _sums_over_time(cells, roles)
+    cells = cells.filter(~pl.col("line").is_in(footing))
+    merged = _merged_columns(cells, roles)
+    cells = cells.with_columns(pl.col(merged).replace("", None).forward_fill())
     labels, headers = _labels(grid, cells, names, roles)
     figures = {
         c: roles[c] if roles[c] in _ABOUT else names[c] for c in names if roles[c] in ("figure", "value", *_ABOUT)
     }
+    figures = _told_apart(figures, is_about)
     if not figures:
         raise InputError(f"{grid.name} has no column of figures.", "Name it with `columns: {value: HEADER}`.")
 
@@ -68,11 +74,24 @@ def melt(
         f"{role.rstrip('_0123456789')} from {name}" for role, name in headers.items() if not role.startswith(OTHER)
     ]
     melted.note("layout", f"{cells.height:,} rows were read: {format_list(understood, 9) or 'no column of labels'}.")
+    if footing:
+        melted.note("layout", f"Totals over all periods were not read: line {listing(footing, 3)}.")
+    for column in merged:
+        melted.note("layout", f'Blank cells under "{names[column]}" repeat the label above them, as merged cells do.')
     used = {*map(fold, (*settings.where, *settings.sum_over))}
     unread = [names[c] for c in names if c not in meanings and roles[c] in ("figure", "other")]
     if unread := [name or "one without a header" for name in unread if fold(name) not in used]:
         melted.note("layout", f"These columns were not read: {format_list(unread, 12)}.")
     return melted
+
+
+def _told_apart(figures: Mapping[str, str], is_about: Callable[[str], bool]) -> dict[str, str]:
+    """In "TFR, SE, IMR, SE" each repeated header is about the figures to its left."""
+    named, subject = {}, ""
+    for column, name in figures.items():
+        subject = subject if is_about(name) else name
+        named[column] = f"{subject} {name}" if is_about(name) and [*figures.values()].count(name) > 1 else name
+    return named
 
 
 def body_of(grid: Grid, header: Header) -> pl.DataFrame:
@@ -108,11 +127,11 @@ def _roles(
                 raise InputError(f'{grid.name} has no column "{header}".', suggest(header, names.values()))
             given |= dict.fromkeys(found, {"measure": "indicator", "sex": "other", "age": "other"}.get(role, role))
     categories = {*map(fold, (*settings.where, *settings.sum_over)), *words.ROLES["sex"], *words.AGE, "", "no"}
-    roles = {}
+    roles, is_export = {}, is_dhis2(list(names.values()))
     for column, name in names.items():
         known = role_of(name)
-        if fold(name) == "data" and "organisation unit" in map(fold, names.values()):
-            known = "indicator"  # DHIS2's word for it. Elsewhere it is Portuguese for a date.
+        if fold(name) in ("data", "pe", "ou"):  # Elsewhere than in DHIS2, Portuguese for a date, and codes of areas.
+            known = {"data": "indicator"}.get(fold(name), known) if is_export else known if known == "date" else None
         if column in given or (known and known not in given.values()):
             roles[column] = given.get(column) or known or ""
         else:
@@ -125,6 +144,30 @@ def _roles(
         if roles[first] == "other" and fold(names[first]) in {"", "name", "nom", "nombre", "nome"}:
             roles[first] = "area"
     return roles
+
+
+def _sums_over_time(cells: pl.DataFrame, roles: Mapping[str, str]) -> list[int]:
+    """The lines that say "Total" and name no period, in a table whose rows have periods."""
+    if not (times := [column for column, role in roles.items() if role in TIME]):
+        return []
+    labels = {column for column, role in roles.items() if role in (*_NAMES_OF_AREAS, "parent", *TIME)} | {
+        cells.columns[1]
+    }
+    totals = [label for column in labels for label in cells[column].unique() if fold(label) in words.TOTAL]
+    is_footing = pl.any_horizontal(pl.col(labels).is_in(totals)) & pl.all_horizontal(pl.col(times).is_in(["", *totals]))
+    lines = cells.filter(is_footing)["line"].to_list()
+    return lines if len(lines) < cells.height else []
+
+
+def _merged_columns(cells: pl.DataFrame, roles: Mapping[str, str]) -> list[str]:
+    """Outer columns of labels in which each label is written once, beside the first of its rows."""
+    labels = [column for column, role in roles.items() if role in ("area", "parent", "indicator", *TIME)]
+    merged = []
+    for column in labels[:-1]:
+        is_blank, is_repeated = cells[column] == "", cells[column] == cells[column].shift()
+        if not is_blank[0] and is_blank.any() and not (is_repeated & ~is_blank).any():
+            merged.append(column)
+    return merged
 
 
 def _holds_numbers(column: pl.Series) -> bool:
@@ -152,7 +195,8 @@ def _labels(
         if column in fields or role in ("figure", "value", *_ABOUT):
             continue
         if role in ("other", "aside", "area_code", "unit_level"):
-            fields[column] = f"{OTHER}{column}"
+            name = OTHER + names[column]
+            fields[column] = f"{name} {column}" if name in fields.values() else name
         elif role in fields.values():
             twin = names[next(other for other, taken in fields.items() if taken == role)]
             raise InputError(

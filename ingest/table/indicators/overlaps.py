@@ -13,7 +13,9 @@ from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.grids.numbers import quoted
-from popstore.ingest.table.indicators.figures import OTHER, Figures
+from popstore.ingest.table.indicators.figures import Figures
+from popstore.ingest.table.labels.corrections import field_named
+from popstore.ingest.table.records import OTHER
 
 PERIOD = ("period_start", "period_end")
 CELL = ("area_id", *PERIOD)
@@ -23,7 +25,7 @@ _TOLERANCE = 0.001
 
 def summed_over(figures: Figures, headers: Sequence[str]) -> Figures:
     """Add up the categories in these columns. Where one is a total, it stands for the others."""
-    names = [figures.named(header) for header in headers]
+    names = [field_named(figures, header) for header in headers]
     frame = figures.frame
     for name in names:
         totals = [label for label in figures.labels(name) if fold(label) in words.TOTAL | words.BOTH | words.ALL_AGES]

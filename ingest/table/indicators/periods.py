@@ -5,11 +5,12 @@ from __future__ import annotations
 import calendar
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 import polars as pl
 
+from popstore.demography.labels import words
 from popstore.demography.labels.periods import read_month, read_period, read_periods
 from popstore.demography.labels.spelling import fold
 from popstore.demography.periods import Period
@@ -21,13 +22,6 @@ DATES = {"period_start": pl.Date, "period_end": pl.Date}
 
 _DAY = datetime.timedelta(1)
 _PARTS = {"month": "", "quarter": "Q", "week": "W"}
-# A month is known elsewhere by how its name begins. In a header that would make March of Marriages and of Marsabit.
-_MONTH_NAMES = """
-    january february march april may june july august september october november december
-    janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre
-    enero febrero marzo abril mayo junio julio agosto septiembre setiembre octubre noviembre diciembre
-    janeiro fevereiro marco maio junho julho setembro outubro novembro dezembro
-"""
 _FIX = "Write a period as 2023, 2023-01, 2023Q1 or 2023-01-31, or translate it under `labels:`."
 
 
@@ -50,7 +44,8 @@ def split_period(header: str) -> tuple[str, str]:
 
 
 def _is_month_name(word: str) -> bool:
-    return len(word) >= 3 and any(name.startswith(word) for name in _MONTH_NAMES.split())
+    """Elsewhere a month is known by its first letters. In a header that would make March of Marsabit."""
+    return len(word) >= 3 and any(name.startswith(word) for name in words.MONTHS)
 
 
 def with_periods(figures: Figures) -> Figures:
@@ -75,18 +70,34 @@ def with_periods(figures: Figures) -> Figures:
     return _joined(figures, main, periods)
 
 
-def read_column(figures: Figures, name: str) -> dict[str, Period]:
-    # A spreadsheet may have grouped a year's digits.
-    plain = {
-        label: re.sub(r"^([12])[,. ](\d{3})(\.00?)?$|^(\d+)[.,]00?$", r"\1\2\4", label)
-        for label in figures.labels(name)
-    }
+def read_column(figures: Figures, name: str, beside: Sequence[str] = ()) -> dict[str, Period]:
+    """The period of each label. The labels `beside` them may show whether days come before months."""
+    plain = _first_days(figures, {label: _unformatted(label) for label in (*figures.labels(name), *beside)})
     periods, notes = read_periods(plain.values())
     unread = [label for label, text in plain.items() if text not in periods]
-    figures.refuse(pl.col(name).is_in(unread), name, "is not a period, or could be either of two.", _FIX)
+    figures.refuse_any(pl.col(name).is_in(unread), name, "is not a period, or could be either of two.", _FIX)
     for note in notes:
         figures.note("layout", note)
-    return {label: periods[text] for label, text in plain.items()}
+    return {label: periods[plain[label]] for label in figures.labels(name)}
+
+
+def _unformatted(label: str) -> str:
+    """A spreadsheet may write 2023 as 2,023.00, and a date as its number of days since 1899."""
+    if re.fullmatch(r"[345]\d{4}(\.0)?", label):
+        return str(datetime.date(1899, 12, 30) + int(label[:5]) * _DAY)
+    return re.sub(r"^([12]|[12]\d\d)[,. ](\d{3})(\.00?)?$|^(\d+)[.,]00?$", r"\1\2\4", label)
+
+
+def _first_days(figures: Figures, texts: dict[str, str]) -> dict[str, str]:
+    """01/01/2023, 01/02/2023 and 01/03/2023 begin three months. Nobody has a proxy for the first days of January."""
+    dates = {label: re.fullmatch(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})", text) for label, text in texts.items()}
+    parts = {label: tuple(map(int, date.groups())) for label, date in dates.items() if date}
+    for day, month in ((0, 1), (1, 0)):
+        months = {part[month] for part in parts.values()}
+        if {part[day] for part in parts.values()} == {1} and len(months) >= 3 and max(months) <= 12:
+            figures.note("layout", f"Dates were read with the {('day', 'month')[day]} first, so each begins a month.")
+            return texts | {label: f"{part[2]}-{part[month]:02}-01" for label, part in parts.items()}
+    return texts
 
 
 def _joined(figures: Figures, name: str, periods: dict[str, Period]) -> Figures:
@@ -101,7 +112,8 @@ def _joined(figures: Figures, name: str, periods: dict[str, Period]) -> Figures:
 
 def _between_dates(figures: Figures) -> Figures:
     """An end is the period's last day or, if that is how popstore's own views write it, the day after."""
-    starts, ends = read_column(figures, "period_start"), read_column(figures, "period_end")
+    starts = read_column(figures, "period_start", figures.labels("period_end"))
+    ends = read_column(figures, "period_end", figures.labels("period_start"))
     pairs = figures.frame.select("period_start", "period_end").unique().rows()
     are_exclusive = all(
         ends[end].end - ends[end].start == _DAY and ends[end].start > starts[start].start for start, end in pairs

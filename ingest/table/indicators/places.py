@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 import polars as pl
 
@@ -14,6 +16,7 @@ from popstore.demography.labels import words
 from popstore.demography.labels.areas import (
     Name,
     Path,
+    Sizes,
     below_the_nation,
     is_unknown,
     nation_keys,
@@ -23,9 +26,11 @@ from popstore.demography.labels.areas import (
 from popstore.demography.labels.spelling import fold, name_key
 from popstore.errors import InputError, format_list
 from popstore.ingest.table.indicators.figures import Figures
+from popstore.ingest.table.labels.own_areas import make_areas
 from popstore.ingest.table.settings import Settings
 
 _FAULTS_SHOWN = 5
+_UID = re.compile(r"(?=.+[A-Z\d])[A-Za-z][A-Za-z\d]{10}")
 
 
 def with_area_ids(
@@ -40,34 +45,55 @@ def with_area_ids(
         )
     parents = sorted(name for name in figures.frame.columns if name.startswith("parent_"))
     columns = [*parents, *(name for name in ("area", "area_code", "area_uid") if name in figures)]
-    written = figures.frame.group_by(columns, maintain_order=True).agg(pl.first("line", "column"), pl.sum("number"))
+    # Sizes tell a total from its parts. Only counts have them.
+    size = pl.lit(0) if "measure" in figures else pl.sum("number")
+    by_year = figures.frame.group_by(*columns, year=pl.col("period_start").dt.year(), maintain_order=True)
+    written = (
+        by_year.agg(pl.first("line", "column"), size=size)
+        .group_by(columns, maintain_order=True)
+        .agg(pl.first("line", "column"), "year", "size")
+    )
     rows = written.to_dicts()
-    paths, sizes = [], defaultdict[Path, Counter[int]](Counter)
+    paths = []
     for row in rows:
-        own = Name(row.get("area", ""), row.get("area_code") or row.get("area_uid", ""))
+        own = Name(
+            row.get("area", ""), row.get("area_code", "") or ("" if row.get("area") else row.get("area_uid", ""))
+        )
         paths.append(path_of([*(Name(row[parent]) for parent in parents), own], figures.place(row, "area")))
-        sizes[paths[-1]][0] += row["number"]
-    nation = nation_keys(country, geography, sizes)
+    nation = nation_keys(country, geography, _sizes(paths, rows))
     paths = [below_the_nation(path, nation, country) for path in paths]
-    placed = [path for path in dict.fromkeys(paths) if not _is_nowhere(path, geography)]
+    placed = {path: row for path, row in zip(paths, rows, strict=True) if not _is_nowhere(path, geography)}
     faults: dict[Path, InputError] = {}
     if geography is None:
-        geography, ids = _own_areas(placed, settings, country)
+        sizes = {path: size for path, size in _sizes(paths, rows).items() if path in placed}
+        places = {path: figures.place(row, "area") for path, row in placed.items()}
+        geography, ids = _own_areas(figures, sizes, places, settings, country)
     else:
-        uids = {path: row.get("area_uid", "") for path, row in zip(paths, rows, strict=True)}
-        geography, ids, faults = _matched({path: uids[path] for path in placed}, settings, geography)
+        uids = {path: row.get("area_uid", "") for path, row in placed.items()}
+        geography, ids, faults = _matched(uids, settings, geography)
     if faults and not (lenient and any(ids)):
         shown = [(row, faults[path]) for row, path in zip(rows, paths, strict=True) if path in faults]
         lines = [f"{figures.place(row, 'area')}: {error.message}" for row, error in shown[:_FAULTS_SHOWN]]
         more = [f"The same goes for {len(shown) - _FAULTS_SHOWN:,} more."] * (len(shown) > _FAULTS_SHOWN)
-        finer = " If they are parts of the geography's areas, set `level:` to a name for their level." * bool(parents)
-        raise InputError("\n".join(lines + more), shown[0][1].fix + finer)
+        fix = shown[0][1].fix
+        if all(_UID.fullmatch(path[-1].text) for path in faults):
+            fix = "These are DHIS2's ids. Export names (outputIdScheme=NAME), or make the ids aliases in the geography."
+        elif parents:
+            fix += " If they are parts of the geography's areas, set `level:` to a name for their level."
+        raise InputError("\n".join(lines + more), fix)
     if lost := list(dict.fromkeys(path[-1].text for path in paths if path not in ids)):
         message = f"These are no areas of {country.name}, so their figures are left out: {format_list(lost, 10)}."
         figures.note("unplaced_figures", message, "warning")
     table = written.select(columns).with_columns(area_id=pl.Series([ids.get(path) for path in paths], dtype=pl.String))
     frame = figures.frame.join(table.drop_nulls("area_id"), on=columns, maintain_order="left")
     return figures.with_frame(frame), geography
+
+
+def _sizes(paths: Sequence[Path], rows: Sequence[Mapping[str, Any]]) -> Sizes:
+    sizes = defaultdict[Path, Counter[int]](Counter)
+    for path, row in zip(paths, rows, strict=True):
+        sizes[path].update(dict(zip(row["year"], row["size"], strict=True)))
+    return dict(sizes)
 
 
 def _is_nowhere(path: Path, geography: Geography | None) -> bool:
@@ -84,29 +110,14 @@ def _parts(path: Path) -> list[Path]:
     return [(*path[:-1], Name(text.strip())) for text in path[-1].text.split(" + ")]
 
 
-def _own_areas(paths: Collection[Path], settings: Settings, country: Country) -> tuple[Geography, dict[Path, str]]:
-    """An area's id is its code or its name. One that another area already has is followed by its parent's."""
-
-    def node(path: Path) -> tuple[str, ...]:
-        return tuple(name.key for name in path)
-
-    singles = [part for path in paths for part in _parts(path)]
-    depth = max(map(len, singles), default=0)
-    levels = [settings.level or "area", *settings.parent_level]
-    levels += [f"{levels[-1]}_{rank}" for rank in range(2, depth + 1)]
-    heights: Counter[tuple[str, ...]] = Counter()
-    for path in singles:
-        for length in range(1, len(path) + 1):
-            heights[node(path[:length])] = max(heights[node(path[:length])], len(path) - length)
-    ids: dict[tuple[str, ...], str] = {(): country.code}
-    areas: dict[str, Area] = {}
-    for path in sorted((one[:length] for one in singles for length in range(1, len(one) + 1)), key=len):
-        if node(path) not in ids:
-            own, parent = path[-1].code or path[-1].text, ids[node(path[:-1])]
-            own = ids[node(path)] = f"{own} ({parent})" if own in areas or own == country.code else own
-            areas[own] = Area(own, path[-1].text, levels[heights[node(path)]], parent)
-    geography = Geography.nation(country.code, country.name).with_areas(areas.values())
-    whole = {path: geography.union([ids[node(part)] for part in _parts(path)]) for path in paths}
+def _own_areas(
+    figures: Figures, sizes: Sizes, places: Mapping[Path, str], settings: Settings, country: Country
+) -> tuple[Geography, dict[Path, str]]:
+    """The areas that a census with these names would have, and so the same ids, with any unions of them."""
+    singles = {part: sizes[path] if part == path else Counter() for path in sizes for part in _parts(path)}
+    first = {part: places[path] for path in sizes for part in _parts(path)}
+    geography, ids = make_areas(figures, settings, country, singles, first)
+    whole = {path: geography.union([ids[part] for part in _parts(path)]) for path in sizes}
     return geography.with_areas(whole.values()), {path: area.id for path, area in whole.items()}
 
 

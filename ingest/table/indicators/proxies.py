@@ -23,7 +23,7 @@ from popstore.ingest.table.indicators.layout import header_of, melt
 from popstore.ingest.table.indicators.overlaps import CELL, one_figure_each, summed_over, without_totals
 from popstore.ingest.table.indicators.periods import TIME, with_periods
 from popstore.ingest.table.indicators.places import with_area_ids
-from popstore.ingest.table.indicators.selection import apply_catalog, choose, refuse_other_keys
+from popstore.ingest.table.indicators.selection import choose, refuse_other_keys, selected
 from popstore.ingest.table.settings import Settings
 
 _KEYS = ("indicator", "completeness", "sum_over", "unit", "empty_cells")
@@ -50,7 +50,7 @@ def read_proxy(
     if reports and (reports := rates_of(reports, settings.decimal)).frame.height:
         # What there is to say of their areas and periods has been said of the counts.
         quiet = Figures(reports.grid, reports.frame, reports.headers)
-        reports, _ = with_area_ids(with_periods(_dated(quiet, settings)), settings, country, geography, lenient=True)
+        reports, _ = with_area_ids(with_periods(_dated(quiet, settings)), settings, country, found, lenient=True)
         counts = with_completeness(counts, reports)
     first, last = counts.frame.select(pl.min("period_start"), pl.max("period_end") - datetime.timedelta(1)).row(0)
     what = f'figures of "{indicator}"' if indicator else "figures"
@@ -64,13 +64,13 @@ def _from_countdown(
     name: str, sheets: Sequence[Grid], settings: Settings, country: Country
 ) -> tuple[Figures, Figures | None]:
     sheet, code = countdown.counts_sheet(name, sheets, settings.indicator)
-    counts = apply_catalog(melt(sheet, settings, lambda _: False), settings, country)
+    counts = selected(melt(sheet, settings, lambda _: False), settings, country)
     if not (rates := countdown.reporting_sheet(sheets, code, settings.completeness)):
         counts.note("completeness", f'No reporting rate is known for "{code}". Name one with `completeness:`.')
         return counts, None
     # Corrections are to the counts, whose sheet has other lines and columns.
     plain = settings.model_copy(update={"corrections": (), "where": {}})
-    reports = apply_catalog(melt(rates, plain, lambda _: True), plain, country)
+    reports = selected(melt(rates, plain, lambda _: True), plain, country)
     return counts, reporting_figures(
         Figures(reports.grid, reports.frame, reports.headers, counts.findings), code, settings.completeness
     )
@@ -88,7 +88,7 @@ def _from_table(
     header = header_of(grid, settings)
     if settings.unit is None and (scaled := words.SCALED.search(" ".join([*header.titles, *header.names]).lower())):
         raise InputError(f'{grid.name} says "{scaled[0]}".', "Set `unit:` to what a 1 stands for, such as 1000.")
-    figures = apply_catalog(melt(grid, settings, is_about, is_area), settings, country)
+    figures = selected(melt(grid, settings, is_about, is_area), settings, country)
     if is_dhis2(header.names) and country.code in _OWN_CALENDAR:
         message = f"Periods are taken as Gregorian. Convert them if this DHIS2 uses the {_OWN_CALENDAR[country.code]}."
         figures.note("proxy_periods", message, "warning")
@@ -103,7 +103,7 @@ def _from_table(
         counts = counts.filter(pl.col("deleted").str.to_lowercase() != "true")
     if "denominator" in counts:
         fix = "Export the data element that is its numerator."
-        counts.refuse(~pl.col("denominator").is_in(["", "1", "1.0"]), "value", "is a ratio, not a count.", fix)
+        counts.refuse_any(~pl.col("denominator").is_in(["", "1", "1.0"]), "value", "is a ratio, not a count.", fix)
     if _A_RATIO.search(fold(indicator)):
         message = f'"{indicator}" is named like a rate. A proxy must be a count, with no population in it.'
         figures.note("proxy_counts", message, "warning")
@@ -136,7 +136,9 @@ def _dated(figures: Figures, settings: Settings) -> Figures:
 def _with_counts(figures: Figures, settings: Settings) -> Figures:
     """With `number`. A blank is a gap, since a report that never came is not a report of none."""
     figures = figures.with_columns(number=figures.numbers(settings.decimal, of_people=True) * (settings.unit or 1))
-    figures.refuse(pl.col("number") < 0, "value", "is negative.", "Correct the cell, or drop it under `corrections:`.")
+    figures.refuse_any(
+        pl.col("number") < 0, "value", "is negative.", "Correct the cell, or drop it under `corrections:`."
+    )
     blank = figures.frame.filter(pl.col("number").is_null())
     if blank.height == figures.frame.height:
         raise InputError(f"{figures.grid.name} has no figures for this indicator.", "Choose another with `indicator:`.")

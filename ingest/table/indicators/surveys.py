@@ -25,7 +25,7 @@ from popstore.ingest.table.indicators.layout import header_of, melt
 from popstore.ingest.table.indicators.overlaps import CELL, one_figure_each
 from popstore.ingest.table.indicators.periods import DATES, TIME, read_column, split_period, with_periods
 from popstore.ingest.table.indicators.places import with_area_ids
-from popstore.ingest.table.indicators.selection import apply_catalog, refuse_other_keys
+from popstore.ingest.table.indicators.selection import refuse_other_keys, selected
 from popstore.ingest.table.settings import Settings
 
 _MORTALITY = "(child )?mortality( rate)?"
@@ -105,7 +105,7 @@ def read_surveys(
     if is_dhs := dhs.is_dhs(header.names):
         figures = dhs.read_figures(grid, header, settings, country)
     else:
-        figures = apply_catalog(melt(grid, settings, _is_statistic), settings, country)
+        figures = selected(melt(grid, settings, _is_statistic), settings, country)
     figures = _with_errors(_with_measures(figures, settings), settings)
     figures = _with_survey_periods(figures, settings)
     figures, geography = with_area_ids(figures, settings, country, geography, lenient=is_dhs)
@@ -151,7 +151,7 @@ def _with_errors(figures: Figures, settings: Settings) -> Figures:
     figures = figures.with_columns(pl.col("value").str.replace(r"^\((.*)\)$", "${1}").replace("*", ""))
     figures = figures.with_columns(number=figures.numbers(settings.decimal, of_people=False))
     number, statistic = pl.col("number"), pl.col("statistic")
-    figures.refuse((number < 0) & (statistic != "lower"), "value", "is negative.", "Correct the cell.")
+    figures.refuse_any((number < 0) & (statistic != "lower"), "value", "is negative.", "Correct the cell.")
     labels = [
         name
         for name in figures.frame.columns
@@ -174,7 +174,9 @@ def _with_errors(figures: Figures, settings: Settings) -> Figures:
     if figures.frame.is_empty():
         raise InputError(f"{figures.grid.name} has no estimates.", "Check the file, and any keys that select rows.")
     lower, upper = pl.col("lower"), pl.col("upper")
-    figures.refuse((number < lower) | (number > upper), "value", "is outside its own bounds.", "Correct one of them.")
+    figures.refuse_any(
+        (number < lower) | (number > upper), "value", "is outside its own bounds.", "Correct one of them."
+    )
     quantile = {
         level: NormalDist().inv_cdf(0.5 + level / 200) for level in figures.frame["level"].drop_nulls().unique()
     }
@@ -194,9 +196,9 @@ def _as_probabilities(figures: Figures) -> Figures:
     scale = pl.when(is_per_thousand).then(1000).otherwise(1)
     is_impossible = (number / scale > _HIGHEST_MORTALITY) | (is_per_thousand & (number > 0) & (number < 1))
     fix = "Give every figure per 1,000 births, or every one as a probability."
-    figures.refuse(is_mortality & is_impossible, "value", "is not possible for child mortality.", fix)
+    figures.refuse_any(is_mortality & is_impossible, "value", "is not possible for child mortality.", fix)
     is_impossible = ~number.is_between(*INPUT_MEASURES["tfr"].possible, closed="right")
-    figures.refuse(~is_mortality & is_impossible, "value", "is not possible for tfr.", "Give births per woman.")
+    figures.refuse_any(~is_mortality & is_impossible, "value", "is not possible for tfr.", "Give births per woman.")
     return figures.with_columns(number=number / scale, standard_error=pl.col("standard_error") / scale)
 
 
@@ -205,7 +207,9 @@ def _with_survey_periods(figures: Figures, settings: Settings) -> Figures:
     if "period_years" not in figures:
         figures = figures.with_columns(period_years=pl.lit(str(settings.period_years or "")))
     fix = "Write a whole number of years."
-    figures.refuse(~pl.col("period_years").str.contains(r"^([1-9]\d?(\.0)?)?$"), "period_years", "is no length.", fix)
+    figures.refuse_any(
+        ~pl.col("period_years").str.contains(r"^([1-9]\d?(\.0)?)?$"), "period_years", "is no length.", fix
+    )
     stated = [role for role in TIME if role in figures and role != "survey_year"]
     if not stated and "survey_year" in figures:
         figures = _before_the_interviews(figures, settings)

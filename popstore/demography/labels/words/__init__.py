@@ -63,6 +63,10 @@ CODE = _WORDS["code"]
 HEADER_FILLER = _WORDS["header_filler"]
 PERSONS = _WORDS["persons"]
 ROLES = {key.removeprefix("role."): _WORDS[key] for key in sorted(_WORDS) if key.startswith("role.")}
+INDICATOR_ROLES = {
+    key.removeprefix("indicator."): _WORDS[key] for key in sorted(_WORDS) if key.startswith("indicator.")
+}
+ORGANISATION_UNIT = _WORDS["organisation_unit"]
 
 TITLE = _WORDS["title"]
 PUBLISHER = _WORDS["publisher"]

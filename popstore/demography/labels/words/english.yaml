@@ -70,6 +70,20 @@ role.direction: [direction]
 role.period_years: [period years]
 role.measure: [measure]
 
+# The same, in the tables of proxies and surveys. There they come before the roles above.
+indicator.value: [value, obs value]
+indicator.indicator: [indicator, indicator name, measure]
+indicator.survey: [survey]
+indicator.survey_year: [survey year]
+indicator.period: [period, time, time period]
+indicator.period_start: [period start, start, start date]
+indicator.period_end: [period end, end, end date]
+indicator.month: [month]
+indicator.quarter: [quarter]
+indicator.week: [week, epi week]
+# What DHIS2 calls an area.
+organisation_unit: [organisation unit, organization unit, org unit]
+
 # How the name of each month begins.
 month.1: [jan]
 month.2: [feb]
