@@ -40,9 +40,8 @@ MAY_IMPORT = {
     "models.inference": "settings",
     "models.interface": "settings evidence models.national",
     "models.birth_groups": "settings models.national",
-    "models.net_migration": "evidence models.interface",
     "models.validation": "settings evidence models.interface",
-    **{f"models.{name}": f"{OF_MODELS} models.birth_groups models.net_migration models.validation" for name in MODELS},
+    **{f"models.{name}": f"{OF_MODELS} models.birth_groups models.validation" for name in MODELS},
     # What is made from a store
     "queries": "sql store models.national",
     "export": "sql store queries download ingest.side_tables models.interface models.national",

@@ -13,10 +13,11 @@ from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.errors import ModelError
+from popstore.evidence.enumerations import Enumeration
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.projection.assumptions import Assumptions, Entry
-from popstore.models.projection.data import counts_by_sex_and_age, on_ages
+from popstore.models.projection.data import Data, on_ages, open_age_of, people_of
 from popstore.models.projection.grid import Grid
 from popstore.models.projection.settings import Settings
 
@@ -35,9 +36,10 @@ class Base:
     population: FloatArray  # [draw, leaf, sex, age]
     year: int
     time: float  # Only a census is not yet at 1 July of the first year.
+    census: Enumeration | None = None
 
 
-def base_of(inputs: Inputs, settings: Settings, assumptions: Assumptions) -> Base:
+def base_of(inputs: Inputs, data: Data, settings: Settings, assumptions: Assumptions) -> Base:
     """From the first of these that the run has: `start_from`, a table of assumptions, a census, national figures."""
     geography = inputs.geography
     if settings.start_from:
@@ -45,7 +47,7 @@ def base_of(inputs: Inputs, settings: Settings, assumptions: Assumptions) -> Bas
     if any(assumptions.of(leaf, ["population"]) for leaf in geography.leaves):
         return _from_table(geography, settings, assumptions)
     if inputs.censuses:
-        return _from_census(inputs, settings)
+        return _from_census(inputs, data.by_age, settings)
     if inputs.national is None or geography.leaves != (geography.country,):
         raise ModelError(
             "The projection has no base population.",
@@ -54,7 +56,7 @@ def base_of(inputs: Inputs, settings: Settings, assumptions: Assumptions) -> Bas
     if settings.start is None:
         raise ModelError("A projection from national figures alone needs a base year.", "Give it as `start`.")
     oldest = inputs.national.open_age(settings.start + 0.5)
-    grid = _grid(geography, settings, settings.start, oldest, _open_age_of(inputs.national, settings.start + 0.5))
+    grid = _grid(geography, settings, settings.start, oldest, _usual_open_age(inputs.national, settings.start + 0.5))
     population = inputs.national.population(settings.start + 0.5, SEXES, grid.ages).mean(axis=0)
     return Base("national", grid, population[None, None], settings.start, settings.start + 0.5)
 
@@ -142,8 +144,8 @@ def _require_sum(entry: Entry, parts: FloatArray, grid: Grid) -> None:
             raise entry.fault(sex, age, problem, "Correct the cell, or leave out the total and it will be their sum.")
 
 
-def _from_census(inputs: Inputs, settings: Settings) -> Base:
-    geography, counts = inputs.geography, counts_by_sex_and_age(inputs)
+def _from_census(inputs: Inputs, counts: Sequence[Enumeration], settings: Settings) -> Base:
+    geography = inputs.geography
     if not counts:
         raise ModelError(
             "No census counts the areas by sex and age from birth, so none can be the base population.",
@@ -156,7 +158,7 @@ def _from_census(inputs: Inputs, settings: Settings) -> Base:
     for leaf in geography.leaves:
         if leaf not in position:
             raise ModelError(
-                f'Source "{chosen.blocks[0].source}", {chosen.year} does not count {geography[leaf].name} on its own '
+                f'Source "{chosen.source}", {chosen.year} does not count {geography[leaf].name} on its own '
                 "by sex and age, so it cannot be the base population.",
                 "Set `level` to one that it counts, set `start` near another census, or use `start_from`.",
             )
@@ -171,12 +173,12 @@ def _from_census(inputs: Inputs, settings: Settings) -> Base:
             f"The census nearest to the base year, {start}, is that of {chosen.year}.",
             f"Choose a `start` within {furthest} years of a census, or use `start_from`.",
         )
-    grid = _grid(geography, settings, start, chosen.open_age, _open_age_of(inputs.national, chosen.time))
-    people = chosen.people(grid.ages, inputs.national)[[position[leaf] for leaf in geography.leaves]]
-    return Base("census", grid, people[None], chosen.year, chosen.time)
+    grid = _grid(geography, settings, start, open_age_of(chosen), _usual_open_age(inputs.national, chosen.time))
+    people = people_of(chosen, grid.ages, inputs.national)[[position[leaf] for leaf in geography.leaves]]
+    return Base("census", grid, people[None], chosen.year, chosen.time, chosen)
 
 
-def _open_age_of(national: National | None, time: float) -> int:
+def _usual_open_age(national: National | None, time: float) -> int:
     if national is None or (oldest := national.open_age(time)) <= _USUAL_OPEN_AGE:
         return _USUAL_OPEN_AGE
     everyone, old = national.population(time, SEXES, [ALL_AGES, AgeGroup(_USUAL_OPEN_AGE, None)]).sum(axis=(0, 1))

@@ -10,12 +10,13 @@ import numpy as np
 from popstore.demography.ages import SEXES, AgeGroup, age_groups
 from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError, format_list
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.net_migration import counted_rates, residual_rates
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
-from popstore.models.net_migration import counted_rates, residual_rates
 from popstore.models.projection.adjustment import Siblings
 from popstore.models.projection.base import Base, run_measure, run_population
-from popstore.models.projection.data import Count, counts_by_sex_and_age, on_ages, totals_in
+from popstore.models.projection.data import Data, on_ages, open_age_of, people_of, variance_per_person
 from popstore.models.projection.settings import Settings
 
 # Over a shorter time than the least, the counts' own errors would outweigh migration.
@@ -39,6 +40,7 @@ class CensusMigration:
     known: BoolArray
     source: str  # Ends the sentence "Internal migration comes from".
     limited: tuple[int, ...] = ()  # The leaves whose rates were cut to the fastest allowed.
+    counted_in: int | None = None  # The year, if the rates are from counts of migrants.
 
     def findings(self, names: Sequence[str], given: BoolArray) -> list[Finding]:
         """`names` and `given`, whether the user's migration replaces this, are by leaf."""
@@ -55,15 +57,18 @@ class CensusMigration:
         return found
 
 
-def census_migration(inputs: Inputs, settings: Settings, base: Base) -> CensusMigration | None:
+def census_migration(inputs: Inputs, data: Data, settings: Settings, base: Base) -> CensusMigration | None:
     wanted = settings.internal_migration
     if len(inputs.geography.leaves) == 1 or wanted == "none":
         return None
-    residual = _between_years if base.origin == "run" else _between_censuses
+
+    def residual() -> CensusMigration | None:
+        return _between_years(inputs, settings, base) if base.origin == "run" else _between_censuses(inputs, data, base)
+
     if wanted == "auto":
-        recent = _counted(inputs, base, base.time - _STALE_AFTER)
-        return recent or residual(inputs, settings, base) or _counted(inputs, base, 0)
-    found = _counted(inputs, base, 0) if wanted == "counts" else residual(inputs, settings, base)
+        recent = _counted(data, base, base.time - _STALE_AFTER)
+        return recent or residual() or _counted(data, base, 0)
+    found = _counted(data, base, 0) if wanted == "counts" else residual()
     if found is None:
         need = {
             "counts": "a census with people by age and with migrants both in and out",
@@ -73,13 +78,15 @@ def census_migration(inputs: Inputs, settings: Settings, base: Base) -> CensusMi
     return found
 
 
-def _counted(inputs: Inputs, base: Base, since: float) -> CensusMigration | None:
-    for year in sorted({year for year in inputs.migrants["year"] if since <= year <= base.time + 1}, reverse=True):
-        rates, known = counted_rates(inputs, year, SEXES, base.grid.ages_in_transit)
+def _counted(data: Data, base: Base, since: float) -> CensusMigration | None:
+    for year in sorted({year for year in data.migrants["year"] if since <= year <= base.time + 1}, reverse=True):
+        rates, known = counted_rates(
+            base.grid.geography, data.in_any_detail, data.migrants, year, SEXES, base.grid.ages_in_transit
+        )
         if known.any():
             if base.population[:, ~known].sum() < _ENOUGH_TO_BALANCE * base.population.sum():
                 known[:] = True
-            return CensusMigration(rates[None], known, f"the migrants counted in {year}")
+            return CensusMigration(rates[None], known, f"the migrants counted in {year}", counted_in=year)
     return None
 
 
@@ -97,29 +104,29 @@ def _between_years(inputs: Inputs, settings: Settings, base: Base) -> CensusMigr
     return CensusMigration(rates, np.ones(rates.shape[1], dtype=bool), source)
 
 
-def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> CensusMigration | None:
+def _between_censuses(inputs: Inputs, data: Data, base: Base) -> CensusMigration | None:
     """From the base population and an earlier census. An area that the census left out has no migration."""
     grid, geography = base.grid, inputs.geography
-    counts = counts_by_sex_and_age(inputs)
+    counts = data.by_age
     earlier = [c for c in counts if len(c.areas) > 1 and base.time - c.time >= _LEAST_GAP]
     if not earlier:
         return None
     chosen = min(earlier, key=lambda count: (abs(base.year - count.year - _BEST_GAP), -len(count.areas)))
-    oldest, gap = min(80, grid.open_age, chosen.open_age), base.time - chosen.time
+    oldest, gap = min(80, grid.open_age, open_age_of(chosen)), base.time - chosen.time
     if gap > oldest - 15:
         return None
     fives = age_groups(0, oldest // 5 * 5, open_ended=True)
     counted = {leaf for area in chosen.areas for leaf in geography.leaves_of(area)}
     known = np.array([leaf in counted for leaf in geography.leaves])
     after = on_ages(base.population[:, known], grid.ages, fives, inputs.national, base.time)
-    before = _by_leaf(inputs, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
+    before = _by_leaf(inputs, data, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
     rates = np.zeros_like(base.population)
     rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, grid.ages_in_transit)
 
     overall = np.average(rates[0], axis=(1, 2), weights=base.population[0] + 1e-9)
     allowed = np.clip(overall, -_FASTEST, _FASTEST)
     # The change in a small or thinly sampled cell is mostly chance, so it is drawn towards that of the whole area.
-    sampling = chosen.variance_per_person + next((c.variance_per_person for c in counts if c.year == base.year), 0)
+    sampling = variance_per_person(chosen) + (variance_per_person(base.census) if base.census else 0)
     noise = (1 + sampling) / (base.population * 5 / grid.step + 1)
     rates = allowed[:, None, None] + (rates - overall[:, None, None]) / (1 + noise / _SD_BETWEEN_AGES**2)
     source = (
@@ -135,7 +142,7 @@ def _between_censuses(inputs: Inputs, _: Settings, base: Base) -> CensusMigratio
 
 
 def _by_leaf(
-    inputs: Inputs, earlier: Count, leaves: Sequence[str], after: FloatArray, ages: Sequence[AgeGroup]
+    inputs: Inputs, data: Data, earlier: Enumeration, leaves: Sequence[str], after: FloatArray, ages: Sequence[AgeGroup]
 ) -> FloatArray:
     """The earlier census, with each area that holds several leaves shared out by their later people and their growth.
 
@@ -145,7 +152,7 @@ def _by_leaf(
     geography = inputs.geography
     around = {leaf: i for i, area in enumerate(earlier.areas) for leaf in geography.leaves_of(area)}
     siblings = Siblings(np.array([around[leaf] for leaf in leaves]))
-    before, starts = earlier.people(ages, inputs.national)[None], np.array([age.start for age in ages])
+    before, starts = people_of(earlier, ages, inputs.national)[None], np.array([age.start for age in ages])
 
     def total(people: FloatArray, from_age: int = 0) -> FloatArray:
         return people[..., starts >= from_age].sum(axis=(2, 3)) + 1
@@ -157,7 +164,7 @@ def _by_leaf(
     if _AREAS_FOR_A_SLOPE <= len(earlier.areas) < len(leaves) and starts[-1] >= 50:
         joint = siblings.total(after)
         slope = _median_slope(oldness(joint)[0], np.log(total(joint) / total(before))[0])
-    totals = totals_in(inputs, earlier.year)
+    totals = data.totals_in(earlier.year)
     given = np.array([[totals.get(leaf, np.nan) for leaf in leaves]])
     all_given = np.isfinite(siblings.total(given))[:, siblings.parent]
     shrinkage = np.where(all_given, given / total(after), np.exp(-slope * oldness(after)))

@@ -1,77 +1,81 @@
-"""The censuses that a projection can use, on its own ages."""
+"""The censuses and counts of migrants that a projection can use, on its own ages."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from popstore.demography.ages import SEXES, AgeGroup, age_groups
 from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census
 from popstore.demography.graduation import graduate, shares, single_ages
+from popstore.evidence.choice import best_first
+from popstore.evidence.completion import completed
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.migrants import screen_migrants
+from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 
 
 @dataclass(frozen=True)
-class Count:
-    """The blocks of one source and year that count each sex by age, from birth to an open group."""
+class Data:
+    """A run's evidence, and what was decided about it."""
 
-    blocks: Sequence[Census]
+    by_age: Sequence[Enumeration]  # Of the areas, by sex and age from birth to an open group. The best come first.
+    in_any_detail: Sequence[Enumeration]
+    migrants: pl.DataFrame
+    on_censuses: Sequence[Finding]
+    on_migrants: Sequence[Finding]
 
-    @property
-    def year(self) -> int:
-        return self.blocks[0].year
+    @classmethod
+    def of(cls, inputs: Inputs) -> Data:
+        """A base population needs a figure for every area, so one that a census missed is imputed."""
+        geography = inputs.geography
 
-    @property
-    def time(self) -> float:
-        return max(self.blocks, key=lambda block: block.population.sum()).time
+        def is_usable(block: Census) -> bool:
+            is_of_the_nation = len(geography.leaves) > 1 and block.areas == (geography.country,)
+            is_by_age = len(block.ages) > 2 and set(block.sexes) == set(SEXES) and _has_all_ages(block)
+            return is_by_age and not is_of_the_nation
 
-    @property
-    def areas(self) -> list[str]:
-        return [area for block in self.blocks for area in block.areas]
+        (usable, on_censuses), (every, _) = inputs.enumerations(is_usable), inputs.enumerations()
+        migrants, on_migrants = screen_migrants(geography, inputs.migrants)
+        by_age = best_first(completed(census, every) for census in usable)
+        return cls(by_age, every, migrants, on_censuses, on_migrants)
 
-    @property
-    def open_age(self) -> int:
-        return min(block.ages[-1].start for block in self.blocks)
-
-    @property
-    def variance_per_person(self) -> float:
-        """From sampling, so 0 for a full count."""
-        variance = sum(block.variance.sum() for block in self.blocks if block.variance is not None)
-        return float(variance / sum(block.population.sum() for block in self.blocks))
-
-    def people(self, ages: Sequence[AgeGroup], national: National | None) -> FloatArray:
-        """[area, sex, age], by way of five-year groups, in which heaping on single ages is lost."""
-        fives, parts = age_groups(0, -(-ages[-1].start // 5) * 5, open_ended=True), []
-        for block in map(Census.prorated, self.blocks):
-            census = block.regrouped(fives) if block.has_ages(fives) else block
-            counts = census.population[:, [census.sexes.index(sex) for sex in SEXES]]
-            parts.append(on_ages(counts, census.ages, ages, national, census.time))
-        return np.concatenate(parts)
+    def totals_in(self, year: int) -> dict[str, float]:
+        """The whole population of each area that some source counts in that year."""
+        return {
+            area: float(people)
+            for census in reversed(best_first(self.in_any_detail))
+            for block in census.blocks
+            if block.year == year and _has_all_ages(block) and set(block.sexes) in ({"both"}, set(SEXES))
+            for area, people in zip(block.areas, block.prorated().population.sum(axis=(1, 2)), strict=True)
+        }
 
 
-def counts_by_sex_and_age(inputs: Inputs) -> list[Count]:
-    """Full counts before samples. A count of the nation alone is left out if the nation has areas."""
-    geography, blocks = inputs.geography, defaultdict(list)
-    for census in sorted(inputs.censuses, key=lambda census: census.variance is not None):
-        of_the_nation = len(geography.leaves) > 1 and census.areas == (geography.country,)
-        if len(census.ages) > 2 and set(census.sexes) == set(SEXES) and _has_all_ages(census) and not of_the_nation:
-            blocks[census.source, census.year].append(census)
-    return [Count(listed) for listed in blocks.values()]
+def open_age_of(census: Enumeration) -> int:
+    return min(block.ages[-1].start for block in census.blocks)
 
 
-def totals_in(inputs: Inputs, year: int) -> dict[str, float]:
-    """The whole population of each area that some source counts in that year."""
-    return {
-        area: float(people)
-        for census in inputs.censuses
-        if census.year == year and _has_all_ages(census) and set(census.sexes) in ({"both"}, set(SEXES))
-        for area, people in zip(census.areas, census.prorated().population.sum(axis=(1, 2)), strict=True)
-    }
+def variance_per_person(census: Enumeration) -> float:
+    """From sampling, so 0 for a full count."""
+    blocks = census.without(census.imputed_areas).blocks
+    variance = sum(block.variance.sum() for block in blocks if block.variance is not None)
+    return float(variance / max(sum(block.population.sum() for block in blocks), 1))
+
+
+def people_of(census: Enumeration, ages: Sequence[AgeGroup], national: National | None) -> FloatArray:
+    """[area, sex, age], by way of five-year groups, in which heaping on single ages is lost."""
+    fives, parts = age_groups(0, -(-ages[-1].start // 5) * 5, open_ended=True), []
+    for block in map(Census.prorated, census.blocks):
+        grouped = block.regrouped(fives) if block.has_ages(fives) else block
+        counts = grouped.population[:, [grouped.sexes.index(sex) for sex in SEXES]]
+        parts.append(on_ages(counts, grouped.ages, ages, national, grouped.time))
+    return np.concatenate(parts)
 
 
 def on_ages(

@@ -11,12 +11,12 @@ from popstore.demography.measures import Fit
 from popstore.errors import ModelError
 from popstore.findings import Finding, Severity
 from popstore.models.interface import Inputs
-from popstore.models.projection import notes
+from popstore.models.projection import checks
 from popstore.models.projection.adjustment import quotient
 from popstore.models.projection.assumptions import Assumptions
 from popstore.models.projection.base import Base, base_of, national_table
 from popstore.models.projection.census_migration import census_migration
-from popstore.models.projection.checks import adjustment_findings
+from popstore.models.projection.data import Data
 from popstore.models.projection.grid import stages_of
 from popstore.models.projection.migration import MigrationAssumptions, require_projected
 from popstore.models.projection.outputs import measures_of
@@ -34,12 +34,13 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Project every area so that births, deaths, migrants and people add to the nation's."""
     geography = inputs.geography
     assumptions = Assumptions(inputs.series, settings.assumptions, geography)
-    base = base_of(inputs, settings, assumptions)
+    data = Data.of(inputs)
+    base = base_of(inputs, data, settings, assumptions)
     grid, stages = base.grid, stages_of(geography, settings.stages)
     _require_size_within_limit(base)
     require_projected(assumptions, grid, stages)
 
-    from_censuses = census_migration(inputs, settings, base)
+    from_censuses = census_migration(inputs, data, settings, base)
     migrations = MigrationAssumptions(base, assumptions, inputs.national, from_censuses, settings.migration_half_life)
     vital = VitalRates(grid, assumptions, inputs.national)
     projector = Projector(grid, stages, vital, migrations, bottom_up=settings.direction == "bottom_up")
@@ -54,11 +55,13 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
         findings.append(note)
     measures = measures_of(grid, stages, moved.population, projector.cycles(moved.population))
     findings += [
-        *notes.on_unused(inputs, settings, assumptions, base),
-        *notes.on_migration(settings, migrations),
-        *(notes.on_the_nation(inputs.national, measures["population"]) if inputs.national else ()),
-        notes.on_uncertainty(settings, base),
-        *adjustment_findings(measures, geography),
+        *checks.on_assumptions(inputs, settings, assumptions, base),
+        *checks.on_censuses(data, base),
+        *checks.on_migrants(data, settings, from_censuses),
+        *checks.on_migration(settings, migrations),
+        *(checks.on_the_nation(inputs.national, measures["population"]) if inputs.national else ()),
+        checks.on_uncertainty(settings, base),
+        *checks.on_adjustments(measures, geography),
     ]
     method = "deterministic" if len(base.population) == 1 else "simulation"
     return Fit(tuple(measures.values()), method, findings=tuple(findings))

@@ -13,7 +13,7 @@ from popstore.demography.census import Census
 from popstore.demography.measures import Fit
 from popstore.errors import ModelError
 from popstore.models.interface import Inputs
-from popstore.models.projection.data import counts_by_sex_and_age
+from popstore.models.projection.data import Data
 from popstore.models.projection.fitting import fit
 from popstore.models.projection.settings import Settings
 
@@ -25,10 +25,12 @@ def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> F
             "A projection with `start_from` or `assumptions` cannot be validated: they may use the census left out.",
             "Validate the run that it starts from, or a projection from censuses alone.",
         )
-    counts = counts_by_sex_and_age(inputs)
+    counts = Data.of(inputs).by_age
     start = max((count.year for count in counts), default=inputs.censuses[-1].year)
     until = start + settings.step * ((date.year - start) // settings.step + 1)
-    latest = [block for count in counts if count.year == start for block in count.blocks]
+    finest = sorted((count for count in counts if count.year == start), key=lambda count: -len(count.areas))[:1]
+    sources = {block.source for count in finest for block in count.blocks}
+    latest = [block for block in inputs.censuses if block.year == start and block.source in sources]
     censuses = (*(c for c in inputs.censuses if c.year < start), *(_by_leaf(c, inputs.geography) for c in latest))
     return fit(replace(inputs, censuses=censuses), settings.model_copy(update={"start": start, "until": until}))
 

@@ -44,13 +44,13 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     country, national = inputs.geography.country, inputs.national
     tables = tables_from(inputs.series, settings.initial_estimates, country)
     step, open_age = _step_and_open_age(tables, settings)
-    censuses, findings = one_census_a_year(inputs.censuses, country)
+    censuses, findings = one_census_a_year(inputs)
     if not censuses:
         censuses = _in_place_of_censuses(national, settings, country, step, open_age, findings)
     grid = _grid(censuses, tables, settings, step, open_age)
 
     if early := [str(year) for year in censuses if year < grid.start]:
-        findings.append(Finding("census_unused", "note", f"Censuses before `start` are left out: {', '.join(early)}."))
+        findings.append(Finding("unused_counts", "note", f"Censuses before `start` are left out: {', '.join(early)}."))
     counted = [cells_of(blocks, grid) for year, blocks in censuses.items() if year >= grid.start]
     informed_steps = math.ceil((max(censuses) - grid.start) / step)
     rates, notes = initial_rates(tables, national, grid, informed_steps)

@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,11 @@ from popstore.demography.ages import AgeGroup, Sex
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.demography.census import Census
 from popstore.errors import ModelError
+from popstore.evidence.choice import best_first, set_aside
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.tabulations import common_ages
 from popstore.findings import Finding
+from popstore.models.interface import Inputs
 from popstore.models.reconstruction.cohorts import Grid
 
 
@@ -82,43 +85,40 @@ class Counts:
         return np.add.reduceat(terms, np.searchsorted(self.row, np.arange(len(self))), axis=-1)
 
 
-def one_census_a_year(censuses: Sequence[Census], country: str) -> tuple[dict[int, list[Census]], list[Finding]]:
-    """The blocks of each year's census, in order. Counts by age come first, and full counts before samples."""
-    by_year: dict[int, dict[str, list[Census]]] = defaultdict(lambda: defaultdict(list))
-    for census in censuses:
-        if census.areas != (country,):
+def one_census_a_year(inputs: Inputs) -> tuple[dict[int, list[Census]], list[Finding]]:
+    """The blocks of each year's census, in order, and what was decided about the sources.
+
+    Every count has an independent error here, so nobody may be counted twice, even in other detail. The model learns
+    from ages, so a sample by age comes before a full count without them. Otherwise the choice is the usual one.
+    """
+    country = inputs.geography.country
+    for block in inputs.censuses:
+        if block.areas != (country,):
             raise ModelError(
-                f'Source "{census.source}", {census.year}: the counts do not add up to the whole of {country}.',
+                f'Source "{block.source}", {block.year}: the counts do not add up to the whole of {country}.',
                 "A reconstruction needs every area, with the same age groups. Leave this source out of the run.",
             )
-        by_year[census.year][census.source].append(census)
-    chosen, findings = {}, []
-    for year, sources in sorted(by_year.items()):
-        merit = {
-            name: (any(len(block.ages) > 1 for block in blocks), blocks[0].variance is None)
-            for name, blocks in sources.items()
-        }
-        best = [name for name in sources if merit[name] == max(merit.values())]
-        if len(best) > 1:
-            raise ModelError(
-                f'Sources "{best[0]}" and "{best[1]}" both count {year}, and one census may be used only once.',
-                "Leave one of them out of `censuses`.",
-            )
-        chosen[year] = sources[best[0]]
-        if len(sources) > 1:
-            message = f'For {year} only "{best[0]}" is used: counts by age come first, and full counts before samples.'
-            findings.append(Finding("census_used_once", "note", message, year=year))
-    return chosen, findings
+    censuses, findings = inputs.enumerations()
+    by_year: dict[int, list[Enumeration]] = defaultdict(list)
+    for census in sorted(best_first(censuses), key=lambda census: len(census.blocks[0].ages) == 1):
+        used = by_year[census.year]
+        if any(other.source != census.source and _share_a_sex(census, other) for other in used):
+            findings.append(set_aside(census, used))
+        else:
+            used.append(census)
+    blocks = {year: [census.blocks[0] for census in by_year[year]] for year in sorted(by_year)}
+    return {year: sorted(own, key=lambda block: block.sexes) for year, own in blocks.items()}, findings
+
+
+def _share_a_sex(one: Enumeration, other: Enumeration) -> bool:
+    return {one.blocks[0].sexes, other.blocks[0].sexes} != {("female",), ("male",)}
 
 
 def cells_of(blocks: Sequence[Census], grid: Grid) -> list[Cell]:
     """One census in the finest age groups that both it and the grid can make."""
     cells = []
     for block in blocks:
-        bounds = {age.start for age in block.ages} | {age.stop for age in block.ages}
-        shared = sorted(bounds & {math.inf, *(age.start for age in grid.ages)})
-        groups = [AgeGroup(int(low), None if high == math.inf else int(high)) for low, high in pairwise(shared)]
-        census = block.prorated().regrouped([group for group in groups if _covers(block.ages, group)])
+        census = block.prorated().regrouped(common_ages(block.ages, grid.ages))
         for s, sex in enumerate(census.sexes):
             if sex != "female" and len(grid.sexes) == 1:
                 continue
@@ -139,12 +139,3 @@ def cells_of(blocks: Sequence[Census], grid: Grid) -> list[Cell]:
             "Give counts by sex and age, or leave this census out of the run.",
         )
     return cells
-
-
-def _covers(ages: Sequence[AgeGroup], group: AgeGroup) -> bool:
-    inside = [age for age in ages if group.contains(age)]
-    return (
-        bool(inside)
-        and (inside[0].start, inside[-1].stop) == (group.start, group.stop)
-        and all(younger.end == older.start for younger, older in pairwise(inside))
-    )

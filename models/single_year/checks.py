@@ -55,10 +55,10 @@ def _on_the_level(problem: Problem, population: Measure) -> Iterator[Finding]:
         message = f"In {count.year} the census is {beside(gap)}."
         if abs(gap) > _FAR_FROM_NATIONAL:
             message += " Check that it counts persons, covers the whole country, and is of the same country."
-            yield Finding("national_bounds", "warning", message, year=count.year, value=gap)
+            yield Finding("census_gap", "warning", message, year=count.year, value=gap)
         elif count is counts[-1]:
             message += " Estimates stay near the censuses' level; raise `national_error` to loosen that."
-            yield Finding("national_level", "note", message, year=count.year, value=gap)
+            yield Finding("census_gap", "note", message, year=count.year, value=gap)
     if abs(projected - gaps[-1]) > _FAR_DRIFT and abs(projected) > _BOUNDS:
         message = (
             f"By {until} the areas add up to {beside(projected)}, though the last census is {beside(gaps[-1])}. "
@@ -77,7 +77,7 @@ def _on_the_areas(problem: Problem, population: Measure) -> Iterator[Finding]:
                 f"The estimates are more than {_FAR_FROM_COUNT:.0%} from the {count.year} count of "
                 f"{format_list(names)}. That census disagrees with the others: check its coverage and boundaries."
             )
-            yield Finding("census_misfit", "warning", message, year=count.year)
+            yield Finding("census_coverage", "warning", message, year=count.year)
 
 
 def _on_migration(problem: Problem) -> Iterator[Finding]:
@@ -88,7 +88,7 @@ def _on_migration(problem: Problem) -> Iterator[Finding]:
     uncounted = int((~migration.known.any(axis=1)).sum())
     if len(problem.counts) == 1:
         message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
-        yield Finding("single_census", "note", message)
+        yield Finding("one_census", "note", message)
         if uncounted and areas > 1 and len(problem.years) > 1:
             message = (
                 f"With one census and no counts of migrants, {uncounted} of the {areas} areas are projected as if "

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -15,6 +14,10 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census
 from popstore.demography.graduation import graduate, shares, single_ages
 from popstore.errors import ModelError
+from popstore.evidence.choice import best_first, set_aside
+from popstore.evidence.completion import completed
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.zeros import refuse_vacated_areas
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
@@ -39,51 +42,66 @@ class Count:
 
 
 def counts_of(inputs: Inputs, national: National, settings: Settings) -> tuple[list[Count], list[Finding]]:
-    """The censuses that count every leaf on its own, in order, and a warning for each of the others."""
+    """The censuses that count every leaf on its own, in order, and what was decided about them all.
+
+    The data are cohorts' changes from one census to the next, so each leaf needs exactly one count in each. An area
+    that a census missed is therefore imputed, and a census of coarser areas is left out.
+    """
     geography, needed = inputs.geography, age_groups(settings.ages.start, int(settings.ages.stop))
+
+    def is_usable(block: Census) -> bool:
+        has_ages = block.has_ages(needed) and _span(block, settings).contains(settings.ages)
+        return settings.sex in block.sexes and has_ages and not set(block.areas).isdisjoint(geography.leaves)
+
+    censuses, findings = inputs.enumerations(is_usable)
+    refuse_vacated_areas(censuses, settings.model)
     counts, faults = [], {}
-    for year in sorted({census.year for census in inputs.censuses}):
-        blocks = [census for census in inputs.censuses if census.year == year]
-        usable = [
-            block
-            for block in blocks
-            if settings.sex in block.sexes
-            and block.has_ages(needed)
-            and _span(block, settings).contains(settings.ages)
-            and not set(block.areas).isdisjoint(geography.leaves)
-        ]
-        times_counted = Counter(area for block in usable for area in block.areas)
-        if missing := [leaf for leaf in geography.leaves if not times_counted[leaf]]:
+    for year in sorted({block.year for block in inputs.censuses}):
+        used, on_repeats = _each_leaf_once([completed(one, censuses) for one in censuses if one.year == year])
+        counted = {area for census in used for area in census.areas}
+        if missing := [leaf for leaf in geography.leaves if leaf not in counted]:
             faults[year] = (
                 f"The census of {year} does not count {geography[missing[0]].name} on its own, "
                 f"{settings.sex}, in five-year or single ages {settings.ages.label}"
             )
-        elif twice := [leaf for leaf in geography.leaves if times_counted[leaf] > 1]:
-            sources = " and ".join(sorted({block.source for block in usable if twice[0] in block.areas}))
-            raise ModelError(
-                f"Sources {sources} count the same people in {year}.",
-                "This model takes one count of each area in a year: keep one of them.",
-            )
         else:
-            counts.append(_count(usable, geography.leaves, national, settings))
+            counts.append(_count(used, geography.leaves, national, settings))
+            findings += on_repeats
     fix = "Set `level` to one that every census counts, or use the `subnational` model, which takes sums of areas."
     if not counts:
         if faults:
             raise ModelError(f"{faults[max(faults)]}.", fix)
         raise ModelError("The `single_year` model needs a census.", "Name one under `censuses`.")
-    return _with_own_growth(counts), [
-        Finding("counts_left_out", "warning", f"{why}, so it is left out. {fix}", year=y) for y, why in faults.items()
+    findings += [
+        Finding("unused_counts", "warning", f"{why}, so it is left out. {fix}", year=y) for y, why in faults.items()
     ]
+    return _with_own_growth(counts), findings
 
 
-def _count(blocks: Sequence[Census], leaves: Sequence[str], national: National, settings: Settings) -> Count:
-    ages, year = single_ages([settings.ages]), blocks[0].year
-    blocks = [block.prorated() for block in blocks]
+def _each_leaf_once(censuses: Sequence[Enumeration]) -> tuple[list[Enumeration], list[Finding]]:
+    """Of one year's sources, each with only the leaves that no better one counts."""
+    used: list[Enumeration] = []
+    findings = []
+    for census in best_first(censuses):
+        wanted = set(census.geography.leaves).difference(*(better.areas for better in used))
+        if wanted.isdisjoint(census.areas):
+            findings.append(set_aside(census, used))
+        else:
+            used.append(census.without(set(census.areas) - wanted))
+    return used, findings
+
+
+def _count(censuses: Sequence[Enumeration], leaves: Sequence[str], national: National, settings: Settings) -> Count:
+    ages, year = single_ages([settings.ages]), censuses[0].year
+    blocks = [block.prorated() for census in censuses for block in census.blocks]
     rows = {area: row for row, area in enumerate(area for block in blocks for area in block.areas)}
     order = [rows[leaf] for leaf in leaves]
-    smoothed, sampling = (
-        np.concatenate(parts)[order] for parts in zip(*(_smoothed(b, national, settings) for b in blocks), strict=True)
-    )
+    by_block = [
+        _smoothed(block.prorated(), census.imputed_areas, national, settings)
+        for census in censuses
+        for block in census.blocks
+    ]
+    smoothed, sampling = (np.concatenate(parts)[order] for parts in zip(*by_block, strict=True))
     raw = None
     if all(block.has_ages(ages) for block in blocks):
         raw = np.concatenate([b.regrouped(ages).population[:, b.sexes.index(settings.sex)] for b in blocks])[order]
@@ -116,7 +134,9 @@ def _span(census: Census, settings: Settings) -> AgeGroup:
     return AgeGroup(start, None if np.isinf(stop) else int(stop))
 
 
-def _smoothed(census: Census, national: National, settings: Settings) -> tuple[FloatArray, FloatArray]:
+def _smoothed(
+    census: Census, imputed: Collection[str], national: National, settings: Settings
+) -> tuple[FloatArray, FloatArray]:
     """[area, age], and the sampling covariance of its log. What is made smooth is the ratio to the nation's ages."""
     first, stop = settings.ages.start, int(settings.ages.stop)
     near = AgeGroup(max(first - _MARGIN, 5), min(stop + _MARGIN, max(national.open_age(census.time), stop)))
@@ -135,7 +155,9 @@ def _smoothed(census: Census, national: National, settings: Settings) -> tuple[F
     smoothed, linear = smoothed[:, kept], linear[:, kept]
 
     variance = np.zeros_like(counts) if census.variance is None else census.variance[:, sex]
-    weight = 1 + variance.sum() / max(counts.sum(), 1)
+    # The people that one record stands for. The variance of an imputed count says nothing of that.
+    is_counted = [area not in imputed for area in census.areas]
+    weight = 1 + variance[is_counted].sum() / max(counts[is_counted].sum(), 1)
     fewest = _FEWEST * max(weight / 5, 1)
     empty, smoothed = smoothed < fewest, np.maximum(smoothed, fewest)
     covariance = np.einsum("ra,ai,aj->rij", variance, linear, linear, optimize=True)

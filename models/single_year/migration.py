@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import polars as pl
 
-from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray, interpolation_weights
 from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import InputError, ModelError
+from popstore.evidence.migrants import screen_migrants, unused_years
+from popstore.evidence.net_migration import counted_rates, residual_rates
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
-from popstore.models.net_migration import counted_rates, interpolation, residual_rates
 from popstore.models.single_year.data import Count
 from popstore.models.single_year.settings import Settings
 
@@ -30,6 +30,7 @@ class MigrationPrior:
     known: BoolArray  # [leaf, census]: whether its migrants were counted
     loading: FloatArray  # [leaf, step, age]: a cohort's log growth for a level of 1; zero where there is no migration
     levels: FloatArray  # [leaf, census]: the observed level (eq. 14), or NaN
+    findings: Sequence[Finding]  # on the migrants that could not be used
 
     @property
     def modelled(self) -> BoolArray:
@@ -39,14 +40,18 @@ class MigrationPrior:
 def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], steps: range) -> MigrationPrior:
     """An area's age pattern comes from its counts of migrants, or else is the standard schedule."""
     at = np.arange(settings.ages.start + 1.0, settings.ages.stop)
-    asked = [counted_rates(inputs, count.year, [settings.sex], at) for count in counts]
+    geography, censuses = inputs.geography, inputs.enumerations()[0]
+    migrants, findings = screen_migrants(geography, inputs.migrants, [settings.sex], settings.ages)
+    asked = [counted_rates(geography, censuses, migrants, count.year, [settings.sex], at) for count in counts]
+    used = [count.year for count, (_, known) in zip(counts, asked, strict=True) if known.any()]
+    findings += unused_years(migrants, used, "this model needs a census that it uses, of the same year and areas")
     by_census, known = np.stack([rates[:, 0] for rates, _ in asked], axis=1), np.stack([k for _, k in asked], axis=1)
     times = known.sum(axis=1)
     counted, has_counts = by_census.sum(axis=1) / np.maximum(times, 1)[:, None], times > 0
     standard = standard_migration_rate(at) / standard_migration_rate(at).mean()
     if settings.variant == "abstract":
         loading = np.broadcast_to(standard, (len(counted), len(steps), len(at)))
-        return MigrationPrior(counted, known, loading, np.full(known.shape, np.nan))
+        return MigrationPrior(counted, known, loading, np.full(known.shape, np.nan), findings)
 
     composition = np.stack([c.people[:, :-1] / c.people.sum(axis=1, keepdims=True) for c in counts], axis=1)
     usual = composition.mean(axis=1)
@@ -58,14 +63,16 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     else:
         modelled = _named(inputs, settings.migration_areas)
 
-    migrants = np.where(counted.any(axis=1, keepdims=True), counted, standard) * usual
+    movers = np.where(counted.any(axis=1, keepdims=True), counted, standard) * usual
     # Shares of the sum without signs stay finite where the young arrive as the old leave.
-    size = np.abs(migrants).sum(axis=1, keepdims=True)
-    pattern = migrants / np.where(migrants.sum(axis=1, keepdims=True) < 0, -size, size)
-    between = interpolation(np.array([count.year for count in counts], dtype=float), np.array(steps, dtype=float))
+    size = np.abs(movers).sum(axis=1, keepdims=True)
+    pattern = movers / np.where(movers.sum(axis=1, keepdims=True) < 0, -size, size)
+    between = interpolation_weights(
+        np.array([count.year for count in counts], dtype=float), np.array(steps, dtype=float)
+    )
     loading = (pattern * modelled[:, None])[:, None] / (between.T @ composition)
     levels = (by_census * composition * np.sign(pattern)[:, None]).sum(axis=-1)
-    return MigrationPrior(counted, known, loading, np.where(known & modelled[:, None], levels, np.nan))
+    return MigrationPrior(counted, known, loading, np.where(known & modelled[:, None], levels, np.nan), findings)
 
 
 def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -> FloatArray:
@@ -80,16 +87,6 @@ def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -
     design, variance = spans @ by_age, changes.var(axis=0).mean() / len(changes) + 1e-5
     precision = design.T @ design + variance * np.eye(design.shape[1])
     return by_age @ np.linalg.solve(precision, design.T @ np.median(changes, axis=0))
-
-
-def unused_migrants(inputs: Inputs, counts: Sequence[Count], migration: MigrationPrior) -> Iterator[Finding]:
-    used = {count.year for count, known in zip(counts, migration.known.T, strict=True) if known.any()}
-    for year in sorted(set(inputs.migrants.filter(pl.col("direction") != "from_abroad")["year"]) - used):
-        message = (
-            f"The migrants of {year} are not used. This model needs both arrivals and departures within the country, "
-            "and a census of the same year that it uses."
-        )
-        yield Finding("unused_counts", "warning", message, year=year)
 
 
 def _residual(counts: Sequence[Count], at: FloatArray, first_age: int) -> FloatArray:

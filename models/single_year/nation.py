@@ -9,11 +9,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from popstore.demography.ages import age_groups
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import FloatArray, interpolation_weights
 from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.demography.graduation import single_ages
 from popstore.models.national import National
-from popstore.models.net_migration import interpolation
 from popstore.models.single_year.correlation import low_rank_factor, squared_exponential
 from popstore.models.single_year.data import Count
 from popstore.models.single_year.settings import Settings
@@ -70,7 +69,7 @@ def nation_of(
     errors = (errors @ rotation).reshape(len(counts), len(ages), -1)
 
     bound = np.array(bound_years(range(years[0], years[-1] + 1)), dtype=float)
-    weights = interpolation(np.array(years, dtype=float), bound).T
+    weights = interpolation_weights(np.array(years, dtype=float), bound).T
     in_groups = errors.reshape(len(counts), -1, 5, len(rotation)).mean(axis=2)
     in_bounds = np.tensordot(weights, in_groups, 1).reshape(-1, len(rotation))
     return NationalErrors(errors, design @ rotation, (weights @ log_ratios).ravel(), in_bounds)

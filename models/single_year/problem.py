@@ -21,7 +21,7 @@ from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.single_year.data import Count, counts_of
-from popstore.models.single_year.migration import MigrationPrior, migration_of, typical_effect, unused_migrants
+from popstore.models.single_year.migration import MigrationPrior, migration_of, typical_effect
 from popstore.models.single_year.mortality import Mortality, mortality_of
 from popstore.models.single_year.nation import NationalErrors, nation_of, national_growth
 from popstore.models.single_year.settings import Settings
@@ -115,7 +115,7 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
         nation_of(national, settings, counts, contrasts.differences),
         terms,
         {name: medians[name] for name in names},
-        [*findings, *unused_migrants(inputs, counts, migration)],
+        [*findings, *migration.findings],
     )
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from popstore.demography.measures import Measure
+from popstore.evidence.migrants import DIRECTIONS
 from popstore.findings import Finding
-from popstore.models.subnational.migrants import DIRECTIONS
 from popstore.models.subnational.problem import Problem
 
 # A census this far from the national figure is outside the model's own bounds on their ratio.
@@ -36,7 +36,7 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
             "narrow that gap only slowly. An undercount common to the whole country is neither corrected nor in the "
             "intervals."
         )
-    yield Finding("national_level", "note", level, year=last, value=float(gaps[-1]))
+    yield Finding("census_gap", "note", level, year=last, value=float(gaps[-1]))
 
     worst = int(np.abs(gaps).argmax())
     if abs(gaps[worst]) > _FAR_FROM_NATIONAL:
@@ -44,7 +44,7 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
             f'In {grid.years[worst]} the areas add up to {1 + gaps[worst]:.0%} of "{grid.national.name}". Check that '
             "the censuses count persons, cover the whole country, and are of the same country."
         )
-        yield Finding("national_bounds", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
+        yield Finding("census_gap", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
     yield from _misfits(problem, population)
     if problem.migrants and grid.fitted > 1:
         yield from _contrary_migrants(problem)
@@ -63,7 +63,7 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
         yield Finding("migration_uncounted", "note", message)
     if grid.fitted == 1:
         message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
-        yield Finding("single_census", "note", message)
+        yield Finding("one_census", "note", message)
     message = "No deaths are observed by area: areas' mortality is the nation's, with a spread that is mostly prior."
     yield Finding("mortality_unobserved", "note", message)
 
@@ -88,7 +88,7 @@ def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
                 f"{area.name}{others}. That census disagrees with the others"
                 f"{' or with the counts of migrants' if problem.migrants else ''}: check coverage and boundaries."
             )
-            yield Finding("census_misfit", "warning", message, area.id, counts.year, gap)
+            yield Finding("census_coverage", "warning", message, area.id, counts.year, gap)
 
 
 def _contrary_migrants(problem: Problem) -> Iterator[Finding]:

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 
 from popstore.demography.arrays import FloatArray
+from popstore.evidence.migrants import DIRECTIONS
 from popstore.models.national.bounds import log_within_bounds
 from popstore.models.subnational import priors
-from popstore.models.subnational.migrants import DIRECTIONS
 from popstore.models.subnational.problem import Problem
 
 Arrays = dict[str, FloatArray]

@@ -5,23 +5,23 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
-from popstore.demography.ages import AgeGroup
-from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census
 from popstore.demography.graduation import shares
 from popstore.errors import ModelError, format_list
+from popstore.evidence.choice import choose_sources
+from popstore.evidence.tabulations import common_ages
+from popstore.evidence.zeros import refuse_vacated_areas
 from popstore.findings import Finding
+from popstore.models.interface import Inputs
 from popstore.models.subnational.grid import Grid
 from popstore.models.subnational.settings import Settings
 
 # Relative error of a straight line between grid years, half way along it.
 _INTERPOLATION_ERROR = 0.015
-# An area that one census finds empty was missed, if another finds this many people of the run's sex and ages in it.
-_MANY_PEOPLE = 200
 
 
 @dataclass(frozen=True)
@@ -45,29 +45,22 @@ class Observed:
         return self.variance[:, :, None] * np.eye(len(self.groups)) + self.shared_variance[:, None, None]
 
 
-def observe_people(
-    censuses: Sequence[Census], grid: Grid, settings: Settings
-) -> tuple[tuple[Observed, ...], list[Finding]]:
-    """The counts of the run's sex and ages, and warnings of those that are left out or repeat each other."""
-    usable = [_in_common_ages(c, grid) for c in censuses if grid.sex in c.sexes and c.has_ages([settings.ages])]
-    findings = list(_too_coarse(censuses, usable, grid, settings))
+def observe_people(inputs: Inputs, grid: Grid, settings: Settings) -> tuple[tuple[Observed, ...], list[Finding]]:
+    """The counts of the run's sex and ages, and what was decided about the censuses."""
 
-    counted = []
-    for census in usable:
-        missed = _missed(census, usable, grid)
-        if missed.any():
-            names = format_list([grid.geography[area].name for area in np.array(census.areas)[missed]])
-            message = f'"{census.source}" has nobody in {names} in {census.year}, which is taken to mean not counted.'
-            findings.append(Finding("counts_left_out", "warning", message, year=census.year))
-        if not missed.all():
-            counted.append(_of_areas(census, ~missed))
+    def is_usable(block: Census) -> bool:
+        return grid.sex in block.sexes and block.has_ages([settings.ages]) and bool(common_ages(block.ages, grid.ages))
 
-    times = Counter((c.year, leaf) for c in counted for area in c.areas for leaf in grid.geography.leaves_of(area))
-    for year in sorted({year for (year, _), sources in times.items() if sources > 1}):
-        names = " and ".join(sorted({f'"{census.source}"' for census in counted if census.year == year}))
-        message = f"{names} count the same people in {year}. They are averaged, and have the weight of one census."
-        findings.append(Finding("counted_twice", "warning", message, year=year))
-    return tuple(_people(census, times, grid, settings) for census in counted), findings
+    on_coarse = list(_too_coarse(inputs.censuses, list(filter(is_usable, inputs.censuses)), grid, settings))
+    prepared, findings = inputs.enumerations(is_usable)
+    # A source that was kept for its other sex, or for ages beyond the run's, may add nothing here.
+    censuses, on_repeats = choose_sources(
+        [replace(census, blocks=tuple(_in_own_cells(block, grid) for block in census.blocks)) for census in prepared]
+    )
+    refuse_vacated_areas(censuses, settings.model)
+    blocks = [block for census in censuses for block in census.blocks]
+    times = Counter((b.year, leaf) for b in blocks for area in b.areas for leaf in grid.geography.leaves_of(area))
+    return tuple(_people(block, times, grid, settings) for block in blocks), [*on_coarse, *findings, *on_repeats]
 
 
 def on_log_scale(census: Census, sex: int) -> tuple[FloatArray, FloatArray]:
@@ -82,10 +75,9 @@ def on_log_scale(census: Census, sex: int) -> tuple[FloatArray, FloatArray]:
     return np.log(count), np.where(empty, 2.0, variance / count**2)
 
 
-def _in_common_ages(census: Census, grid: Grid) -> Census:
-    """In the finest groups that are sums of the census's own and of the model's."""
-    edges = {edge for age in census.ages for edge in age if edge} & {edge for age in grid.ages for edge in age if edge}
-    return census.prorated().regrouped([AgeGroup(start, end) for start, end in pairwise(sorted(edges))])
+def _in_own_cells(block: Census, grid: Grid) -> Census:
+    """The run's sex alone, in the finest age groups that are sums of the block's own and of the model's."""
+    return block.prorated().regrouped(common_ages(block.ages, grid.ages)).of_sex(grid.sex)
 
 
 def _too_coarse(
@@ -106,27 +98,7 @@ def _too_coarse(
                 f'The {census.year} counts of "{census.source}" for {format_list(names)} lack {wanted}, '
                 "and are not used."
             )
-            yield Finding("counts_left_out", "warning", message, year=census.year)
-
-
-def _missed(census: Census, censuses: Sequence[Census], grid: Grid) -> BoolArray:
-    """[area]: whether it has only zeros, though another census finds it inhabited."""
-    empty = ~census.population[:, census.sexes.index(grid.sex)].any(axis=1)
-    members, most = grid.geography.membership(census.areas), np.zeros(len(census.areas))
-    for other in censuses if empty.any() else ():
-        within = (1 - members) @ grid.geography.membership(other.areas).T == 0
-        most = np.maximum(most, within @ other.population[:, other.sexes.index(grid.sex)].sum(axis=1))
-    return empty & (most > _MANY_PEOPLE)
-
-
-def _of_areas(census: Census, kept: BoolArray) -> Census:
-    return replace(
-        census,
-        areas=tuple(area for area, keep in zip(census.areas, kept, strict=True) if keep),
-        population=census.population[kept],
-        variance=None if census.variance is None else census.variance[kept],
-        unknown_age=census.unknown_age[kept],
-    )
+            yield Finding("unused_counts", "warning", message, year=census.year)
 
 
 def _people(census: Census, times_counted: Counter[tuple[int, str]], grid: Grid, settings: Settings) -> Observed:
@@ -136,7 +108,8 @@ def _people(census: Census, times_counted: Counter[tuple[int, str]], grid: Grid,
     on_the_line = groups @ np.exp(weights @ grid.log_national[: grid.fitted])
     bend = np.log(groups @ grid.national_on(census.time, grid.ages) / on_the_line)
     off_grid = 2 * abs(1 - weights @ weights) * _INTERPOLATION_ERROR**2
-    # Tables of one census repeat its errors, so each of them gets its share of the census's weight.
+    # A full count by province and a sample by district are both used. They repeat one census's errors, so each
+    # gets its share of that census's weight.
     repeats = np.array(
         [max(times_counted[census.year, leaf] for leaf in grid.geography.leaves_of(area)) for area in census.areas]
     )

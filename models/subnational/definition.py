@@ -12,10 +12,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from popstore.evidence.migrants import DIRECTIONS
 from popstore.models.national.bounds import log_within_bounds
 from popstore.models.subnational import priors
 from popstore.models.subnational.data import Observed
-from popstore.models.subnational.migrants import DIRECTIONS
 from popstore.models.subnational.problem import Problem
 
 Tensor = Any

@@ -19,10 +19,10 @@ from scipy.sparse.csgraph import connected_components
 
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.errors import ModelError
+from popstore.evidence.migrants import DIRECTIONS
 from popstore.models.national import bounds as national_bounds
 from popstore.models.subnational import kernels, priors
 from popstore.models.subnational.data import Observed
-from popstore.models.subnational.migrants import DIRECTIONS
 from popstore.models.subnational.problem import Problem
 
 # Areas that are counted together share a dense matrix, whose cost grows with the cube of this.

@@ -13,45 +13,37 @@ from popstore.demography.census import Census, censuses_from
 from popstore.demography.graduation import shares
 from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import format_list
+from popstore.evidence.migrants import DIRECTIONS, screen_migrants, unused_migrants, unused_years
 from popstore.findings import Finding
 from popstore.models.subnational.data import Observed, on_log_scale
 from popstore.models.subnational.grid import STEP, Grid
 from popstore.models.subnational.settings import Settings
 
-DIRECTIONS = ("in", "out")
-
 # Relative error of taking the migrants of some ages, or of one sex, as a typical share of a wider count.
 _APPORTIONING_ERROR = 0.15
-# A question about a longer period says little of one step.
-_LONGEST_PERIOD = 10
 
 
 def observe_migrants(
     migrants: pl.DataFrame, grid: Grid, settings: Settings
 ) -> tuple[tuple[Observed, ...], list[Finding]]:
-    """Nothing, unless every area is counted in both directions at some time. The findings say what is left out."""
-    internal = migrants.filter(pl.col("direction").is_in(DIRECTIONS)).rename({"migrants": "population"})
-    questions = internal.sort("direction", "period_years").group_by("direction", "period_years", maintain_order=True)
+    """Nothing, unless every area is counted in both directions at some time. The findings say what is left out.
+
+    Arrivals and departures have an equation each, so they need not come from the same question.
+    """
+    screened, findings = screen_migrants(grid.geography, migrants, [grid.sex], settings.ages, net=False)
+    rows = screened.rename({"migrants": "population"}).sort("direction", "period_years")
     observed = [
         _migrants(block, direction, period, grid, settings)
-        for (direction, period), rows in questions
-        for block in censuses_from("migrants", rows)
-        if period <= _LONGEST_PERIOD
-        and grid.years[0] <= block.year <= grid.years[grid.fitted - 1]
+        for (direction, period), answers in rows.group_by("direction", "period_years", maintain_order=True)
+        for block in censuses_from("migrants", answers)
+        if grid.years[0] <= block.year <= grid.years[grid.fitted - 1]
         and {grid.sex, "both"} & set(block.sexes)
         and any(age.overlaps(settings.ages) for age in block.ages)
     ]
-    messages = [
-        f"Counts of migrants in {year} are not used: they are outside the run's census years, sex or ages, or ask "
-        f"about more than {_LONGEST_PERIOD} years."
-        for year in sorted(set(internal["year"]) - {counts.year for counts in observed})
-    ]
+    findings += unused_years(screened, {counts.year for counts in observed}, "they are outside the censuses' years")
     if observed and (lacking := list(_uncounted(observed, grid))):
-        messages.append(f"No counts of migrants are used, because there are no {', and no '.join(lacking)}.")
+        findings.append(unused_migrants("The counts of migrants", None, f"there are no {', and no '.join(lacking)}"))
         observed = []
-    findings = [Finding("migrants_left_out", "warning", message) for message in messages]
-    if len(internal) < len(migrants):
-        findings.append(Finding("migrants_from_abroad", "note", "Counts of migrants from abroad are not used."))
     return tuple(observed), [*findings, *_counted_together(observed, grid)]
 
 

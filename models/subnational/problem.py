@@ -13,12 +13,13 @@ from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.demography.migration_ages import standard_migration_rate
 from popstore.demography.principal_components import PrincipalComponents
 from popstore.errors import ModelError
+from popstore.evidence.migrants import DIRECTIONS
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.subnational import priors
 from popstore.models.subnational.data import Observed, observe_people
 from popstore.models.subnational.grid import STEP, Grid
-from popstore.models.subnational.migrants import DIRECTIONS, observe_migrants, standard_moves
+from popstore.models.subnational.migrants import observe_migrants, standard_moves
 from popstore.models.subnational.settings import Settings
 
 
@@ -106,7 +107,7 @@ class Problem:
 
 def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     grid = Grid.of(inputs, settings)
-    people, about_people = observe_people(inputs.censuses, grid, settings)
+    people, about_people = observe_people(inputs, grid, settings)
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
     undivided, about_areas = _never_counted_apart(people, grid, settings)
 

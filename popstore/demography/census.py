@@ -64,6 +64,16 @@ class Census:
             unknown_age=self.unknown_age[kept],
         )
 
+    def of_sex(self, sex: Sex) -> Census:
+        kept = [self.sexes.index(sex)]
+        return replace(
+            self,
+            sexes=(sex,),
+            population=self.population[:, kept],
+            variance=None if self.variance is None else self.variance[:, kept],
+            unknown_age=self.unknown_age[:, kept],
+        )
+
     def has_ages(self, ages: Sequence[AgeGroup]) -> bool:
         """Whether each of `ages` is a sum of whole age groups of this census."""
         starts, stops = {age.start for age in self.ages}, {age.stop for age in self.ages}

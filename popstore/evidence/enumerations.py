@@ -30,7 +30,10 @@ class Enumeration:
     geography: Geography
     blocks: tuple[Census, ...]  # In the sources' own age groups, which may be single years.
     is_sample: bool
-    areas_with_gaps: frozenset[str] = frozenset()  # They truly lack a sex or some ages: see `zeros.screen_zeros`.
+    # What `zeros.screen_zeros` made of its zeros:
+    areas_with_gaps: frozenset[str] = frozenset()  # These truly lack a sex or some ages.
+    missed_areas: frozenset[str] = frozenset()  # These were not counted, and are no longer in `blocks`.
+    imputed_areas: frozenset[str] = frozenset()  # Some figures of these were filled in.
 
     @property
     def year(self) -> int:
@@ -48,6 +51,11 @@ class Enumeration:
     @property
     def source(self) -> str:
         return " + ".join(dict.fromkeys(block.source for block in self.blocks))
+
+    @property
+    def areas(self) -> list[str]:
+        """In the order of the blocks."""
+        return [area for block in self.blocks for area in block.areas]
 
     @cached_property
     def tables(self) -> dict[str, Table]:

@@ -22,7 +22,7 @@ from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import BoolArray, FloatArray, IntArray
 from popstore.demography.census import Census
 from popstore.demography.groups import Group
-from popstore.errors import format_list
+from popstore.errors import ModelError, format_list
 from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Shape, Table
 from popstore.findings import Finding
@@ -36,7 +36,7 @@ _NEXT_TO_NONE = 0.1
 # A lost row or two spans fewer years of age than this. A barracks or a labour camp lacks more.
 _LONG_GAP = 15
 # The standard error of an imputed count, relative to itself: so large that any other evidence outweighs it.
-_IMPUTATION_ERROR = 0.5
+IMPUTATION_ERROR = 0.5
 
 _IF_REAL = "If the zeros are real, name the area under the run's `empty_areas`."
 
@@ -72,7 +72,7 @@ def screen_zeros(
     """
     geography, leaves = enumeration.geography, enumeration.partition.leaves_by_area()
     vouched_for = {area for area in leaves if empty_areas and set(geography.leaves_of(area)) <= set(empty_areas)}
-    blocks, missed, imputed, believed, with_gaps = [], [], [], [], set()
+    blocks, missed, imputed, believed, with_gaps, filled = [], [], [], [], set(), set()
     is_doubtful = False
     for block in enumeration.blocks:
         missing = []
@@ -89,9 +89,16 @@ def screen_zeros(
             else:
                 missing.append(gap)
                 imputed.append(place)
+                filled.add(area)
         blocks.append(_imputed(block, missing))
 
-    screened = replace(enumeration, blocks=tuple(blocks), areas_with_gaps=frozenset(with_gaps)).without(missed)
+    screened = replace(
+        enumeration,
+        blocks=tuple(blocks),
+        areas_with_gaps=frozenset(with_gaps),
+        missed_areas=frozenset(missed),
+        imputed_areas=frozenset(filled),
+    ).without(missed)
     names = [geography[area].name for area in missed]
     return screened, list(_findings(enumeration, names, imputed, believed, is_doubtful))
 
@@ -100,6 +107,19 @@ def vacated(tables: Sequence[Table | None]) -> list[int]:
     """Which of one place's screened tables have nobody, though another has many: it was emptied, or not yet settled."""
     totals = {i: table.people.sum() for i, table in enumerate(tables) if table}
     return [i for i, total in totals.items() if total == 0 and max(totals.values()) > MANY_PEOPLE]
+
+
+def refuse_vacated_areas(censuses: Sequence[Enumeration], model: str) -> None:
+    """For a model of log counts. It would take the zeros for a wild error, and keep the area's people."""
+    for census in censuses:
+        for area, leaves in census.partition.leaves_by_area().items():
+            table = census.tables[area]
+            if not table.people.any() and (_most_found(censuses, leaves, table.shape) or 0) > MANY_PEOPLE:
+                raise ModelError(
+                    f"{census.geography[area].name} is empty in {census.year} and not in another census. The `{model}` "
+                    "model follows the logarithm of each cohort, and cannot follow it to or from nobody.",
+                    "Use the `denominator` model, or a `level` at which the area is part of a larger one.",
+                )
 
 
 def _most_found(others: Sequence[Enumeration], leaves: IntArray, cells: Shape) -> float | None:
@@ -157,7 +177,7 @@ def _imputed(block: Census, gaps: Sequence[_Gap]) -> Census:
     variance = np.zeros_like(people) if block.variance is None else block.variance.copy()
     for gap in gaps:
         people[gap.row][gap.place] = gap.expected
-    variance += (_IMPUTATION_ERROR * (people - block.population)) ** 2
+    variance += (IMPUTATION_ERROR * (people - block.population)) ** 2
     return replace(block, population=people, variance=variance)
 
 

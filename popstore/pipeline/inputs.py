@@ -75,11 +75,11 @@ def assemble(
             else:
                 if between.is_empty() and len(coarse.leaves) > 1:
                     message = f'"{name}", {year}: migrants are not used: without origins they cannot be summed.'
-                    notes.append(Finding("unused_counts", "warning", message, year=year))
+                    notes.append(Finding("unused_migrants", "warning", message, year=year))
                 moved, between = _migration_between(moved, between, into)
             if not answered.isdisjoint(answers := _answers(moved, coarse.with_areas(into.values()))):
                 message = f'"{name}", {year}: migrants are not used, since an earlier source in the list counts them.'
-                notes.append(Finding("unused_counts", "warning", message, year=year))
+                notes.append(Finding("unused_migrants", "warning", message, year=year))
                 continue
             answered |= answers
             migrants.append(tidy(MIGRANTS, moved))

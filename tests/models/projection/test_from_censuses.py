@@ -92,7 +92,7 @@ def test_kenyas_counties_reach_2045(mirror):
 def test_evidence_of_migration_brings_the_projection_nearer_the_truth(land):
     earlier, later = land.census(2000), land.census(2010)
     without = project(inputs_of(land, later), until=2020)
-    assert any(f.check == "internal_migration" and f.severity == "warning" for f in without.findings)
+    assert any(f.check == "migration_uncounted" and f.severity == "warning" for f in without.findings)
     for inputs in (
         inputs_of(land, earlier, later),
         inputs_of(land, later, migrants=land.migrants(2010)),

@@ -81,7 +81,6 @@ def test_faulty_initial_estimates_are_refused_with_the_cell_named(series, messag
     [
         ([], {}, "needs censuses"),
         ([census(1960), census(1970, [9, 0, 5, 4])], {}, "1970, female, ages 5-9: the count is 0"),
-        ([census(1960), census(1970), census(1970, source="other")], {}, '"counts" and "other" both count 1970'),
         ([census(1960), census(1970, sexes=("both",))], {}, "1970: no count is of female"),
         ([census(1960), replace(census(1970), areas=("north",))], {}, "1970: the counts do not add up to the whole"),
         ([census(1960, [1, 2], ages=AGES[1:3]), census(1970)], {}, "1960 census, female, ages 0-4: there is no count"),
@@ -97,6 +96,13 @@ def test_faulty_initial_estimates_are_refused_with_the_cell_named(series, messag
 def test_censuses_and_settings_that_cannot_work_are_refused(censuses, keys, message):
     with pytest.raises(ModelError, match=message):
         build_problem(*small(censuses, **keys))
+
+
+def test_of_two_equal_sources_for_a_year_the_first_is_used():
+    problem = build_problem(*small([census(1960), census(1970, [9, 8, 7, 6]), census(1970, source="other")]))
+    assert [cell.people for cell in problem.counts.cells] == [9, 8, 7, 6]
+    (finding,) = (finding for finding in problem.findings if finding.check == "counted_twice")
+    assert '"other" in 1970 are set aside' in finding.message
 
 
 def test_a_census_off_the_grid_is_met_at_a_constant_growth_rate():

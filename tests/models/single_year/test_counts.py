@@ -82,6 +82,6 @@ def test_ages_in_which_a_sample_found_nobody_are_uncertain(land):
     census = land.census(2019, fraction=0.01)
     empty = (pl.col("area_id") == land._geography.leaves[0]) & (AGE == 45)
     census = census.with_columns(pl.when(empty).then(0.0).otherwise(c).alias(c) for c in ("population", "variance"))
-    (count,) = counted(inputs_from(land, census))
+    (count,) = counted(inputs_from(land, census, empty_areas=land._geography.leaves[:1]))
     np.testing.assert_allclose(count.sampling[0].diagonal()[-5:], 1)
     assert count.people[0, -5:].sum() == pytest.approx(50, rel=0.05)  # half of one person sampled

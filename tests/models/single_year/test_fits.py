@@ -85,7 +85,7 @@ def test_heaping_that_is_left_and_an_area_that_was_not_enumerated_are_pointed_ou
     fits = fit(inputs, **QUICK), fit(replace(inputs, censuses=(first, missed)), smoothing=0, **QUICK)
     clean, faulty = ({f.check for f in one.findings if f.severity == "warning"} for one in fits)
     assert not clean
-    assert {"age_heaping", "census_misfit"} <= faulty
+    assert {"age_heaping", "census_coverage"} <= faulty
 
 
 def test_only_migration_areas_have_a_level(small):
@@ -103,7 +103,7 @@ def test_the_national_bounds_pull_an_uncertain_census_towards_the_national_figur
     truth = land.population([2019], sexes=["female"], ages=AGES).sum()
     assert totals[0] / truth == pytest.approx(1, abs=0.03)
     assert 0.9 < totals[1] / (1.4 * truth) < 1.1
-    assert any(finding.check == "national_bounds" and finding.severity == "warning" for finding in firm.findings)
+    assert any(finding.check == "census_gap" and finding.severity == "warning" for finding in firm.findings)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

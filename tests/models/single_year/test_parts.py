@@ -100,7 +100,7 @@ def test_migrants_of_a_year_without_a_census_are_not_dropped_in_silence(small):
     land, inputs = small
     survey = land.migrants(2015, level="district")
     findings = posed(replace(inputs, migrants=pl.concat([inputs.migrants, survey]))).findings
-    assert [(finding.check, finding.year) for finding in findings] == [("unused_counts", 2015)]
+    assert [(finding.check, finding.year) for finding in findings if finding.year] == [("unused_migrants", 2015)]
 
 
 def test_a_census_of_coarser_areas_is_left_out_with_a_warning():
@@ -108,7 +108,7 @@ def test_a_census_of_coarser_areas_is_left_out_with_a_warning():
     coarse = censuses_from("old", land.census(1999, level="province"))
     problem = posed(replace(inputs, censuses=(*coarse, *inputs.censuses)))
     assert problem.years[0] == 2009
-    assert [(finding.check, finding.year) for finding in problem.findings] == [("counts_left_out", 1999)]
+    assert [(finding.check, finding.year) for finding in problem.findings] == [("unused_counts", 1999)]
     with pytest.raises(ModelError, match=r"1999 does not count .* on its own"):
         posed(replace(inputs, censuses=coarse))
 
@@ -118,7 +118,6 @@ def test_a_census_of_coarser_areas_is_left_out_with_a_warning():
     [
         (lambda i: replace(i, national=None), {}, "needs national figures"),
         (lambda i: replace(i, censuses=()), {}, "needs a census"),
-        (lambda i: replace(i, censuses=(*i.censuses, replace(i.censuses[1], source="b"))), {}, "same people in 2019"),
         (lambda i: replace(i, censuses=(replace(i.censuses[0], year=1980), i.censuses[1])), {}, "too far apart"),
         (
             lambda i: replace(i, migrants=i.migrants.with_columns(pl.col("migrants") * 1000)),

@@ -102,7 +102,7 @@ def test_estimates_follow_the_censuses_level_and_say_so(country):
     np.testing.assert_allclose(excess[:3], 0, atol=0.015)
     # Only the national bounds draw a projection towards the figure that is 10% higher.
     assert excess[2] < excess[3] < excess[4] < 0.05
-    assert finding(fit, "national_level").value == pytest.approx(1 / 1.1 - 1, abs=0.01)
+    assert finding(fit, "census_gap").value == pytest.approx(1 / 1.1 - 1, abs=0.01)
 
 
 def test_ages_that_the_last_census_misreports_are_not_projected_as_a_loss(country):
@@ -163,13 +163,13 @@ def with_first_area_scaled(country, year, factor):
 def test_an_inhabited_area_that_is_all_zeros_was_not_counted(country, year):
     fit = subnational.fit(with_first_area_scaled(country, year, 0), settings())
     assert np.abs(errors(country, fit)[0]).mean() < 0.06
-    assert finding(fit, "counts_left_out").year == year
+    assert finding(fit, "missing_counts").year == year
 
 
 def test_a_count_that_the_estimates_cannot_follow_is_named(country, fit):
     found = subnational.fit(with_first_area_scaled(country, 2004, 0.8), settings()).findings
-    assert (country._geography.leaves[0], 2004) in {(f.area_id, f.year) for f in found if f.check == "census_misfit"}
-    assert not {"census_misfit", "migrants_against_censuses"} & {one.check for one in fit.findings}
+    assert (country._geography.leaves[0], 2004) in {(f.area_id, f.year) for f in found if f.check == "census_coverage"}
+    assert not {"census_coverage", "migrants_against_censuses"} & {one.check for one in fit.findings}
 
 
 def test_the_other_sex_may_have_other_ages(country):

@@ -52,4 +52,4 @@ def test_kenya_converges_and_follows_its_2019_census(mirror):
     estimated = np.median(population.draws[:, :, 2].sum(axis=(2, 3)), axis=0)
     np.testing.assert_allclose(estimated, [counted[area] for area in population.areas], rtol=0.06)
     assert estimated.sum() == pytest.approx(sum(counted.values()), rel=0.015)
-    assert -0.12 < finding(fit, "national_level").value < -0.02
+    assert -0.12 < finding(fit, "census_gap").value < -0.02

@@ -43,14 +43,14 @@ def test_migrants_without_ages_or_sexes_are_scaled_to_the_run_and_the_step(count
     [
         (lambda c: c.migrants(2009).filter(direction="in"), "no out-migrants for any area"),
         (lambda c: c.migrants(2009).filter(area_id=c._geography.leaves[0]), "no in-migrants for"),
-        (lambda c: c.migrants(2019), "in 2019 are not used"),
-        (lambda c: c.migrants(2009).with_columns(period_years=pl.col("period_years") * 20), "more than 10 years"),
+        (lambda c: c.migrants(2019), "of 2019 are not used"),
+        (lambda c: c.migrants(2009).with_columns(period_years=pl.col("period_years") * 20), "over 10 years"),
     ],
 )
 def test_migrants_that_cannot_be_used_are_left_out_with_a_warning(country, counts, message):
     problem = as_observed(country, counts(country))
     assert not problem.migrants
-    assert message in finding(problem, "migrants_left_out").message
+    assert message in finding(problem, "unused_migrants").message
 
 
 def test_empty_cells_of_a_thin_sample_do_no_harm(country):

@@ -83,7 +83,7 @@ def test_cohort_methods_are_scored_when_only_other_ages_are_in_wide_groups(count
 
 
 def test_a_refits_warnings_are_passed_on(country, inputs):
-    model = oracle(country, findings=(Finding("counts_left_out", "warning", "2000 is left out."),))
+    model = oracle(country, findings=(Finding("unused_counts", "warning", "2000 is left out."),))
     messages = [finding.message for finding in hold_out(model, inputs, SETTINGS).findings]
     assert "Without the 2010 census: 2000 is left out." in messages
 

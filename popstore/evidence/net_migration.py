@@ -11,21 +11,16 @@ import numpy as np
 import polars as pl
 
 from popstore.demography.ages import SEXES, AgeGroup, Sex, age_groups
-from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.demography.areas import Geography
+from popstore.demography.arrays import BoolArray, FloatArray, interpolation_weights
 from popstore.demography.graduation import shares
 from popstore.demography.migration_ages import standard_migration_rate
 from popstore.errors import ModelError
-from popstore.models.interface import Inputs
-
-__all__ = ["counted_rates", "interpolation", "residual_rates"]
+from popstore.evidence.choice import best_first
+from popstore.evidence.enumerations import Enumeration
 
 _FIVES = age_groups(0, 80, open_ended=True)
 _SINGLES = age_groups(0, 80, 1, open_ended=True)
-
-
-def interpolation(known: FloatArray, wanted: FloatArray) -> FloatArray:
-    """The matrix [known, wanted] of straight lines between points, level beyond the first and the last."""
-    return np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
 
 
 def residual_rates(
@@ -40,24 +35,30 @@ def residual_rates(
     before, after = (np.log((n + 1) / (n + 1).sum(axis=-3, keepdims=True)) for n in (earlier, later))
     middles = first_age + 2.5 + 5 * np.arange(after.shape[-1])
     seen_twice = middles - gap > first_age + 1.5
-    change = after[..., seen_twice] - before @ interpolation(middles, middles[seen_twice] - gap)
-    return change / gap @ interpolation(middles[seen_twice] - gap / 2, at)
+    change = after[..., seen_twice] - before @ interpolation_weights(middles, middles[seen_twice] - gap)
+    return change / gap @ interpolation_weights(middles[seen_twice] - gap / 2, at)
 
 
-def counted_rates(inputs: Inputs, year: int, sexes: Sequence[Sex], at: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """Rates [leaf, sex, age] from one census's migrants, and which leaves have them.
+def counted_rates(
+    geography: Geography,
+    censuses: Sequence[Enumeration],
+    migrants: pl.DataFrame,
+    year: int,
+    sexes: Sequence[Sex],
+    at: FloatArray,
+) -> tuple[FloatArray, BoolArray]:
+    """Rates [leaf, sex, age] from one year's `migrants`, and which leaves have them.
 
-    A leaf has the rates of the smallest area around it whose arrivals, departures and people were all counted.
-    Migrants in a broad age group are spread over it by the standard age pattern.
+    The migrants must have passed `migrants.screen_migrants`, so that each area has both directions. A leaf has the
+    rates of the smallest area around it whose arrivals, departures and people were all counted. Migrants in a broad
+    age group are spread over it by the standard age pattern.
     """
-    geography = inputs.geography
     rates, known = np.zeros((len(geography.leaves), len(sexes), len(at))), np.zeros(len(geography.leaves), dtype=bool)
-    moves = inputs.migrants.filter(pl.col("year") == year, pl.col("direction").is_in(["in", "out"]))
-    moves = moves.filter(pl.col("direction").n_unique().over("area_id", "period_years") == 2)
+    moves = migrants.filter(year=year)
     # Where several questions were asked, the shortest period is the least blurred.
     moves = moves.filter(pl.col("period_years") == pl.col("period_years").min().over("area_id"))
     by_area = {str(area): rows for (area,), rows in moves.group_by("area_id") if area in geography}
-    people = _people(inputs, year)
+    people = _people(geography, [census for census in censuses if census.year == year])
     for area in sorted(by_area, key=lambda area: (-len(geography.leaves_of(area)), area)):
         place, leaves = f"{geography[area].name}, {year}", geography.membership([area])[0] > 0
         found = [own for sex in sexes if (own := _of_sex(by_area[area], people[area], sex, at, place)) is not None]
@@ -79,15 +80,15 @@ def _of_sex(
     return None
 
 
-def _people(inputs: Inputs, year: int) -> dict[str, dict[Sex, FloatArray]]:
+def _people(geography: Geography, censuses: Sequence[Enumeration]) -> dict[str, dict[Sex, FloatArray]]:
     """Each counted area's people by single age, and those of each area that is made up of counted leaves.
 
     Ages that a partial table leaves out are NaN.
     """
-    geography = inputs.geography
     people: dict[str, dict[Sex, FloatArray]] = {}
-    for census in inputs.censuses:
-        if census.year == year and len(census.ages) > 1:
+    # The best source comes last, and so has the last word.
+    for census in (block for enumeration in reversed(best_first(censuses)) for block in enumeration.blocks):
+        if len(census.ages) > 1:
             singles = census.prorated().population @ shares(census.ages, _SINGLES)
             singles[..., :-1][..., ~_overlapping(census.ages)[:, :-1].any(axis=0)] = np.nan
             for counted, by_sex in zip(census.areas, singles, strict=True):
@@ -130,4 +131,4 @@ def _rates(rows: pl.DataFrame, people: FloatArray, at: FloatArray, place: str) -
             "Correct the migrants or the census.",
         )
     growth = np.log((counted[usable] + 1) / (counted[usable] - net[usable] + 1))
-    return growth / period @ interpolation(5 * usable + 2.5 - period / 2, at)
+    return growth / period @ interpolation_weights(5 * usable + 2.5 - period / 2, at)

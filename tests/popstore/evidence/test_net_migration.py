@@ -10,8 +10,9 @@ from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.areas import Area, Geography
 from popstore.demography.census import Census
 from popstore.demography.tables import MIGRANTS, tidy
-from popstore.models.interface import Inputs
-from popstore.models.net_migration import counted_rates, residual_rates
+from popstore.evidence.enumerations import enumerations_of
+from popstore.evidence.migrants import screen_migrants
+from popstore.evidence.net_migration import counted_rates, residual_rates
 
 DATE = datetime.date(2020, 7, 1)
 EVERY_AGE = age_groups(0, 80, open_ended=True)
@@ -28,8 +29,9 @@ def rate(rows, *censuses, ages=(20, 25), at=22.0):
         pl.col("migrants") * 1000, area_id=pl.lit("A"), year=2020, date=DATE, age_start=ages[0], age_end=ages[1]
     )
     geography = Geography("X", (Area("X", "X", "national", None), Area("A", "A", "area", "X")))
-    inputs = Inputs(geography, censuses or (census(),), migrants=tidy(MIGRANTS, frame))
-    rates, known = counted_rates(inputs, 2020, ["female"], np.array([at]))
+    people = enumerations_of(geography, censuses or (census(),))
+    migrants, _ = screen_migrants(geography, tidy(MIGRANTS, frame), ["female"])
+    rates, known = counted_rates(geography, people, migrants, 2020, ["female"], np.array([at]))
     return rates.item() if known.all() else None
 
 
