@@ -23,12 +23,12 @@ def write_tables(request: Request, folder: Path) -> None:
 
 
 def write_frames(request: Request, folder: Path) -> None:
-    from popstore.models.interface import model_for
+    from popstore.models.interface import MODELS, model_for
 
     if request.levels or request.area_names or request.chosen_years:
         raise InputError("Frames are written for every area and period, so they take no level, area or year.")
     model = request.run["model"]
-    if (frames := getattr(model_for(model), "frames", None)) is None:
+    if model not in MODELS or (frames := getattr(model_for(model), "frames", None)) is None:
         raise InputError(f"Only a projection has frames, and this run's model is {model}.", "Choose another --format.")
     sheets = frames(request.reader.fit(request.run), request.geography)
     _save(request, sheets, folder / f"{request.stem('frames')}.xlsx")

@@ -18,7 +18,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.dates import decimal_year, mid_year
 from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, SERIES, tidy
 from popstore.errors import ModelError, suggest
-from popstore.simulation import csv_files, ddi, enumeration, households, ipums, wpp
+from popstore.simulation import csv_files, ddi, enumeration, households, ipums, services, wpp
 from popstore.simulation.cells import Ages, Sexes, age_axis, chosen_cells, grouped, rows
 from popstore.simulation.history import History, run_history
 from popstore.simulation.outlines import invented_outlines
@@ -227,6 +227,23 @@ class SimulatedCountry:
         frame = frame.filter(pl.col("origin_id") != pl.col("destination_id"))
         return tidy(FLOWS, frame.rename({"count": "migrants"}).with_columns(**labels))
 
+    def services(self, years: Iterable[int]) -> pl.DataFrame:
+        """First antenatal visits and first pentavalent doses, by county, `year`, `month` and `indicator`.
+
+        `due` and `served` are the truth. Facilities `reported` fewer, since their `completeness` is under 1.
+        """
+        coverage = services.coverage_of(self._rng("coverage", 0, "county", 0), len(self._geography.leaves))
+        frames = []
+        for year in self._checked(years):
+            rng = self._rng("services", year, "county", 0)
+            for month in range(1, 13):
+                events = self._history.year(year - (month < 7))  # which run from 1 July
+                births, deaths = events.births.sum(axis=1) / 12, events.deaths[..., 0].sum(axis=1) / 12
+                labels = {**self._areas("county"), "year": year, "month": month}
+                reports = services.month_of_reports(rng, births, births - deaths, coverage)
+                frames += [pl.DataFrame(labels | report) for report in reports]
+        return pl.concat(frames)
+
     def wpp_series(self, *, bias: float = 0.0) -> pl.DataFrame:
         """The nation in five-year ages and periods, as WPP gives it. Its people are too many by a share `bias`."""
         return wpp.national_series(self._history, bias)
@@ -250,6 +267,11 @@ class SimulatedCountry:
     def write_migrants(self, path: str | Path, frames: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
         """Write results of `migrants`, or else of `flows`, as a CSV file for a `table` source."""
         csv_files.write_long_table(self._geography, frames, Path(path))
+
+    def write_dhis2(self, path: str | Path, years: Iterable[int]) -> None:
+        """Write what `services` reports as DHIS2 exports a pivot table, for a `table` source that holds a proxy."""
+        names = {area.id: area.name for area in self._geography.areas}
+        csv_files.write(services.pivot_table(self.services(years), names), Path(path))
 
     def write_ipums(
         self,

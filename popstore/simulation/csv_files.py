@@ -23,7 +23,7 @@ _AGE_LABEL = (
 
 def write_areas(geography: Geography, path: Path) -> None:
     areas = [(area.id, area.name, area.level, area.parent, None) for area in geography.areas]
-    _write(
+    write(
         pl.DataFrame(areas, dict.fromkeys(("id", "name", "level", "parent", "aliases"), pl.String), orient="row"), path
     )
 
@@ -43,9 +43,9 @@ def write_long_table(geography: Geography, frames: pl.DataFrame | Iterable[pl.Da
     for column in {"population", "migrants", "variance"}.intersection(table.columns):
         number = table[column].round(2)
         table = table.with_columns(number.cast(pl.Int64) if (number == number.round()).all() else number)
-    _write(table, path)
+    write(table, path)
 
 
-def _write(table: pl.DataFrame, path: Path) -> None:
+def write(table: pl.DataFrame, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     table.write_csv(path, float_scientific=False)

@@ -1,6 +1,7 @@
 """Keep a small store of the present format, of a SIMULATED country, for later releases to be tested on.
 
-Run this once for each format, as the last step before its release.
+Run this as the last step before a format's release. Until then, `--again` replaces its store after any change to the
+last migration or to the views.
 """
 
 import lzma
@@ -21,9 +22,19 @@ sources:
   wpp: {{kind: wpp, revision: 2019, path: wpp}}
   censuses: {{kind: table, path: censuses.csv}}
   flows: {{kind: table, path: flows.csv}}
+  doses: {{kind: table, path: dhis2.csv, indicator: Penta 1}}
+  survey: {{kind: table, path: survey.csv}}
   boundaries: {{kind: boundaries, path: boundaries.geojson}}
 runs:
-  counties: {{model: denominator, national: wpp, censuses: [censuses, flows], until: 2020, draws: 20, seed: {seed}}}
+  counties:
+    model: denominator
+    national: wpp
+    censuses: [censuses, flows]
+    proxies: {{doses: surviving_infants}}
+    surveys: [survey]
+    until: 2020
+    draws: 20
+    seed: {seed}
   projected: {{model: projection, national: wpp, censuses: [censuses], until: 2024}}
 """
 
@@ -35,6 +46,11 @@ def write_project(folder, seed):
     country.write_census(folder / "censuses.csv", [country.census(2014), country.census(2019)])
     country.write_migrants(folder / "flows.csv", country.flows(2019, period_years=5))
     country.write_boundaries(folder / "boundaries.geojson")
+    country.write_dhis2(folder / "dhis2.csv", [2019, 2020])
+    estimates = (
+        f"{area},2020,{3.5 - rank / 2},0.3,{50 + rank},8\n" for rank, area in enumerate(country.areas()["area_id"])
+    )
+    (folder / "survey.csv").write_text("area,survey_year,tfr,tfr_se,u5mr,u5mr_se\n" + "".join(estimates))
     (folder / "catalog.yaml").write_text(CATALOG.format(seed=seed))
 
 
@@ -52,8 +68,8 @@ def build_with_a_history():
 
 if __name__ == "__main__":
     kept = Path(__file__).resolve().with_name(f"simulated_format_{len(migrations())}.xz")
-    if kept.exists():
-        sys.exit(f"{kept} exists, and a released store is never written again.")
+    if kept.exists() and sys.argv[1:] != ["--again"]:
+        sys.exit(f"{kept} exists, and a released store is never written again. If it is not released, add --again.")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         kept.write_bytes(lzma.compress(build_with_a_history().read_bytes()))

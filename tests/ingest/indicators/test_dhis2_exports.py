@@ -5,10 +5,12 @@ import json
 import polars as pl
 import pytest
 from indicator_files import KILIFI, KWALE, counts, proxy
-from table_files import KENYA, read, said, with_file, workbook
+from table_files import KENYA, local, read, said, with_file, workbook
 
+from popstore import simulate_country
 from popstore.demography.countries import find_country
 from popstore.errors import InputError
+from popstore.ingest.geography import read_geography
 from popstore.ingest.grids import read_sheets
 from popstore.ingest.quality import check_source
 from popstore.ingest.table.indicators import is_health_export, read_counts
@@ -189,10 +191,10 @@ def test_countdowns_workbook_gives_each_indicator_the_rate_of_its_own_form():
 
 
 @pytest.mark.parametrize(("indicator", "sheet", "rate"), [("Penta1", 2, 0.824), ("ANC1", 1, 0.857)])
-def test_kenyas_workbook_keeps_every_figure(mirror, indicator, sheet, rate):
+def test_kenyas_workbook_keeps_every_figure(real_file, indicator, sheet, rate):
     from python_calamine import CalamineWorkbook
 
-    path = mirror / "ken/countdown_kenya.xlsx"
+    path = real_file("ken/countdown_kenya.xlsx")
     header, _, _, *rows = CalamineWorkbook.from_path(path).get_sheet_by_name(f"Service_data_{sheet}").to_python()
     data = proxy(path.read_bytes(), indicator=indicator)
     assert data.proxies.height == 47 * 60 and set(data.proxies["area_id"]) == set(KENYA.at("county"))
@@ -201,3 +203,16 @@ def test_kenyas_workbook_keeps_every_figure(mirror, indicator, sheet, rate):
     assert by_year == {year: sum(row[column] for row in rows if row[1] == year) for year in range(2019, 2024)}
     assert counts(data, "completeness")["KE030", "2019-01-01 2019-01-31"] == rate  # Baringo, the first row
     assert not any(finding.blocks for finding in check_source(data))
+
+
+def test_the_simulated_countrys_export_gives_back_what_was_reported(tmp_path):
+    country = simulate_country(provinces=1, districts=2, counties=3, first_year=2019, population=900_000)
+    country.write_dhis2(tmp_path / "dhis2.csv", [2020])
+    country.write_geography(tmp_path / "areas.csv")
+    geography = read_geography(local(tmp_path / "areas.csv"), find_country("XSM"))
+    data = proxy((tmp_path / "dhis2.csv").read_bytes(), geography, country="XSM", indicator="Penta 1")
+    truth = country.services([2020]).filter(indicator="Penta 1").sort("area_id", "month")
+    assert data.proxies.select("area_id", "value", "completeness").rows() == (
+        truth.select("area_id", "reported", "completeness").rows()
+    )
+    assert truth["due"].sum() == pytest.approx(country.population([2020], ages="0").sum(), rel=0.03)

@@ -90,8 +90,8 @@ def test_the_dhs_programs_layout():
     assert alone["Kwale"].parent == "Coast"
 
 
-def test_kenyas_file_from_hdx_loads_as_it_is(mirror):
-    data = survey((mirror / "ken/dhs-quickstats_subnational_ken.csv").read_bytes())
+def test_kenyas_file_from_hdx_loads_as_it_is(real_file):
+    data = survey(real_file("ken/dhs-quickstats_subnational_ken.csv").read_bytes())
     latest = data.surveys.filter(survey="KE2022DHS")
     fertility = dict(latest.filter(measure="tfr").select("area_id", "value").rows())
     assert set(KENYA.at("county")) <= set(fertility) and data.surveys["survey"].n_unique() == 7
