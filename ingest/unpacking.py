@@ -41,11 +41,16 @@ def damaged(name: str, reason: object) -> InputError:
     return InputError(f"{name} is cut short or damaged ({reason}).", "Download or save it again.")
 
 
+def needs_password(name: str) -> InputError:
+    return InputError(f"{name} needs a password.", "Open it, and save a copy without one.")
+
+
 @contextmanager
-def explaining_damage(name: str) -> Iterator[None]:
+def explaining_damage(name: str, *others: type[Exception]) -> Iterator[None]:
+    """Turn the errors of decompression, and any `others`, into one that names the file."""
     try:
         yield
-    except _DAMAGE as error:
+    except (*_DAMAGE, *others) as error:
         raise damaged(name, error) from error
 
 
@@ -81,7 +86,8 @@ def base_name(path: str) -> str:
 def unpack(file: LocalFile, limit: Limit, member: str | None = None) -> bytes:
     """The whole content, taken out of a zip archive and decompressed. A workbook is left as it is."""
     limit.check(file.name, file.path.stat().st_size)
-    with explaining_damage(file.name):
+    # In memory, zipfile raises ValueError for an offset that is outside the file.
+    with explaining_damage(file.name, ValueError):
         data = file.path.read_bytes()
         if data.startswith(ZIP) and not is_workbook(data):
             data = _from_archive(file.name, data, member, limit)

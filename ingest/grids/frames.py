@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from popstore.errors import InputError, suggest
-from popstore.ingest.grids.grid import BYTES, MAX_CELLS, MAX_COLUMNS, Grid, check_size, typed_rows
+from popstore.ingest.grids.grid import BYTES, MAX_CELLS, MAX_COLUMNS, Grid, check_size, columns_grid
 from popstore.ingest.unpacking import damaged
 
 _ROW_NUMBERS = re.compile(rb"\0\0\0\x0d\0\0\0\x02\x80\0\0\0(....)", re.DOTALL)
@@ -26,10 +26,10 @@ def parquet_grid(name: str, data: bytes) -> Grid:
         check_size(name, file.metadata.num_rows, file.metadata.num_columns)
         BYTES.check(name, sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
         table = file.read()
-    except (pyarrow.ArrowException, OSError) as error:
+        columns = [[float(x) if isinstance(x, Decimal) else x for x in column.to_pylist()] for column in table.columns]
+        return columns_grid(name, table.column_names, columns)
+    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise damaged(name, error) from error
-    columns = [[float(x) if isinstance(x, Decimal) else x for x in column.to_pylist()] for column in table.columns]
-    return columns_grid(name, table.column_names, columns)
 
 
 def r_objects(name: str, data: bytes) -> Any:
@@ -75,8 +75,3 @@ def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
 
 def _r_dates(days: Any, _attributes: Any) -> list[datetime.date | None]:
     return [datetime.date(1970, 1, 1) + datetime.timedelta(int(day)) if day == day else None for day in days]
-
-
-def columns_grid(name: str, header: list[str], columns: list[list[Any]]) -> Grid:
-    rows = typed_rows([header, *zip(*columns, strict=True)])
-    return Grid(name, rows, range(len(rows)))

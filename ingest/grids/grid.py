@@ -69,6 +69,12 @@ def typed_rows(rows: Iterable[Iterable[object]]) -> list[list[str]]:
     return [[trimmed[_as_text(cell)] for cell in row] for row in rows]
 
 
+def columns_grid(name: str, header: list[str], columns: Sequence[Sequence[object]]) -> Grid:
+    """The grid of a format that stores named, typed columns. Its rows are numbered from the first record."""
+    rows = typed_rows([header, *zip(*columns, strict=True)])
+    return Grid(name, rows, range(len(rows)))
+
+
 def _as_text(cell: object) -> str:
     if isinstance(cell, float) and math.isfinite(cell):
         text = str(int(cell)) if cell.is_integer() else repr(cell)

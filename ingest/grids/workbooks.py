@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 import io
-import re
-import zipfile
-import zlib
 from collections.abc import Sequence
 from fnmatch import fnmatch
 
 from popstore.errors import InputError, suggest
-from popstore.ingest.grids.grid import Grid, check_size, column_index, typed_rows
-from popstore.ingest.unpacking import ZIP, damaged
-
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
-_ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^>]*)>")
-_ODS_REPEATS = re.compile(rb"-repeated=[\"'](\d{1,18})")
+from popstore.ingest.grids.extents import check_extent
+from popstore.ingest.grids.grid import Grid, check_size, typed_rows
+from popstore.ingest.unpacking import damaged, needs_password
 
 
 def workbook_sheets(name: str, data: bytes, wanted: Sequence[str] = ()) -> list[Grid]:
     """The sheets with these titles, or all."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook, PasswordError
 
     try:
-        _check_extent(name, data)
+        check_extent(name, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets, size = [], 0
         for title in _titles(name, book.sheet_names, wanted):
@@ -34,7 +28,11 @@ def workbook_sheets(name: str, data: bytes, wanted: Sequence[str] = ()) -> list[
             rows = typed_rows(cells.to_python(skip_empty_area=False))
             shown = f'{name}, sheet "{title}"' if len(book.sheet_names) > 1 else name
             sheets.append(Grid(shown, rows, range(1, len(rows) + 1), sheet=title))
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except PasswordError as error:
+        raise needs_password(name) from error
+    except BaseException as error:  # Damage raises errors of many types, and a panic in Rust is not an `Exception`.
         raise damaged(name, error) from error
     return sheets
 
@@ -64,38 +62,3 @@ def only_table(name: str, sheets: list[Grid]) -> Grid:
 
 def _holds_a_table(rows: Sequence[list[str]]) -> bool:
     return sum(len(row) - row.count("") > 1 and any(cell[:1].isdigit() for cell in row) for row in rows[:500]) > 1
-
-
-def _check_extent(name: str, data: bytes) -> None:
-    """The reader allocates the whole rectangle, so one stray cell in a far corner would exhaust memory.
-
-    A sheet of an .xls file has at most 65,536 rows and 256 columns, which is within the limit.
-    """
-    if not data.startswith(ZIP):
-        return
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for entry in archive.namelist():
-            if entry == "content.xml":
-                _check_open_document(name, archive.read(entry))
-            elif entry.startswith("xl/worksheets/") and entry.endswith(".xml"):
-                columns, last_row = {b"A"}, 0
-                for cell in _FILLED_CELL.finditer(archive.read(entry)):
-                    columns.add(cell[1])
-                    last_row = max(last_row, int(cell[2]))
-                check_size(name, last_row, max(column_index(letters.decode()) for letters in columns) + 1)
-
-
-def _check_open_document(name: str, content: bytes) -> None:
-    """One element can stand for a million rows. Empty ones pad every sheet, so only cells with a value count."""
-    row = column = width = 0
-    for part in _ODS_PART.finditer(content):
-        kind, attributes = part.groups()
-        times = int(repeats[1]) if (repeats := _ODS_REPEATS.search(attributes)) else 1
-        if kind == b"table":
-            row = width = 0
-        elif kind == b"table-row":
-            row, column = row + times, 0
-        else:
-            column += times
-            if b"value" in attributes:
-                check_size(name, row, width := max(width, column))

@@ -25,7 +25,7 @@ from popstore.ingest.grids.pdf.lines import Line, lines_of
 from popstore.ingest.grids.pdf.page import Page, read_page
 from popstore.ingest.grids.pdf.row_spans import raise_spanning_labels
 from popstore.ingest.grids.pdf.tables import OTHER_EDITION, Table, page_tables
-from popstore.ingest.unpacking import damaged
+from popstore.ingest.unpacking import damaged, needs_password
 
 MAX_PAGES = 1_000
 MAX_WORDS = 1_000_000
@@ -81,7 +81,7 @@ def _read_pages(name: str, data: bytes, wanted: Sequence[str]) -> dict[int, Page
             return pages
     except pypdfium2.PdfiumError as error:
         if error.err_code in (pypdfium2.raw.FPDF_ERR_PASSWORD, pypdfium2.raw.FPDF_ERR_SECURITY):
-            raise InputError(f"{name} needs a password.", "Open it, and save a copy without one.") from error
+            raise needs_password(name) from error
         raise damaged(name, error) from error
 
 

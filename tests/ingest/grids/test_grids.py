@@ -2,19 +2,19 @@ import datetime
 import gzip
 import io
 import lzma
-import zipfile
 
 import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
+import python_calamine
 import rdata
-import xlwt
+from saved_files import ODS_CELL, old_excel, open_document, parquet, zipped
 from table_files import local, with_file, workbook
 
 from popstore.errors import InputError
 from popstore.ingest import grids
-from popstore.ingest.grids import grid, read_grid
+from popstore.ingest.grids import extents, grid, read_grid, read_sheets
 
 ROWS = [["area", "n"], ["Côte São, Ñ", "12"]]
 TEXT = 'area,n\n"Côte São, Ñ",12\n'
@@ -23,45 +23,6 @@ TEXT = 'area,n\n"Côte São, Ñ",12\n'
 def rows_of(content, **options):
     return with_file(content, lambda file: read_grid(file, **options).rows)
 
-
-def zipped(**members):
-    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return saved.getvalue()
-
-
-def parquet(frame):
-    frame.write_parquet(saved := io.BytesIO())
-    return saved.getvalue()
-
-
-def old_excel(rows):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("S")
-    for i, row in enumerate(rows):
-        for j, cell in enumerate(row):
-            sheet.write(i, j, cell)
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
-
-
-def open_document(rows):
-    """`rows` is XML. The empty rows after them are the padding that LibreOffice writes."""
-    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
-    padding = (
-        '<table:table-row table:number-rows-repeated="1048000">'
-        '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
-    )
-    content = (
-        f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="S">'
-        f"{rows}{padding}</table:table></office:spreadsheet></office:body></office:document-content>"
-    )
-    kind = "application/vnd.oasis.opendocument.spreadsheet"
-    return zipped(mimetype=kind, **{"content.xml": content, "META-INF/manifest.xml": "<manifest/>"})
-
-
-ODS_CELL = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
 
 SAVED = {
     **{
@@ -172,6 +133,29 @@ def test_the_cell_limit_holds_before_cells_are_made(monkeypatch):
     for content in (b"1,2\n" * 60, parquet(pl.DataFrame({"n": range(101)}))):
         with pytest.raises(InputError, match="more than 100 cells"):
             rows_of(content)
+
+
+def test_an_old_workbook_meets_the_cell_limit_before_it_is_opened(monkeypatch):
+    monkeypatch.delattr(python_calamine.CalamineWorkbook, "from_filelike")
+    corners = {(0, 0): "a", (65_535, 255): 1.5}
+    with pytest.raises(InputError, match="more than 20,000,000 cells"):
+        rows_of(old_excel(corners, corners))
+
+
+def test_the_sheet_limit_holds_before_a_workbook_is_opened(monkeypatch):
+    monkeypatch.delattr(python_calamine.CalamineWorkbook, "from_filelike")
+    monkeypatch.setattr(extents, "MAX_SHEETS", 2)
+    three_tables = '</table:table><table:table table:name="T">' * 2
+    for content in (workbook(A=[], B=[], C=[]), old_excel([], [], []), open_document(three_tables)):
+        with pytest.raises(InputError, match="more than 2 sheets"):
+            rows_of(content)
+
+
+def test_an_offices_old_workbook_gives_its_published_totals(real_file):
+    sheets = read_sheets(local(real_file("offices/bra_projections.xls")))
+    cells = {sheet.sheet: {cell for row in sheet.rows for cell in row} for sheet in sheets}
+    assert "194890682" in cells["BRASIL"]
+    assert "1598634" in cells["RO"]
 
 
 def test_an_r_frame_meets_the_cell_limit_before_it_is_parsed(tmp_path, monkeypatch):
