@@ -157,6 +157,8 @@ class Settings(SourceSettings, RequiredFile):
     """The year of a table that names none."""
     sex: Sex | None = None
     """The sex of a table that names none. By default, both."""
+    age: Text | None = None
+    """The ages of a table that names none, such as `15-49`. By default, all."""
     date: CensusDates | None = None
     """Census day, or one for each year. It replaces a `date` column. Without either, 1 July."""
     period_years: Annotated[int, Field(ge=1, le=50)] | None = None

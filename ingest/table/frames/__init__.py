@@ -10,6 +10,8 @@ from __future__ import annotations
 
 import re
 
+import polars as pl
+
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.demography.labels import words
@@ -37,6 +39,9 @@ _ONLY_FOR = {
 def make_frames(records: Records, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
     _refuse_other_countries(records, country)
     holds = settings.holds or _holds(records)
+    if holds == "estimates" and "measure" not in records:
+        records.note("layout", "The estimates name no measure, and were taken for population. If not, set `measure:`.")
+        records = records.with_columns(measure=pl.lit("population"))
     for key, (kinds, fix) in _ONLY_FOR.items():
         if key in settings.model_fields_set and getattr(settings, key) and holds not in kinds:
             raise InputError(f"{records.grid.name} holds {holds}, which take no `{key}`.", fix)

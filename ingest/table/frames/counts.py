@@ -50,6 +50,7 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     is_total = is_subtotal(records.frame, _CENSUS) | holds_other_areas(records.frame, geography)
     counts, totals = with_remainders(records, is_total, settings)
     _warn_of_lost_sexes(records, counts, totals)
+    _warn_of_undivided_areas(records, counts, geography)
     data = SourceData(
         geography,
         tidy(COUNTS, counts.rename({"number": "population"})).sort(
@@ -74,6 +75,18 @@ def _warn_of_lost_sexes(records: Records, counts: pl.DataFrame, totals: pl.DataF
             "To store the sexes instead, write `where: {age: Total}`."
         )
         records.note("layout", message, "warning")
+
+
+def _warn_of_undivided_areas(records: Records, counts: pl.DataFrame, geography: Geography) -> None:
+    """Where most areas have ages, one that has only a total is more likely a sum of the others."""
+    areas = counts.group_by(_CENSUS, maintain_order=True).agg(is_whole=pl.col("age_start").max() == 0)
+    odd = areas.filter(pl.col("is_whole") & (pl.col("is_whole").mean().over("year") < 0.5))["area_id"].unique()
+    if names := sorted(geography[area].name for area in odd if geography[area].level != UNKNOWN_LEVEL):
+        message = (
+            f"{listing(names)}: only a total is given, where other areas have ages. If it is a sum of other areas, "
+            "people are counted twice: drop it under `corrections:`."
+        )
+        records.note("hidden_subtotal", message, "warning")
 
 
 def _summaries(counts: pl.DataFrame, totals: pl.DataFrame, name: str) -> Iterator[Finding]:

@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
 from popstore.ingest.quality.totals import check_totals, is_tolerated
@@ -28,8 +30,10 @@ def with_remainders(records: Records, is_total: pl.Series, settings: Settings) -
         return counts, totals
     gaps = _gaps(counts, totals)
     if settings.remainder is None:
-        _advise(records, gaps.filter(~is_tolerated(pl.col("gap"), pl.col("number"))))
-        return counts, totals
+        is_wrong = ~is_tolerated(pl.col("gap"), pl.col("number"))
+        others = _of_fewer_people(records, gaps.with_columns(is_wrong=is_wrong))
+        _advise(records, gaps.filter(is_wrong, ~pl.col("column").is_in(others)))
+        return counts, totals.filter(~pl.col("column").is_in(others))
     # What the sexes' own totals explain is not also of unknown sex.
     by_sex = pl.col("gap").clip(0).filter(pl.col("sex") != "both").sum().over(_CENSUS)
     is_of_both = (pl.col("sex") == "both") & pl.col("has_sexes")
@@ -55,6 +59,25 @@ def _gaps(counts: pl.DataFrame, totals: pl.DataFrame) -> pl.DataFrame:
     stated = totals.filter(pl.col("age_start") == 0, pl.col("age_end").is_null())
     compared = stated.join(pl.concat([sexed, both]), on=[*_CENSUS, "sex"], maintain_order="left")
     return compared.with_columns(gap=pl.col("number") - pl.col("parts"))
+
+
+def _of_fewer_people(records: Records, gaps: pl.DataFrame) -> list[str]:
+    """Columns that fall short of the parts in every row, while other totals confirm those parts.
+
+    A column headed merely "Population" may count a narrower one, such as the people in private households.
+    """
+    by_column = gaps.group_by("column", maintain_order=True).agg(
+        short=(pl.col("gap") < 0).all() & (pl.col("is_wrong").sum() > 2), confirms=~pl.col("is_wrong").any()
+    )
+    short = [name for name in by_column.filter("short")["column"] if fold(name) in words.VALUE]
+    if not short or not (confirming := by_column.filter("confirms")["column"].to_list()):
+        return []
+    message = (
+        f"Column {listing(short)} is always less than the ages add up to, while {listing(confirming)} agree with them. "
+        f"It was left out. Confirm it with `ignore: {yaml_text(short[0])}`."
+    )
+    records.note("stated_totals", message, "warning")
+    return short
 
 
 def _advise(records: Records, gaps: pl.DataFrame) -> None:

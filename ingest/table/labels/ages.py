@@ -16,6 +16,7 @@ from popstore.ingest.table.settings import Settings
 _IS_FILLED = ~pl.col("value").str.to_lowercase().is_in([*DASHES, *NOT_AVAILABLE, "0"])
 _EVERY_CENSUS_REACHES = 90
 _MOST_GROUPS = 23
+_FEW_GROUPS = 3
 _INFANTS = AgeGroup(0, 1)
 
 
@@ -48,6 +49,9 @@ def with_ages(records: Records, settings: Settings, *, optional: bool = False) -
             records.note("layout", note)
         if not optional:
             part = _without_straddling_ages(records, _without_unused_ages(part, own), own)
+            part = (
+                part if settings.partial or records.headers.get("age") else _without_selected_ages(records, part, own)
+            )
         parts.append(_with_bounds(part, own))
     if settings.open_age and settings.open_age <= _MOST_GROUPS and str(settings.open_age - 1) in ages:
         message = f"Ages end at {settings.open_age}. If they are codes of groups, give their meaning in `labels:`."
@@ -98,6 +102,23 @@ def _without_straddling_ages(records: Records, census: pl.DataFrame, ages: Mappi
     if kept.height < census.height:
         records.note("layout", f"Age groups that cut across the others were left out: {listing(odd)}.")
     return kept
+
+
+def _without_selected_ages(records: Records, census: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:
+    """Beside its totals a table may have columns for a few groups, such as children, who are not everyone."""
+    groups = {label: AgeGroup(start, end) for label, (start, end) in ages.items() if start is not None}
+    some = {label: age for label, age in groups.items() if age != ALL_AGES}
+    reached = 0.0
+    for age in sorted(some.values(), key=lambda age: age.start):
+        reached = max(reached, age.stop) if age.start <= reached else reached
+    if reached == ALL_AGES.stop or not 0 < len(set(some.values())) <= _FEW_GROUPS or len(some) == len(groups):
+        return census
+    message = (
+        f"The columns for ages {listing(sorted({age.label for age in some.values()}))} do not cover all ages, so only "
+        "the totals were stored. To store those ages instead, set `partial: true`."
+    )
+    records.note("layout", message, "warning")
+    return census.filter(~pl.col("age").is_in(list(some)))
 
 
 def _finest_cover(groups: set[AgeGroup]) -> list[AgeGroup]:

@@ -30,7 +30,8 @@ def with_totals_of_categories(records: Records, settings: Settings) -> Records:
         if not wholes or len(wholes) == len(labels):
             continue
         is_whole = pl.col(name).is_in(wholes)
-        is_part = records.frame.select(~is_whole & (is_whole.any().over(cell) if cell else is_whole.any())).to_series()
+        spelt = [pl.col(role).str.to_lowercase() for role in cell]
+        is_part = records.frame.select(~is_whole & (is_whole.any().over(spelt) if cell else is_whole.any())).to_series()
         if is_part.any():
             _report(records, name, records.frame.filter(is_part)[name].unique(maintain_order=True).to_list())
             records = records.with_frame(records.frame.filter(~is_part))

@@ -19,7 +19,7 @@ _NOWHERE = {"line": None, "section": None}
 
 def apply_catalog(records: Records, settings: Settings) -> Records:
     """Corrections and `where` see the file's own words, before `labels` translates them."""
-    for role in ("area", "year", "sex", "measure"):
+    for role in ("area", "year", "sex", "age", "measure"):
         if (label := getattr(settings, role)) is None:
             continue
         if role in records and not all(_means(role, given, str(label)) for given in records.labels(role)):

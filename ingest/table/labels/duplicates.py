@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
 
@@ -50,12 +51,14 @@ def without_reprints(records: Records, settings: Settings) -> Records:
     )
     if copies.is_empty():
         return records
+
+    def within(record: dict[str, Any]) -> str:
+        return records.place(record).removeprefix(f"{records.grid.name}, ")
+
     for wrong in copies.filter(~pl.col("agrees")).head(_MOST_CODES).iter_rows(named=True):
         others = copies.join(copies.filter(index=wrong["index"]), on=cell, how="semi", nulls_equal=True)
         other = others.filter(pl.col("index") != wrong["index"]).sort("agrees").row(-1, named=True)
-        message = (
-            f"{records.place(wrong)} has {wrong['number']:,.0f}, but {records.place(other)} has {other['number']:,.0f}"
-        )
+        message = f"{within(wrong)} has {wrong['number']:,.0f}, but {within(other)} has {other['number']:,.0f}"
         if other["agrees"]:
             records.note("stated_totals", f"{message}, as most copies of this figure do. That was kept.", "warning")
     if (torn := copies.filter(~pl.col("agrees").any().over(cell))).height:

@@ -17,6 +17,8 @@ from popstore.ingest.table.records import Records, listing
 
 # Sums that chance would give less often than this are an error, and others a warning.
 _BEYOND_CHANCE = 1e-3
+# Among this many areas some sums are all but certain, and so only a note.
+_MANY_AREAS = 1000
 # Figures that were rounded one by one miss their total by a unit or two.
 _ROUNDING = 2
 _SMALLEST_ROUNDED = 1000
@@ -40,7 +42,10 @@ def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
             "people are counted twice: add a `parent` column, call the nation Total under `labels:`, "
             "or drop the rows under `corrections:`. If it is an area of its own, a geography file says so."
         )
-        records.note("hidden_subtotal", message, "error" if chance < _BEYOND_CHANCE else "warning")
+        is_expected = chance >= 1 and len(sizes) > _MANY_AREAS
+        records.note(
+            "hidden_subtotal", message, "error" if chance < _BEYOND_CHANCE else "note" if is_expected else "warning"
+        )
 
 
 def _refuse_urban_and_rural(records: Records, sizes: Sizes) -> None:
@@ -58,6 +63,7 @@ def _refuse_urban_and_rural(records: Records, sizes: Sizes) -> None:
 class _Sum(NamedTuple):
     gap: int
     terms: int
+    size: int = 0  # of the area that equals the sum
 
 
 def _sums_of_neighbours(people: list[int]) -> dict[int, _Sum]:
@@ -71,7 +77,7 @@ def _sums_of_neighbours(people: list[int]) -> dict[int, _Sum]:
                 max(bisect_left(running, target - slack), first), min(bisect_right(running, target + slack), stop)
             )
             if near:
-                suspects[i] = min(_Sum(abs(running[j] - target), max(j - i - 1, i - j)) for j in near)
+                suspects[i] = min(_Sum(abs(running[j] - target), max(j - i - 1, i - j), size) for j in near)
     return suspects
 
 
@@ -99,7 +105,9 @@ def _chance(people: list[int], suspects: list[_Sum]) -> float:
     if [found.terms for found in suspects] == [2]:
         return 1.0  # areas in the proportions 1, 2, 3, as in many a made-up example
     window = max(math.gcd(*people), 2 * max(suspects).gap + 1)
-    expected = 2 * len(people) * window / median(people)
+    # Only an area as large could equal as many others. The factor allows for having chosen that size afterwards.
+    large = 5 * sum(size >= min(found.size for found in suspects) for size in people)
+    expected = 2 * min(large, len(people)) * window / median(people)
     # The Poisson probability of this many, which is close to that of at least as many where it is small.
     count = len(suspects)
     return 1.0 if expected >= count else math.exp(count * math.log(expected) - expected - math.lgamma(count + 1))

@@ -89,7 +89,8 @@ def with_census_dates(records: Records, settings: Settings, *, periods: bool = F
 
 def _with_years(records: Records, periods: bool) -> Records:
     def parser(label: str) -> tuple[int, int | None] | None:
-        period = parse_period(label)
+        date = parse_date(label, "dmy", None) if not label.isdecimal() else None
+        period = parse_period(label) or (date and (date.year, None))
         return period if period and (periods or period[1] is None) else None
 
     years = records.parse("year", parser, "is not a year.", "Write it with four digits, as in 2019.")

@@ -9,7 +9,7 @@ import polars as pl
 
 from popstore.demography.labels import words
 from popstore.demography.labels.ages import parse_age
-from popstore.demography.labels.spelling import fold
+from popstore.demography.labels.spelling import fold, in_latin_script, translations
 from popstore.ingest.table.labels.figures import read_numbers
 from popstore.ingest.table.records import IMPLIED_TOTAL, Records, listing
 from popstore.ingest.table.settings import Settings
@@ -21,6 +21,7 @@ _ROUNDING = 2
 
 def with_plain_labels(records: Records) -> Records:
     """Without codes before labels ("F:Females"), dots that indent areas, or rows such as the median among the ages."""
+    records = _in_one_language(records)
     for role in ("sex", "age"):
         coded = {label: _CODED.fullmatch(label) for label in records.labels(role)} if role in records else {}
         if coded and all(coded.values()) and not all(map(parse_age, coded)):  # 5_9_years has no code
@@ -37,6 +38,25 @@ def with_plain_labels(records: Records) -> Records:
     return records
 
 
+def _in_one_language(records: Records) -> Records:
+    for role in ("area", "parent", "sex", "age"):
+        labels = records.labels(role) if role in records else []
+        latin = {label: in_latin_script(label) for label in labels}
+        if 2 * sum(label != part for label, part in latin.items()) <= len(labels):
+            latin = {label: label for label in labels}
+        for label, part in latin.items():
+            if len(parts := translations(part)) > 1 and not _is_known(role, part) and _is_known(role, parts[-1]):
+                latin[label] = parts[-1]
+        records = records.relabelled(role, latin)
+    return records
+
+
+def _is_known(role: str, label: str) -> bool:
+    if role == "age":
+        return parse_age(label) is not None
+    return fold(label) in (words.MALE | words.FEMALE | words.BOTH | words.TOTAL if role == "sex" else words.NATION)
+
+
 def _is_total_of_something(label: str) -> bool:
     """True of "Total Comuna" among ages, and of "Total population" among sexes."""
     first, *rest = fold(label).split() or [""]
@@ -45,17 +65,19 @@ def _is_total_of_something(label: str) -> bool:
 
 
 def without_check_rows(records: Records, settings: Settings) -> Records:
-    """Leave out a spreadsheet's own sums: rows with no sex or age, of no listed area, that add up the rows above."""
+    """Leave out a spreadsheet's own sums: rows with no sex or age, of no listed area, that add up the rows beside."""
     roles = [role for role in ("sex", "age") if records.headers.get(role)]
+    roles += ["sex"] if roles == ["age"] and "sex" in records and "" in records.labels("sex") else []
     if not roles or "area" not in records or "measure" in records:
         return records
     is_bare = pl.all_horizontal(pl.col(role).is_in(["", IMPLIED_TOTAL]) for role in roles)
     if not records.frame.select(is_bare.any()).item():
         return records
+    is_unlabelled = pl.all_horizontal(pl.col(role) == "" for role in roles) & (len(roles) > 1)
     areas = [label for label in records.labels("area") if fold(label) not in words.NATION]
     frame = records.frame.with_columns(
         number=read_numbers(records, "value", settings.decimal, of_people=True).fill_null(0),
-        is_suspect=is_bare.all().over("area") & pl.col("area").is_in(areas),
+        is_suspect=(is_bare.all().over("area") & pl.col("area").is_in(areas)) | is_unlabelled,
     ).with_row_index()
     verdicts = []
     for column in frame.partition_by("column"):
@@ -65,12 +87,27 @@ def without_check_rows(records: Records, settings: Settings) -> Records:
             column.with_columns(so_far=running).filter("is_suspect")["index", "number", "so_far"].rows()
         ):
             start = bisect_left(sums, so_far - number - _ROUNDING)
-            verdicts.append((index, abs(so_far - sums[start] - number) <= _ROUNDING))
+            stop = min(bisect_left(sums, so_far + number - _ROUNDING), len(sums) - 1)
+            verdicts.append(
+                (index, min(abs(so_far - sums[start] - number), abs(sums[stop] - so_far - number)) <= _ROUNDING)
+            )
     agrees = pl.col("index").is_in([index for index, is_sum in verdicts if is_sum]).all().over("section", "line")
     checks = frame.select(agrees).to_series()
     if checks.any():
         lines = listing(frame.filter(checks)["line"].unique(maintain_order=True).to_list())
-        records.note("layout", f"Rows with no {roles[-1]} that add up the rows above them were left out: {lines}.")
+        records.note("layout", f"Rows with no {roles[-1]} that add up their neighbours were left out: lines {lines}.")
+    # The others cannot be counts, since every other area has sexes or ages.
+    unproven = frame.filter(~checks, "is_suspect", ~is_unlabelled)
+    if unproven.height and not frame["is_suspect"].all():
+        is_a_sum = pl.col("area").is_in([x for x in areas if words.TOTAL & set(fold(x).split()) - {"t", "all"}])
+        if (sums := unproven.filter(is_a_sum)).height:
+            lines = listing(sums["line"].unique(maintain_order=True).to_list())
+            message = f"Totals with no {roles[-1]} that do not add up the rows above them were left out: lines {lines}."
+            records.note("stated_totals", message, "warning")
+        if (others := unproven.filter(~is_a_sum)).height:
+            fix = f"If it is a whole area, write Total as its {roles[-1]}. If not, drop it under `corrections:`."
+            records.refuse(others, "area", f"has no {roles[-1]}, and is not the sum of the rows next to it.", fix)
+        checks = checks | frame["index"].is_in(sums["index"].implode())
     return records.with_frame(records.frame.filter(~checks))
 
 

@@ -24,7 +24,7 @@ from popstore.ingest.table.layout.account import captions_around, describe
 from popstore.ingest.table.layout.area_context import label_areas
 from popstore.ingest.table.layout.blocks import blocks_of
 from popstore.ingest.table.layout.choice import Choice, choose
-from popstore.ingest.table.layout.context import label_sexes, label_the_rest, label_years, sections_of
+from popstore.ingest.table.layout.context import label_ages, label_sexes, label_the_rest, label_years, sections_of
 from popstore.ingest.table.layout.headers import HeaderReader
 from popstore.ingest.table.layout.melting import melt
 from popstore.ingest.table.layout.titles import KnownAreas
@@ -36,10 +36,11 @@ def find_records(
     name: str, grids: Sequence[Grid], settings: Settings, country: Country, geography: Geography | None
 ) -> tuple[Records, Choice]:
     """The records of the file called `name`, and the blocks that they were and were not taken from."""
-    reader, known = HeaderReader(settings), KnownAreas(country, geography)
+    reader, known = HeaderReader(settings, grids), KnownAreas(country, geography)
     choice = choose(name, [block for grid in grids for block in blocks_of(grid, settings, reader, known)], settings)
     sections = sections_of(choice.blocks, settings)
     label_sexes(sections, settings)
+    label_ages(sections, settings)
     warnings = [
         *(warning for block in choice.blocks for warning in block.warnings),
         *label_areas(sections, settings, known),

@@ -17,6 +17,7 @@ _SOURCES = {
     "heading": "headings",
     "title": "the title",
     "header": "the header",
+    "note": "a note",
     "sheet": "the sheet's name",
     "file": "the file's name",
 }

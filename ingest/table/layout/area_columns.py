@@ -17,7 +17,7 @@ def rank_areas(place: str, panel: list[Column], rows: Sequence[Row]) -> list[str
     """Give the roles area, parent, parent_2 and so on. The result has a warning if there was another reading."""
     names = [column for column in panel if column.role == SOME_AREA]
     codes = [column for column in panel if column.role == SOME_CODE]
-    ranks = _by_number(names + codes) or _by_variety(names, rows)
+    ranks = _by_number(names + codes) or _by_variety(_without_paths(names, rows), rows)
     order = sorted(set(ranks.values()), reverse=True)
     roles = ["area", "parent", *(f"parent_{rank}" for rank in range(2, len(order) + 2))]
     if any(column.role == "parent" for column in panel):
@@ -39,6 +39,18 @@ def _by_number(columns: list[Column]) -> dict[int, tuple[int, int]]:
     if not all(levels):
         return {}
     return {column.index: (int(level[1]), 0) for column, level in zip(columns, levels, strict=True) if level}
+
+
+def _without_paths(names: list[Column], rows: Sequence[Row]) -> list[Column]:
+    """One column may name each row's area at any level, and the others spell out its path as far as that goes."""
+    whole = [row for row in rows[:500] if len(row) > names[-1].index and len(row) - row.count("") > 1] if names else []
+    for column in names if len(names) > 2 else ():
+        paths = [[row[other.index] for other in names if other is not column] for row in whole]
+        ends = [next(filter(None, reversed(path)), "") for path in paths]
+        repeats = sum(fold(row[column.index]) == fold(end) != "" for row, end in zip(whole, ends, strict=True))
+        if repeats > 0.8 * len(whole) and any(path[0] and not path[-1] for path in paths):
+            return [column]
+    return names
 
 
 def _by_variety(names: list[Column], rows: Sequence[Row]) -> dict[int, tuple[int, int]]:

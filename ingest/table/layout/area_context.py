@@ -11,7 +11,7 @@ import re
 from collections import Counter
 
 from popstore.demography.labels import words
-from popstore.demography.labels.spelling import fold, name_key
+from popstore.demography.labels.spelling import fold, in_latin_script, name_key
 from popstore.errors import InputError
 from popstore.ingest.table.layout.context import (
     Clue,
@@ -43,7 +43,7 @@ def label_areas(sections: list[Section], settings: Settings, known: KnownAreas) 
     is_sure = settings.headings == "area" or _is_evident(named, known) or all(map(_is_headed, named))
     if not is_sure and _are_alike(sections, found, known):
         return []
-    give(sections, "area", found, "Total")
+    give(sections, "area", _with_codes_of_namesakes(found), "Total")
     restart(sections, "sex", "area")
     warnings = _passed_over(sections, clues, found)
     if not is_sure and len(named) == len(found):  # otherwise a total checks them
@@ -56,9 +56,10 @@ def label_areas(sections: list[Section], settings: Settings, known: KnownAreas) 
 
 def _clues(section: Section, settings: Settings, known: KnownAreas) -> list[Clue]:
     clues = []
+    is_translated = any(in_latin_script(text) != text for column in section.panel for text in column.texts)
     for caption in section.captions:
         is_the_sex = section.sources.get("sex") is caption
-        if own_label(caption.text, "sex", settings):
+        if own_label(caption.text, "sex", settings) or (is_translated and not re.search("[A-Za-z]", caption.text)):
             continue
         if caption.text in known:
             clues.append(Clue(caption.text, caption, "alone"))
@@ -67,6 +68,14 @@ def _clues(section: Section, settings: Settings, known: KnownAreas) -> list[Clue
         else:
             clues += [Clue(name.text, caption, name.form) for name in names_in(caption.text)]
     return clues
+
+
+def _with_codes_of_namesakes(found: list[Clue | None]) -> list[Clue | None]:
+    """ "AREA # 0101: Central" and "AREA # 0204: Central" are two areas."""
+    codes = {clue: code[1] for clue in found if clue and (code := re.search(r"# ?(\w+):", clue.caption.text))}
+    times = Counter(label for label, _ in {(clue.label, code) for clue, code in codes.items()})
+    coded = {clue: clue._replace(label=f"{code} {clue.label}") for clue, code in codes.items() if times[clue.label] > 1}
+    return [clue and coded.get(clue, clue) for clue in found]
 
 
 def _is_headed(clue: Clue) -> bool:
@@ -107,6 +116,8 @@ def _passed_over(sections: list[Section], clues: list[list[Clue]], found: list[C
 def _label_one_area(sections: list[Section], clues: list[Clue], known: KnownAreas) -> list[str]:
     """Without a name the table is of the nation, and needs no label."""
     first = sections[0]
+    if (called := [clue for clue in clues if clue.form == "called"]) and known.is_nation(called[-1].label):
+        return []
     names = [clue for clue in clues if not known.is_nation(clue.label)]
     in_titles = {name_key(clue.label) for clue in names if clue.caption.part != "sheet"}
     sure = [

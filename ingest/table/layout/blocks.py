@@ -144,4 +144,8 @@ def _has_areas_across(block: Block, columns: list[Column], reader: HeaderReader,
         return False
     calls = [text for column in columns for text in column.texts if role_of(text) == SOME_AREA]
     calls += [title.text for title in block.titles if title.part == "title" and words.BY_AREA.search(fold(title.text))]
-    return bool(calls) or 2 * sum(name in known for name in names) > len(names)
+    return bool(calls) or 2 * sum(name in known or _is_called_an_area(name) for name in names) > len(names)
+
+
+def _is_called_an_area(name: str) -> bool:
+    return not words.AREA.isdisjoint(fold(name).split())

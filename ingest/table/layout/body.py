@@ -16,7 +16,7 @@ from popstore.ingest.grids import Grid
 from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.layout.columns import Column
 from popstore.ingest.table.layout.header_rows import Row, content, is_comment, is_note, numbers_the_columns
-from popstore.ingest.table.layout.headers import HeaderReader, is_figure, role_of
+from popstore.ingest.table.layout.headers import HeaderReader, is_figure, keyed, role_of
 from popstore.ingest.table.records import Caption
 
 _SPAN_OF_TIME = re.compile(r"\d (years?|yrs?|ans?|anos?|months?|mois|mes(es)?|days?|jours?|dias?)\b")
@@ -36,9 +36,7 @@ class Body:
 
 def captions_of(line: int, row: Row, part: str) -> list[Caption]:
     """One caption for each line of each cell. "Region" beside "North" is the one caption "Region: North"."""
-    cells = content(row)
-    if len(cells) == 2 and (cells[0].endswith(":") or role_of(re.sub(r"\[.*\]", "", cells[0]))):
-        cells = (f"{cells[0].rstrip(': ')}: {cells[1]}",)
+    cells = (pair,) if (pair := keyed(row)) else content(row)
     part = "note" if cells and is_note(cells[0]) else part
     return [Caption(line, text, part) for cell in cells for text in cell.split("\n")]
 
@@ -53,6 +51,7 @@ def read_body(grid: Grid, headers: list[range], stop: int, columns: list[Column]
     if grid.separator:
         _refuse_damaged_lines(grid, body, headers[0], max(figures))
     body.rows = [row if len(row) >= width else row + [""] * (width - len(row)) for row in body.rows]
+    _set_aside_workings(body, [c.index for c in columns if c.role or c.index < figures[0]], figures)
     _place_lone_cells(body, alone, [column.index for column in columns if column.role])
     if len(ages := [column.index for column in columns if column.role == "age"]) == 1:
         _take_headings_from_ages(body, ages[0], {column.role for column in columns}, reader)
@@ -103,7 +102,7 @@ def _sorted_rows(
                 if is_lone and not (index in ages and (parse_age(text) or (0, None)) != (0, None)):
                     alone.append((line, index, text))
                     continue
-                if len(cells) == 2 and role_of(cells[0]):
+                if keyed(row):
                     body.captions += captions_of(line, row, "heading")
                     continue
         body.rows.append(row)
@@ -123,7 +122,9 @@ def _is_above(index: int, tops: list[int], rows: Sequence[Row]) -> bool:
     """Whether a row is among the titles of a page: nothing but text comes between it and a header."""
     position = bisect_right(tops, index)
     between = rows[index : tops[position]] if position < len(tops) and tops[position] - index < 9 else None
-    return between is not None and all(len(content(row)) < 2 or role_of(content(row)[0]) for row in between)
+    return between is not None and all(
+        len(content(row)) < 2 or keyed(row) or role_of(content(row)[0]) for row in between
+    )
 
 
 def _continues_note(body: Body, line: int, cells: tuple[str, ...]) -> bool:
@@ -165,6 +166,14 @@ def _refuse_damaged_lines(grid: Grid, body: Body, header: range, last_figure: in
 
 def _splits_a_number(row: Row) -> bool:
     return any(a.isdecimal() and len(a) <= 3 and b.isdecimal() for a, b in pairwise(row))
+
+
+def _set_aside_workings(body: Body, labels: list[int], figures: list[int]) -> None:
+    """Someone's own sums and ratios under a table have no label, and leave some of its columns blank."""
+    while (
+        len(body.rows) > 1 and not any(body.rows[-1][i] for i in labels) and not all(body.rows[-1][i] for i in figures)
+    ):
+        body.captions.append(Caption(body.lines.pop(), " ".join(content(body.rows.pop()))[:80], "note"))
 
 
 def _place_lone_cells(body: Body, alone: list[tuple[int, int, str]], labels: list[int]) -> None:

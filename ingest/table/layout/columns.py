@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from popstore.demography.labels import words
 from popstore.demography.labels.ages import as_ranges, parse_age
-from popstore.demography.labels.spelling import fold
+from popstore.demography.labels.spelling import fold, in_latin_script, translations
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids import column_letters
 from popstore.ingest.table.layout.header_rows import Row
@@ -37,6 +38,7 @@ class Column:
     texts: list[str]  # its header from top to bottom, with the cells that span it
     own: str  # the lowest cell of the header that stands in this very column
     cells: list[str]  # a sample of the body
+    is_headed_twice: bool = False  # by a code and again in words, with nothing that spans
     role: str | None = None
     labels: dict[str, str] | None = None
     unplaced: list[str] = field(default_factory=list)  # the texts over its figures that are no known label
@@ -44,8 +46,8 @@ class Column:
 
     @property
     def name(self) -> str:
-        written = " ".join(self.texts) if self.labels is not None else self.own
-        return " ".join(written.split()) or column_letters(self.index)
+        written = " ".join(map(in_latin_script, self.texts)) if self.labels is not None else self.own
+        return " ".join(in_latin_script(written).split()) or column_letters(self.index)
 
     @property
     def is_unread(self) -> bool:
@@ -56,14 +58,16 @@ class Column:
         return 2 * sum(map(is_figure, self.cells[:200])) > len(self.cells[:200])
 
     def is_named(self, name: str) -> bool:
-        return fold(name) in map(fold, [" ".join(self.texts), *self.texts]) or name == column_letters(self.index)
+        return fold(name) in map(fold, [" ".join(self.texts), self.name, *self.texts]) or name == column_letters(
+            self.index
+        )
 
 
 def columns_under(header: Sequence[Row], body: Sequence[Row]) -> list[Column]:
     """A merged cell is saved as its text and then blanks, so a text spans the columns up to the next in its row."""
     sample = [row for row in body[:_ROWS_SAMPLED] if len(row) - row.count("") > 1]
     width = max(map(len, header))
-    rows = [row + [""] * (width - len(row)) for row in header]
+    rows = _with_spans_at_their_starts(_in_levels([row + [""] * (width - len(row)) for row in header]))
     spanning = [""] * len(rows)
     columns = []
     for index, own in enumerate(zip(*rows, strict=True)):
@@ -75,8 +79,29 @@ def columns_under(header: Sequence[Row], body: Sequence[Row]) -> list[Column]:
         if 0 <= lowest < len(rows) - 1:
             spanning[lowest] = ""  # with nothing under it, a cell heads its own column only
         cells = [row[index] for row in sample if index < len(row) and row[index]]
-        columns.append(Column(index, list(dict.fromkeys(texts)), own[lowest], cells))
+        columns.append(Column(index, list(dict.fromkeys(texts)), own[lowest], cells, len(own) == 2 and all(own)))
     return columns
+
+
+def _in_levels(header: list[Row]) -> list[Row]:
+    """The US Census Bureau joins an area and what is said of it in one row, as in "Ohio!!Estimate"."""
+    if len(header) > 1 or not all(cell.count("!!") == 1 for cell in header[0][1:]):
+        return header
+    return [list(level) for level in zip(*(cell.rpartition("!!")[::2] for cell in header[0]), strict=True)]
+
+
+def _with_spans_at_their_starts(header: list[Row]) -> list[Row]:
+    """A label may be centred over its columns. The lowest row then repeats, with one such label over each repeat."""
+    lowest = header[-1]
+    first = next((i for i, cell in enumerate(lowest) if cell and lowest.count(cell) > 1), len(lowest))
+    starts = [i for i in range(first, len(lowest)) if lowest[i] == lowest[first]]
+    for row in header[:-1] if starts else ():
+        filled = [i for i in range(first, len(row)) if row[i]]
+        offsets = {i - start for start, i in zip(starts, filled, strict=False)}
+        if len(filled) == len(starts) and len(offsets) == 1 and 0 < offsets.pop() < starts[1] - first:
+            for start, i in zip(starts, filled, strict=True):
+                row[start], row[i] = row[i], row[start]
+    return header
 
 
 def assign_roles(name: str, columns: list[Column], settings: Settings) -> None:
@@ -92,13 +117,15 @@ def assign_roles(name: str, columns: list[Column], settings: Settings) -> None:
     for column in columns:
         if not (column.role or column.ignored or fold(column.own) in summed):
             guess = role_of(column.own)
+            if not guess and len(column.texts) == 2 and column.is_headed_twice and not column.holds_numbers:
+                guess = role_of(column.texts[0])
             if guess == SOME_AREA and any(map(is_code, column.texts)) and column.holds_numbers:
                 guess = None
             column.role = None if guess in stated or (guess == SOME_AREA and _is_residence(column)) else guess
 
 
 def _headed(name: str, header: str, columns: list[Column]) -> list[Column]:
-    found = [c for c in columns if c.own and fold(header) in (fold(" ".join(c.texts)), fold(c.own))]
+    found = [c for c in columns if c.own and fold(header) in (fold(" ".join(c.texts)), fold(c.own), fold(c.name))]
     found = [c for c in found if c.own == header] or found  # SDMX has both "sex" and "Sex"
     found = found or [c for c in columns if header == column_letters(c.index)]
     if not found:
@@ -112,7 +139,7 @@ def _headed(name: str, header: str, columns: list[Column]) -> list[Column]:
 def _is_residence(column: Column) -> bool:
     """In Latin America a column of urban and rural is headed "Área" or "Zona"."""
     labels = set(map(fold, set(column.cells))) - words.TOTAL
-    return len(labels) > 1 and labels <= words.RESIDENCE
+    return 1 < len(labels) < 5 and all(words.RESIDENCE & {label, *label.split()} for label in labels)
 
 
 def assign_labels(columns: list[Column], settings: Settings, reader: HeaderReader) -> None:
@@ -123,10 +150,18 @@ def assign_labels(columns: list[Column], settings: Settings, reader: HeaderReade
         elif "value" not in settings.columns and reader.labels(column.own) and _could_hold_figures(column):
             column.labels = _labels_among(column.texts, reader)
             column.unplaced = [text for text in column.texts if not reader.labels(text) and not role_of(text)]
+            column.unplaced += _unknown_parts(column, columns, reader)
     labelled = [column.labels for column in columns if column.labels]
     if settings.holds == "estimates" and any("measure" in labels for labels in labelled):
         for labels in labelled:
             labels |= {"measure": "population"} if labels.get(PEOPLE) == "population" else {}
+
+
+def _unknown_parts(column: Column, columns: list[Column], reader: HeaderReader) -> list[str]:
+    """Unknown words before a label are its translation, unless the label also stands without them."""
+    *before, last = translations(column.own)
+    is_a_part = bool(before) and any(fold(other.own) == fold(last) for other in columns)
+    return [part for part in before if is_a_part and not reader.labels(part)]
 
 
 def _could_hold_figures(column: Column) -> bool:
@@ -192,8 +227,26 @@ def guess_roles(columns: list[Column], settings: Settings, reader: HeaderReader)
         return
     if not areas or all(column.role == SOME_AREA and column.holds_numbers for column in areas):
         named = [column for column in named if fold(column.own) in words.WITH_AREA] or named
-        if len(named) == 1 and all(len(set(c.cells)) - len(set(named[0].cells)) in (0, 1) for c in areas):
-            named[0].role = SOME_AREA
+        names = max((len(set(column.cells)) for column in named), default=0)
+        if (nested := _nested_names(named)) and all(len(set(c.cells)) <= 1.2 * names + 1 for c in areas):
+            for column in [*areas, *nested]:  # numbers headed "State" and "District" were the codes of these names
+                column.role = None if column.holds_numbers else SOME_AREA
+
+
+def _nested_names(columns: list[Column]) -> list[Column]:
+    """The finest of several columns of words and those that group it, or none if they cut across each other.
+
+    Each district has one province, but for namesakes, where a religion or an occupation is found in every district.
+    A province's districts also stand together, unlike those of a kind such as "City".
+    """
+    nested = sorted(columns, key=lambda column: -len(set(column.cells)))[:1]
+    for coarse in (column for column in columns if column is not nested[0]):
+        pairs = list(dict.fromkeys(zip(coarse.cells, nested[0].cells, strict=False)))
+        if len(coarse.cells) != len(nested[0].cells) or len(pairs) > 1.3 * len(set(nested[0].cells)):
+            return []
+        runs = 1 + sum(one[0] != other[0] for one, other in pairwise(pairs))
+        nested += [coarse] if runs == len(set(coarse.cells)) < len(pairs) else []
+    return nested
 
 
 def _role_of_cells(column: Column, reader: HeaderReader) -> str | None:
@@ -207,7 +260,7 @@ def _role_of_cells(column: Column, reader: HeaderReader) -> str | None:
     folded = set(map(fold, cells)) - words.TOTAL
     if folded <= {"m", *words.MALE, *words.FEMALE, *words.BOTH} and len("".join(folded)) > 1:
         return "sex"
-    if len(folded) < 2 or folded <= words.RESIDENCE or is_not_people(column.own):
+    if len(folded - words.AREA) < 2 or _is_residence(column) or is_not_people(column.own):
         return None
     is_age = {cell: not is_figure(cell) or len(cell) < 4 for cell in cells if "age" in (reader.labels(cell) or ())}
     if sum(map(is_age.get, filter(is_age.__contains__, column.cells))) > 0.7 * len(column.cells):

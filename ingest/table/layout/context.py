@@ -21,7 +21,7 @@ from popstore.errors import InputError
 from popstore.ingest.table.layout.blocks import Block
 from popstore.ingest.table.layout.columns import Column
 from popstore.ingest.table.layout.headers import YEAR, is_year, role_of
-from popstore.ingest.table.layout.titles import is_only_a_sex, residence_in, sex_in, years_in
+from popstore.ingest.table.layout.titles import age_in, is_only_a_sex, residence_in, sex_in, years_in
 from popstore.ingest.table.records import HEADING, Caption
 from popstore.ingest.table.settings import Settings
 
@@ -133,6 +133,15 @@ def label_sexes(sections: list[Section], settings: Settings) -> None:
         give(sections, "sex", found, "Total")
 
 
+def label_ages(sections: list[Section], settings: Settings) -> None:
+    """Figures without an age are of all ages, so those of adults alone must not pass for everyone."""
+    if sections[0].block.roles & {"age", "age_start", "measure"} or settings.age:
+        return
+    found = nearest(sections, clues_in(sections, lambda text: [age_in(text)]))
+    if len({clue and clue.label for clue in found}) > 1 or (found[0] and found[0].caption.part != "sheet"):
+        give(sections, "age", found, "Total")
+
+
 def label_years(sections: list[Section], settings: Settings, file_name: str) -> list[str]:
     """The year from captions or, failing that, from the file's name. The result has any warning."""
     clues = clues_in(sections, lambda text: years if len(years := years_in(text)) == 1 else [])
@@ -155,8 +164,15 @@ def label_years(sections: list[Section], settings: Settings, file_name: str) -> 
             f"{file_name}: its titles speak of {' and '.join(mentioned[:4])}, and its rows and columns of no year.",
             f"Say which the figures are for, as in `year: {mentioned[-1]}`.",
         )
+    notes = [caption for caption in sections[-1].block.body.captions if words.CENSUS & set(fold(caption.text).split())]
     if years:
         give(sections, "year", found, years.pop())
+    elif len(sources := {year: note for note in notes for year in years_in(note.text)}) == 1:
+        ((year, note),) = sources.items()
+        give(sections, "year", [Clue(year, note)] * len(sections), "")
+        return [
+            f"Only the note on line {note.line} gives a year. Confirm it with `year: {year}`, or give the right one."
+        ]
     elif len(in_name := re.findall(rf"(?<![\d-]){YEAR}(?![-_.]?\d)|(?<=[^\W\d]-){YEAR}(?![-_.]?\d)", file_name)) == 1:
         give(sections, "year", [Clue(in_name[0], Caption(0, file_name, "file"))] * len(sections), "")
         return [f"Only the file's name gives a year. Confirm it with `year: {in_name[0]}`, or give the right one."]

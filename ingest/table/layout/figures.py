@@ -40,8 +40,10 @@ def settle_figures(place: str, panel: list[Column]) -> None:
         )
     # Some tables give the sexes, and then the ages of both together.
     are_margins = not any({"sex", "age"} <= set(labels) for _, labels in figures)
+    by_sex = {labels["age"] for _, labels in figures if {"sex", "age"} <= set(labels)}
     for column, labels in figures:
         is_total = TOTAL in labels or (PEOPLE in labels and not kinds & set(labels) - {"year", CATEGORY})
+        is_total = is_total or (PEOPLE in labels and labels.get("age") in by_sex)
         for kind in sorted(kinds - set(labels) - {CATEGORY}):
             is_implied = (kind == "age" and "sex" in labels) or (kind == "sex" and "age" in labels and are_margins)
             if not is_implied and not (kind in ("sex", "age") and is_total):
@@ -91,6 +93,9 @@ def _without(figures: _Figures, is_unwanted: Callable[[dict[str, str]], bool]) -
 
 def _mark_categories(figures: _Figures) -> None:
     """Words that tell apart columns with the same labels, as "Present" and "Absent" over the sexes, are categories."""
+    for i, (_, labels) in enumerate(figures[:-1]):  # a total may stand just outside the span of its category
+        if CATEGORY in figures[i + 1][1] and TOTAL in labels and any(labels == other for _, other in figures[:i]):
+            labels.setdefault(CATEGORY, figures[i + 1][1][CATEGORY])
     shared = set.intersection(*(set(column.unplaced) for column, _ in figures))
     distinct = {tuple(sorted((k, v) for k, v in labels.items() if k not in (TOTAL, PEOPLE))) for _, labels in figures}
     if len(distinct) < len(figures):

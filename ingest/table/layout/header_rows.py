@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterator, Sequence
 
 from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.grids import Grid
 from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
-from popstore.ingest.table.layout.headers import HeaderReader, is_figure, is_not_people, is_year, role_of
+from popstore.ingest.table.layout.headers import HeaderReader, is_figure, is_not_people, is_year, keyed, role_of
 
 Row = list[str]
 
@@ -91,10 +92,20 @@ class _Finder:
             window = self.rows[start : start + len(scores)]
             scores = [len(row) > 1 and not row[0] and is_year("".join(row)) for row in window]
         if not any(scores):
-            return None
+            return self._above_the_figures(start, floor)
         # Of rows that say as much, the lowest is the header, and the others are lines such as "Sex, Female".
         tied = [start + i for i, score in enumerate(scores) if score == max(scores)]
         return self._grown(next((i for i in tied if len(content(self.rows[i])) > 2), tied[-1]), floor)
+
+    def _above_the_figures(self, start: int, floor: int) -> range | None:
+        """A header in unknown words is the last row of text before the figures, if these have ages beside them."""
+        stop = min(start + _ROWS_SEARCHED, len(self.rows))
+        first = next((i for i in range(start, stop) if self.is_data(self.rows[i])), start)
+        above = next((i for i in reversed(range(start, first)) if len(content(self.rows[i])) > 1), None)
+        if above is None or len(content(self.rows[above])) < len(content(self.rows[first])) - 1:
+            return None
+        labels = {cell for row in self.rows[first : first + _ROWS_SEARCHED] for cell in row[:4] if not is_figure(cell)}
+        return self._grown(above, floor) if sum(map(bool, map(parse_age, labels))) > 3 else None
 
     def _names(self, row: Row) -> int:
         cells = content(row)
@@ -125,17 +136,24 @@ class _Finder:
             return False
         if row[stub] and all(map(role_of, content(row))):
             return True  # the names of the labels, on a row of their own
+        if not row[0] and stub and self.reader.labels_columns(row) and not any(map(is_figure, row)):
+            return True  # "Sex" and "Age" head the figures here, and no labels
         if row[stub] not in ("", *last[stub : stub + 1]) and not role_of(row[stub]):
             return False
         others = content(row[:stub] + row[stub + 1 :])
+        if len(others) > 1 and all(self._names_figures(cell) for cell in others):
+            return True  # as in "Number, %" under each sex
         names = {cell for cell in others if any(map(str.isalpha, cell)) and cell.lower() not in NOT_AVAILABLE}
         are_names = len(names) > 1 and not any(map(is_figure, others)) and not any(row[: stub + 1])
         return self.reader.labels_columns(others) or (are_names and not others[0].startswith(("(", "[", "#")))
 
+    def _names_figures(self, cell: str) -> bool:
+        return not is_figure(cell) and (fold(cell) in words.VALUE | words.NUMBER or is_not_people(cell))
+
     def _spans(self, row: Row, below: Row, *, is_adjacent: bool) -> bool:
         """Whether a row above the header belongs to it. A title stands alone, or beside words that label nothing."""
         cells = content(row[1:])
-        if not cells or _has_counts(row) or is_note(content(row)[0]):
+        if not cells or _has_counts(row) or is_note(content(row)[0]) or (keyed(row) and "#" in content(row)[0]):
             return False
         known = [
             bool(self.reader.labels(cell) or role_of(cell)) or (is_not_people(cell) and cell.count(" ") < 4)
@@ -145,7 +163,7 @@ class _Finder:
             return all(known) and (is_adjacent or len(cells) > 1) and not row[0].endswith(":")
         if row[0] and not below[0] and not row[0].endswith(":"):
             return True
-        if row[0] and len(cells) == 1 and row[1]:
+        if row[0] and len(cells) == 1 and (row[1] or not is_adjacent):
             return False  # a line such as "Year, 2019" above the table
         if not is_adjacent:
             return all(known) and not row[0] and len(cells) > 1
@@ -189,6 +207,14 @@ class _Finder:
         could_be_years = any(map(_has_only_years, header)) or not _has_counts(self.rows[index - 1])
         return self.is_data(row) or (_has_only_years(row) and not could_be_years)
 
+    def _are_years(self, index: int, over: tuple[str, ...], follows_gap: bool) -> bool:
+        """Years are in order, and have nothing beside them but perhaps an area's name, with its ages below."""
+        beside = [cell for cell in content(self.rows[index]) if not is_year(cell)]
+        if list(over) not in (sorted(over), sorted(over, reverse=True)) or any(map(self.reader.labels, beside)):
+            return False
+        below = [cell for row in self.rows[index + 1 : index + 4] for cell in row[:2] if not is_figure(cell)]
+        return not beside or (follows_gap and any(parse_age(cell) for cell in below))
+
     def _opens_header(self, index: int, header: list[Row], figures: list[int]) -> bool:
         row, cells = self.rows[index], content(self.rows[index])
         if len(cells) < 2 or is_note(cells[0]):
@@ -201,8 +227,8 @@ class _Finder:
         if role_of(cells[0]):  # "Region: North" above more figures is a heading
             is_heading = len(cells) == 2 and self.is_data(self.rows[index + 1])
             return not is_heading or any(cells[0] in old for old in header)
-        follows_gap = not _has_counts(self.rows[index - 1])
+        follows_gap = not any(map(is_figure, self.rows[index - 1][1:]))
         if any(map(is_year, over)):
-            return len(over) > 1 and (follows_gap or not row[0]) and any(map(_has_only_years, header))
+            return len(over) > 1 and any(map(_has_only_years, header)) and self._are_years(index, over, follows_gap)
         worded = {cell for cell in over if sum(map(str.isalpha, cell)) > 2}
         return self.reader.labels_columns(over) or (follows_gap and len(worded) > 1)

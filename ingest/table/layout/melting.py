@@ -124,14 +124,16 @@ def _row_labels(rows: list[list[str]], panel: list[Column], settings: Settings, 
 
 
 def _take_totals_from_the_margin(labels: _Labels, named: dict[str, Column]) -> None:
-    """ "Total" is often typed at the start of its row, in the column of codes, and leaves the area blank."""
+    """The name of a total is often typed at the start of its row, in the column of codes, and not with the areas."""
     if "area" not in labels or all(labels["area"]):
         return
-    margins = [labels[name] for name, c in named.items() if not c.role and c.index < named["area"].index]
+    margins = {name: c for name, c in named.items() if not c.role and c.index < named["area"].index}
     for i, area in enumerate(labels["area"]):
-        for cells in () if area else margins:
-            if not is_figure(cells[i]) and fold(cells[i]) in words.NATION:
-                labels["area"][i] = "Total"
+        for name in () if area else margins:
+            cell = labels[name][i]
+            is_a_name = margins[name].holds_numbers and sum(map(str.isalpha, cell)) > 3
+            if is_a_name or (not is_figure(cell) and fold(cell) in words.NATION):
+                labels["area"][i] = cell
 
 
 def _carry_down(labels: _Labels, names: Iterable[str]) -> None:
@@ -161,7 +163,10 @@ def _take_sexes_from_ages(labels: _Labels, reader: HeaderReader) -> None:
     """Split labels such as "Female 15-19 years"."""
     parts = {label: reader.labels(label) or {} for label in set(labels["age"])}
     if any("sex" in own and "age" in own for own in parts.values()):
-        sexes = {label: own.get("sex", "Total" if label else "") for label, own in parts.items()}
+        sexes = {
+            label: own.get("sex", "Total" if label and label != IMPLIED_TOTAL else label)
+            for label, own in parts.items()
+        }
         ages = {label: own.get("age", "Total") if "sex" in own else label for label, own in parts.items()}
         labels["sex"], labels["age"] = [sexes[x] for x in labels["age"]], [ages[x] for x in labels["age"]]
 

@@ -15,9 +15,10 @@ from typing import NamedTuple
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.demography.labels import words
+from popstore.demography.labels.ages import parse_age
 from popstore.demography.labels.areas import country_keys, subdivision_keys, without_code
-from popstore.demography.labels.spelling import fold, name_key
-from popstore.ingest.table.layout.headers import YEAR
+from popstore.demography.labels.spelling import fold, in_latin_script, name_key
+from popstore.ingest.table.layout.headers import SOME_AREA, YEAR, role_of_key
 
 _SEX_WORDS = dict.fromkeys(words.MALE, "male") | dict.fromkeys(words.FEMALE, "female")
 _TABLE_WORDS = {
@@ -91,6 +92,30 @@ def years_in(text: str) -> list[str]:
 
 
 @lru_cache(maxsize=2**12)
+def age_in(text: str) -> str | None:
+    """The ages that a text is about, as in "Age class: 5 to 9 years" or "Population aged 15 and over, by region"."""
+    key, _, value = text.partition(": ")
+    if value and role_of_key(key) == "age":
+        return value if parse_age(value) else None
+    tokens = fold(text).split()
+    if re.fullmatch(r"\d\d? ?- ?\d\d?|\d\d ?\+", text):
+        return text if parse_age(text) else None
+    found = []
+    for is_of_ages, group in groupby(
+        tokens, lambda word: word in words.IN_AGES or (word.isdecimal() and len(word) < 3)
+    ):
+        run = list(group)
+        phrases = (run[start:stop] for start in range(len(run)) for stop in range(len(run), start + 1, -1))
+        for phrase in phrases if is_of_ages and len(run) < 12 and words.YEARS_OLD.intersection(run) else ():
+            start, end = parse_age(" ".join(phrase)) or (None, None)
+            is_plain = sum(map(str.isdecimal, phrase)) == sum(map(str.isdecimal, run))
+            if start is not None and end != start + 1 and is_plain and words.YEARS_OLD.intersection(phrase):
+                found.append(" ".join(phrase))
+                break
+    return found[0] if len(found) == 1 and not words.PERCENT.search(text.casefold()) else None
+
+
+@lru_cache(maxsize=2**12)
 def residence_in(text: str) -> str | None:
     named = [word for word in re.findall(r"[^\W\d_]+", text) if fold(word) in words.RESIDENCE]
     is_in_a_name = any(name.form == "alone" for name in names_in(text))
@@ -100,6 +125,13 @@ def residence_in(text: str) -> str | None:
 @lru_cache(maxsize=2**12)
 def names_in(text: str) -> tuple[AreaName, ...]:
     """The parts of a text that may name an area."""
+    text = in_latin_script(text)
+    key, _, value = text.partition(": ")
+    is_one_name = not re.search(rf"[,:]|{YEAR}", value) and fold(value) not in {"", *words.RESIDENCE}
+    if is_one_name and role_of_key(key) == SOME_AREA:
+        return (AreaName(value, "called"),)
+    if age_in(text) and parse_age(value or text):
+        return ()
     tokens = fold(text).split()
     has_kind = not words.AREA.isdisjoint(tokens)
     if set(tokens) <= words.AREA | words.RESIDENCE | words.AND | words.BY:

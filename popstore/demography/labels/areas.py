@@ -62,11 +62,16 @@ def path_of(names: list[Name], place: str) -> Path:
             continue
         if total_of := None if means_all(name.text) else _TOTAL_OF.match(name.text):
             name = Name(total_of[1] or total_of[2])
-            if path and name.key == name_key(path[-1].text):
+            if path and _without_kinds(name.text) in ("", _without_kinds(path[-1].text)):
                 continue
         if name.key and (not means_all(name.text) or len(name.text) < 3):
             path.append(Name(name.text or name.code, name.code))
     return tuple(path)
+
+
+def _without_kinds(name: str) -> str:
+    """Of "la provincia de Salta", only the name."""
+    return name_key(" ".join(word for word in fold(name).split() if word not in words.AREA | words.OF | {"la", "the"}))
 
 
 def is_unknown(path: Path) -> bool:

@@ -9,6 +9,7 @@ from functools import lru_cache
 _FOOTNOTE_MARK = re.compile(r"(?<=\S)(?:\s*(?:[*†‡¹²³⁰⁴-⁹]+|\[\w{1,2}\]|\([\da-e]\)| [\da-e]/))+$")
 # Digits without a word, as in GADM's KEN.1.12_1, or a few letters around a separator, as in ISO 3166-2's AR-G.
 _CODE = re.compile(r"(?=.*\d)(?!.*[a-z]{4})[a-z\d]+(?:[-_.:/][a-z\d]+)*|[a-z]{1,2}[-_.:/][a-z]{1,2}")
+_OTHER_SCRIPT = re.compile(r"[\u0370-\u1dff\u2e80-\ud7ff\ufb50-\ufdff\ufe70-\ufefc]")
 
 
 def unmarked(text: str) -> str:
@@ -29,6 +30,21 @@ def fold(text: str) -> str:
     if re.fullmatch(r"(?:[a-z] ){4,}[a-z]", plain):  # spaced out for emphasis, as in T O T A L
         plain = plain.replace(" ", "")
     return " ".join(re.findall(r"\d+|[^\W\d_]+|[<>]=?|[+%-]", plain))
+
+
+def in_latin_script(text: str) -> str:
+    """Of a label that is written in Latin letters and again in another script, the first. Any other is unchanged."""
+    if text.isascii() or not _OTHER_SCRIPT.search(text):
+        return text
+    lines = [line for line in text.split("\n") if not _OTHER_SCRIPT.search(line)]
+    latin = " ".join(lines or [word for word in text.split() if not _OTHER_SCRIPT.search(word)]).strip("/-| ")
+    return latin if re.search("[A-Za-z]{3}", latin) else text
+
+
+def translations(text: str) -> list[str]:
+    """The parts of a label that may say one thing in several languages, as in "Homens/Males"."""
+    parts = re.split(r"\n|(?<=[^\W\d]{3}) ?/ ?(?=[^\W\d]{3})", text)
+    return [part.strip() for part in parts if part.strip()]
 
 
 def spelling(text: str) -> str:

@@ -266,7 +266,7 @@ def test_an_unread_column_among_the_figures_is_a_warning():
         ("area,sex,kopf\nA,male,2\n", r"none of the columns \(area, sex, kopf\)"),
         ("area,population,pop\nA,1,2\n", "could be in any of the columns population, pop"),
         ("area,age,edad,population\nA,1,1,2\n", "age and edad could both give the age"),
-        ("area,,Male,,Female\n,0-4,5+,0-4,5+\nA,1,2,3,4\n", "0-4: the header gives no sex"),
+        ("area,,Male,Female,\n,0-4,5+,0-4,5+\nA,1,2,3,4\n", "0-4: the header gives no sex"),
         ("area,population\n", "a header but no rows"),
         ("area,population\nA,1,234\n", "line 2 has more cells than the header"),
         ("area,population,\nA,12,\nB,1,234\n", "line 3 has more cells than the header"),

@@ -45,6 +45,8 @@ MALE = _WORDS["male"]
 FEMALE = _WORDS["female"]
 BOTH = _WORDS["both"]
 ALL_AGES = _WORDS["all_ages"]
+YEARS_OLD = _WORDS["years_old"]
+IN_AGES = {"-", "to", "a"}.union(*(_WORDS[f"age_{part}"] for part in ("filler", "under", "and_over", "above")))
 DIRECTIONS = {"in": _WORDS["moves_in"], "out": _WORDS["moves_out"], "from_abroad": ABROAD}
 
 VALUE = _WORDS["value"]
@@ -69,6 +71,7 @@ INDICATOR_ROLES = {
 ORGANISATION_UNIT = _WORDS["organisation_unit"]
 
 TITLE = _WORDS["title"]
+CENSUS = _WORDS["census"]
 PUBLISHER = _WORDS["publisher"]
 PUBLISHED = _WORDS["published"]
 MONTHS = _WORDS["month_names"]

@@ -1,21 +1,24 @@
 # Labels of any kind
-total: [total, totals, grand total, all, tl, tot, t, sum, overall, subtotal, sub total]
+total: [total, totals, grand total, all, tl, tot, t, sum, overall, subtotal, sub total, totl]
 unknown: [unknown, unk, not stated, notstated, ns, n s, unspecified, not specified, not reported, not known, missing,
-  undeclared, dk, don t know]
+  undeclared, dk, don t know, age not stated, not given, no response, refused]
 # Begins a row that is part of another.
 of_which: [of which]
 # Marks a row that is a statistic of the counts, and not a count.
 summary: [median, mean, average, ratio]
 
 # Labels of areas
-nation: [national, nation, country, whole country, the whole country, national total, all areas, all regions, republic]
+nation: [national, nation, country, whole country, the whole country, national total, all areas, all regions, republic,
+  all localities, total country, all districts, all provinces, countrywide, nationwide]
 abroad: [abroad, from abroad, foreign, overseas, other country, other countries, outside the country]
-residence: [urban, rural, semi urban, peri urban]
+residence: [urban, rural, semi urban, peri urban, urban areas, rural areas, urban area, rural area, nomadic, nomad,
+  estate]
 
 # Labels of sex. "m" is in no list, since it is male in some languages and female in others.
 male: [male, males, man, men, boy, boys, men +]
 female: [female, females, woman, women, girl, girls, f, w, fem, women +]
-both: [both, both sexes, both sex, b, mf, m + f, all sexes, persons, all persons, total - sex, total - gender]
+both: [both, both sexes, both sex, b, mf, m + f, all sexes, persons, all persons, total - sex, total - gender,
+  total both sexes, male and female, males and females, men and women, total persons]
 
 # Labels of age
 all_ages: [all ages, all age groups]
@@ -24,7 +27,7 @@ age_filler: [year, years, yr, yrs, y, old, age, aged, ages, of, from, group, and
 # Before or after a number, as in "under 5".
 age_under: [<, under, less, below, lt, u]
 # After the first age of an open group, as in "80 and over".
-age_and_over: [+, plus, p, over, above, older, more, up]
+age_and_over: [+, plus, p, over, above, older, more, up, pl]
 # Before an age, as in "over 80".
 age_above: [">", over, above, more]
 months: [months]
@@ -34,19 +37,20 @@ moves_in: [in, in migrants, inmigrants, in migration, inflow, arrivals]
 moves_out: [out, out migrants, outmigrants, out migration, outflow, departures]
 
 # Headers of figures. A column named from `value` is preferred to one named from `number`.
-value: [population, pop, value, obs value, migrants, flow, inhabitants, people, resident, residents]
+value: [population, pop, value, obs value, migrants, flow, inhabitants, people, resident, residents, popest,
+  popestimate]
 number: [count, counts, number, numbers, n, no, freq, frequency, estimate]
 not_people: ["%", percent, percentage, pct, share, ratio, rate, density, households, code, id, km, iso, index, unnamed,
-  sq, sqkm, growth, change, household, median, mean, average, rank]
+  sq, sqkm, growth, change, household, median, mean, average, rank, margin, error, moe, literate, literates, hh, hhs]
 
 # Headers of labels. One is of ages, or of areas, if it has such a word and otherwise only words that go with it.
 age: [age, ages, agegroup, agegrp]
 with_age: [group, groups, grp, band, range, class, label, in, completed, single, five, year, years, 5, "-", broad,
-  groupings, last, birthday, at, of]
+  groupings, last, birthday, at, of, yrs, classes, interval, category, bracket, cohort]
 area: [area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
   subcounty, district, districts, division, zone, municipality, governorate, ward, lga, department, geo, municipalities,
   governorates, divisions, zones, wards, departments, parish, constituency, locality, subdistrict, township, oblast,
-  voivodeship, emirate]
+  voivodeship, emirate, council, tehsil, upazila, woreda, barangay, regency, prefecture, borough, nuts, island, islands]
 with_area: [name, sub, of, ref, labels, names, en, administrative, geographic, geographical]
 country: [country, country code, country name, iso 3]
 remarks: [remark, remarks, note, notes, comment, comments, footnote, footnotes]
@@ -106,8 +110,8 @@ pattern.percent: ['per ?cent', proportion]
 
 # Words in the headers of figures that are no label, as in "Estimated population mid-2019" or "Children 0-14".
 header_filler: [x, y, yr, of, by, in, mid, mid year, census, year, sex, gender, estimated, projected, enumerated, usual,
-  de facto, de jure, both, children, adults, elderly, 31 dec, 31 december, 1 jan, 1 january, 1 jul, 1 july, july 1, 30
-  june, as of, as at]
+  de facto, de jure, both, children, adults, elderly, 31 dec, 31 december, 1 jan, 1 january, 1 jul, 1 july, july 1,
+  30 june, as of, as at, for, on, at, mid - year]
 # Of the words for both sexes, those that may be only the unit.
 persons: [persons]
 code: [code, codes, id, pcode, fips, geoid, geocode]
@@ -122,10 +126,11 @@ title: [table, tables, tab, sheet, sheets, page, part, volume, vol, chapter, sec
   living, variant, scenario, medium, low, high, facto, jure, demographic, demography, thousands, thousand, ratios,
   administrative, level, levels, units, local, authority, authorities, cities, territory, territories, according,
   specified, including, excluding, frequency, variable, indicator, measure, source, sources, last, updated, date,
-  release, based, universe, figures, raw, clean, final, copy, pivot, query, admpop, adm, pyramid, geographic,
-  geographical, type, place, midyear, start, end, beginning, aged, older, over, under, citizens, citizenship,
-  foreigners, nationals, nationality, private, institutional, conventional, present, absent, literate, illiterate,
-  married, widowed, divorced, never, status]
+  release, based, universe, figures, raw, clean, copy, pivot, query, admpop, adm, pyramid, geographic, geographical,
+  type, place, midyear, start, end, beginning, aged, older, over, under, citizens, citizenship, foreigners, nationals,
+  nationality, private, institutional, conventional, present, absent, literate, illiterate, married, widowed, divorced,
+  never, status, regional, cent, crosstab, average, estimated, projected, enumerated, dimension, filters, values,
+  labels, special, available, total, years]
 # Words in the name of an office, which no area has.
 publisher: [bureau, office, institute, agency, commission, ministry, service, statistics, statistical, stats,
   government, united nations, eurostat]
@@ -138,3 +143,7 @@ and: [and]
 by: [by]
 of: [of, for, in]
 connector: [the, a, at, "on", or, to, as, with, from, per, st, nd, rd, th]
+# Shows that the numbers beside it, in a title, are ages.
+years_old: [years, yrs, aged, ages]
+# A note with this word may give the year.
+census: [census]

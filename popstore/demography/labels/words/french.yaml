@@ -1,18 +1,20 @@
 total: [totaux, total general, tous, toutes, ensemble, sous total]
-unknown: [inconnu, inconnue, non declare, non declaree, non declares, nd, n d, non precise, non precisee, indetermine]
+unknown: [inconnu, inconnue, non declare, non declaree, non declares, nd, n d, non precise, non precisee, indetermine,
+  non determine, age non declare, nsp, ne sait pas]
 of_which: [dont]
 summary: [moyen, mediane]
 
-nation: [total national, pays, ensemble du pays, republique]
+nation: [total national, pays, ensemble du pays, republique, ensemble pays, total pays, ensemble national,
+  niveau national]
 abroad: [etranger, autre pays]
-residence: [urbain, urbaine, rurale]
+residence: [urbain, urbaine, rurale, milieu urbain, milieu rural, nomade]
 
 male: [h, homme, hommes, masculin, masculine, masc, garcons]
 female: [femme, femmes, feminin, feminine, filles]
-both: [h + f, deux sexes, les deux sexes]
+both: [h + f, deux sexes, les deux sexes, ensemble des sexes, hommes et femmes]
 
 all_ages: [tous ages, tous les ages]
-age_filler: [an, ans, revolus, de, d, et, ou, que]
+age_filler: [an, ans, revolus, de, d, et, ou, que, ages]
 age_under: [moins]
 age_and_over: [plus]
 age_above: [plus]
@@ -21,14 +23,16 @@ months: [mois]
 moves_in: [entrants, entrees]
 moves_out: [sortants, sorties]
 
-value: [valeur, effectif, effectifs, habitants, personnes]
+value: [valeur, effectif, effectifs, habitants, personnes, residente, residents]
 number: [nombre]
 not_people: [pourcentage, rapport, taux, densite, menages, superficie, masculinite, accroissement, poids]
 
-with_age: [groupe, groupes, tranche, classe, quinquennal, d, de, en, quinquennaux, revolus, annees, ans]
+with_age: [groupe, groupes, tranche, classe, quinquennal, d, de, en, quinquennaux, revolus, annees, ans, classes,
+  tranches, annee, simple]
 area: [departement, commune, prefecture, arrondissement, cercle, wilaya, canton, departements, communes, prefectures,
-  arrondissements, gouvernorat, localite, collectivite]
-with_area: [nom, du, de, la, des, libelle, sous, administrative]
+  arrondissements, gouvernorat, localite, collectivite, delegation, moughataa, colline, fokontany]
+with_area: [nom, du, de, la, des, libelle, sous, administrative, unite, unites, entite, entites, administratives,
+  circonscription, circonscriptions]
 country: [pays]
 remarks: [remarque, remarques, observations]
 unit: [unite]
@@ -58,7 +62,7 @@ pattern.scaled: ['milliers?', 'en 1?[ ,.]?000s?']
 pattern.percent: ['pour ?cent']
 
 header_filler: [de, du, la, par, au, annee, sexe, recensement, rgph, estimee, projetee, recensee, totale, enfants,
-  adultes, agees, jeunes, 1 er janvier, 1 er juillet]
+  adultes, agees, jeunes, 1 er janvier, 1 er juillet, en]
 code: [code]
 
 title: [tableau, tableaux, feuil, feuille, suite, donnees, resultats, resultat, repartition, structure, habitat,
@@ -72,3 +76,5 @@ and: [et]
 by: [par, selon]
 of: [de, du, des, d, en, dans]
 connector: [le, la, les, l, au, aux, a, ou, pour, sur, er]
+years_old: [ans]
+census: [recensement, rgph]

@@ -4,13 +4,15 @@ unknown: [no especificado, no especificada, sin especificar, desconocido, descon
 of_which: [del cual, de los cuales, de las cuales]
 summary: [mediana, mediano, promedio, edad media]
 
-nation: [nacional, total nacional, total pais, total del pais, pais, republica, total republica, total de la republica]
+nation: [nacional, total nacional, total pais, total del pais, pais, republica, total republica, total de la republica,
+  resumen, todo el pais]
 abroad: [extranjero, en el extranjero, otro pais, en otro pais, exterior]
-residence: [urbano, urbana, urbanas, rurales]
+residence: [urbano, urbana, urbanas, rurales, cabecera, cabecera municipal, area urbana, area rural, zona urbana,
+  zona rural]
 
 male: [h, hombre, hombres, masculino, masculina, varon, varones]
 female: [mujer, mujeres, femenino, femenina]
-both: [hm, h + m, ambos, ambos sexos, ambos los sexos]
+both: [hm, h + m, ambos, ambos sexos, ambos los sexos, hombres y mujeres]
 
 all_ages: [todas las edades]
 age_filler: [ano, anos, edad, grupo, cumplidos, de, y, o, que]
@@ -22,16 +24,19 @@ months: [meses]
 moves_in: [entradas]
 moves_out: [salidas]
 
-value: [poblacion, valor, migrantes, habitantes, personas, residente]
-number: [numero, cantidad]
+value: [poblacion, valor, migrantes, habitantes, personas, residente, pob, poblacion total]
+number: [numero, cantidad, casos, absoluto, absolutos]
 not_people: [porcentaje, razon, relacion, indice, densidad, hogares, clave, codigo, superficie, masculinidad, tasa,
-  viviendas]
+  viviendas, acumulado, feminidad, relativo]
 
 age: [edad, edades, etaria, etario, etarios]
-with_age: [grupo, grupos, quinquenal, quinquenales, rango, simple, simples, de, en, anos, edades, cumplidos]
+with_age: [grupo, grupos, quinquenal, quinquenales, rango, simple, simples, de, en, anos, edades, cumplidos, edad,
+  desplegada, decenales, grandes]
 area: [entidad, estado, provincia, departamento, municipio, comuna, canton, distrito, provincias, departamentos,
-  municipios, comunas, cantones, distritos, regiones, parroquia, partido, localidad, comunidad, jurisdiccion]
-with_area: [de, la, del, nombre, federativa, autonoma, geografica]
+  municipios, comunas, cantones, distritos, regiones, parroquia, partido, localidad, comunidad, jurisdiccion,
+  corregimiento, alcaldia, demarcacion]
+with_area: [de, la, del, nombre, federativa, autonoma, geografica, nom, residencia, territorial, comunidades, ciudades,
+  autonomas]
 country: [pais]
 remarks: [nota, notas, observaciones]
 unit: [unidad]
@@ -69,7 +74,8 @@ code: [codigo, cod, clave, cve, ubigeo]
 title: [cuadro, tabla, hoja, anexo, continuacion, continua, conclusion, datos, resultados, censos, conteo, vivienda,
   viviendas, estimacion, estimaciones, proyeccion, proyecciones, distribucion, estructura, definitivos, preliminares,
   residencia, habitual, anual, calendario, miles, hipotesis, efectivamente, empadronada, padron, resumen, indice,
-  extranjeros, espanoles, nacionalidad, hecho, derecho, absolutos, territorio]
+  extranjeros, espanoles, nacionalidad, hecho, derecho, absolutos, territorio, procesado, redatam, cepal, celade,
+  quinquenal, registrado, nacer]
 publisher: [instituto, oficina, direccion, ministerio, estadistica, estadisticas, ine, inegi, inei, inec, indec, dane]
 published: [publicacion, publicado, actualizacion, actualizado, consulta]
 month_names: [enero, febrero, marzo, abril, mayo, junio, julio, agosto, septiembre, setiembre, octubre, noviembre,
@@ -78,3 +84,5 @@ and: [y, e]
 by: [por, segun]
 of: [de, del, en]
 connector: [el, la, los, las, al, a, o, con, para]
+years_old: [anos]
+census: [censo, censos]
