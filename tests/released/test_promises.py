@@ -1,8 +1,11 @@
-"""What has been released keeps working: its names, and the stores that it wrote."""
+"""What has been released keeps working: its names, the stores that it wrote, and a program written for it."""
 
+import json
 import lzma
 import runpy
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
@@ -76,3 +79,32 @@ def test_a_released_store_is_built_on_and_keeps_its_past(kept, tmp_path):
     runpy.run_path(FOLDER / "write_store.py")["write_project"](tmp_path, seed=4)
     assert popstore.build(catalog=tmp_path / "catalog.yaml", store=path)["counties"].status == "built"
     assert lost_rows(tmp_path, HISTORY) == {}
+
+
+def answers(folder, *arguments):
+    done = subprocess.run(
+        [sys.executable, FOLDER / "program.py", *arguments], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def assert_alike(now, released, tolerance, columns=None):
+    """Each answer has its rows, and its columns in their places. New columns may follow them."""
+    for question, then in json.loads((FOLDER / released).read_text()).items():
+        assert now[question]["columns"][: len(then["columns"])] == then["columns"], question
+        assert now[question]["rows"] == then["rows"], question
+        sums = {name: total for name, total in then["sums"].items() if columns is None or name in columns}
+        assert {name: now[question]["sums"][name] for name in sums} == pytest.approx(sums, rel=tolerance), question
+
+
+def test_a_released_program_gets_the_same_answers_from_a_released_store(tmp_path):
+    unpacked(KEPT[0], tmp_path)
+    assert_alike(answers(tmp_path), "answers_on_kept_store.json", tolerance=1e-6)
+
+
+@pytest.mark.slow
+def test_a_released_program_builds_a_store_of_the_same_shape(tmp_path):
+    """The models have changed, so their figures are only close, and their intervals are not compared."""
+    now = answers(tmp_path, "build")
+    assert_alike(now, "answers_on_new_store.json", tolerance=0.05, columns=("year", "age_start", "mean", "T_TL"))
