@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,7 @@ from popstore.models.reconstruction.assembly import build_problem, with_tabled_c
 from popstore.models.reconstruction.data import Counts
 from popstore.models.reconstruction.fitting import posterior
 from popstore.models.reconstruction.settings import Settings
+from popstore.models.validation.groups import group_rows
 from popstore.models.validation.scores import prediction_rows, scores_of
 
 
@@ -59,7 +61,9 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
         }.items():
             labels = {"census_year": year, "method": method, "target": "national", "level": NATIONAL}
             rows = pl.concat(_rows(draws, held_out, country))
-            frames.append(rows.with_columns(pl.lit(value).alias(name) for name, value in labels.items()))
+            frames.append(_labelled(rows, labels))
+            if method == settings.model and (groups := _group_rows(draws, held_out, country)) is not None:
+                frames.append(_labelled(groups, labels | {"target": "persons"}))
     predictions = pl.concat(frames)
     return Validation(scores_of(predictions, NATIONAL), tidy(PREDICTIONS, predictions), tuple(findings))
 
@@ -71,3 +75,16 @@ def _rows(draws: FloatArray, counts: Counts, country: str) -> Iterator[pl.DataFr
         own = [i for i, cell in enumerate(counts.cells) if cell.sex == sex]
         shape = Shape((sex,), tuple(counts.cells[i].age for i in own))
         yield prediction_rows(draws[:, None, None, own], observed[None, None, own], [country], shape)
+
+
+def _group_rows(draws: FloatArray, counts: Counts, country: str) -> pl.DataFrame | None:
+    """None if the census gives its sexes different age groups."""
+    sexes, ages = (tuple(dict.fromkeys(getattr(cell, axis) for cell in counts.cells)) for axis in ("sex", "age"))
+    if [(cell.sex, cell.age) for cell in counts.cells] != list(product(sexes, ages)):
+        return None
+    observed = np.reshape([cell.people for cell in counts.cells], (1, len(sexes), len(ages)))
+    return group_rows(draws.reshape(-1, *observed.shape), observed, [country], Shape(sexes, ages))
+
+
+def _labelled(rows: pl.DataFrame, labels: Mapping[str, object]) -> pl.DataFrame:
+    return rows.with_columns(pl.lit(value).alias(name) for name, value in labels.items())

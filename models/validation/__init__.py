@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from popstore.models.interface import Inputs, Model
     from popstore.settings import RunSettings
 
-__all__ = ["hold_out"]
+__all__ = ["VERSION", "hold_out"]
+
+VERSION = 2  # Part of a validation's id: raise it when the same run comes to get other scores.
 
 
 def hold_out(model: Model, inputs: Inputs, settings: RunSettings, census_year: int | None = None) -> Validation:

@@ -13,12 +13,14 @@ from popstore.demography.areas import NATIONAL
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure, Validation
 from popstore.demography.tables import PREDICTIONS, tidy
-from popstore.errors import ModelError
-from popstore.evidence.enumerations import Enumeration, enumerations_of
+from popstore.errors import ModelError, format_list
+from popstore.evidence.completion import completed
+from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Shape, common_shape, in_five_year_groups, summed_to
 from popstore.findings import Finding
 from popstore.models.interface import Inputs, Model
 from popstore.models.validation.areas import Areas, scored_levels
+from popstore.models.validation.groups import group_rows
 from popstore.models.validation.scores import prediction_rows, scores_of
 from popstore.models.validation.simple_methods import in_fives, scaled, simple_predictions
 from popstore.settings import RunSettings
@@ -32,28 +34,29 @@ _SAME_CENSUS = datetime.timedelta(days=182)
 
 
 def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: int | None) -> Validation:
-    held_out, earlier = _split(enumerations_of(inputs.geography, inputs.censuses), census_year)
+    held_out, on_held_out = _held_out(inputs, census_year)
+    # The earlier censuses are prepared afresh, so that the one held out cannot decide what their zeros mean.
+    known = _before(inputs, held_out)
+    earlier, _ = known.enumerations()
+    if not earlier:
+        raise ModelError(f"{held_out.year} cannot be held out: no census comes more than six months before it.")
     levels = scored_levels(inputs.geography, held_out, earlier)
     if not levels:
         raise ModelError(
             f"The {held_out.year} census shares fewer than two areas with earlier ones, so there is nothing to score.",
             "Validate a run with areas below the nation, or name another census.",
         )
-    fit, findings = _refit(model, _before(inputs, held_out), settings, held_out)
+    fit, findings = _refit(model, known, settings, held_out)
+    findings += on_held_out
     population = fit.measure("population")
     draws, own = _on(population, held_out.time), Shape(population.sexes, population.ages)
     rng = np.random.default_rng(settings.seed)
 
+    filled_in = [completed(count, earlier) for count in earlier]  # The simple methods need every area.
     frames, finest = [], next(iter(levels))
     for level, areas in levels.items():
-        shape = _shape(areas, [held_out], Shape(own.sexes, in_five_year_groups(own.ages)))
-        if shape is None:
-            raise ModelError(f"The {held_out.year} census counts none of the sexes and ages that the run estimates.")
-        # The simple methods cannot predict ages that no earlier census tells apart, and would lose unfairly.
-        shared = [known for count in earlier if (known := _shape(areas, [count], shape)) and len(known.ages) > 1]
-        if shared and shape not in shared:
-            shape = max(shared, key=lambda known: len(known.sexes) * len(known.ages))
-        elif not shared and len(shape.ages) > 1 and level == finest:
+        shape, is_known_by_age = _scored_shape(areas, held_out, filled_in, own)
+        if not is_known_by_age and len(shape.ages) > 1 and level == finest:
             message = "No earlier census has ages, so `constant_share` keeps shares of the total and is easy to beat."
             findings.append(Finding("simple_methods", "warning", message, year=held_out.year))
         observed, variance = _counted(held_out, areas, shape)
@@ -61,21 +64,25 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
         predicted = summed_to(by_area, own, shape)
         if level == finest and sum(map(len, areas.values())) == len(population.areas):
             nation = predicted.sum(axis=1, keepdims=True), observed.sum(axis=0, keepdims=True)
-            rows = prediction_rows(*nation, [inputs.geography.country], shape)
-            frames.append(_labelled(rows, settings.model, "national", NATIONAL))
-        predicted = scaled(predicted, observed.sum(axis=0))
-        if len(predicted) > 1 and variance.any():
-            predicted = np.maximum(predicted + np.sqrt(variance) * rng.standard_normal(predicted.shape), 0)
-        simple, starts = _simple(held_out, earlier, areas, shape)
-        for method, values in {settings.model: predicted, **simple}.items():
-            frames.append(_labelled(prediction_rows(values, observed, list(areas), shape), method, "share", level))
+            for target, rows_of in (("national", prediction_rows), ("persons", group_rows)):
+                rows = rows_of(*nation, [inputs.geography.country], shape)
+                frames.append(_labelled(rows, settings.model, target, NATIONAL))
+        shares = _as_sampled(scaled(predicted, observed.sum(axis=0)), variance, rng)
+        rows = group_rows(_as_sampled(predicted, variance, rng), observed, list(areas), shape)
+        frames.append(_labelled(rows, settings.model, "persons", level))
+        simple, starts = _simple(held_out, filled_in, areas, shape)
+        for method, values in {settings.model: shares, **simple}.items():
+            for target, rows_of in (("share", prediction_rows), ("group_share", group_rows)):
+                frames.append(_labelled(rows_of(values, observed, list(areas), shape), method, target, level))
         if level == finest:
             findings += _notes(held_out, earlier, starts, observed)
     predictions = pl.concat(frames).with_columns(census_year=pl.lit(held_out.year, pl.Int32))
     return Validation(scores_of(predictions, finest), tidy(PREDICTIONS, predictions), tuple(findings))
 
 
-def _split(counts: Sequence[Enumeration], year: int | None) -> tuple[Enumeration, list[Enumeration]]:
+def _held_out(inputs: Inputs, year: int | None) -> tuple[Enumeration, list[Finding]]:
+    """The most detailed count of the year, without the areas whose counts are missing or were filled in."""
+    counts, _ = inputs.enumerations()
     years = sorted({count.year for count in counts})
     if len(years) < 2:
         raise ModelError("A run needs two censuses to be validated: one to predict from, and one to predict.")
@@ -84,15 +91,17 @@ def _split(counts: Sequence[Enumeration], year: int | None) -> tuple[Enumeration
         reason = "no census comes before it" if year == years[0] else "the run has no census in that year"
         raise ModelError(f"{year} cannot be held out: {reason}.", f"Choose from {', '.join(map(str, years[1:]))}.")
     held_out = max((count for count in counts if count.year == year), key=_quality)
-    earlier = [count for count in counts if count.year < year and count.date < held_out.date - _SAME_CENSUS]
-    if not earlier:
-        raise ModelError(f"{year} cannot be held out: no census comes more than six months before it.")
-    return held_out, earlier
+    findings = []
+    if lacking := sorted(inputs.geography[area].name for area in held_out.missed_areas | held_out.imputed_areas):
+        message = f"The {year} census has zeros that look like missing counts in {format_list(lacking)}: not scored."
+        findings.append(Finding("missing_counts", "warning", message, year=year))
+    if held_out.imputed_areas.issuperset(held_out.areas):
+        raise ModelError(f"{year} cannot be held out: every area has missing counts.", "Correct them, or name another.")
+    return held_out.without(held_out.imputed_areas), findings
 
 
 def _quality(count: Enumeration) -> tuple[int, bool]:
-    tables = count.tables.values()
-    return sum(table.people.size for table in tables), not any(table.variance.any() for table in tables)
+    return sum(table.people.size for table in count.tables.values()), not count.is_sample
 
 
 def _before(inputs: Inputs, held_out: Enumeration) -> Inputs:
@@ -129,6 +138,27 @@ def _on(population: Measure, time: float) -> FloatArray:
     part = (time - midyears[later - 1]) / (midyears[later] - midyears[later - 1])
     start, end = (np.maximum(population.draws[:, :, year], 1e-9) for year in (later - 1, later))
     return start * (end / start) ** part
+
+
+def _as_sampled(draws: FloatArray, variance: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """With the sampling error of the held-out census, if it is a sample and the draws give intervals."""
+    if len(draws) == 1 or not variance.any():
+        return draws
+    return np.maximum(draws + np.sqrt(variance) * rng.standard_normal(draws.shape), 0)
+
+
+def _scored_shape(
+    areas: Areas, held_out: Enumeration, earlier: Sequence[Enumeration], own: Shape
+) -> tuple[Shape, bool]:
+    """The sexes and ages to score, given the run's `own`, and whether any earlier census has ages."""
+    shape = _shape(areas, [held_out], Shape(own.sexes, in_five_year_groups(own.ages)))
+    if shape is None:
+        raise ModelError(f"The {held_out.year} census counts none of the sexes and ages that the run estimates.")
+    # The simple methods cannot predict ages that no earlier census tells apart, and would lose unfairly.
+    shared = [known for count in earlier if (known := _shape(areas, [count], shape)) and len(known.ages) > 1]
+    if shared and shape not in shared:
+        shape = max(shared, key=lambda known: len(known.sexes) * len(known.ages))
+    return shape, bool(shared)
 
 
 def _shape(areas: Areas, counts: Sequence[Enumeration], *others: Shape) -> Shape | None:

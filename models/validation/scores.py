@@ -25,16 +25,17 @@ def crps(draws: FloatArray, observed: FloatArray) -> FloatArray:
 
 def prediction_rows(draws: FloatArray, observed: FloatArray, areas: Sequence[str], shape: Shape) -> pl.DataFrame:
     """From [draw, area, sex, age]: each cell and, marked `is_total`, each area's sum. Equal draws give no interval."""
-    rows = [_rows(draws, observed, areas, shape).with_columns(is_total=False)]
+    rows = [cell_rows(draws, observed, areas, shape).with_columns(is_total=False)]
     if observed[0].size > 1:
         sex = shape.sexes[0] if len(shape.sexes) == 1 else "both"
         whole = Shape((sex,), (AgeGroup(shape.ages[0].start, shape.ages[-1].end),))
         sums = [values.sum(axis=(-2, -1), keepdims=True) for values in (draws, observed)]
-        rows.append(_rows(sums[0], sums[1], areas, whole).with_columns(is_total=True))
+        rows.append(cell_rows(sums[0], sums[1], areas, whole).with_columns(is_total=True))
     return pl.concat(rows)
 
 
-def _rows(draws: FloatArray, observed: FloatArray, areas: Sequence[str], shape: Shape) -> pl.DataFrame:
+def cell_rows(draws: FloatArray, observed: FloatArray, areas: Sequence[str], shape: Shape) -> pl.DataFrame:
+    """Rows of `tables.PREDICTIONS`, without the labels that say whose they are."""
     labels = [(area, sex, *age) for area in areas for sex in shape.sexes for age in shape.ages]
     lower, median, upper = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
     values = {"observed": observed, "predicted": median}
@@ -47,13 +48,14 @@ def _rows(draws: FloatArray, observed: FloatArray, areas: Sequence[str], shape: 
 
 
 def scores_of(predictions: pl.DataFrame, finest: str) -> pl.DataFrame:
-    """By level, then also by sex, by age and for areas' totals. The rows without a level repeat those of `finest`."""
+    """By level, then also by sex, by age, and for areas' totals and groups. Rows without a level repeat `finest`."""
     cells = predictions.filter(~pl.col("is_total"))
     parts = [
         _scored(cells, []),
         _scored(cells, ["sex"]),
         _scored(cells, ["age_start", "age_end"]),
         _scored(predictions.filter("is_total"), _CELL),
+        _in_persons(predictions.filter(target="persons")),
     ]
     scores = pl.concat(parts)
     headline = scores.filter((pl.col("level") == finest) | (pl.col("target") == "national"))
@@ -81,6 +83,20 @@ def _scored(predictions: pl.DataFrame, by: list[str]) -> pl.DataFrame:
         # For a single figure, the score is its absolute error.
         "crps_pct": (100 * pl.coalesce("crps", miss.abs()) / observed).filter(observed > 0).mean(),
     }
+    return _aggregated(predictions, by, metrics)
+
+
+def _in_persons(predictions: pl.DataFrame) -> pl.DataFrame:
+    counted, miss = pl.col("observed").sum(), pl.col("predicted") - pl.col("observed")
+    metrics = {
+        "counted_persons": counted,
+        "mean_abs_error_persons": miss.abs().mean(),
+        "total_error_pct": pl.when(counted > 0).then(100 * miss.sum() / counted),
+    }
+    return _aggregated(predictions, _CELL, metrics)
+
+
+def _aggregated(predictions: pl.DataFrame, by: list[str], metrics: dict[str, pl.Expr]) -> pl.DataFrame:
     keys = [*_KEYS, "level", *by]
     wide = predictions.group_by(keys, maintain_order=True).agg(
         value.cast(pl.Float64).alias(name) for name, value in metrics.items()

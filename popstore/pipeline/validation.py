@@ -20,6 +20,7 @@ from popstore.ingest import wpp
 from popstore.ingest.wpp.settings import PACKAGED
 from popstore.models.interface import Inputs, Model, NationalModel
 from popstore.models.national import National
+from popstore.models.validation import VERSION, hold_out
 from popstore.pipeline.fitting import one_thread
 from popstore.pipeline.identity import digest
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
@@ -60,7 +61,7 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
     if errors := [finding.message for finding in findings if finding.blocks]:
         raise ModelError(f"The refit failed its checks, so it is not scored: {errors[0]}", "\n  ".join(errors[1:]))
 
-    validation_id = digest(run["run_id"], census, source_id)
+    validation_id = digest(run["run_id"], census, source_id, VERSION)
     with publishing(path) as connection:
         writer = Writer(connection)
         if older:
@@ -79,8 +80,6 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
 
 
 def _scored(model: Model, inputs: Inputs, settings: RunSettings, census: int | None) -> Validation:
-    from popstore.models.validation import hold_out
-
     with one_thread():
         if model.TRAITS.is_national:
             return cast("NationalModel", model).validate(inputs, settings, census)

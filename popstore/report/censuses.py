@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import datetime
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from popstore.demography.ages import ALL_AGES, SEXES
-from popstore.demography.areas import Geography
+from popstore.demography.areas import Area
 from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census, censuses_from
 from popstore.demography.dates import decimal_year
 from popstore.demography.groups import Group
 from popstore.demography.tables import COUNTS, tidy
+from popstore.evidence.enumerations import Enumeration, enumerations_of
 from popstore.evidence.regrouping import destinations, merged, summed
 from popstore.report.subject import Subject
 from popstore.report.wording import listed
@@ -35,60 +33,48 @@ _POINTS = pl.Schema(
 )
 
 
-@dataclass(frozen=True)
-class Enumeration:
-    """One source's census of one year, on the run's areas and unions of them."""
+def counted_in(census: Enumeration, groups: Sequence[Group]) -> dict[str, tuple[FloatArray, datetime.date]]:
+    """The people in each group, or NaN, in every area that the census counts wholly and apart from others."""
+    own = {
+        area: (people, block.date)
+        for block in census.blocks
+        for area, people in zip(block.areas, np.column_stack([_people(block, g) for g in groups]), strict=True)
+    }
+    sums = {
+        area: (np.sum([own[part][0] for part in parts], axis=0), max(own[part][1] for part in parts))
+        for area, parts in _tilings(census).items()
+    }
+    return sums | own
 
-    year: int
-    blocks: tuple[Census, ...]
-    geography: Geography
 
-    def counted(self, groups: Sequence[Group]) -> dict[str, tuple[FloatArray, datetime.date]]:
-        """The people in each group, or NaN, in every area that the census counts wholly and apart from others."""
-        own = {
-            area: (people, block.date)
-            for block in self.blocks
-            for area, people in zip(block.areas, np.column_stack([_people(block, g) for g in groups]), strict=True)
-        }
-        sums = {
-            area: (np.sum([own[part][0] for part in parts], axis=0), max(own[part][1] for part in parts))
-            for area, parts in self._parts.items()
-        }
-        return sums | own
+def reasons_for_absence(census: Enumeration, areas: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Why the census has no point for each area that lacks one."""
+    geography, tiled = census.geography, _tilings(census)
+    holders = {leaf: area for area in census.areas for leaf in geography.leaves_of(area)}
+    for area in (area for area in areas if area not in tiled):
+        found = {holders.get(leaf) for leaf in geography.leaves_of(area)}
+        if None in found:
+            yield area, f"The {census.year} census does not cover all of this area, so it has no point here."
+        else:
+            own = set(geography.leaves_of(area))
+            wider = sorted(geography[a].name for a in found if a and not own.issuperset(geography.leaves_of(a)))
+            yield area, f"The {census.year} census has a count only for {listed(wider)}, so it has no point here."
 
-    @cached_property
-    def _parts(self) -> dict[str, list[str]]:
-        """For each area that can be made of the census's own areas, those areas."""
-        geography, inside = self.geography, defaultdict(list)
-        for area in (area for block in self.blocks for area in block.areas):
-            lines = [{leaf, *geography.ancestors(leaf)} for leaf in geography.leaves_of(area)]
-            for holder in set.intersection(*lines):
-                inside[holder].append(area)
-        return {
-            area: parts
-            for area, parts in inside.items()
-            if sorted(leaf for part in parts for leaf in geography.leaves_of(part)) == sorted(geography.leaves_of(area))
-        }
 
-    def absences(self, areas: Sequence[str]) -> Iterator[tuple[str, str]]:
-        """Why the census has no point for each area that lacks one."""
-        geography = self.geography
-        holders = {leaf: area for block in self.blocks for area in block.areas for leaf in geography.leaves_of(area)}
-        for area in areas:
-            if area in self._parts:
-                continue
-            found = {holders.get(leaf) for leaf in geography.leaves_of(area)}
-            if None in found:
-                yield area, f"The {self.year} census does not cover all of this area, so it has no point here."
-            else:
-                own = set(geography.leaves_of(area))
-                wider = sorted(geography[a].name for a in found if a and not own.issuperset(geography.leaves_of(a)))
-                yield area, f"The {self.year} census has a count only for {listed(wider)}, so it has no point here."
+def _tilings(census: Enumeration) -> dict[str, list[str]]:
+    """For each area that can be made of the census's own areas, those areas."""
+    geography = census.geography
+    position = {leaf: i for i, leaf in enumerate(geography.leaves)}
+    leaves = {area.id: np.array([position[leaf] for leaf in geography.leaves_of(area.id)]) for area in geography.areas}
+    return {area: parts for area in leaves if (parts := census.partition.tiling(leaves[area]))}
 
 
 def enumerations(subject: Subject) -> list[Enumeration]:
-    """The censuses of the run's sources, in order. Those behind its national figures alone are not its own."""
-    reader, found = subject.reader, []
+    """The censuses of the run's sources, in order. Those behind its national figures alone are not its own.
+
+    They are shown as they were published, with the zeros and the sources that the model set aside.
+    """
+    reader, blocks, unions = subject.reader, list[Census](), list[Area]()
     runs = [subject.id, *(run["run_id"] for run in subject.starts_from)]
     own = reader.column("SELECT version_id FROM run_inputs WHERE list_contains(?, run_id)", [runs])
     for source in (source for source in subject.sources if source["source_id"] in own):
@@ -96,18 +82,20 @@ def enumerations(subject: Subject) -> list[Enumeration]:
         if counts.is_empty():
             continue
         fine, ids = merged(subject.geography, reader.geography(source["source_id"]))
-        for (year,), rows in counts.with_columns(pl.col("area_id").replace(ids)).group_by("year"):
+        for _, rows in (
+            counts.with_columns(pl.col("area_id").replace(ids)).sort("year").group_by("year", maintain_order=True)
+        ):
             if into := destinations(fine, subject.geography, rows["area_id"].unique().sort().to_list()):
-                blocks = censuses_from(source["source"], tidy(COUNTS, summed(rows, into)))
-                found.append(Enumeration(year, blocks, subject.geography.with_areas(into.values())))
-    return sorted(found, key=lambda census: census.year)
+                blocks += censuses_from(source["source"], tidy(COUNTS, summed(rows, into)))
+                unions += into.values()
+    return enumerations_of(subject.geography.with_areas(unions), blocks)
 
 
 def points(subject: Subject, censuses: Sequence[Enumeration], groups: Sequence[Group]) -> pl.DataFrame:
     """Counts by `area` and position in `groups`. `year` is on the estimates' scale: 1 July is a whole number."""
     frames = [pl.DataFrame(schema=_POINTS)]
     for census in censuses:
-        counted = {area: found for area, found in census.counted(groups).items() if area in subject.positions}
+        counted = {area: found for area, found in counted_in(census, groups).items() if area in subject.positions}
         if not counted:
             continue
         dates = [date for _, date in counted.values()]
@@ -117,7 +105,7 @@ def points(subject: Subject, censuses: Sequence[Enumeration], groups: Sequence[G
                 "year": [round(decimal_year(date) - 0.5, 3) for date in dates],
                 "date": [f"{date.day} {date:%B %Y}" for date in dates],
             }
-        ).with_columns(census=census.year, source=pl.lit(census.blocks[0].source))
+        ).with_columns(census=census.year, source=pl.lit(census.source))
         people = np.array([people for people, _ in counted.values()])
         cells = by_area.join(pl.DataFrame({"group": range(len(groups))}), how="cross", maintain_order="left_right")
         frames.append(tidy(_POINTS, cells.with_columns(counted=people.ravel())).filter(pl.col("counted").is_not_nan()))

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from popstore.evidence.enumerations import Enumeration
 from popstore.report import components, fit, maps, nation, population, validation
-from popstore.report.censuses import Enumeration, enumerations, points
+from popstore.report.censuses import enumerations, points, reasons_for_absence
 from popstore.report.chart import Chart
 from popstore.report.figures import group_table, in_whole_persons
 from popstore.report.subject import Subject, View
@@ -47,7 +48,7 @@ def gather(subject: Subject, view: View) -> Contents:
     absences, shown = defaultdict(list), set(counts.select("area", "census").iter_rows())
     for census in censuses:
         lacking = [area.id for i, area in enumerate(subject.areas) if (i, census.year) not in shown]
-        for area_id, reason in census.absences(lacking):
+        for area_id, reason in reasons_for_absence(census, lacking):
             absences[subject.positions[area_id]].append(reason)
     notes = nation.level_notes(subject, exact, counts, wpp)
     return Contents(table, charts, too_large, censuses, dict(sorted(shown)), dict(absences), notes, outlines, scores)

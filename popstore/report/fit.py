@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import polars as pl
 
 from popstore.demography.ages import AgeGroup
 from popstore.demography.groups import Group
+from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.tabulations import common_ages
 from popstore.report import marks, wording
-from popstore.report.censuses import Enumeration, on_census_day, points
+from popstore.report.censuses import on_census_day, points
 from popstore.report.chart import Chart
 from popstore.report.figures import FIGURES, cells, with_ages
 from popstore.report.marks import Spec
@@ -120,10 +121,7 @@ def _gaps_by_age(subject: Subject, censuses: Sequence[Enumeration]) -> pl.DataFr
 
 def _shared_ages(ages: Sequence[AgeGroup], census: Enumeration) -> list[AgeGroup]:
     """The finest groups that both the run's ages and those of most of the census can be summed to."""
-    theirs = max(census.blocks, key=lambda block: block.population.size).ages
-    ours, others = ({edge for age in own for edge in (age.start, age.end)} for own in (ages, theirs))
-    edges = sorted(ours & others, key=lambda edge: (edge is None, edge))
-    return [AgeGroup(start, end) for start, end in pairwise(edges) if start is not None]
+    return list(common_ages(ages, max(census.blocks, key=lambda block: block.population.size).ages))
 
 
 def by_area(

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from popstore.evidence.enumerations import Enumeration
 from popstore.report import marks, wording
-from popstore.report.censuses import Enumeration
 from popstore.report.chart import Chart
 from popstore.report.figures import FIGURES, counts_of_people, thinned, with_ages
 from popstore.report.marks import BLUE, GREY, INK, ORANGE, SEX_COLOURS, Spec

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from popstore import sql
+from popstore.queries.group_scores import GroupScore, group_scores, headline
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
 from popstore.report.subject import Subject
@@ -29,12 +30,15 @@ class Scores:
     verdicts: list[str]
     is_of_shares: bool
     charts: list[Chart]
+    groups: list[tuple[str, GroupScore]]  # With the label of each.
+    group_verdicts: list[str]
 
 
 def scores(subject: Subject) -> Scores | None:
     stored = subject.reader.frame(sql.query("pooled_scores"), [subject.id])
     if stored.is_empty():
         return None
+    groups = group_scores(stored)
     model, target = subject.run["model"], "share" if "share" in stored["target"] else "national"
     labels = {method: wording.method_label(method, model) for method in stored["method"].unique()}
     stored = stored.with_columns(pl.col("method").replace(labels))
@@ -60,7 +64,8 @@ def scores(subject: Subject) -> Scores | None:
             verdict += f" Separately, its national figures by sex and age were {national[0]:.1f}% from the census."
         verdicts.append(verdict)
     charts = [*_pit_histogram(subject, target), *_errors_by_age(stored.filter(target=target))]
-    return Scores(rows, verdicts, target == "share", charts)
+    labelled = [(wording.group_label(score.name, score.group), score) for score in groups]
+    return Scores(rows, verdicts, target == "share", charts, labelled, [score.in_words for score in headline(groups)])
 
 
 def _verdict(own: Row, others: list[Row]) -> str:

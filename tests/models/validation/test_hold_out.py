@@ -17,6 +17,7 @@ from popstore.findings import Finding
 from popstore.models import denominator
 from popstore.models.validation import hold_out
 from popstore.models.validation.scores import crps
+from popstore.queries.group_scores import group_scores
 from popstore.settings import RunSettings
 
 AGES = age_groups(0, 80, open_ended=True)
@@ -110,7 +111,7 @@ def test_errors_are_signed_absolute_and_root_mean_square(country, inputs):
     assert scores["rmse_pct"] == pytest.approx(np.sqrt((percent**2).mean()), abs=0.01)
     assert scores["rmse_persons"] == pytest.approx(np.sqrt(((predicted - true) ** 2).mean()), rel=1e-3)
     by_age = validation.scores.filter(
-        pl.col("sex").is_null(), method="oracle", level="county", age_start=20, metric="mean_error_pct"
+        pl.col("sex").is_null(), method="oracle", target="share", level="county", age_start=20, metric="mean_error_pct"
     )
     assert by_age["value"].item() == pytest.approx(percent[..., 4].mean(), abs=0.01)
 
@@ -162,3 +163,48 @@ def test_a_refit_that_did_not_converge_is_passed_on(country, inputs):
 def test_a_year_that_cannot_be_held_out_is_explained(country, inputs, year, message):
     with pytest.raises(ModelError, match=message):
         hold_out(oracle(country), inputs, SETTINGS, year)
+
+
+def of_groups(validation):
+    return {score.name: score for score in group_scores(validation.scores)}
+
+
+def test_groups_are_scored_in_persons_with_the_national_error_and_as_shares_without_it(country, inputs):
+    groups = of_groups(hold_out(oracle(country, factor=1.1), inputs, SETTINGS))
+    assert list(groups)[:3] == ["total", "under_5", "wra"] and "under_1" not in groups
+    children, true = groups["under_5"], country.population([2010])[..., 0].sum()
+    assert (children.areas, children.areas_held) == (10, None)
+    assert (children.counted, children.error_persons) == pytest.approx((true, 0.1 * true / 10), rel=1e-3)
+    assert (children.total_error_pct, children.error_pct) == pytest.approx((10, 10), abs=0.01)
+    assert children.share_error_pct < 0.01 < children.best_simple_pct
+    assert "(10.0%) on average. All areas together were 10.0% above the census" in children.in_words
+
+
+def test_a_groups_interval_is_of_summed_draws(country, inputs):
+    # Each cell's interval of 8% either way holds a bias of 4%. That of the sum of 34 independent cells does not.
+    groups = of_groups(hold_out(oracle(country, factor=1.04, spread=0.05), inputs, SETTINGS))
+    assert (groups["under_5"].areas_held, groups["total"].areas_held) == (10, 0)
+    assert "held the count in 0 of 10 areas" in groups["total"].in_words
+
+
+def test_a_run_is_scored_only_for_the_groups_that_it_holds_whole(country, inputs):
+    for ages, names in ((age_groups(15, 50), ["wra"]), (age_groups(20, 40), ["female 20-39"])):
+        assert list(of_groups(hold_out(oracle(country, sexes=("female",), ages=ages), inputs, SETTINGS))) == names
+
+
+def with_zeros(country, year):
+    where = (pl.col("area_id") == country._geography.leaves[0]) & (pl.col("year") == year)
+    counts = pl.concat(country.census(one) for one in (1990, 2000, 2010))
+    return inputs_from(country, counts.with_columns(population=pl.when(where).then(0.0).otherwise("population")))
+
+
+def test_an_area_that_the_held_out_census_missed_is_not_scored(country):
+    validation = hold_out(oracle(country), with_zeros(country, 2010), SETTINGS)
+    assert headline(validation)["cells"] == 9 * 34 and headline(validation)["mean_abs_error_pct"] < 0.01
+    assert "missing_counts" in {finding.check for finding in validation.findings}
+
+
+def test_an_area_that_an_earlier_census_missed_does_not_wreck_the_simple_methods(country, inputs):
+    whole, missed = (hold_out(oracle(country), each, SETTINGS) for each in (inputs, with_zeros(country, 2000)))
+    errors = [headline(validation, "cohort_share")["mean_abs_error_pct"] for validation in (whole, missed)]
+    assert errors[1] < 1.3 * errors[0]

@@ -47,10 +47,8 @@ def test_a_trend_is_scaled_by_the_ratio_of_the_gaps():
         ("PAK_district", (2017, 2023), 9.19),
     ],
 )
-def test_errors_on_real_censuses_match_another_implementation(mirror, panel, years, expected):
-    path = mirror / "panels" / f"{panel}.csv.gz"
-    if not path.exists():
-        pytest.skip("needs the panels of censuses, which have no URL")
+def test_errors_on_real_censuses_match_another_implementation(real_file, panel, years, expected):
+    path = real_file(f"panels/{panel}.csv.gz")
     rows = pl.read_csv(path, schema_overrides={"age": pl.String, "population": pl.Float64}).filter(
         pl.col("year").is_in(years)
     )

@@ -77,7 +77,7 @@ def test_the_demo(tmp_path, visit):
         *("census_fit", "area_fit", "nation", "coverage", "pit", "error_by_age"),
     ]
     assert report.text(".banner").startswith("Simulated data.")
-    assert report.text("#answer-range").startswith("No interval")
+    assert report.text("#answer-range").startswith("Probably between")
     assert "scaled to the United Nations' national figures (Simulated WPP 2019)" in report.text("#level-note")
     assert report.changed_by(area="Indigo City") >= {"trend", "map", "pyramid", "deaths", "net_migrants"}
     assert report.changed_by(group="Children under 5") == {"trend", "map", "growth_map", "area_fit", "nation"}
@@ -88,6 +88,10 @@ def test_the_demo(tmp_path, visit):
     error = headline.filter(method="denominator", metric="mean_abs_error_pct")["value"].item()
     assert f"missed its counts by {error:.1f}%" in report.text("#validation")
     assert "Hamilton-Perry" in report.text("#scores")
+    children = scores.filter(pl.col("level").is_null(), target="persons", age_end=5, metric="mean_abs_error_persons")
+    missed = f"{children['value'].item():,.0f}"
+    assert f"Children under five: an area's figure was off by {missed} people" in report.text("#group-verdicts")
+    assert missed in report.text("#group-scores")
     # Nine counties, two sexes and 17 ages: neither larger areas nor totals.
     assert f"of {9 * 2 * 17} held-out counts" in report.text("#chart-pit")
 
