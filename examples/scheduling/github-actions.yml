@@ -1,5 +1,6 @@
-# For .github/workflows/ of a repository that holds catalog.yaml, and a requirements.txt that names popstore's git URL.
-# The store is kept between runs as an asset of the GitHub release "store". Assets may be up to 2 GB.
+# For .github/workflows/ of a repository that holds catalog.yaml, release_store.py, and a requirements.txt that names
+# popstore's git URL. The store is kept between runs as an asset of the GitHub release "store".
+# With an IPUMS source the repository must be private: the cache holds its records, which may not be shared.
 name: Update denominators
 on:
   schedule:
@@ -11,20 +12,23 @@ permissions:
 jobs:
   update:
     runs-on: ubuntu-latest
-    env:
-      GH_TOKEN: ${{ github.token }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: pip install -r requirements.txt
+      - name: Keep downloads between runs
+        uses: actions/cache@v4
+        with:
+          path: ~/.cache/popstore
+          key: popstore-${{ github.run_id }}
+          restore-keys: popstore-
+      # If a step fails, those after it do not run. So a store that could not be fetched is never replaced.
       - name: Fetch the store
-        run: |
-          gh release list --limit 1000 --json tagName --jq '.[].tagName' > tags.txt
-          if grep -qx store tags.txt; then
-            gh release download store --pattern popstore.duckdb
-          fi
+        run: python release_store.py fetch
+        env:
+          GH_TOKEN: ${{ github.token }}
       - name: Update
         id: update
         run: |
@@ -32,15 +36,18 @@ jobs:
           popstore update > update.json || code=$?
           echo "code=$code" >> "$GITHUB_OUTPUT"
           cat update.json
+        env:
+          IPUMS_API_KEY: ${{ secrets.IPUMS_API_KEY }}
+          POPSTORE_WPP_TOKEN: ${{ secrets.POPSTORE_WPP_TOKEN }}
       # A failed or held run is recorded in the store too, and leaves the current estimates in place.
-      - name: Publish the store
+      - name: Prune and publish the store
+        id: publish
         if: steps.update.outputs.code != '0' && hashFiles('popstore.duckdb') != ''
         run: |
-          if grep -qx store tags.txt; then
-            gh release upload store popstore.duckdb update.json --clobber
-          else
-            gh release create store popstore.duckdb update.json --notes "The current popstore store."
-          fi
+          popstore prune --keep 1
+          python release_store.py publish
+        env:
+          GH_TOKEN: ${{ github.token }}
       - name: Ask for a person
         if: steps.update.outputs.code != '0' && steps.update.outputs.code != '10'
         run: exit 1
