@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from popstore.api import Store, open
     from popstore.demonstration import demo
     from popstore.errors import CatalogError, FetchError, InputError, ModelError, PopstoreError, StoreError
-    from popstore.pipeline.commands import build, update
+    from popstore.pipeline.commands import build, fetch, update
     from popstore.pipeline.outcomes import BuildError, BuildResult, Outcome
     from popstore.queries.diff import Diff
     from popstore.simulation import SimulatedCountry, simulate_country
@@ -33,6 +33,7 @@ __all__ = [
     "StoreError",
     "build",
     "demo",
+    "fetch",
     "init",
     "open",
     "simulate_country",
@@ -43,7 +44,7 @@ _HOMES = {
     "api": ("Store", "open"),
     "demonstration": ("demo",),
     "errors": ("CatalogError", "FetchError", "InputError", "ModelError", "PopstoreError", "StoreError"),
-    "pipeline.commands": ("build", "update"),
+    "pipeline.commands": ("build", "fetch", "update"),
     "pipeline.outcomes": ("BuildError", "BuildResult", "Outcome"),
     "queries.diff": ("Diff",),
     "simulation": ("SimulatedCountry", "simulate_country"),

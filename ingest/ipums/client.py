@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 import requests
 from ipumspy import IpumsApiClient, MicrodataExtract
 
+from popstore.download.connections import Blocked
 from popstore.download.fetch import Fetcher
 from popstore.download.locations import without_secrets
 from popstore.errors import FetchError
@@ -105,6 +106,8 @@ class Client(IpumsApiClient):
         while True:
             try:
                 return self._fetcher.request(method, url, headers=self.headers_for(url), **options)
+            except Blocked:
+                raise
             except FetchError as error:
                 if waited or statuses[-1:] != [429]:
                     raise FetchError(error.message, "Build again later: an order that was placed is kept.") from None

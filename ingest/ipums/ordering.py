@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
 
+from popstore.download.connections import Blocked
 from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
 from popstore.download.locations import api_address, is_on_the_web
@@ -169,6 +170,8 @@ def _download(client: Client, fetcher: Fetcher, link: dict[str, Any]) -> FileRef
         raise FetchError("IPUMS gave a download link without a web address or a checksum.", "Build again later.")
     try:
         file = fetcher.fetch(FileRef(url, sha256), headers=client.headers_for(url))
+    except Blocked:
+        raise
     except FetchError as error:
         raise FetchError(error.message, "Build again: the same extract is downloaded afresh.") from error
     file.path.chmod(0o600)  # The licence asks that others cannot get at the records.

@@ -10,7 +10,7 @@ from popstore.ingest.unpacking import base_name
 # For each table, its name in age groups and its name in single ages.
 _STEMS = {
     "population": ("PopulationByAge5GroupSex|PopulationByAgeSex", "PopulationBySingleAgeSex"),
-    "mortality": ("Life_Table_Abridged|Life_Table", "Life_Table_Complete(_Medium)?_(Female|Male)"),
+    "mortality": ("Life_Table_Abridged|Life_?Table", "Life_Table_Complete(_Medium)?_(Female|Male)"),
     "fertility": ("Fertility_by_Age5?", "Fertility_by_Age1"),
     "indicators": ("(Demographic|Period)_Indicators",) * 2,
 }

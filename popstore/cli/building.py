@@ -1,4 +1,4 @@
-"""The commands that make a store: demo, init, build, update and validate."""
+"""The commands that make a store: demo, init, fetch, build, update and validate."""
 
 from __future__ import annotations
 
@@ -77,6 +77,17 @@ def init(country: str) -> None:
 
 
 @click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@locations("catalog", "mirror")
+def fetch(folder: Path) -> None:
+    """Download all that the catalog needs into FOLDER, to carry to a machine without a network."""
+    files = popstore.fetch(folder, catalog=location("catalog"), mirror=location("mirror"))
+    size = sum(file.stat().st_size for file in files)
+    click.echo(f"{len(files):,} files ({size / 1e6:,.0f} MB) are in {folder}.")
+    click.echo("Carry it with the catalog's own folder, set POPSTORE_CACHE to it there, and run `popstore build`.")
+
+
+@click.command()
 @click.argument("names", metavar="[RUN]...", nargs=-1)
 @locations()
 @_worker_options
@@ -133,4 +144,4 @@ def validate(run: str, census: int | None, form: str | None, output: Path | None
         show(scores, form, output)
 
 
-COMMANDS = (demo, init, build, update, validate)
+COMMANDS = (demo, init, fetch, build, update, validate)

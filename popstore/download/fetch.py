@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import os
 import time
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import unquote
 
 import requests
 
-from popstore import __version__
 from popstore.download.cache import Cache
+from popstore.download.connections import PROXY_WANTS_A_PASSWORD, Session, by_the_proxy, pause_asked_by, trouble_with
 from popstore.download.files import FileRef, LocalFile, default_cache, file_state, refuse_web_page, sha256_of
-from popstore.download.locations import file_name, is_on_the_web, without_secrets
+from popstore.download.locations import file_name, is_on_the_web, scrubbed, without_secrets
 from popstore.download.mirror import Mirror
 from popstore.errors import FetchError
 from popstore.progress import log, progress
@@ -26,7 +28,9 @@ MAX_DOWNLOAD_BYTES = 16 << 30
 MAX_REPLY_BYTES = 32 << 20  # of one that is held in memory
 _CHUNK_BYTES = 1 << 18
 _LONGEST_PAUSE = 120.0
-_PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
+_TOO_MANY_REQUESTS = 429
+_GZIP = b"\x1f\x8b"
+_PASSING_STATUSES = {408, _TOO_MANY_REQUESTS, 500, 502, 503, 504}
 
 
 class Fetcher:
@@ -51,8 +55,7 @@ class Fetcher:
         self.timeout = timeout
         self._mirror_location = os.fspath(mirror) if mirror else None
         self.local_files: dict[str, list[int] | None] = {}  # each path asked for, and its `file_state` just before
-        self.session = requests.Session()
-        self.session.headers["User-Agent"] = f"popstore/{__version__}"
+        self.session = Session()
 
     def fetch(self, ref: FileRef, *, headers: Mapping[str, str] | None = None) -> LocalFile:
         """The file on this machine. `headers` go with the download, if there is one."""
@@ -72,9 +75,9 @@ class Fetcher:
             return LocalFile(path, Path(shown).name, shown, sha256)
         except OSError as error:
             raise FetchError(
-                f"{shown} could not be read or saved: {error}.",
+                f"{shown} could not be read or saved: {scrubbed(error, ref.location)}.",
                 f"Check the location, its permissions, and that there is room in the cache ({self.cache.folder}).",
-            ) from error
+            ) from None
 
     def local_path(self, ref: FileRef) -> Path | None:
         """Where the file should be, unless it is remote."""
@@ -88,23 +91,26 @@ class Fetcher:
     def request(self, method: str, url: str, **options: Any) -> requests.Response:
         """`requests.request` with a time-out, tried again after failures that may pass.
 
-        A lasting refusal, such as 401 or 404, is returned for the caller to explain.
+        A lasting refusal, such as 401 or 404, is returned for the caller to explain. A POST may have been acted on
+        although its answer was lost, so it is sent again only if the server says that it was one too many.
         """
         options.setdefault("timeout", self.timeout)
         for attempt in range(self.attempts):
-            asked_pause = ""
+            status, asked_pause = None, 0.0
             try:
                 response = self.session.request(method, url, **options)
             except requests.RequestException as error:
-                # Its text repeats the whole URL, and so any token in it.
-                trouble = "it timed out" if isinstance(error, requests.Timeout) else "the connection failed"
+                trouble = trouble_with(url, error)
             else:
-                if response.status_code not in _PASSING_STATUSES:
+                if (status := response.status_code) == PROXY_WANTS_A_PASSWORD:
+                    raise by_the_proxy(url, f"refused, with status {status}")
+                if status not in _PASSING_STATUSES:
                     return response
-                trouble = f"the server answered {response.status_code} {response.reason}"
-                asked_pause = response.headers.get("Retry-After", "")
+                trouble, asked_pause = f"the server answered {status} {response.reason}", pause_asked_by(response)
                 response.close()
-            self._wait(attempt, url, trouble, float(asked_pause) if asked_pause.isdecimal() else 0)
+            if method == "POST" and status != _TOO_MANY_REQUESTS:
+                raise FetchError(f"{without_secrets(url)}: {trouble}.", "Try again later.")
+            self._wait(attempt, url, trouble, asked_pause)
         raise _gave_up(url, trouble, self.attempts)
 
     def get(self, url: str, wanted: int, **options: Any) -> tuple[requests.Response, bytes]:
@@ -176,7 +182,7 @@ class Fetcher:
                     "Check the URL, or put the file in a mirror (--mirror).",
                 )
             length = response.headers.get("Content-Length", "")
-            path = self._keep(response.iter_content(_CHUNK_BYTES), ref, int(length) if length.isdecimal() else None)
+            path = self._keep(_body(response, ref), ref, int(length) if length.isdecimal() else None)
             return path, response.headers.get("ETag")
 
         conditions = {"If-None-Match": etag} if cached and etag else {}
@@ -189,10 +195,13 @@ class Fetcher:
         try:
             with fsspec.open(ref.location, "rb") as file:
                 return self._keep(_chunks(file), ref, getattr(file, "size", None))
-        except (ValueError, ImportError) as error:
+        except (FetchError, OSError):
+            raise
+        except Exception as error:  # Each driver has errors of its own.
             raise FetchError(
-                f"{without_secrets(ref.location)}: {error}.", "Check the location, and install its fsspec driver."
-            ) from error
+                f"{without_secrets(ref.location)}: {scrubbed(error, ref.location)}.",
+                "Check the location, and install its fsspec driver.",
+            ) from None
 
     def _keep(self, chunks: Iterable[bytes], ref: FileRef, size: int | None) -> Path:
         _refuse_if_huge(size or 0, ref)
@@ -207,6 +216,22 @@ class Fetcher:
 
             kept = self.cache.keep(ref.location, counted(), lambda path, sha256: _verify(path, sha256, ref))
         return self.cache.path_of(kept)
+
+
+def _body(response: requests.Response, ref: FileRef) -> Iterator[bytes]:
+    """The file's own bytes. Some servers call a .gz file's packing an encoding, which requests would undo."""
+    if response.headers.get("Content-Encoding") != "gzip" or not file_name(ref.location).endswith((".gz", ".tgz")):
+        yield from response.iter_content(_CHUNK_BYTES)
+        return
+    del response.raw.headers["Content-Encoding"]
+    chunks = response.iter_content(_CHUNK_BYTES)
+    first, unpacker = next(chunks, b""), zlib.decompressobj(zlib.MAX_WBITS + 16)
+    try:
+        is_packed_twice = unpacker.copy().decompress(first, len(_GZIP)) == _GZIP
+        for chunk in chain([first], chunks):
+            yield unpacker.decompress(chunk) if is_packed_twice else chunk
+    except zlib.error as error:
+        raise requests.exceptions.ContentDecodingError from error
 
 
 def _chunks(file: Any) -> Iterator[bytes]:
@@ -237,5 +262,5 @@ def _verify(path: Path, sha256: str, ref: FileRef) -> None:
 def _gave_up(url: str, trouble: str, attempts: int) -> FetchError:
     return FetchError(
         f"{without_secrets(url)}: {trouble} ({attempts} attempts).",
-        "Try again later. Without internet, put the file in a folder and pass that as --mirror.",
+        "Try again later. Without internet, carry the files over with `popstore fetch`, or pass a folder as --mirror.",
     )

@@ -60,3 +60,12 @@ def without_secrets(location: str) -> str:
         return "::".join(map(without_secrets, chained))
     parts = urlsplit(location)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
+
+
+def scrubbed(error: BaseException, location: str) -> str:
+    """What a library said of a location, without the password or token that it may repeat."""
+    text = re.sub(r"\w+://[^\s'\"]+", lambda url: without_secrets(url[0]), str(error))
+    for parts in (urlsplit(link) for link in location.split("::") if "://" in link):
+        for secret in filter(None, (parts.query, parts.password)):
+            text = text.replace(secret, "[hidden]").replace(unquote(secret), "[hidden]")
+    return text

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from popstore.download.locations import is_on_the_web, scrubbed, without_secrets
 from popstore.errors import FetchError
 
 
@@ -20,7 +21,8 @@ class Mirror:
         self.location = location
         self._checksums: dict[str, str] = {}
         with self._explained():
-            self._filesystem, self._root = fsspec.url_to_fs(location)
+            through_the_proxy = {"client_kwargs": {"trust_env": True}} if is_on_the_web(location) else {}
+            self._filesystem, self._root = fsspec.url_to_fs(location, **through_the_proxy)
             if not self._filesystem.isdir(self._root):
                 raise FileNotFoundError("it is not a folder")
 
@@ -32,8 +34,14 @@ class Mirror:
                     return path
         return None
 
-    def open(self, path: str) -> Any:
-        return self._filesystem.open(path, "rb")
+    @contextmanager
+    def open(self, path: str) -> Iterator[Any]:
+        # A plain web server cannot send part of a file, so there it is read as one stream.
+        options = {"block_size": 0} if is_on_the_web(self.location) else {}
+        with self._explained():
+            file = self._filesystem.open(path, "rb", **options)
+        with file:
+            yield file
 
     @cached_property
     def _paths(self) -> list[str]:
@@ -52,7 +60,10 @@ class Mirror:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, ValueError, ImportError) as error:
+        except FetchError:
+            raise
+        except Exception as error:  # Each driver has errors of its own.
             raise FetchError(
-                f"The mirror {self.location} cannot be read: {error}.", "Correct --mirror or POPSTORE_MIRROR."
-            ) from error
+                f"The mirror {without_secrets(self.location)} cannot be read: {scrubbed(error, self.location)}.",
+                "Correct --mirror or POPSTORE_MIRROR.",
+            ) from None

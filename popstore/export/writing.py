@@ -8,13 +8,16 @@ import posixpath
 import tempfile
 from pathlib import Path
 
-from popstore.download.locations import without_secrets
+from popstore.download.locations import scrubbed, without_secrets
 from popstore.errors import InputError, PopstoreError
 from popstore.export import Format
 from popstore.export.request import Request
 from popstore.progress import log
 
 _PROVENANCE = "provenance.json"
+# An object appears whole or not at all. Making its folder would create a mistyped bucket, and renaming it needs the
+# right to delete.
+_OBJECT_STORES = {"s3", "gs", "abfs", "az", "oss", "oci"}
 
 
 def write(request: Request, form: Format, output: str) -> list[str]:
@@ -42,11 +45,15 @@ def write(request: Request, form: Format, output: str) -> list[str]:
 
 
 def _deliver(file: Path, location: str) -> None:
-    """Under a passing name and then renamed, so that a pipeline watching the folder never reads part of a file."""
+    """A pipeline that watches `location` never reads part of a file."""
     import fsspec
 
     try:
         filesystem, path = fsspec.url_to_fs(location)
+        protocols = {filesystem.protocol} if isinstance(filesystem.protocol, str) else set(filesystem.protocol)
+        if protocols & _OBJECT_STORES:
+            filesystem.put_file(str(file), path)
+            return
         filesystem.makedirs(posixpath.dirname(path), exist_ok=True)
         partial = f"{path}.partial"
         try:
@@ -55,8 +62,8 @@ def _deliver(file: Path, location: str) -> None:
         finally:
             if filesystem.exists(partial):
                 filesystem.rm_file(partial)
-    except (OSError, ValueError, ImportError, NotImplementedError) as error:
+    except Exception as error:  # Each driver has errors of its own.
         raise PopstoreError(
-            f"{without_secrets(location)} cannot be written: {error}.",
-            "Check the location and its permissions, and install its fsspec driver.",
-        ) from error
+            f"{without_secrets(location)} cannot be written: {scrubbed(error, location)}.",
+            "Check the location and its permissions, and install its fsspec driver. A bucket must exist already.",
+        ) from None

@@ -1,4 +1,4 @@
-"""`build` and `update`. They import the pipeline late, so that a build with nothing to do is instant."""
+"""`build`, `update` and `fetch`. They import the pipeline late, so that a build with nothing to do is instant."""
 
 from __future__ import annotations
 
@@ -60,6 +60,21 @@ def update(
     """
     work = _prepared(catalog_path(catalog), store_path(store), mirror, refresh=True, dry_run=dry_run)
     return work.run(names, jobs, scheduler)
+
+
+def fetch(folder: Location, *, catalog: Location | None = None, mirror: Location | None = None) -> list[Path]:
+    """Download into `folder` everything that the catalog's sources need, and return those files.
+
+    With POPSTORE_CACHE set to a copy of that folder, a machine without a network can build the catalog.
+    """
+    from popstore.catalog.loading import load_catalog
+    from popstore.download.fetch import Fetcher
+    from popstore.pipeline.fetching import fetch_sources
+
+    catalog, folder = catalog_path(catalog), Path(folder).expanduser()
+    fetcher = Fetcher(catalog.parent, cache=folder, mirror=mirror_location(mirror))
+    paths = {file.path for file in fetch_sources(load_catalog(catalog), fetcher)}
+    return sorted(path for path in paths if path.is_relative_to(folder / "files"))
 
 
 def _prepared(

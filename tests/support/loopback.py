@@ -18,19 +18,21 @@ class Request(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.answer(self)
 
-    do_POST = do_HEAD = do_GET
+    do_POST = do_CONNECT = do_HEAD = do_GET
 
     def log_message(self, *_):
         pass
 
 
 @contextmanager
-def serving(answer):
-    """Yield the base URL of a server that calls `answer(request)` for each request."""
+def serving(answer, tls=None):
+    """Yield the base URL of a server that calls `answer(request)` for each request. `tls` is its SSLContext."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Request) as server:
         server.answer = answer
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}"
+            yield f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()

@@ -109,7 +109,7 @@ def test_a_variable_that_the_catalog_names_is_not_dropped(order):
         order(area="GEO3_XS")
 
 
-@pytest.mark.parametrize("step", ["POST", "GET /extracts/1", ".dat.gz"])
+@pytest.mark.parametrize("step", ["GET /extracts/1", ".dat.gz"])
 @pytest.mark.parametrize("fault", [LIMITED, {"status": 503}, {"status": 502, "body": PAGE}])
 def test_passing_faults_are_outlasted(service, order, step, fault):
     service.faults = {step: [fault] * 2}
@@ -118,8 +118,9 @@ def test_passing_faults_are_outlasted(service, order, step, fault):
     assert len(service.orders) == 1
 
 
-def test_the_rate_limit_is_waited_out(service, order):
-    service.faults = {"GET /extracts/1": [LIMITED] * 6}
+@pytest.mark.parametrize("step", ["POST", "GET /extracts/1"])
+def test_the_rate_limit_is_waited_out(service, order, step):
+    service.faults = {step: [LIMITED] * 6}
     assert len(order().counts)
 
 
@@ -173,3 +174,18 @@ def test_another_accounts_extract_of_the_same_number_is_not_taken(service, order
     service.orders[0]["definition"]["description"] = "Someone else's study"
     order()
     assert len(service.orders) == 2
+
+
+def test_an_order_whose_answer_is_lost_is_not_sent_again(service, order, monkeypatch):
+    def behind_a_gateway(request):
+        if request.command == "POST":
+            reply = request.reply
+            request.reply = lambda body, status, headers: reply(body, 504 if status == 200 else status)
+        service(request)
+
+    with serving(behind_a_gateway) as service.url:
+        monkeypatch.setenv("POPSTORE_IPUMS_API_URL", service.url)
+        with pytest.raises(FetchError, match="504"):
+            order()
+        assert len(order().counts)
+    assert len(service.orders) == 1

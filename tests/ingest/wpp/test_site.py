@@ -158,3 +158,10 @@ def test_a_damaged_member_is_not_kept(site, fetcher, archive, compression):
 def test_a_dead_archive_is_called_a_web_page(site, fetcher):
     with pytest.raises(InputError, match="web page"):
         read_wpp(fetcher, revision=2022, files=[{"url": site.url + ARCHIVE, "member": "a.csv"}])
+
+
+def test_the_life_table_of_2017_is_known_by_its_own_name(site, updater, five_yearly, assert_same):
+    tables = {stem.replace("Life_Table_Medium", "LifeTable"): t for stem, t in csv_tables(2017, five_yearly).items()}
+    members = {f"WPP2017_{stem}.csv": csv_bytes(table) for stem, table in tables.items()}
+    site.files[ARCHIVE.replace("2022", "2017")] = zipped(members)
+    assert_same(read_wpp(updater, revision=2017, route="csv", site=site.url).series, five_yearly)

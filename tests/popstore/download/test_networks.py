@@ -1,0 +1,133 @@
+"""Certificates, proxies and secrets, against servers on loopback."""
+
+import datetime
+import gzip
+import hashlib
+import socket
+import ssl
+import time
+import traceback
+from email.utils import format_datetime
+
+import pytest
+import trustme
+from loopback import serving
+
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef
+from popstore.errors import FetchError
+
+BODY = b"area,year\nA,2020\n" * 100
+SHA = hashlib.sha256(BODY).hexdigest()
+_NETWORK_SETTINGS = ("http_proxy", "https_proxy", "all_proxy", "no_proxy", "requests_ca_bundle", "curl_ca_bundle")
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """The seconds waited before each further try."""
+    monkeypatch.setattr(time, "sleep", (waited := []).append)
+    return waited
+
+
+@pytest.fixture
+def fetcher(tmp_path, monkeypatch, pauses):
+    for name in _NETWORK_SETTINGS:
+        monkeypatch.delenv(name, raising=False)
+        monkeypatch.delenv(name.upper(), raising=False)
+    return lambda **options: Fetcher(tmp_path, cache=tmp_path / "cache", pause=0, **options)
+
+
+@pytest.fixture(scope="module")
+def inspected(tmp_path_factory):
+    """The URL of a file whose certificate an office signed itself, and the office's own certificate."""
+    office, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    office.issue_cert("127.0.0.1").configure_cert(context)
+    office.cert_pem.write_to_path(certificate := tmp_path_factory.mktemp("office") / "office.pem")
+    with serving(lambda request: request.reply(BODY), context) as url:
+        yield f"{url}/a.csv?token=SECRET", certificate
+
+
+def failure(fetcher, ref):
+    """The message, once it is seen that not even a traceback has a secret."""
+    with pytest.raises(FetchError) as caught:
+        fetcher.fetch(ref)
+    assert "SECRET" not in "".join(traceback.format_exception(caught.value))
+    return str(caught.value)
+
+
+def test_an_unknown_certificate_is_named_and_not_tried_again(fetcher, inspected, pauses):
+    message = failure(fetcher(), FileRef(inspected[0]))
+    assert "certificate is not trusted" in message and "REQUESTS_CA_BUNDLE" in message
+    assert pauses == []
+
+
+# SSL_CERT_FILE moves the system's own store, which requests alone would not read.
+@pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"])
+def test_an_offices_certificate_is_trusted_once_installed(fetcher, inspected, monkeypatch, variable):
+    monkeypatch.setenv(variable, str(inspected[1]))
+    assert fetcher().fetch(FileRef(inspected[0])).sha256 == SHA
+    assert "not trusted" in failure(fetcher(), FileRef(inspected[0].replace("127.0.0.1", "localhost")))
+
+
+@pytest.mark.parametrize(("scheme", "status"), [("https", 407), ("https", 403), ("http", 407)])
+def test_a_refusing_proxy_is_named_and_not_tried_again(fetcher, inspected, monkeypatch, pauses, scheme, status):
+    with serving(lambda request: request.reply(status=status)) as proxy:
+        monkeypatch.setenv(f"{scheme}_proxy", proxy.replace("//", "//me:SECRET@"))
+        message = failure(fetcher(), FileRef(inspected[0].replace("https", scheme)))
+    assert f"the proxy {proxy.removeprefix('http://')} refused, with status {status}" in message
+    assert pauses == []
+
+
+def test_a_proxy_that_is_not_there_is_named(fetcher, inspected, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("https_proxy", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        assert "cannot be reached" in failure(fetcher(), FileRef(inspected[0]))
+
+
+@pytest.mark.parametrize(("name", "times_packed"), [("a.csv.gz", 1), ("a.csv.gz", 2), ("a.csv", 1)])
+def test_a_file_keeps_its_own_bytes_whatever_the_server_calls_an_encoding(fetcher, name, times_packed):
+    once = gzip.compress(BODY)
+    sent = gzip.compress(once) if times_packed == 2 else once
+    with serving(lambda request: request.reply(sent, headers={"Content-Encoding": "gzip"})) as url:
+        assert fetcher().fetch(FileRef(f"{url}/{name}")).path.read_bytes() == (once if name.endswith("gz") else BODY)
+
+
+def test_a_server_may_ask_for_a_pause_until_a_date(fetcher, pauses):
+    later = format_datetime(datetime.datetime.now(datetime.UTC) + datetime.timedelta(seconds=100), usegmt=True)
+    replies = iter([{"status": 503, "headers": {"Retry-After": later}}, {"body": BODY}])
+    with serving(lambda request: request.reply(**next(replies))) as url:
+        fetcher().fetch(FileRef(f"{url}/a.csv"))
+    assert pauses == [pytest.approx(90, abs=10)]
+
+
+def test_a_key_is_not_replaced_from_netrc_even_after_a_redirect(fetcher, tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login me password other\n")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    seen = []
+
+    def answer(request):
+        seen.append(request.headers["Authorization"])
+        request.reply(BODY) if request.path == "/b" else request.reply(status=302, headers={"Location": "/b"})
+
+    with serving(answer) as url:
+        fetcher().fetch(FileRef(f"{url}/a"), headers={"Authorization": "key"})
+    assert seen == ["key", "key"]
+
+
+def test_a_web_server_that_lists_its_files_is_a_mirror(fetcher):
+    def answer(request):
+        listing = b'<html><a href="other.csv">other.csv</a></html>', 200, {"Content-Type": "text/html"}
+        request.reply(BODY, 200, {"Content-Type": "text/csv"}) if request.path.endswith("csv") else request.reply(
+            *listing
+        )
+
+    with serving(answer) as mirror, serving(lambda request: request.reply(status=404)) as origin:
+        assert fetcher(mirror=f"{mirror}/files/").fetch(FileRef(f"{origin}/a.csv", SHA)).path.read_bytes() == BODY
+
+
+@pytest.mark.parametrize("status", [401, 404])
+def test_a_mirrors_password_and_token_are_not_printed(fetcher, status):
+    with serving(lambda request: request.reply(status=status)) as url:
+        mirror = url.replace("//", "//me:SECRET@") + "/files?sig=SECRET2"
+        assert f"The mirror {url}/files cannot be read" in failure(fetcher(mirror=mirror), FileRef(f"{url}/a", SHA))
