@@ -31,13 +31,15 @@ def bounds(factors: FloatArray, figures: FloatArray, truth: FloatArray, group: F
     return lower, upper, truth @ group / (figures @ group)
 
 
-def against_the_latest_revision() -> dict[str, list[Bounds]]:
+def against_the_latest_revision(folds: int = 1000) -> dict[str, list[Bounds]]:
+    """Each country is left out alone or, to save time, with all whose UN codes are alike modulo `folds`."""
     found, rng = defaultdict(list), np.random.default_rng(1)
     at = np.searchsorted(history.YEARS, YEARS)
     for code, latest in history.revision(history.LATEST).items():
         if (early := history.revision(2017).get(code)) is None or latest[at[1]].sum() < 1e6:
             continue
-        uncertainty = Uncertainty(2017, circumstances_of(2017, code), of_revisions(code))
+        left_out = range(code % folds, 1000, folds)
+        uncertainty = Uncertainty(2017, circumstances_of(2017, code), of_revisions(*left_out))
         factors = uncertainty.around_figures([year + 0.5 for year in YEARS], [], DRAWS, rng, counted=False)
         for name, group in HEADLINE.items():
             for y, year in enumerate(YEARS):

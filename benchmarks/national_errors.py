@@ -13,7 +13,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import national_history as history
@@ -78,8 +78,8 @@ class Sample(NamedTuple):
     def joined(cls, samples: Sequence["Sample"]) -> "Sample":
         return cls(samples[0].terms, *(np.concatenate(columns) for columns in list(zip(*samples, strict=True))[1:]))
 
-    def without(self, code: int | None) -> "Sample":
-        return Sample(self.terms, *(column[self.country != code] for column in self[1:]))
+    def without(self, codes: Sequence[int]) -> "Sample":
+        return Sample(self.terms, *(column[~np.isin(self.country, codes)] for column in self[1:]))
 
 
 @cache
@@ -217,32 +217,45 @@ def _degrees_of_freedom(squares: FloatArray, weight: FloatArray, near: float) ->
     return float(optimize.minimize_scalar(loss, bounds=(near / 1.5, near * 1.5), options={"xatol": 0.003}).x)
 
 
-def persistence(without: int | None) -> float:
+def persistence(without: Sequence[int]) -> float:
     """The correlation of a census's gap from WPP with the next one's, from their ranks, since the tails are heavy."""
     successive = [
         (earlier.error[: len(GROUPS)], later.error[: len(GROUPS)])
         for earlier, later in pairwise(census_gaps())
-        if earlier.country[0] == later.country[0] != without
+        if earlier.country[0] == later.country[0] not in without
     ]
     return float(np.sin(np.pi / 2 * stats.kendalltau(*np.hstack(successive)).statistic))
 
 
+def children_missed(without: Sequence[int]) -> list[float]:
+    """A line through each country's median shortfall of children beside women, by its share under 15."""
+    women, children = (list(GROUPS).index(name) for name in ("women 15-49", "under five"))
+    points = [
+        np.median([(one.circumstances[0, 1], one.error[women] - one.error[children]) for one in own], axis=0)
+        for code, own in groupby(census_gaps(), key=lambda one: one.country[0])
+        if code not in without
+    ]
+    return np.polynomial.polynomial.polyfit(*np.transpose(points), 1).tolist()
+
+
 @cache
-def of_revisions(without: int | None = None) -> Parameters:
+def of_revisions(*without: int) -> Parameters:
+    """The parameters of a revision's error, from every country but those with these UN codes."""
     sample = revisions().without(without)
     means, sds = sample.circumstances.mean(axis=0).tolist(), sample.circumstances.std(axis=0).tolist()
     # The fit to all countries is only where the search starts.
-    start = Parameters({}, {}, [], [], 4.0, 0.0) if without is None else of_revisions()
+    start = of_revisions() if without else Parameters({}, {}, [], [], 4.0, 0.0, [])
     return fitted(sample, replace(start, circumstance_means=means, circumstance_sds=sds), tails=True)
 
 
 def learned(without: str | None = None) -> Parameters:
     """The parameters from every country but the one with this ISO code."""
-    code = find_country(without).number if without else None
-    parameters = of_revisions(code) if code else of_revisions()
+    codes = [find_country(without).number] if without else []
+    parameters = of_revisions(*codes)
     # There are too few countries' censuses to say how their errors depend on circumstances.
-    parameters = fitted(Sample.joined(census_gaps()).without(code), parameters, keep_slopes=True)
-    return replace(fitted(parts().without(code), parameters), persistence=persistence(code))
+    parameters = fitted(Sample.joined(census_gaps()).without(codes), parameters, keep_slopes=True)
+    parameters = fitted(parts().without(codes), parameters)
+    return replace(parameters, persistence=persistence(codes), children_missed=children_missed(codes))
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from popstore.evidence.proxies import Proxy
     from popstore.evidence.surveys import Survey
     from popstore.models.national import National
+    from popstore.models.national.official import Official
 
 MODELS = {
     "denominator": "popstore.models.denominator",
@@ -55,6 +56,7 @@ class Inputs:
     empty_areas: tuple[str, ...] = ()  # leaves whose zeros the user vouches for
     proxies: tuple[Proxy, ...] = ()
     surveys: tuple[Survey, ...] = ()
+    official: Mapping[str, Official] = field(default_factory=dict)  # by source
 
     def enumerations(
         self, is_usable: Callable[[Census], bool] | None = None

@@ -142,7 +142,7 @@ class RunSettings(Keys):
     """The constants that turn births into the groups `pregnancies` and `surviving_infants`."""
 
     def keeps_census_totals(self) -> bool:
-        """Whether the areas add up to their own censuses. They may then be only a part of the country."""
+        """Whether the areas add up to something other than `national`. They may then be only a part of the country."""
         return False
 
     def other_inputs(self) -> tuple[str, ...]:
@@ -151,6 +151,10 @@ class RunSettings(Keys):
 
     def proxy_inputs(self) -> Mapping[str, ProxyKeys]:
         """Sources that arrive in `Inputs.proxies`, with what the catalog says of each."""
+        return {}
+
+    def official_inputs(self) -> Mapping[str, str]:
+        """Sources that arrive in `Inputs.official`, each with the key that names it."""
         return {}
 
     def survey_inputs(self) -> tuple[str, ...]:

@@ -11,12 +11,14 @@ from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding, Severity
 from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
-from popstore.models.denominator.nation import Nation, national_cells
+from popstore.models.denominator.nation import Nation, in_single_ages, national_cells
+from popstore.models.denominator.official_level import OfficialLevel
 from popstore.models.denominator.settings import Settings
 from popstore.models.national.errors import Parameters
+from popstore.models.national.official import Official
 from popstore.models.national.uncertainty import Gap, Uncertainty
 
-_UNDER_FIVE = [0, len(AGES)]
+_UNDER_FIVE, _WOMEN = [0, len(AGES)], list(range(3, 10))
 _LARGE_GAP = 0.05
 # Under-fives are more often missed, and the figures for them are less sure.
 _LARGE_GAP_IN_CHILDREN = 0.1
@@ -25,7 +27,7 @@ _LARGE_GAP_IN_CHILDREN = 0.1
 @dataclass(frozen=True)
 class AnchorDraws:
     people: FloatArray  # [draw, time, cell]
-    births: FloatArray  # [draw, time]: the births of the twelve months before, over those of `national`
+    births: FloatArray  # [draw, time]: the infants, and the births that they survive, over those of `national`
 
 
 @dataclass(frozen=True)
@@ -35,24 +37,43 @@ class Anchor:
     nation: Nation
     settings: Settings
     uncertainty: Uncertainty
+    official: OfficialLevel | None
 
     @classmethod
-    def of(cls, nation: Nation, settings: Settings, last_census: float, errors: Parameters | None = None) -> Anchor:
-        """`errors` replace the shipped parameters of the nation's error."""
+    def of(
+        cls,
+        nation: Nation,
+        settings: Settings,
+        last_census: float,
+        errors: Parameters | None = None,
+        official: Official | None = None,
+    ) -> Anchor:
+        """`errors` replace the shipped parameters of the nation's error. `official` is the source named as `anchor`."""
         if settings.anchor == "census" and not any(is_complete(table.shape) for _, table in nation.whole_counts):
             raise ModelError(
                 "`anchor: census` needs a census of every area, sex and age, and each of these leaves some out.",
                 "Add what is missing, or use `anchor: national`.",
             )
+        level = (
+            OfficialLevel.of(official, nation) if official and settings.anchor not in ("national", "census") else None
+        )
         # Figures without a revision are taken to have been made from the last census.
         revision = nation.national.revision or int(last_census) + 2
-        return cls(nation, settings, Uncertainty.of(nation.national, revision, errors))
+        return cls(nation, settings, Uncertainty.of(nation.national, revision, errors), level)
 
     def figures(self, times: Sequence[float]) -> FloatArray:
-        """[draw of `national`, time, cell]: the anchor without its error (eq. 3)."""
+        """[draw of `national`, time, cell]: the anchor without its error."""
+        if self.official:
+            return self.official.figures(times)
         if self.settings.anchor == "census":
             return self.nation.census_level(times)
         return national_cells(self.nation.national, times)
+
+    def single_ages(self, times: Sequence[float]) -> FloatArray:
+        """[time, sex, single age]: the mean of `figures`, with the pattern of `national` or of the official ages."""
+        if self.official:
+            return self.official.single_ages(times)
+        return in_single_ages(self.nation.national, times, self.figures(times))
 
     def draws(
         self, times: Sequence[float], draws: int, rng: np.random.Generator, *, counted: bool = False
@@ -63,10 +84,29 @@ class Anchor:
         own, given = (
             cells[..., _UNDER_FIVE].sum(axis=-1) for cells in (figures, national_cells(self.nation.national, times))
         )
+        births = own / (given + 1e-9) * (self.official.infants_beside_children(times) if self.official else 1)
         factors = self._factors(times, draws, rng, counted)
-        return AnchorDraws(figures[chosen] * factors[..., :CELLS], (own / (given + 1e-9))[chosen] * factors[..., CELLS])
+        return AnchorDraws(figures[chosen] * factors[..., :CELLS], births[chosen] * factors[..., CELLS])
 
-    def findings(self) -> Iterator[Finding]:
+    def births_of_the_uncounted(self, times: Sequence[float]) -> FloatArray:
+        """[time]: what births are raised by at the censuses' level, for the children that censuses miss (eq. 16).
+
+        A census of the whole nation shows its own shortfall of children beside women. Only as much of that as is
+        usual is put down to omission, and the rest to fertility. A part of the nation is given the usual shortfall.
+        """
+        if self.settings.anchor != "census":
+            return np.ones(len(times))
+        counted, given = self.figures(times).mean(axis=0), national_cells(self.nation.national, times).mean(axis=0)
+        women, children = (
+            np.log((counted[:, cells].sum(axis=1) + 1e-9) / given[:, cells].sum(axis=1))
+            for cells in (_WOMEN, _UNDER_FIVE)
+        )
+        usual, whole = self.uncertainty.children_missed, np.minimum(counted.sum(axis=1) / given.sum(axis=1), 1)
+        return np.exp(whole * np.clip(women - children, 0, usual) + (1 - whole) * usual)
+
+    def findings(self, years: Sequence[int]) -> Iterator[Finding]:
+        if self.official:
+            yield from self.official.findings(years)
         yield from self._on_gaps()
         yield from self._on_unseen_censuses()
         yield Finding("national_uncertainty", "note", self._on_uncertainty())
@@ -78,7 +118,8 @@ class Anchor:
 
     @property
     def _followed(self) -> str:
-        return "the censuses" if self.settings.anchor == "census" else f'"{self.nation.national.name}"'
+        names = {"census": "the censuses", "national": f'"{self.nation.national.name}"'}
+        return names.get(self.settings.anchor, f'"{self.settings.anchor}"')
 
     def _factors(self, times: Sequence[float], draws: int, rng: np.random.Generator, counted: bool) -> FloatArray:
         if not self.settings.national_uncertainty or self._is_drawn_already:
@@ -99,10 +140,10 @@ class Anchor:
             yield Gap(count.time, np.log(counted / figures), people / people.sum(axis=1, keepdims=True))
 
     def _on_gaps(self) -> Iterator[Finding]:
-        name = self.nation.national.name
-        for year, gap in self.nation.total_gaps().items():
+        name = self.settings.anchor if self.official else self.nation.national.name
+        for year, gap in self.nation.total_gaps(self.figures if self.official else None).items():
             message = f'The {year} census is {_in_words(gap)} "{name}". The areas add up to {self._followed}'
-            if abs(gap) <= _LARGE_GAP or self.settings.anchor != "national":
+            if abs(gap) <= _LARGE_GAP or self.settings.anchor == "census":
                 message += "; `anchor` chooses which."
             else:
                 message += (

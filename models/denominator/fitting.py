@@ -14,35 +14,29 @@ from threadpoolctl import threadpool_limits
 from popstore.demography.ages import SEXES
 from popstore.demography.arrays import FloatArray
 from popstore.demography.dates import decimal_year
-from popstore.demography.graduation import graduate, single_ages
 from popstore.demography.measures import Fit, Measure
 from popstore.errors import ModelError, format_list
 from popstore.evidence.census_size import check_census_total
 from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
-from popstore.models.denominator import checks, coverage
-from popstore.models.denominator.accounts import VitalRates
+from popstore.models.denominator import checks, coverage, outputs
 from popstore.models.denominator.anchor import Anchor
 from popstore.models.denominator.data import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
-from popstore.models.denominator.nation import Nation, interpolation, national_cells
+from popstore.models.denominator.nation import Nation, national_cells
 from popstore.models.denominator.settings import Settings
 from popstore.models.denominator.shares import Posterior, leaf_shares
 from popstore.models.denominator.updating.update import LaterEvidence
 from popstore.models.denominator.vacancy import clear_traces
 from popstore.models.interface import Inputs
 from popstore.models.national.errors import Parameters
+from popstore.models.national.uncertainty import interpolation
 from popstore.progress import progress
 
 _MOST_CENSUSES = 25
 _USUAL_VALUES, _MOST_VALUES = 60_000_000, 1_500_000_000
 _YEARS_BETWEEN_KNOTS = 5.25
-_COMPONENTS = {
-    "births": "Births in the twelve months from 1 July.",
-    "deaths": "Deaths in the twelve months from 1 July.",
-    "net_migrants": "Arrivals less departures, from home or abroad, in the twelve months from 1 July.",
-}
 
 
 @dataclass(frozen=True)
@@ -93,7 +87,7 @@ class Problem:
 
     def check_size(self, settings: Settings, country: str) -> None:
         """Beyond what a build checks of each source: censuses pieced together from several, or none of every area."""
-        if settings.anchor == "census":
+        if settings.keeps_census_totals():
             return
         national = self.nation.national
         ratios = {f"The {year} census": 1 + gap for year, gap in self.nation.total_gaps().items()}
@@ -140,9 +134,8 @@ def estimate(inputs: Inputs, settings: Settings, national_errors: Parameters | N
     midyears = [year + 0.5 for year in years]
     draws = _draws(settings, len(leaves) * len(years) * CELLS)
     of_shares, of_nation, of_deaths, of_later = np.random.default_rng(settings.seed).spawn(4)
-    anchor = Anchor.of(nation, settings, census_times[-1], national_errors)
+    anchor = Anchor.of(nation, settings, census_times[-1], national_errors, inputs.official.get(settings.anchor))
     totals = anchor.draws(midyears, draws, of_nation)
-    rates, on_components = _vital_rates(nation, years[:-1])
     comparisons = [
         coverage.Comparison.of(count, nation.census_level([count.time]).mean(axis=(0, 1)))
         for count in coverage.one_a_year(problem.counts)
@@ -153,42 +146,24 @@ def estimate(inputs: Inputs, settings: Settings, national_errors: Parameters | N
     blocks, influences = later.applied(from_censuses, [*midyears, *census_times], draws, of_later)
 
     population = np.empty((draws, len(leaves), len(years), CELLS), np.float32)
-    components = np.empty((len(_COMPONENTS), draws, len(leaves), len(years) - 1), np.float32)
+    birth_shares = np.empty(population.shape[:-1], np.float32)
     errors = [np.empty((draws, len(comparison.counted))) for comparison in comparisons]
     for block, shares in blocks:
         yearly = shares[:, :, : len(years)].swapaxes(0, 1)
         np.multiply(yearly[..., :CELLS], totals.people[block, None], out=population[block], casting="same_kind")
-        if rates:
-            # Those under one on 1 July are the births of the twelve months before.
-            born = yearly[:, :, 1:, CELLS]
-            components[:, block] = rates.components(
-                population[block], born, nation.chosen_draws(draws)[block], of_deaths
-            )
+        birth_shares[block] = yearly[..., CELLS]
         for c, comparison in enumerate(comparisons):
             errors[c][block] = comparison.errors(shares[:, :, len(years) + c, :CELLS])
     if problem.evidence.vacancies:
         clear_traces(population)
-        clear_traces(components)
 
-    measures = [
-        _population(population, leaves, years),
-        *_national_measures(nation, totals.people, years, geography.country),
-    ]
-    findings = [
-        *anchor.findings(),
-        *checks.on_the_evidence(problem.counts, years[-1]),
-        *problem.findings,
-        *on_components,
-    ]
-    if rates:
-        measures += [
-            Measure(name, description, values[..., None, None], leaves, years[:-1], period=1)
-            for (name, description), values in zip(_COMPONENTS.items(), components, strict=True)
-        ]
+    people = _population(population, leaves, years)
+    measures, findings = outputs.derived(inputs, problem.counts, anchor, people, birth_shares, totals, of_deaths)
+    findings += [*checks.on_the_evidence(problem.counts, years[-1]), *problem.findings]
     for comparison, values in zip(comparisons, errors, strict=True):
         measures.append(coverage.coverage_measure(comparison.count, values))
         findings += coverage.coverage_findings(geography, comparison.count, values, problem.counts)
-    return later.described(_fit(measures, posterior, findings), influences, settings.births)
+    return later.described(_fit([people, *measures], posterior, findings), influences, settings.births)
 
 
 @threadpool_limits.wrap(limits=1)
@@ -199,7 +174,9 @@ def predict(inputs: Inputs, settings: Settings, date: datetime.date, national_er
         raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
     draws = _draws(settings, len(leaves) * CELLS)
     of_shares, of_nation = np.random.default_rng(settings.seed).spawn(2)
-    anchor = Anchor.of(problem.nation, settings, problem.evidence.times[-1], national_errors)
+    anchor = Anchor.of(
+        problem.nation, settings, problem.evidence.times[-1], national_errors, inputs.official.get(settings.anchor)
+    )
     totals = anchor.draws([time], draws, of_nation, counted=True)
     posterior = problem.posterior([time], counted=True)
     population = np.empty((draws, len(leaves), 1, CELLS), np.float32)
@@ -236,37 +213,12 @@ def _knots(census_times: Sequence[float], wanted: Sequence[float]) -> list[float
     return sorted(knots)
 
 
-def _vital_rates(nation: Nation, years: Sequence[int]) -> tuple[VitalRates | None, list[Finding]]:
-    if not years:
-        return None, []
-    try:
-        return VitalRates.of(nation.national, years), [checks.COMPONENTS]
-    except ModelError as error:
-        return None, [Finding("components", "note", f"Births, deaths and net migrants are left out: {error.message}")]
-
-
 def _population(values: FloatArray, leaves: tuple[str, ...], years: tuple[int, ...]) -> Measure:
     return Measure("population", "Persons.", _by_sex(values), leaves, years, SEXES, AGES)
 
 
 def _by_sex(cells: FloatArray) -> FloatArray:
     return cells.reshape(*cells.shape[:-1], len(SEXES), len(AGES))
-
-
-def _national_measures(nation: Nation, anchor: FloatArray, years: tuple[int, ...], country: str) -> Iterator[Measure]:
-    midyears = [year + 0.5 for year in years]
-    guide = nation.national.population(midyears, SEXES, single_ages(AGES)).mean(axis=0)
-    profile, ages = graduate(_by_sex(anchor.mean(axis=0)), AGES, guide)
-    description = "The nation's persons by single age, which guide the splitting of every area's age groups."
-    yield Measure("single_age_profile", description, profile[None, None], (country,), years, SEXES, ages)
-
-    if nation.whole_counts:
-        counted, given = nation.census_level(midyears), national_cells(nation.national, midyears)
-        counted, given = (_by_sex(people.mean(axis=0))[None, None] + 1e-9 for people in (counted, given))
-        description = "The nation at the level of its censuses over the run's `national` figures, less one."
-        yield Measure("census_gap", description, counted / given - 1, (country,), years, SEXES, AGES)
-        counted, given = (people.sum(axis=(-2, -1), keepdims=True) for people in (counted, given))
-        yield Measure("census_gap", description, counted / given - 1, (country,), years)
 
 
 def _fit(measures: Sequence[Measure], posterior: Posterior | None, findings: Sequence[Finding]) -> Fit:

@@ -2,27 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from popstore.demography.ages import SEXES
+from popstore.demography.ages import SEXES, AgeGroup
 from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.graduation import graduate, single_ages, with_infants
+from popstore.errors import ModelError
 from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Table
 from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
 from popstore.models.national import National
 from popstore.models.national.uncertainty import interpolation
 
-__all__ = ["Nation", "interpolation", "national_cells"]
+
+def within_dates(national: National, time: float) -> float:
+    """A reconstruction ends on 1 July of its last census year, and serves for all that year."""
+    first, last = national.dates[0], national.dates[-1]
+    return float(np.clip(time, first, last)) if first - 0.5 <= time < last + 0.5 else time
 
 
 def national_cells(national: National, times: Sequence[float]) -> FloatArray:
-    """[draw, time, cell]. A reconstruction ends on 1 July of its last census year, and serves for all that year."""
-    first, last = national.dates[0], national.dates[-1]
-    near = [float(np.clip(time, first, last)) if first - 0.5 <= time < last + 0.5 else time for time in times]
+    """[draw, time, cell]."""
+    near = [within_dates(national, time) for time in times]
     return national.population(near, SEXES, AGES).reshape(-1, len(times), CELLS)
+
+
+def national_infants(national: National, time: float) -> FloatArray:
+    """[draw]: the source's own if it tells single years apart, or else the survivors of the last year's births."""
+    if national.has_single_ages(time) or national.has_yearly_births:
+        return national.population(time, SEXES, [AgeGroup(0, 1)]).sum(axis=(1, 2))
+    return national.births(time - 1, 1) * national.infants_per_birth(time)
+
+
+def national_single_ages(national: National, time: float) -> FloatArray:
+    """[sex, single age], on average over the draws."""
+    time = within_dates(national, time)
+    people = national.population(time, SEXES, single_ages(AGES)).mean(axis=0)
+    with suppress(ModelError):  # Without births, infants come from the smooth curve like any other age.
+        infants = national_infants(national, time).mean()
+        people[:, :5] = with_infants(people[:, :5], infants * people[:, 0] / (people[:, 0].sum() + 1e-9))
+    return people
+
+
+def in_single_ages(national: National, times: Sequence[float], cells: FloatArray) -> FloatArray:
+    """The mean of `cells` [draw, time, cell] as [time, sex, single age], in the pattern of `national`."""
+    guide = np.array([national_single_ages(national, time) for time in times])
+    return graduate(cells.mean(axis=0).reshape(len(times), len(SEXES), len(AGES)), AGES, guide)[0]
 
 
 @dataclass(frozen=True)
@@ -57,11 +87,11 @@ class Nation:
             return people
         return people * np.exp(interpolation(times, [count.time for count, _ in self.whole_counts]) @ self.log_gaps)
 
-    def total_gaps(self) -> dict[int, float]:
-        """By year, the census over `national`, less one, for the sexes and ages that it counts."""
-        gaps = {}
+    def total_gaps(self, figures: Callable[[Sequence[float]], FloatArray] | None = None) -> dict[int, float]:
+        """By year, the census over `national` or other figures, less one, for the sexes and ages that it counts."""
+        gaps, figures = {}, figures or partial(national_cells, self.national)
         for count, table in self.whole_counts:
-            people = overlap(table.shape) @ national_cells(self.national, [count.time]).mean(axis=(0, 1))
+            people = overlap(table.shape) @ figures([count.time]).mean(axis=(0, 1))
             gaps[count.year] = float(table.people.sum() / people.sum() - 1)
         return gaps
 

@@ -12,8 +12,10 @@ from popstore.settings import Names, ProxyKeys, RunSettings
 class Settings(RunSettings):
     until: Annotated[int, Field(ge=1900, le=2100)] | None = None
     """The last year to estimate. By default, ten years after the later of the last census and the WPP revision."""
-    anchor: Literal["national", "census"] = "national"
-    """What areas add up to: the figures of `national`, or those figures moved to the level of the censuses."""
+    anchor: Literal["national", "census"] | str = "national"
+    """What areas add up to: the figures of `national`, the level of the censuses, or a source of official figures."""
+    compare_with: Names = ()
+    """Sources of official figures to show beside the estimates. They change nothing."""
     national_uncertainty: bool = True
     """Let the nation vary too, as WPP's revisions and censuses have. With `false`, every draw adds up to the anchor."""
     draws: Annotated[int, Field(ge=20, le=20_000)] | None = None
@@ -30,4 +32,8 @@ class Settings(RunSettings):
         return tuple(dict.fromkeys(self.surveys))
 
     def keeps_census_totals(self) -> bool:
-        return self.anchor == "census"
+        return self.anchor != "national"
+
+    def official_inputs(self) -> dict[str, str]:
+        keys = dict.fromkeys(self.compare_with, "compare_with")
+        return keys if self.anchor in ("national", "census") else keys | {self.anchor: "anchor"}

@@ -72,6 +72,7 @@ class Parameters:
     circumstance_sds: list[float]
     degrees_of_freedom: float
     persistence: float  # the part of a census's gap from a revision that the next census repeats
+    children_missed: list[float]  # see `Uncertainty.children_missed`: an intercept, and a slope on the share under 15
 
     def standardised(self, circumstances: FloatArray) -> FloatArray:
         return np.clip((circumstances - self.circumstance_means) / self.circumstance_sds, -_FARTHEST, _FARTHEST)

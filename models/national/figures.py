@@ -59,6 +59,15 @@ class National:
             return cls(name, None, schedules)
         return cls(name, rates.revision, schedules.extended(rates._schedules))
 
+    def of_part(self, share: float, fertility: float) -> National:
+        """The same trends for a part of the country with this share of its people and multiple of its fertility."""
+        factors = {"fertility": fertility, "births": share * fertility, "mortality": 1.0, "srb": 1.0}
+        held = {
+            key: tuple(replace(one, values=one.values * factors.get(key[0], share)) for one in schedules)
+            for key, schedules in self._schedules.held.items()
+        }
+        return National(self.name, self.revision, replace(self._schedules, held=held))
+
     @property
     def sexes(self) -> tuple[Sex, ...]:
         """The sexes whose population is known."""
@@ -167,6 +176,11 @@ class National:
         if not self._births.covers(start + 1, start + length - 1):
             raise self._schedules.lacks(f"births for {start:g} to {start + length:g}")
         return self._births.during(start, length)
+
+    def published_deaths(self, start: float, length: float) -> float | None:
+        """Deaths in the period, if the source gives them for each of its calendar years."""
+        deaths = yearly.published(self._schedules, "deaths")
+        return deaths.during(start, length).item() if deaths and deaths.covers(start, start + length) else None
 
     def infant_survival(self, start: float, length: float) -> FloatArray:
         """The share of the period's births who reach age one (1 - q0), as [draw]."""

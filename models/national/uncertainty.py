@@ -64,6 +64,12 @@ class Uncertainty:
         dates = [date for date in np.arange(latest - _PAST_YEARS, latest + 1, 5) if date >= first]
         return errors.circumstances(national.population(dates, SEXES, age_groups(0, 45, open_ended=True)).mean(axis=0))
 
+    @property
+    def children_missed(self) -> float:
+        """The log of how far censuses of such a country fall short of WPP under age five, beyond women aged 15-49."""
+        intercept, slope = self.parameters.children_missed
+        return max(intercept + slope * float(self.circumstances[1]), 0)
+
     def has_seen(self, census_time: float) -> bool:
         """Whether the revision, which came out in the middle of its year, could have used a census of this date."""
         return census_time <= self.revision + 0.5 - _YEARS_TO_REACH_WPP

@@ -11,6 +11,7 @@ from popstore.demography.measures import Fit
 from popstore.errors import ModelError
 from popstore.findings import Finding, Severity
 from popstore.models.interface import Inputs
+from popstore.models.national import National
 from popstore.models.projection import checks
 from popstore.models.projection.adjustment import quotient
 from popstore.models.projection.assumptions import Assumptions
@@ -28,6 +29,8 @@ from popstore.models.projection.vital_rates import VitalRates
 _MOST_POPULATION_VALUES = 100_000_000
 # A census that must be scaled by more than these, up or down, is suspect, and is of some other population.
 _LARGE_SCALING, _MOST_SCALING = 1.15, 1 / 0.6
+# A base with less than this share of the nation's people is a part of it, and not a census that missed some.
+_LEAST_WHOLE = 0.75
 
 
 def fit(inputs: Inputs, settings: Settings) -> Fit:
@@ -41,14 +44,15 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
     require_projected(assumptions, grid, stages)
 
     from_censuses = census_migration(inputs, data, settings, base)
-    migrations = MigrationAssumptions(base, assumptions, inputs.national, from_censuses, settings.migration_half_life)
-    vital = VitalRates(grid, assumptions, inputs.national)
+    national, findings = _national_rates(base, inputs.national, settings)
+    migrations = MigrationAssumptions(base, assumptions, national, from_censuses, settings.migration_half_life)
+    vital = VitalRates(grid, assumptions, national)
     projector = Projector(grid, stages, vital, migrations, bottom_up=settings.direction == "bottom_up")
     by_children = {"auto": base.origin != "table", "child_woman_ratio": True, "inherited": False}
     if len(stages) > 1 and by_children[settings.area_fertility]:
         projector = projector.keeping_child_woman_ratios(base.population)
 
-    moved, findings = base, []
+    moved = base
     if base.origin == "census":
         moved, note = _census_at_start(base, projector, inputs, settings, assumptions)
         projector = replace(projector, migrations=replace(migrations, base=moved))
@@ -65,6 +69,27 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
     ]
     method = "deterministic" if len(base.population) == 1 else "simulation"
     return Fit(tuple(measures.values()), method, findings=tuple(findings))
+
+
+def _national_rates(base: Base, national: National | None, settings: Settings) -> tuple[National | None, list[Finding]]:
+    """A part of a country has its share of the migrants, and the fertility that its child-woman ratio shows."""
+    is_raised = base.origin == "census" and settings.anchor == "national"
+    if national is None or is_raised or not national.dates[0] <= base.time <= national.dates[-1]:
+        return national, []
+    own, ages = base.population.mean(axis=0).sum(axis=0), base.grid.ages
+    if (share := own.sum() / national.population(base.time).mean(axis=0).sum()) >= _LEAST_WHOLE:
+        return national, []
+    children, mothers = ([age for age in ages if first <= age.start < stop] for first, stop in ((0, 5), (15, 50)))
+    theirs = national.population(base.time, SEXES, [*children, *mothers]).mean(axis=0)
+    usual = theirs[:, : len(children)].sum() / theirs[0, len(children) :].sum()
+    women = own[0, [ages.index(age) for age in mothers]].sum()
+    fertility = float(quotient(own[:, : len(children)].sum(), usual * women, 1.0))
+    message = (
+        f'The base population is {share:.1%} of "{national.name}", so it is taken for a part of the country. Unless '
+        f"`assumptions` say otherwise, it has that share of the international migrants and, by its child-woman ratio, "
+        f"{fertility:.2f} times the nation's fertility."
+    )
+    return national.of_part(share, fertility), [Finding("base_population", "note", message, value=fertility)]
 
 
 def _census_at_start(

@@ -34,7 +34,7 @@ class Run:
     def inputs(self) -> tuple[str, ...]:
         """The sources and runs that it reads."""
         national = (self.settings.national,) if self.settings.national else ()
-        later = (*self.settings.proxy_inputs(), *self.settings.survey_inputs())
+        later = (*self.settings.proxy_inputs(), *self.settings.survey_inputs(), *self.settings.official_inputs())
         return tuple(dict.fromkeys((*national, *self.settings.censuses, *self.settings.other_inputs(), *later)))
 
 

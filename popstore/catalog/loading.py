@@ -105,6 +105,12 @@ def _country(own: str | None, top: CatalogKeys, document: Document, place: Place
         raise document.error((*place, "country") if own else ("country",), error.message, error.fix) from error
 
 
+_ADVICE = {
+    "national": "For a denominator run to add up to a table of official figures, name that table under `anchor`.",
+    "anchor": "It may also be `national` or `census`.",
+}
+
+
 def _check_inputs(run: Run, catalog: Catalog, document: Document) -> None:
     place, settings = ("runs", run.name), run.settings
     entries: dict[str, Source | Run] = {**catalog.sources, **catalog.runs}
@@ -122,11 +128,13 @@ def _check_inputs(run: Run, catalog: Catalog, document: Document) -> None:
         ("censuses", settings.censuses, censuses, "a source of census counts"),
         ("proxies", settings.proxy_inputs(), censuses, "a table of counts"),
         ("surveys", settings.survey_inputs(), censuses, "a table of estimates"),
+        *((key, [name], censuses, "a table of official figures") for name, key in settings.official_inputs().items()),
         ("", settings.other_inputs(), entries, "a source or a run"),
     ):
         for name in names:
             if name not in allowed:
-                raise document.error((*place, key), f'"{name}" is not {what} in this catalog.', suggest(name, allowed))
+                fix = f"{suggest(name, allowed)} {_ADVICE.get(key, '')}".strip()
+                raise document.error((*place, key), f'"{name}" is not {what} in this catalog.', fix)
             if entries[name].country != run.country:
                 raise document.error(
                     (*place, key),

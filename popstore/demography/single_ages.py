@@ -1,7 +1,7 @@
 """Splitting a run's age groups into single ages, in the same way wherever they are asked for.
 
 Single ages are not stored: they would take five times the room. A run stores what guides the split instead, and the
-split is a pure function of that and of the draws (docs/models/nation.md, eq. 13-15).
+split is a pure function of that and of the draws (docs/models/national.md, eq. 15).
 """
 
 from __future__ import annotations

@@ -97,11 +97,23 @@ class Build:
         for row in built_before:
             if row["version_id"] in replaced and row["catalog"] != self._label and not self._is_orphan(row):
                 log.warning('warning: %s has another source "%s". Rename one of them.', row["catalog"], row["name"])
+        self._warn_of_unused(new)
         if (new or retired) and not self.dry_run:
             self._publish_sources(new, retired)
         return [
             Outcome("source", r["name"], "retired", "it has left the catalog", None, r["version_id"]) for r in retired
         ]
+
+    def _warn_of_unused(self, new: Sequence[SourceVersion]) -> None:
+        """Estimates, proxies and surveys do nothing until a run names them, which is easy to forget."""
+        used = {name for run in self.catalog.runs.values() for name in run.inputs}
+        countries = {run.country for run in self.catalog.runs.values()}
+        for version in new:
+            data, source = version.data, version.source
+            is_evidence = data and not data.revision and any(map(len, (data.series, data.proxies, data.surveys)))
+            if is_evidence and source.name not in used and source.country in countries:
+                keys = "`anchor`, `compare_with`, `proxies`, `surveys` or `assumptions`"
+                log.warning("warning: %s: No run uses this source. A run names it under %s.", source.name, keys)
 
     def _has_left(self, source: Row) -> bool:
         """A renamed source would stand twice in `census_counts`, unless its old name were retired."""

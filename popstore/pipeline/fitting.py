@@ -19,6 +19,7 @@ from popstore.findings import Finding, or_passed
 from popstore.ingest.quality.comparisons import headcounts
 from popstore.models.birth_groups import with_birth_groups
 from popstore.models.interface import Inputs, model_for
+from popstore.models.national.profile import with_national_profile
 from popstore.pipeline.comparisons import against_national
 from popstore.settings import RunSettings
 
@@ -53,6 +54,7 @@ def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -
     with one_thread():
         fit = model_for(settings.model).fit(inputs, settings)
         fit = with_birth_groups(fit, inputs.national, settings.births)
+        fit = with_national_profile(fit, inputs.national, inputs.geography.country)
     faults = or_passed(list(_faults(fit)), "draws", "error", "Every draw is finite, and no population is negative.")
     versions = {"popstore": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}

@@ -17,7 +17,8 @@ from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.pipeline.later_evidence import proxies_of, surveys_of
+from popstore.pipeline.census_roles import on_partial_sources, require_counts
+from popstore.pipeline.later_evidence import official_figures_of, proxies_of, surveys_of
 from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
 from popstore.store.reader import Reader
@@ -48,9 +49,10 @@ def assemble(
             frames[table][name] = frame
             if table in ("counts", "series"):
                 observed.update(frame["area_id"].unique())
+    partial = {name for name in frames["counts"] if (reader.source_version(versions[name]) or {}).get("is_partial")}
     for name, counts in frames["counts"].items():
-        source = reader.source_version(versions[name])
-        _require_each_area_once(name, counts, fine, is_partial=bool(source and source["is_partial"]))
+        require_counts(name, (by_source[name] for by_source in frames.values() if name in by_source))
+        _require_each_area_once(name, counts, fine, is_partial=name in partial)
 
     coarse = at_level(fine, settings.level, observed)
     censuses: list[Census] = []
@@ -95,8 +97,9 @@ def assemble(
         empty_areas=_empty_leaves(settings, coarse),
         proxies=proxies_of(reader, fine, settings, versions),
         surveys=surveys_of(reader, fine, settings, versions),
+        official=official_figures_of(reader, fine, settings, versions),
     )
-    return inputs, notes
+    return inputs, [*notes, *on_partial_sources(inputs.censuses, partial, inputs.geography, settings)]
 
 
 def _empty_leaves(settings: RunSettings, geography: Geography) -> tuple[str, ...]:

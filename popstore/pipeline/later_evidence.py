@@ -1,4 +1,4 @@
-"""A run's proxies and surveys, read back from the store and laid over the censuses' map.
+"""A run's proxies, surveys and official figures, read back from the store and laid over the censuses' map.
 
 They never change that map: an area that only they have is left for the model to report as unused.
 """
@@ -10,12 +10,13 @@ from collections.abc import Mapping
 import polars as pl
 
 from popstore.demography.areas import Geography
-from popstore.demography.tables import fertility_as_survey
+from popstore.demography.tables import SERIES, fertility_as_survey, tidy
 from popstore.errors import ModelError
 from popstore.evidence.official_figures import as_reports
 from popstore.evidence.proxies import Proxy
 from popstore.evidence.regrouping import merged
 from popstore.evidence.surveys import Survey
+from popstore.models.national.official import Official
 from popstore.settings import RunSettings
 from popstore.store.reader import Reader
 
@@ -55,6 +56,26 @@ def surveys_of(
         geography, estimates = _overlaid(fine, reader.geography(versions[name]), estimates)
         surveys.append(Survey(name, estimates, geography))
     return tuple(surveys)
+
+
+def official_figures_of(
+    reader: Reader, fine: Geography, settings: RunSettings, versions: Mapping[str, str]
+) -> dict[str, Official]:
+    """A table of people by year reads as counts unless it says otherwise, and those for 1 July serve as well."""
+    official = {}
+    for name, key in settings.official_inputs().items():
+        series, counts = (reader.source_table(table, versions[name]) for table in ("series", "counts"))
+        is_midyear = (counts["date"].dt.strftime("%m-%d") == "07-01").all()
+        if series.is_empty() and is_midyear and not counts["age_start"].has_nulls():
+            series = tidy(SERIES, counts.with_columns(measure=pl.lit("population"), value="population"))
+        if series.filter(measure="population").is_empty():
+            raise ModelError(
+                f'"{name}" is named under `{key}`, but has no estimates of the population on 1 July.',
+                "If it holds such estimates, give the source `measure: population`. To follow a census, list it under "
+                "`censuses` and set `anchor: census`.",
+            )
+        official[name] = Official(name, *_overlaid(fine, reader.geography(versions[name]), series))
+    return official
 
 
 def _overlaid(fine: Geography, own: Geography, frame: pl.DataFrame) -> tuple[Geography, pl.DataFrame]:

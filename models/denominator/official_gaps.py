@@ -1,0 +1,115 @@
+"""Official figures beside a run's own, area by area. Nothing here changes an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from popstore.demography.ages import NOBODY_OLDER, SEXES
+from popstore.demography.areas import Geography
+from popstore.demography.groups import BUILT_IN_GROUPS, Group
+from popstore.demography.measures import Measure
+from popstore.errors import format_list
+from popstore.findings import Finding
+from popstore.models.national.official import Official, Rows
+
+# They share no cell, and need no single ages.
+_GROUPS = ("total", "under_5", "wra")
+_MOST_NAMED = 5
+
+
+def beside(
+    official: Official, population: Measure, geography: Geography, *, is_anchor: bool
+) -> tuple[list[Measure], list[Finding]]:
+    """The official figures for each area, year and group that both have, and the run's gap from them."""
+    source = official.source
+    areas = [area.id for area in geography.areas if not area.members and area.id in official.geography]
+    years = [year for year in official.given if year in population.years]
+    rows = {(area, year): official.rows(area, year) for area in areas for year in years}
+    position = {leaf: i for i, leaf in enumerate(population.areas)}
+    measures, findings = [], list(_on_unused(official, geography))
+    for name in _GROUPS:
+        group = BUILT_IN_GROUPS[name]
+        cells = np.outer(
+            [group.sex in (sex, "both") for sex in SEXES], [group.ages.contains(a) for a in population.ages]
+        )
+        gaps = None
+        for year in years:
+            given = {area: total for area in areas if (total := _total(rows[area, year], group))}
+            if not given:
+                continue
+            by_leaf = np.tensordot(population.draws[:, :, population.years.index(year)], cells.astype(np.float32))
+            ours = np.column_stack(
+                [by_leaf[:, [position[x] for x in geography.leaves_of(a)]].sum(axis=1) for a in given]
+            )
+            theirs, labels = np.array([list(given.values())]), (tuple(given), (year,), (group.sex,), (group.ages,))
+            description = f'The estimate over the figure of "{source}", less one.'
+            gaps = Measure(f"official_gap:{source}", description, (ours / theirs - 1)[..., None, None, None], *labels)
+            figures = Measure(f"official:{source}", f'Persons, by "{source}".', theirs[..., None, None, None], *labels)
+            measures += [figures, gaps]
+        if gaps and not (is_anchor and gaps.areas == (geography.country,)):
+            findings.append(_on_gaps(source, group, gaps, geography))
+    if not measures and not is_anchor:
+        message = (
+            f'"{source}" is not shown beside the estimates: for the areas and years of this run, it gives neither '
+            "everyone, nor those under five, nor women aged 15-49."
+        )
+        findings.append(Finding("unused_evidence", "warning", message))
+    return measures, findings
+
+
+def _total(rows: Rows, group: Group) -> float | None:
+    """The sum of rows that make up the group exactly, if there are such. The widest are tried first."""
+
+    def tiled(sex: str) -> float | None:
+        total, age = 0.0, float(group.ages.start)
+        while age < min(group.ages.stop, NOBODY_OLDER):
+            fitting = [
+                (a.stop, n) for (s, a), n in rows.items() if s == sex and a.start == age and group.ages.contains(a)
+            ]
+            if not fitting:
+                return None
+            age, people = max(fitting)
+            total += people
+        return total
+
+    if (total := tiled(group.sex)) is not None or group.sex != "both":
+        return total
+    women, men = map(tiled, SEXES)
+    return None if women is None or men is None else women + men
+
+
+def _on_gaps(source: str, group: Group, gaps: Measure, geography: Geography) -> Finding:
+    """For the last year, in the finest areas that have figures."""
+    parents = {geography[area].parent for area in gaps.areas}
+    finest = [a for a, area in enumerate(gaps.areas) if area not in parents]
+    lower, median, upper = np.quantile(gaps.draws[:, finest, 0, 0, 0], [0.05, 0.5, 0.95], axis=0)
+    inside = int(((lower <= 1e-5) & (upper >= -1e-5)).sum())
+    most = [
+        f"{geography[gaps.areas[finest[a]]].name} ({median[a]:+.1%})" for a in np.argsort(-abs(median))[:_MOST_NAMED]
+    ]
+    message = (
+        f'For {group.in_words} in {gaps.years[0]}, "{source}" lies within the 90% intervals in {inside} of '
+        f"{len(finest)} areas. The estimates differ from it most in {', '.join(most)}."
+    )
+    return Finding("official_gap", "note", message, year=gaps.years[0], value=float(np.median(median)))
+
+
+def _on_unused(official: Official, geography: Geography) -> Iterator[Finding]:
+    def is_shown(area: str, year: int) -> bool:
+        """Itself, or in the sum for an area of the run other than the nation."""
+        around: Sequence[str] = official.geography.ancestors(area)[:-1]
+        is_own = area in geography and not geography[area].members
+        return is_own or any(outer in geography and official.rows(outer, year) for outer in around)
+
+    last_given = {area: year for year, areas in official.given.items() for area in areas}
+    if names := [official.geography[area].name for area, year in last_given.items() if not is_shown(area, year)]:
+        message = (
+            f'The figures of "{official.source}" for {format_list(names)} are not shown beside the estimates, since '
+            "the run has no such areas. Spell them as the censuses do."
+        )
+        yield Finding("unused_evidence", "warning", message)
+    if others := sorted({*official.series["measure"]} - {"population"}):
+        message = f'Only the population of "{official.source}" is used, and not its {format_list(others)}.'
+        yield Finding("unused_evidence", "warning", message)
