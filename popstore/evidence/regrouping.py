@@ -16,7 +16,7 @@ from popstore.errors import InputError, suggest
 def merged(base: Geography, other: Geography) -> tuple[Geography, dict[str, str]]:
     """One geography with the areas of both, and the id in it of each of `other`'s areas.
 
-    Areas are the same if their ids are, or failing that their names, as when two tables differ in accents.
+    Areas are the same if their ids are, or failing that their names or aliases, as when tables differ in accents.
     """
     areas = {area.id: area for area in base.areas}
     unmatched = defaultdict(list)
@@ -26,7 +26,9 @@ def merged(base: Geography, other: Geography) -> tuple[Geography, dict[str, str]
     ids: dict[str, str] = {}
     for area in sorted((a for a in other.areas if not a.members), key=lambda a: len(other.ancestors(a.id))):
         parent = None if area.parent is None else ids[area.parent]
-        twins = [areas[area.id]] if area.id in base else unmatched[name_key(area.name)]
+        keys = [name_key(name) for name in (area.name, *area.aliases)]
+        key = next(filter(unmatched.get, keys), keys[0])
+        twins = [areas[area.id]] if area.id in base else unmatched[key]
         placed = [twin for twin in twins if twin.parent == parent or base.country in (twin.parent, parent)]
         if area.id in base and not placed:
             raise InputError(
@@ -37,7 +39,7 @@ def merged(base: Geography, other: Geography) -> tuple[Geography, dict[str, str]
             (twin,) = placed
             ids[area.id] = twin.id
             # A district named like its region must not take the region's match too.
-            unmatched[name_key(area.name)] = [a for a in unmatched[name_key(area.name)] if a.id != twin.id]
+            unmatched[key] = [a for a in unmatched[key] if a.id != twin.id]
             if twin.parent == base.country and parent != twin.id:
                 areas[twin.id] = replace(twin, parent=parent)
         else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from popstore.demography.ages import SEXES
@@ -27,7 +28,7 @@ def write(request: Request, folder: Path) -> None:
     for year in request.years:
         means = dict(zip(areas, request.five_year_means(areas, year), strict=True))
         for unit in units:
-            people = sum(means[area] for area in unit.areas)
+            people = np.sum([means[area] for area in unit.areas], axis=0)
             rows += [
                 (unit.id, unit.name, source, _QUARTER.format(year), sex, age, count, None)
                 for sex, by_age in zip(SEXES, people.tolist(), strict=True)

@@ -12,7 +12,8 @@ from popstore.ingest.geography import shipped_geographies
 
 def fetch_sources(catalog: Catalog, fetcher: Fetcher) -> list[LocalFile]:
     """One source's failure does not stop the others, so that a second try has less to do."""
-    files, failures = [], []
+    files: list[LocalFile] = []
+    failures = []
     for name, source in catalog.sources.items():
         try:
             refs = list(adapter_for(source.settings.kind).files(source.settings, source.country, fetcher).values())

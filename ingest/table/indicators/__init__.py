@@ -12,6 +12,7 @@ A file goes through these steps:
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import get_args
 
 import polars as pl
@@ -78,7 +79,10 @@ def _holds(sheets: Sequence[Grid], settings: Settings) -> str | None:
     is_export = not settings.columns and is_health_export(sheets)
     if settings.holds is None and (settings.indicator or settings.completeness or is_export):
         return "proxy"
-    return "surveys" if not settings.cells and len(sheets) == 1 and is_survey(sheets[0], settings) else None
+    with suppress(InputError):  # of a workbook with several tables, which a survey's must choose among
+        if not settings.cells and is_survey(only_table("", list(sheets)), settings):
+            return "surveys"
+    return None
 
 
 def _fertility(surveys: pl.DataFrame) -> pl.DataFrame:

@@ -81,12 +81,16 @@ def find_header(grid: Grid, lines: Sequence[int] = (), named: Sequence[str] = ()
     indexes = sorted(map(grid.lines.index, lines)) or _header_rows(grid.rows[:_TITLE_ROWS], set(map(fold, named)))
     *upper, last = (grid.rows[index] for index in indexes)
     width = max(len(grid.rows[index]) for index in indexes)
-    # A merged cell is saved in the first of its columns.
-    spread = [accumulate([*row, *[""] * (width - len(row))], lambda left, cell: cell or left) for row in upper]
+    spread = [_spread([*row, *[""] * (width - len(row))]) for row in upper]
     stacks = zip_longest(*spread, last, fillvalue="")
     names = [stack[-1] if role_of(stack[-1]) else " ".join(filter(None, stack)) for stack in stacks]
     titles = [cell for row in grid.rows[: indexes[0]] for cell in row if cell]
     return Header(titles, [" ".join(name.split()) for name in names], indexes[-1] + 1)
+
+
+def _spread(row: list[str]) -> list[str]:
+    """A merged cell is saved in the first of its columns."""
+    return list(accumulate(row, lambda left, cell: cell or left))
 
 
 def _header_rows(rows: Sequence[list[str]], named: set[str]) -> list[int]:

@@ -6,6 +6,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -117,6 +118,8 @@ def _own_areas(
     singles = {part: sizes[path] if part == path else Counter() for path in sizes for part in _parts(path)}
     first = {part: places[path] for path in sizes for part in _parts(path)}
     geography, ids = make_areas(figures, settings, country, singles, first)
+    # By its alias, DHIS2's "Kilifi County" is known for the Kilifi of a census.
+    geography = replace(geography, areas=tuple(replace(a, aliases=_without_kind(a.name)) for a in geography.areas))
     whole = {path: geography.union([ids[part] for part in _parts(path)]) for path in sizes}
     return geography.with_areas(whole.values()), {path: area.id for path, area in whole.items()}
 
@@ -188,13 +191,15 @@ def _matched(
 def _meanings(geography: Geography, text: str) -> list[Area]:
     """The areas that `text` may name, as it stands or without a code in front or a word such as "District"."""
     tokens = text.split()
-    bare = [" ".join(rest) for kind, rest in ((tokens[-1:], tokens[:-1]), (tokens[:1], tokens[1:])) if _is_kind(kind)]
-    for name in filter(None, (text, without_code(text), *bare)):
+    for name in filter(None, (text, without_code(text), *_without_kind(text))):
         if found := geography.named(name):
             # "Kisii County" is not the district of that name.
             return [area for area in found if name_key(area.level) in map(name_key, tokens)] or found
     return []
 
 
-def _is_kind(tokens: list[str]) -> bool:
-    return bool(tokens) and fold(tokens[0]) in words.AREA
+def _without_kind(name: str) -> tuple[str, ...]:
+    """What is left of a name that ends or begins with a word such as "District"."""
+    tokens = name.split()
+    cuts = ((tokens[-1], tokens[:-1]), (tokens[0], tokens[1:])) if len(tokens) > 1 else ()
+    return tuple(" ".join(rest) for kind, rest in cuts if fold(kind) in words.AREA)

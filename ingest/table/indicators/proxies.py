@@ -52,6 +52,8 @@ def read_proxy(
         quiet = Figures(reports.grid, reports.frame, reports.headers)
         reports, _ = with_area_ids(with_periods(_dated(quiet, settings)), settings, country, found, lenient=True)
         counts = with_completeness(counts, reports)
+    elif reports:
+        counts.note("completeness", "The reporting rates are all blank.", "warning")
     first, last = counts.frame.select(pl.min("period_start"), pl.max("period_end") - datetime.timedelta(1)).row(0)
     what = f'figures of "{indicator}"' if indicator else "figures"
     counts.note(

@@ -10,6 +10,7 @@ from table_files import KENYA, local, read, said, with_file, workbook
 from popstore import simulate_country
 from popstore.demography.countries import find_country
 from popstore.errors import InputError
+from popstore.evidence.regrouping import merged
 from popstore.ingest.geography import read_geography
 from popstore.ingest.grids import read_sheets
 from popstore.ingest.quality import check_source
@@ -105,6 +106,12 @@ def test_an_export_loads_as_it_is(layout):
     sheets = with_file(EXPORTS[layout], read_sheets)
     assert is_health_export(sheets)
     assert counts(read_counts("t.csv", sheets, find_country("KEN"), KENYA)) == DOSES
+
+
+def test_without_a_geography_units_are_the_areas_of_a_census():
+    census = read("area,year,population\nKilifi,2019,50\nKwale,2019,30\n").geography
+    for layout in ("plain", "with codes of its own"):
+        assert merged(census, proxy(EXPORTS[layout], geography=None).geography)[0].leaves == census.leaves
 
 
 def test_a_plain_table_is_no_export():
