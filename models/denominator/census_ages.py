@@ -92,8 +92,7 @@ class CensusAges:
         return np.nan_to_num(factors, nan=1)
 
     def measures(self, leaves: tuple[str, ...], country: str) -> Iterator[Measure]:
-        description = "The standard deviation of the log of an area's single ages about the split, beyond chance."
-        yield Measure(SD, description, _AREA_SD.reshape(1, 1, 1, 1, -1), (country,), ages=_SINGLES)
+        yield split_error(country)
         if self.years:
             description = "A census's single ages over the nation's pattern, as far as they are believed."
             yield Measure(RATIO, description, self.ratios[None], leaves, self.years, SEXES, _SINGLES)
@@ -104,6 +103,11 @@ class CensusAges:
             message = f"The single ages of the {year} census have a weight of {weight:.0%} in the median area"
             message += ", since they are heaped or from few records." if weight < 0.5 else "."
             yield Finding("single_ages", "note", message, year=year, value=weight)
+
+
+def split_error(country: str) -> Measure:
+    description = "The standard deviation of the log of an area's single ages about the split, beyond chance."
+    return Measure(SD, description, _AREA_SD.reshape(1, 1, 1, 1, -1), (country,), ages=_SINGLES)
 
 
 def _pattern(block: Census, national: National) -> _Pattern | None:

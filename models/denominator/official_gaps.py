@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from popstore.demography.ages import NOBODY_OLDER, SEXES
 from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
 from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.demography.measures import Measure
 from popstore.errors import format_list
@@ -27,27 +29,20 @@ def beside(
     areas = [area.id for area in geography.areas if not area.members and area.id in official.geography]
     years = [year for year in official.given if year in population.years]
     rows = {(area, year): official.rows(area, year) for area in areas for year in years}
-    position = {leaf: i for i, leaf in enumerate(population.areas)}
     measures, findings = [], list(_on_unused(official, geography))
-    for name in _GROUPS:
-        group = BUILT_IN_GROUPS[name]
-        cells = np.outer(
-            [group.sex in (sex, "both") for sex in SEXES], [group.ages.contains(a) for a in population.ages]
-        )
+    for group in (BUILT_IN_GROUPS[name] for name in _GROUPS):
+        totals = {key: total for key, own in rows.items() if (total := _total(own, group))}
+        # A block of a measure is a full table, so each run of years with the same areas has its own.
+        given = {year: tuple(area for area in areas if (area, year) in totals) for year in years}
         gaps = None
-        for year in years:
-            given = {area: total for area in areas if (total := _total(rows[area, year], group))}
-            if not given:
-                continue
-            by_leaf = np.tensordot(population.draws[:, :, population.years.index(year)], cells.astype(np.float32))
-            ours = np.column_stack(
-                [by_leaf[:, [position[x] for x in geography.leaves_of(a)]].sum(axis=1) for a in given]
-            )
-            theirs, labels = np.array([list(given.values())]), (tuple(given), (year,), (group.sex,), (group.ages,))
+        for own_areas, run in groupby(filter(given.get, years), key=given.__getitem__):
+            own_years = tuple(run)
+            labels = (own_areas, own_years, (group.sex,), (group.ages,))
+            theirs = np.array([[totals[area, year] for year in own_years] for area in own_areas])[None, ..., None, None]
+            ours = _estimates(population, geography, group, own_areas, own_years)[..., None, None]
             description = f'The estimate over the figure of "{source}", less one.'
-            gaps = Measure(f"official_gap:{source}", description, (ours / theirs - 1)[..., None, None, None], *labels)
-            figures = Measure(f"official:{source}", f'Persons, by "{source}".', theirs[..., None, None, None], *labels)
-            measures += [figures, gaps]
+            gaps = Measure(f"official_gap:{source}", description, ours / theirs.astype(np.float32) - 1, *labels)
+            measures += [Measure(f"official:{source}", f'Persons, by "{source}".', theirs, *labels), gaps]
         if gaps and not (is_anchor and gaps.areas == (geography.country,)):
             findings.append(_on_gaps(source, group, gaps, geography))
     if not measures and not is_anchor:
@@ -57,6 +52,17 @@ def beside(
         )
         findings.append(Finding("unused_evidence", "warning", message))
     return measures, findings
+
+
+def _estimates(
+    population: Measure, geography: Geography, group: Group, areas: Sequence[str], years: Sequence[int]
+) -> FloatArray:
+    """[draw, area, year]."""
+    cells = np.outer([group.sex in (sex, "both") for sex in SEXES], [group.ages.contains(a) for a in population.ages])
+    by_leaf = np.tensordot(population.draws, cells.astype(np.float32))[..., list(map(population.years.index, years))]
+    position = {leaf: i for i, leaf in enumerate(population.areas)}
+    sums = [by_leaf[:, [position[leaf] for leaf in geography.leaves_of(area)]].sum(axis=1) for area in areas]
+    return np.stack(sums, axis=1)
 
 
 def _total(rows: Rows, group: Group) -> float | None:
@@ -84,16 +90,17 @@ def _on_gaps(source: str, group: Group, gaps: Measure, geography: Geography) -> 
     """For the last year, in the finest areas that have figures."""
     parents = {geography[area].parent for area in gaps.areas}
     finest = [a for a, area in enumerate(gaps.areas) if area not in parents]
-    lower, median, upper = np.quantile(gaps.draws[:, finest, 0, 0, 0], [0.05, 0.5, 0.95], axis=0)
+    lower, median, upper = np.quantile(gaps.draws[:, finest, -1, 0, 0], [0.05, 0.5, 0.95], axis=0)
     inside = int(((lower <= 1e-5) & (upper >= -1e-5)).sum())
     most = [
         f"{geography[gaps.areas[finest[a]]].name} ({median[a]:+.1%})" for a in np.argsort(-abs(median))[:_MOST_NAMED]
     ]
+    who = "everyone" if group == BUILT_IN_GROUPS["total"] else group.in_words
     message = (
-        f'For {group.in_words} in {gaps.years[0]}, "{source}" lies within the 90% intervals in {inside} of '
+        f'For {who} in {gaps.years[-1]}, "{source}" lies within the 90% intervals in {inside} of '
         f"{len(finest)} areas. The estimates differ from it most in {', '.join(most)}."
     )
-    return Finding("official_gap", "note", message, year=gaps.years[0], value=float(np.median(median)))
+    return Finding("official_gap", "note", message, year=gaps.years[-1], value=float(np.median(median)))
 
 
 def _on_unused(official: Official, geography: Geography) -> Iterator[Finding]:

@@ -111,6 +111,8 @@ def _reason(subject: Subject, nation: pl.DataFrame, wpp: Benchmark | None) -> tu
         both = nation.join(wpp.table, on=["group", "year"]).filter(group=0) if wpp and wpp.is_input else None
         if both is None or both.is_empty() or ((both["median"] / both["wpp"] - 1).abs() > _FOLLOWS).any():
             return "A projection follows its base population and its assumptions, and is not fitted to a census.", False
+    elif (anchor := subject.settings.get("anchor")) not in (None, "national", "census"):
+        return f'That is on purpose: the estimates are scaled to the official figures of "{anchor}".', True
     elif not (is_scaled and national):
         return "The model takes each census as a count with errors, and weighs it against the other evidence.", False
     if wpp is None or any(run["run"] == national for run in subject.upstream):

@@ -102,6 +102,7 @@ def _data(subject: Subject, view: View, contents: Contents, checks: provenance.C
                 "id": name,
                 "label": wording.group_label(name, group),
                 "people": wording.people(group),
+                "isEvent": bool(group.event),
                 "csv": groups_in_csv[i],
                 "note": contents.level_notes[i],
             }

@@ -18,7 +18,8 @@ _MOST_CELLS = 250_000
 
 def trend(table: pl.DataFrame, counts: pl.DataFrame) -> Chart:
     bounded = table["lower"].is_not_null().any()
-    caption = "The line is the estimate for 1 July" + (", and any band its 90% interval." if bounded else ".")
+    caption = "The line is the estimate for 1 July or, of births and the like, for the calendar year."
+    caption += " Any band is its 90% interval." if bounded else ""
     if len(counts):
         caption += " Points are counts on census day, where the census's age groups can give them."
     spec = {"layer": trend_layers(table, counts, trend_colours(counts)), "height": 340}

@@ -26,7 +26,7 @@ SEXES = {"female": "Female", "male": "Male", "both": "Both sexes"}
 def people(group: Group) -> str:
     """Such as "women aged 15-49" or "children under 5"."""
     if group.event:
-        return f"{group.in_words} in the calendar year"
+        return group.in_words
     young, adult = group.ages.stop <= 15, group.ages.start >= 15
     nouns = {
         "both": "children" if young else "people",

@@ -8,8 +8,8 @@ function showAnswer(data, view) {
   const area = data.areas[view.area];
   const mark = data.mark ? ` (${data.mark})` : "";
   byId("answer-number").textContent = whole(row.median);
-  byId("answer-words").textContent =
-    `${data.groups[view.group].people} in ${area.name} on 1 July ${view.year}${mark}`;
+  const { people, isEvent } = data.groups[view.group];
+  byId("answer-words").textContent = `${people} in ${area.name} ${isEvent ? "in" : "on 1 July"} ${view.year}${mark}`;
   const [nation] = rowsOf(data.tables[data.denominators], { area: 0, group: 0, year: view.year });
   const given = hasInterval(nation) || view.area === 0 ? "" : ", if the national figure is right";
   let range = `Probably between ${whole(row.lower)} and ${whole(row.upper)} (90% interval)${given}.`;
@@ -69,7 +69,8 @@ function showAreas(data, view, choose) {
   if (!byId("areas")) return;
   const rows = areaRows(data, view);
   const listed = rows.slice(0, MOST_AREAS_LISTED);
-  byId("areas-title").textContent = `${data.groups[view.group].label}, 1 July ${view.year}`;
+  const { label, isEvent } = data.groups[view.group];
+  byId("areas-title").textContent = `${label}, ${isEvent ? "" : "1 July "}${view.year}`;
   fillTable(byId("areas"), levelName(byId("level").value), listed, "area", (row) => data.areas[row.area].name, view, choose);
   const [box, chosen] = [byId("areas").parentElement, byId("areas").querySelector(".chosen")];
   const below = chosen && chosen.offsetTop - box.scrollTop;
