@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import datetime
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import polars as pl
 
 from popstore.demography.ages import ALL_AGES, SEXES
 from popstore.demography.areas import Geography
-from popstore.demography.census import Census
+from popstore.demography.census import Census, censuses_from
 from popstore.errors import ModelError, format_list
-from popstore.evidence.tabulations import age_spans
+from popstore.evidence.boundary_changes import Redrawing, allow_for_boundary_changes
+from popstore.evidence.enumerations import Enumeration, enumerations_of
+from popstore.evidence.tabulations import Shape, age_spans
+from popstore.evidence.zeros import screen_zeros
 from popstore.findings import Finding
+from popstore.models.national import National
 from popstore.settings import RunSettings
 
 
@@ -24,6 +29,57 @@ def require_counts(name: str, tables: Iterable[pl.DataFrame]) -> None:
             "up to, or under `compare_with` to be shown beside the estimates. Other evidence goes under `proxies` or "
             "`surveys`.",
         )
+
+
+def require_past(name: str, counts: pl.DataFrame) -> None:
+    """A census from the future would be scaled to the national projection for its year, and look like an estimate."""
+    if future := sorted(year for year in set(counts["year"]) if year > datetime.date.today().year):
+        raise ModelError(
+            f'"{name}" is listed under `censuses`, but has counts for {format_list(list(map(str, future)))}, in the '
+            "future.",
+            "If its years are of another calendar, write them as Gregorian years. If its figures are projections, take "
+            "it out of `censuses`: a denominator run takes official figures under `anchor` or `compare_with`.",
+        )
+
+
+def redrawn(
+    geography: Geography, counts: Mapping[str, pl.DataFrame], national: National | None, kept: Collection[str]
+) -> Redrawing:
+    """What to make of the areas that only some censuses have. `counts` are by source."""
+
+    def national_total(time: float, shape: Shape) -> float | None:
+        if national is None or not national.dates[0] <= time <= national.dates[-1]:
+            return None
+        try:
+            return float(national.population(time, shape.sexes, age_spans(shape.ages)).sum(axis=(1, 2)).mean())
+        except ModelError:  # It lacks those sexes or ages.
+            return None
+
+    return allow_for_boundary_changes(geography, _as_given(geography, counts), national_total, kept)
+
+
+def on_zeros_within(
+    fine: Geography, coarse: Geography, counts: Mapping[str, pl.DataFrame], empty_areas: Collection[str]
+) -> Iterator[Finding]:
+    """An area that was not counted, and is finer than the run's, hides in a sum where no model can see it."""
+    is_finer = ~pl.col("area_id").is_in([area.id for area in coarse.areas])
+    totals = (rows.filter(is_finer).group_by("area_id", "year").agg(pl.sum("population")) for rows in counts.values())
+    if not any((frame["population"] == 0).any() for frame in totals):
+        return
+    censuses = _as_given(fine, counts)
+    for census in censuses:
+        screened, _ = screen_zeros(census, [other for other in censuses if other is not census], empty_areas)
+        if names := sorted(fine[area].name for area in screened.missed_areas if area not in coarse):
+            message = (
+                f'In {census.year} "{census.source}" has nobody in {format_list(names)}, where another census found '
+                "many. This run adds those zeros into larger areas, whose counts are then too low. Correct them, or "
+                "estimate a finer `level`. If the zeros are real, name the area under the run's `empty_areas`."
+            )
+            yield Finding("missing_counts", "warning", message, year=census.year)
+
+
+def _as_given(geography: Geography, counts: Mapping[str, pl.DataFrame]) -> list[Enumeration]:
+    return enumerations_of(geography, [block for name, rows in counts.items() for block in censuses_from(name, rows)])
 
 
 def on_partial_sources(

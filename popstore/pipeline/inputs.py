@@ -17,7 +17,7 @@ from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.pipeline.census_roles import on_partial_sources, require_counts
+from popstore.pipeline.census_roles import on_partial_sources, on_zeros_within, redrawn, require_counts, require_past
 from popstore.pipeline.later_evidence import official_figures_of, proxies_of, surveys_of
 from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
@@ -34,7 +34,7 @@ def assemble(
     runs = {name: run for name in others if (run := reader.run_version(versions[name]))}
     fine = Geography.nation(country.code, country.name)
     frames: dict[str, dict[str, pl.DataFrame]] = {"counts": {}, "migrants": {}, "flows": {}, "series": {}}
-    observed: set[str] = set()
+    observed: set[str] = set()  # The areas that have figures other than counts.
     # A run's draws keep their labels, so its map comes first.
     for name in dict.fromkeys((*runs, *settings.censuses, *others)):
         own = reader.geography(versions[name])
@@ -47,18 +47,32 @@ def assemble(
             frame = reader.source_table(table, versions[name])
             frame = frame.with_columns(pl.col(c).replace(ids) for c in _AREA_COLUMNS if c in frame.columns)
             frames[table][name] = frame
-            if table in ("counts", "series"):
+            if table == "series":
                 observed.update(frame["area_id"].unique())
-    partial = {name for name in frames["counts"] if (reader.source_version(versions[name]) or {}).get("is_partial")}
+    sources = {name: reader.source_version(versions[name]) or {} for name in frames["counts"]}
+    partial = {name for name, source in sources.items() if source.get("is_partial")}
     for name, counts in frames["counts"].items():
         require_counts(name, (by_source[name] for by_source in frames.values() if name in by_source))
+        if not sources[name].get("is_simulated"):
+            require_past(name, counts)
         _require_each_area_once(name, counts, fine, is_partial=name in partial)
 
-    coarse = at_level(fine, settings.level, observed)
+    national = _national(reader, versions[settings.national]) if settings.national else None
+    notes: list[Finding] = []
+    if partial:
+        redrawing = redrawn(fine, frames["counts"], national, kept=observed)
+        fine, notes = redrawing.geography, list(redrawing.findings)
+        if redrawing.meanings:
+            partial = set()  # The change of boundary is what they lacked.
+        for table in ("counts", "migrants", "flows"):
+            frames[table] = {name: redrawing.applied(frame, _AREA_COLUMNS) for name, frame in frames[table].items()}
+    observed.update(area for counts in frames["counts"].values() for area in counts["area_id"].unique())
+    coarse, empty = at_level(fine, settings.level, observed), _empty_leaves(settings, fine)
+    notes += on_zeros_within(fine, coarse, frames["counts"], empty)
     censuses: list[Census] = []
     unions: list[Area] = []
     answered: set[tuple[object, ...]] = set()
-    migrants, flows, notes = [tidy(MIGRANTS)], [tidy(FLOWS)], []
+    migrants, flows = [tidy(MIGRANTS)], [tidy(FLOWS)]
     for name in settings.censuses:
         for year, rows, into in _by_year(frames["counts"][name], fine, coarse):
             unions += into.values()
@@ -89,12 +103,12 @@ def assemble(
     inputs = Inputs(
         coarse.with_areas(unions),
         tuple(sorted(censuses, key=lambda census: census.date)),
-        _national(reader, versions[settings.national]) if settings.national else None,
+        national,
         pl.concat(migrants),
         pl.concat(flows),
         frames["series"],
         {name: reader.fit(run) for name, run in runs.items()},
-        empty_areas=_empty_leaves(settings, coarse),
+        empty_areas=tuple(leaf for leaf in coarse.leaves if empty.issuperset(fine.leaves_of(leaf))),
         proxies=proxies_of(reader, fine, settings, versions),
         surveys=surveys_of(reader, fine, settings, versions),
         official=official_figures_of(reader, fine, settings, versions),
@@ -102,9 +116,9 @@ def assemble(
     return inputs, [*notes, *on_partial_sources(inputs.censuses, partial, inputs.geography, settings)]
 
 
-def _empty_leaves(settings: RunSettings, geography: Geography) -> tuple[str, ...]:
+def _empty_leaves(settings: RunSettings, geography: Geography) -> set[str]:
     try:
-        return tuple(leaf for name in settings.empty_areas for leaf in geography.leaves_of(geography.find(name).id))
+        return {leaf for name in settings.empty_areas for leaf in geography.leaves_of(geography.find(name).id)}
     except InputError as error:
         raise ModelError(f"`empty_areas`: {error.message}", error.fix) from None
 
