@@ -1,46 +1,134 @@
-"""Small tables that a user hands to a command: event counts, id mappings, shares in union."""
+"""Small tables that a user hands to a command, as files or frames: events, zones, id mappings, shares in union."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 import polars as pl
 
 from popstore.download.files import LocalFile
-from popstore.errors import InputError
-from popstore.ingest.grids import named_rows, read_grid
+from popstore.errors import InputError, PopstoreError
+from popstore.ingest.grids import Grid, named_rows, read_sheets
 from popstore.ingest.grids.numbers import Column, parse_numbers
+from popstore.ingest.grids.workbooks import only_table
+
+Given = Any  # a path, a `LocalFile`, a polars or pandas frame, or rows or columns that polars can make one from
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class GivenTable:
+    """`place` says where a row came from. A file's cells are all text, and a frame's keep their types."""
+
+    name: str
+    frame: pl.DataFrame
+    place: Callable[[int], str]
+    grid: Grid | None = None
+
+    @classmethod
+    def of_grid(cls, grid: Grid, required: Sequence[str], likely: Sequence[str] = ()) -> GivenTable:
+        """The rows under the header. Column names lose their case, and spaces become _."""
+        names, rows = named_rows(grid, required, likely)
+        frame, lines = pl.DataFrame(list(rows.values()), schema=dict.fromkeys(names, pl.String)), list(rows)
+        return cls(grid.name, frame, lambda row: grid.place(lines[row]), grid)
+
+    @classmethod
+    def of_frame(cls, given: Any, what: str) -> GivenTable:
+        # polars would drop a pandas index, which after a groupby holds the labels.
+        is_indexed = any(getattr(getattr(given, "index", None), "names", ()))
+        try:
+            rows = given.collect() if isinstance(given, pl.LazyFrame) else given.reset_index() if is_indexed else given
+            frame = pl.DataFrame(rows, strict=False, infer_schema_length=None)
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"The {what} are not a table: {error}", "Give a file, or a frame.") from error
+        return cls(f"the table of {what}", frame, lambda row: f"Row {row + 1} of the {what}")
+
+    def require_rows(self, most: int) -> GivenTable:
+        if not 0 < self.frame.height <= most:
+            raise InputError(
+                f"There are {self.frame.height:,} rows in {self.name}. It needs at least one, and at most {most:,}.",
+                "Divide it, or add up its rows first." if self.frame.height else "",
+            )
+        return self
+
+    def text(self, column: str) -> list[str]:
+        """A column's cells as labels, with a blank for what is missing."""
+        cells = self.frame[column]
+        if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
+            return ["" if cell is None else str(cell) for cell in cells.to_list()]
+        cells = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        text = cells.cast(pl.String).fill_null("").str.strip_chars()
+        return (text.str.strip_suffix(".0") if cells.dtype.is_float() else text).to_list()
+
+    def numbers(self, column: str, *, of_people: bool, without: str = "") -> pl.Series:
+        """A column's cells as numbers, with null for what is missing. `without` is a sign that may follow them."""
+        if (cells := self.frame[column]).dtype.is_numeric() or cells.dtype == pl.Boolean:
+            return cells.cast(pl.Float64).fill_nan(None)
+        text = pl.Series(column, self.text(column), pl.String).str.strip_suffix(without).str.strip_chars()
+        if self.grid is None and not (plain := text.cast(pl.Float64, strict=False)).has_nulls():
+            return plain
+        written = Column(text, lambda row: f"{self.place(row)}, column {column}", self.grid and self.grid.separator)
+        with without_catalog_advice():
+            return parse_numbers(written, None, of_people=of_people)[0].alias(column)
+
+    def each_row(self, columns: Sequence[str], read: Callable[[dict[str, str]], _T]) -> list[_T]:
+        """What `read` makes of each row's labels in `columns`. It sees each set of them once."""
+        rows = list(zip(*map(self.text, columns), strict=True)) if columns else [()] * self.frame.height
+        meanings = {}
+        for labels in dict.fromkeys(rows):
+            try:
+                meanings[labels] = read(dict(zip(columns, labels, strict=True)))
+            except PopstoreError as error:
+                raise InputError(f"{self.place(rows.index(labels))}: {error.message}", error.fix) from error
+        return [meanings[labels] for labels in rows]
+
+
+def is_file(given: Given) -> bool:
+    return isinstance(given, str | os.PathLike | LocalFile)
+
+
+def sheets_of(given: str | os.PathLike[str] | LocalFile) -> tuple[str, list[Grid]]:
+    """A file's name, and its cells."""
+    if not isinstance(given, LocalFile):
+        if not (path := Path(given).expanduser()).is_file():
+            raise InputError(f"{given}: there is no such file.")
+        given = LocalFile(path, path.name, str(path), "")
+    with without_catalog_advice():
+        return given.name, read_sheets(given)
+
+
+def read_given(given: Given, what: str, likely: Sequence[str], most_rows: int) -> GivenTable:
+    """A file's header is the row that has the most of the `likely` names."""
+    if not is_file(given):
+        return GivenTable.of_frame(given, what).require_rows(most_rows)
+    with without_catalog_advice():
+        return GivenTable.of_grid(only_table(*sheets_of(given)), (), likely).require_rows(most_rows)
 
 
 def read_side_table(
     path: Path, required: Sequence[str], numbers: Mapping[str, bool] | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The rows under the header, and the place of each. Column names lose their case, and spaces become _.
+    """A file's rows, and the place of each. All are text but for `numbers`, which says of each if it counts people."""
+    with without_catalog_advice():
+        table = GivenTable.of_grid(only_table(*sheets_of(path)), required)
+    figures = [table.numbers(column, of_people=of_people) for column, of_people in (numbers or {}).items()]
+    return table.frame.with_columns(figures), list(map(table.place, range(table.frame.height)))
 
-    All are text but for `numbers`, which says of each column whether it counts people.
-    """
+
+@contextmanager
+def without_catalog_advice(
+    fix: str = "Correct it, and save one sheet as UTF-8 CSV with plain numbers.",
+) -> Iterator[None]:
+    """The readers offer catalog keys as remedies, and these files have no entry in a catalog."""
     try:
-        return _read(path, required, numbers or {})
+        yield
     except InputError as error:
-        # The readers offer catalog keys as remedies, and these files have no entry in a catalog.
-        if "catalog" in error.fix or ":`" in error.fix:
-            raise InputError(
-                error.message, "Correct it, and save one sheet as UTF-8 CSV with plain numbers."
-            ) from error
+        if "catalog" in error.fix or re.search(r"`\w+:", error.fix):
+            raise InputError(error.message, fix) from error
         raise
-
-
-def _read(path: Path, required: Sequence[str], numbers: Mapping[str, bool]) -> tuple[pl.DataFrame, list[str]]:
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file.")
-    grid = read_grid(LocalFile(path, path.name, str(path), ""))
-    names, rows = named_rows(grid, required)
-    frame = pl.DataFrame(list(rows.values()), schema=dict.fromkeys(names, pl.String))
-    places = list(map(grid.place, rows))
-
-    def figures(name: str) -> pl.Series:
-        column = Column(frame[name], lambda index: f"{places[index]}, column {name}", grid.separator)
-        return parse_numbers(column, None, of_people=numbers[name])[0].alias(name)
-
-    return frame.with_columns(map(figures, numbers)), places

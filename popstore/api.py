@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import duckdb
 import polars as pl
 
-from popstore.demography.ages import ALL_AGES, Sex
-from popstore.demography.groups import Group
-from popstore.demography.labels.ages import read_age_range
-from popstore.demography.labels.sexes import read_sex
+from popstore.demography.ages import Sex
 from popstore.download.locations import Location, mirror_location, store_location, store_path
 from popstore.errors import InputError, StoreError, suggest
+from popstore.queries.arguments import dates_of, own_group, periods_of
 from popstore.queries.cells import cells
 from popstore.queries.denominators import Selection, chosen_runs, denominators
 from popstore.queries.diff import Diff, diff
 from popstore.store.reader import Parameters, snapshot, sound
 
-_T = TypeVar("_T", str, int)
+if TYPE_CHECKING:
+    from popstore.queries.crosswalk import Crosswalk
+
+_T = TypeVar("_T")
 
 
 def open(location: Location | None = None) -> Store:
@@ -67,9 +69,18 @@ class Store:
         if self._download:
             self._download()
 
-    def sql(self, query: str, parameters: Parameters = (), *, tables: Mapping[str, Any] | None = None) -> pl.DataFrame:
-        """Run a read-only query. `tables` makes your own polars or pandas frames visible to it, by name."""
+    def sql(
+        self, query: str, parameters: Parameters = (), *, tables: Mapping[str, Any] | None = None, zones: Any = None
+    ) -> pl.DataFrame:
+        """Run a read-only query. `tables` makes your own polars or pandas frames visible to it, by name.
+
+        `zones`, a crosswalk as a frame or a file, adds the views `zones`, `zone_draws` and `zone_denominators`.
+        """
         with snapshot(self.path) as reader:
+            if crosswalk := _crosswalk(zones):
+                from popstore.queries.zone_views import add_zone_views
+
+                add_zone_views(reader, crosswalk)
             try:
                 for name, table in (tables or {}).items():
                     reader.connection.register(name, table)
@@ -93,20 +104,26 @@ class Store:
         combine: str | None = None,
         single_ages: bool = False,
         release: str | None = None,
+        date: str | datetime.date | Iterable[str | datetime.date] | None = None,
+        period: str | Iterable[str] | None = None,
+        by: str | None = None,
+        zones: Any = None,
     ) -> pl.DataFrame:
         """Population groups with intervals, in the columns of the `denominators` view, from one run or all.
 
-        `ages` (such as "9-14") and `sex` make a group of your own. `single_ages` splits each group by year of age.
-        `area` takes names or ids; with `level`, a larger area stands for the areas within it. `combine` adds the
-        areas into one, under that name.
+        `ages` (such as "9-14", "85+" or "6-59 months") and `sex` make a group of your own. `single_ages` splits each
+        group by year of age. `area` takes names or ids; with `level`, a larger area stands for the areas within it.
+        `combine` adds the areas into one, under that name, and takes shares such as "Kilifi:0.4". `zones` is a
+        crosswalk, as a frame or a file, whose zones take the place of the areas.
+
+        In place of `year`, `date` gives the population on any day, and `period` (such as "2026Q1" or "2025/26") the
+        person-years or the births in it. `by` divides each period by "month", "quarter" or "year".
         """
-        try:
-            span = ALL_AGES if ages is None else read_age_range(str(ages))
-        except ValueError as error:
-            raise InputError(f"{error}.") from error
-        own = None if ages is None and sex is None else Group("both" if sex is None else read_sex(sex), span)
+        own = own_group(ages, sex)
         if own and group is not None:
             raise InputError("Give a named group, or ages and a sex, but not both.")
+        if sum(time is not None for time in (year, date, period)) > 1:
+            raise InputError("Give only one of `year`, `date` and `period`.")
         selection = Selection(
             _many(group, "group"),
             own,
@@ -115,6 +132,9 @@ class Store:
             _many(year, "year"),
             combine,
             single_ages,
+            _crosswalk(zones),
+            dates_of(_many(date, "date")),
+            periods_of(_many(period, "period"), by),
         )
         with snapshot(self.path) as reader:
             return denominators(reader, chosen_runs(reader, run, release), selection)
@@ -127,25 +147,50 @@ class Store:
         group: str | None = None,
         per: float = 1.0,
         poisson: bool = False,
+        indicator: str | None = None,
+        fiscal_start: int | str | None = None,
+        annualise: bool | None = None,
+        silent_share: float | None = None,
+        zones: Any = None,
+        by: str | Iterable[str] | None = None,
+        sum_over: str | Iterable[str] | None = None,
+        standard: Any = None,
+        versus: str | Mapping[str, Any] | None = None,
+        target: float | None = None,
     ) -> pl.DataFrame:
-        """Events divided by each draw of their denominator, times `per`, and summarised.
+        """Events divided by each draw of their person-years or births, times `per`, and summarised.
 
-        `events` is a frame or a file with `area`, `year`, `events` and, unless `group` is given, `population_group`.
-        Columns `sex` and `age` (or `age_start` and `age_end`) narrow the group, or stand for it.
-        Other columns are kept. The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
+        `events` is a frame or a file with `area`, `year` or `period`, `events` and, unless `group` is given,
+        `population_group`. Columns `sex` and `age` narrow the group, or stand for it, and others are kept. It may also
+        be a DHIS2 export, Countdown to 2030's workbook or the name of a proxy source. `indicator` chooses among a
+        file's counts. The intervals hold the denominator's uncertainty and, with `poisson`, the count's too.
+
+        Rates are annualised unless `annualise` is False, and fiscal years start in July or in `fiscal_start`.
+        `silent_share` allows for a column `completeness`. `zones` is a crosswalk. `by` adds up rows by "year",
+        "quarter" or "month" and by a level or "zone", and `sum_over` adds them up over columns. `standard` is "who",
+        "national" or a table of age and population. `versus`, such as "area=Nairobi", adds ratios and differences,
+        and `target` adds the chance that each rate is above it.
         """
-        from popstore.ingest.side_tables import read_side_table
-        from popstore.queries.rates import rates
+        from popstore.queries.estimated import Estimated
+        from popstore.queries.rates import Question, rates
 
-        if isinstance(events, str | os.PathLike):
-            frame, places = read_side_table(Path(events), ("year", "events"), {"events": True})
-        else:
-            # polars would drop a pandas index, which after a groupby holds the labels.
-            is_indexed = any(getattr(getattr(events, "index", None), "names", ()))
-            frame = pl.DataFrame(events.reset_index() if is_indexed else events)
-            places = [f"Row {number} of the events" for number in range(1, len(frame) + 1)]
+        question = Question(
+            group,
+            per,
+            poisson,
+            indicator,
+            fiscal_start,
+            annualise,
+            silent_share,
+            zones,
+            _many(by, "by"),
+            _many(sum_over, "sum_over"),
+            standard,
+            versus,
+            target,
+        )
         with snapshot(self.path) as reader:
-            return rates(reader, reader.run(run), frame, places, group=group, per=per, poisson=poisson)
+            return rates(Estimated(reader, reader.run(run)), events, question)
 
     def estimates(
         self,
@@ -238,17 +283,20 @@ class Store:
         year: int | Iterable[int] | None = None,
         mapping: Location | None = None,
         in_union: Location | float | None = None,
+        zones: Any = None,
     ) -> list[str]:
         """Write a run to a file or folder at any fsspec location, with its provenance, and return what was written.
 
         The formats are parquet, csv, excel, netcdf, dhis2, dhis2-json, cod-ps, naomi, fpet and frames.
+        `zones` is a crosswalk, as a frame or a file, whose zones take the place of the areas.
         """
         from popstore.export import format_for, names_a_file
         from popstore.export.request import Request
         from popstore.export.writing import write
 
         output, tables, groups = os.fspath(output), _many(table, "table"), _many(group, "group")
-        form = format_for(output, format, {"table": tables, "group": groups, "mapping": mapping, "in_union": in_union})
+        options = {"table": tables, "group": groups, "mapping": mapping, "in_union": in_union}
+        form = format_for(output, format, options | {"zones": (crosswalk := _crosswalk(zones))})
         with snapshot(self.path) as reader:
             request = Request(
                 reader,
@@ -261,6 +309,7 @@ class Store:
                 names_a_file(output, form),
                 Path(mapping) if mapping else None,
                 in_union,
+                crosswalk,
             )
             return write(request, form, output)
 
@@ -328,6 +377,14 @@ class Store:
     def _writable(self) -> Path:
         store_path(self.location)
         return self.path
+
+
+def _crosswalk(zones: Any) -> Crosswalk | None:
+    if zones is None:
+        return None
+    from popstore.queries.crosswalk import Crosswalk
+
+    return Crosswalk.read(zones)
 
 
 def _many(value: _T | Iterable[_T] | None, name: str) -> list[_T]:

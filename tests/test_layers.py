@@ -31,6 +31,7 @@ MAY_IMPORT = {
     "ingest.grids": "download ingest.unpacking",
     "ingest.geography": "download ingest.grids",
     "ingest.side_tables": "download ingest.grids",
+    "ingest.event_tables": "ingest.grids ingest.side_tables ingest.table",
     "ingest.quality": "evidence ingest.adapter",
     **{f"ingest.{kind}": OF_ADAPTERS for kind in ADAPTERS},
     "ingest.table": f"{OF_ADAPTERS} ingest.quality",
@@ -43,7 +44,7 @@ MAY_IMPORT = {
     "models.validation": "settings evidence models.interface",
     **{f"models.{name}": f"{OF_MODELS} models.birth_groups models.validation" for name in MODELS},
     # What is made from a store
-    "queries": "sql store models.national",
+    "queries": "sql store models.national ingest.side_tables ingest.event_tables",
     "export": "sql store queries download ingest.side_tables models.interface models.national",
     "report": "sql store queries evidence models.interface models.national",
     "service": "queries download",
@@ -53,7 +54,7 @@ MAY_IMPORT = {
     "ingest.wpp models.birth_groups models.interface models.national models.validation",
     # Entry points
     "starters": "download",
-    "api": "sql store queries export report service pipeline download ingest.side_tables",
+    "api": "sql store queries export report service pipeline download",
     "demonstration": "api pipeline download simulation",
     "cli": "pipeline queries export",
     "__main__": "cli",

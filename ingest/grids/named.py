@@ -10,14 +10,16 @@ from popstore.ingest.grids.grid import Grid
 _TITLE_ROWS = 50
 
 
-def named_rows(grid: Grid, required: Sequence[str]) -> tuple[list[str], dict[int, dict[str, str]]]:
+def named_rows(
+    grid: Grid, required: Sequence[str], likely: Sequence[str] = ()
+) -> tuple[list[str], dict[int, dict[str, str]]]:
     """The columns, and the rows by line, without titles, rules, `#` comments and repeats of the header.
 
-    Names lose their case, and spaces become _.
+    Names lose their case, and spaces become _. The header is the row with the most `required` and `likely` names.
     """
     rows = [(line, row) for line, row in zip(grid.lines, grid.rows, strict=True) if any(row)]
     headers = [["_".join(cell.casefold().split()).strip("#:*_") for cell in row] for _, row in rows[:_TITLE_ROWS]]
-    header = max(headers, key=lambda names: len(set(required) & set(names)))
+    header = max(headers, key=lambda names: len({*required, *likely} & set(names)))
     start = headers.index(header)
     place, names = grid.place(rows[start][0]), list(filter(None, header))
     for column in required:

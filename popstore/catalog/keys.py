@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from popstore.catalog.document import Document, Place
-from popstore.demography.ages import ALL_AGES, Sex
+from popstore.demography.ages import ALL_AGES, AgeGroup, Sex
+from popstore.demography.groups import Group
+from popstore.demography.labels.groups import read_months
 from popstore.errors import suggest
-from popstore.settings import AgeRange, Keys, Names
+from popstore.settings import Keys, Names
 
 KeysT = TypeVar("KeysT", bound=BaseModel)
 
@@ -18,8 +20,12 @@ KeysT = TypeVar("KeysT", bound=BaseModel)
 class GroupKeys(Keys):
     sex: Sex = "both"
     """female, male or both."""
-    ages: AgeRange = ALL_AGES
-    """Completed years, such as `0`, `9-14` or `60+`."""
+    ages: Annotated[AgeGroup, BeforeValidator(lambda label: read_months(str(label)))] = ALL_AGES
+    """Completed years, such as `0`, `9-14` or `85+`, or months, such as `6-59 months`."""
+
+    @property
+    def group(self) -> Group:
+        return Group.of_months(self.sex, self.ages)  # which were read as months
 
 
 class SourceKeys(Keys):

@@ -13,7 +13,7 @@ from popstore.catalog.entries import Catalog, Run, Source
 from popstore.catalog.keys import CatalogKeys, CopyKeys, RunKeys, SourceKeys, validated
 from popstore.catalog.run_keys import spelt_out
 from popstore.demography.countries import Country, find_country
-from popstore.demography.groups import BUILT_IN_GROUPS, EVENT_MEASURES, Group
+from popstore.demography.groups import BUILT_IN_GROUPS, EVENT_MEASURES
 from popstore.errors import CatalogError, suggest
 from popstore.ingest.adapter import ADAPTERS, adapter_for
 from popstore.models.interface import MODELS, model_for
@@ -35,7 +35,7 @@ def load_catalog(path: Path) -> Catalog:
                 )
     # A catalog from before the groups of events may have its own `births`, which then stands.
     for name in top.groups.keys() & BUILT_IN_GROUPS.keys() - EVENT_MEASURES.keys():
-        if Group(top.groups[name].sex, top.groups[name].ages) != BUILT_IN_GROUPS[name]:
+        if top.groups[name].group != BUILT_IN_GROUPS[name]:
             built_in = BUILT_IN_GROUPS[name].label
             raise document.error(("groups", name), f'"{name}" is built in, as {built_in}.', "Give yours another name.")
     for name in top.sources.keys() & top.runs.keys():
@@ -44,7 +44,7 @@ def load_catalog(path: Path) -> Catalog:
         path,
         {name: _source(name, given, top, document) for name, given in top.sources.items()},
         {name: _run(name, spelt_out(name, top, document), top, document) for name in top.runs},
-        BUILT_IN_GROUPS | {name: Group(keys.sex, keys.ages) for name, keys in top.groups.items()},
+        BUILT_IN_GROUPS | {name: keys.group for name, keys in top.groups.items()},
     )
     for run in catalog.runs.values():
         _check_inputs(run, catalog, document)

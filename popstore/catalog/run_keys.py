@@ -55,4 +55,4 @@ def _with_ages(run: str, source: str, given: Any, top: CatalogKeys, document: Do
         raise document.error(place, f'"{follows}" is not a population group.', suggest(follows, known))
     if "ages" in keys or "sex" in keys:
         raise document.error(place, "give `follows`, or `ages` and `sex`, not both.")
-    return {**keys, "sex": top.groups[follows].sex, "ages": top.groups[follows].ages.label}
+    return {**keys, "sex": top.groups[follows].sex, "ages": top.groups[follows].group.ages.label}

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from popstore.cli.options import Years, given, locations, opened
+from popstore.cli.options import Years, given, locations, opened, zones_option
 from popstore.export import FORMATS, TABLES
 
 
@@ -28,6 +28,7 @@ from popstore.export import FORMATS, TABLES
 @click.option(
     "--in-union", metavar="SHARE|FILE", help="For FPET: the share of women in union, or a table of area and share."
 )
+@zones_option
 @locations("store")
 def export(run: str, output: str, **options: Any) -> None:
     """Write RUN (or RUN@RELEASE) for another tool, with its provenance and citations."""

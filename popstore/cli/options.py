@@ -64,6 +64,11 @@ def output_options(command: Command) -> Command:
     return click.option("--format", "form", type=click.Choice(_FORMATS), help=text)(command)
 
 
+def zones_option(command: Command) -> Command:
+    text = "A crosswalk from areas to your own zones: a table of zone, area and perhaps share."
+    return click.option("--zones", metavar="FILE", help=text)(command)
+
+
 def format_of(form: str | None, output: Path | None) -> str:
     suffix = output.suffix[1:].lower() if output else ""
     if form is None and suffix not in (*_FORMATS, "", "txt"):

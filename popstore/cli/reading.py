@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from popstore.cli.options import Years, format_of, given, locations, opened, output_options, show
+from popstore.cli.options import Years, format_of, given, locations, opened, output_options, show, zones_option
 from popstore.progress import log
 
 if TYPE_CHECKING:
@@ -21,23 +22,28 @@ _CAUSES_SHOWN = 5
 
 @click.command(context_settings={"ignore_unknown_options": True})  # A query may begin with a -- comment.
 @click.argument("query")
+@zones_option
 @locations("store")
 @output_options
-def sql(query: str, form: str | None, output: Path | None) -> None:
+def sql(query: str, zones: str | None, form: str | None, output: Path | None) -> None:
     """Run a read-only SQL query. Give - to read it from standard input."""
-    show(opened().sql(sys.stdin.read() if query == "-" else query), form, output)
+    show(opened().sql(sys.stdin.read() if query == "-" else query, zones=zones), form, output)
 
 
 @click.command()
 @click.argument("run", required=False)
 @click.option("--group", "-g", multiple=True, help="A population group, such as under_5 or wra. Repeatable.")
-@click.option("--ages", help="A group of your own, such as 0, 9-14 or 60+.")
+@click.option("--ages", help="A group of your own, such as 0, 9-14, 85+ or '6-59 months'.")
 @click.option("--sex", help="The sex of your own group: female, male or both.")
 @click.option("--single-ages", is_flag=True, help="Split each group by year of age.")
 @click.option("--level", "-l", multiple=True, help="A level of the geography, such as national or county. Repeatable.")
 @click.option("--area", "-a", multiple=True, help="An area's name or id. Repeatable.")
-@click.option("--combine", metavar="NAME", help="Add the areas into one, with this name.")
+@click.option("--combine", metavar="NAME", help="Add the areas into one, with this name. AREA:0.4 takes a share.")
+@zones_option
 @click.option("--year", "-y", multiple=True, type=Years(), help="A year, or a span such as 2020-2030. Repeatable.")
+@click.option("--date", multiple=True, help="The population on this day, such as 2026-03-15. Repeatable.")
+@click.option("--period", multiple=True, help="The person-years or births of 2026Q1, 2025/26 and so on. Repeatable.")
+@click.option("--by", metavar="STEP", help="Divide each period by month, quarter or year.")
 @click.option("--release", metavar="NAME", help="Read a pinned release in place of the current versions.")
 @locations("store")
 @output_options
@@ -46,7 +52,8 @@ def denominators(run: str | None, form: str | None, output: Path | None, **selec
     found = opened().denominators(run, **given(selection))
     areas = found.select("run", "level", "area_id", "area_name").unique()
     ids = ("area_id",) if areas.drop("area_id").is_duplicated().any() else ()
-    show(found, form, output, ("run", "population_group", "level", *ids, "area_name", "year", *_INTERVAL))
+    when = [name for name in ("date", "period", "unit") if name in found.columns] or ["year"]
+    show(found, form, output, ("run", "population_group", "level", *ids, "area_name", *when, *_INTERVAL))
     _print_caveats(found)
 
 
@@ -59,17 +66,36 @@ def _print_caveats(found: pl.DataFrame) -> None:
 
 @click.command()
 @click.argument("run")
-@click.argument("events", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("events")
 @click.option("--group", "-g", help="The population at risk, unless EVENTS gives it.")
 @click.option("--per", type=float, default=1.0, help="Multiply the rates by this, such as 1000.")
 @click.option("--poisson", is_flag=True, help="Add the chance variation of the counts to the intervals.")
+@click.option("--indicator", metavar="NAME", help="The column, or the indicator of an export, that holds the events.")
+@click.option(
+    "--fiscal-start", metavar="MONTH", help="The first month of a fiscal year such as 2024/25. [default: July]"
+)
+@click.option("--annualise/--no-annualise", default=None, help="Divide by person-years (the default), or by people.")
+@click.option("--silent-share", type=float, help="Allow for completeness: what a silent facility did, such as 0.25.")
+@zones_option
+@click.option("--by", multiple=True, help="Add up rows by year, quarter or month, and by a level or zone. Repeatable.")
+@click.option("--sum-over", multiple=True, metavar="COLUMN", help="Add up rows that differ in this column. Repeatable.")
+@click.option("--standard", metavar="who|national|FILE", help="Standardise the rates by age, to this population.")
+@click.option(
+    "--versus", metavar="COLUMN=LABEL", help="Add ratios to, and differences from, rows such as area=Nairobi."
+)
+@click.option("--target", type=float, help="Add the chance that each rate is above this, in the units of --per.")
 @locations("store")
 @output_options
-def rates(run: str, events: Path, form: str | None, output: Path | None, **options: Any) -> None:
-    """Divide the EVENTS file (area, year, events) by the draws of RUN, for rates with intervals."""
-    found = opened().rates(run, events, **options)
-    hidden = ("run", "run_id", "area_id", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
-    shown = [name for name in found.columns if name not in (*hidden, "area_name" if "area" in found.columns else "")]
+def rates(run: str, events: str, form: str | None, output: Path | None, **options: Any) -> None:
+    """Divide EVENTS by the draws of RUN, for rates with intervals.
+
+    EVENTS is a table of area, year or period, and events; a DHIS2 export or Countdown workbook; or a proxy source.
+    """
+    found = opened().rates(run, events, **{name: value for name, value in options.items() if value != ()})
+    hidden = {"run", "run_id", "area_id", "mean", "sd", "is_annualised"}
+    hidden |= {"area_name"} if {"area", "zone"} & {*found.columns} else set()
+    hidden |= {"period_start", "period_end"} if {"period", "year"} & {*found.columns} else set()
+    shown = [name for name in found.columns if name not in hidden and not re.search(r"(lower|upper)_(80|95)$", name)]
     show(found, form, output, shown)
     _print_caveats(found)
 

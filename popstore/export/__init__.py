@@ -28,15 +28,15 @@ class Format(NamedTuple):
 
 TABLES = ("denominators", "estimates", "draws")
 FORMATS = {
-    "parquet": Format("tabular:write_parquet", ".parquet", ("group", "table")),
-    "csv": Format("tabular:write_csv", ".csv", ("group", "table")),
-    "excel": Format("workbook:write_tables", ".xlsx", ("group", "table")),
-    "netcdf": Format("netcdf:write", ".nc", ("group", "table")),
-    "dhis2": Format("dhis2:write_csv", ".csv", ("group", "mapping")),
-    "dhis2-json": Format("dhis2:write_json", ".json", ("group", "mapping")),
-    "cod-ps": Format("codps:write", ".csv", ("mapping",)),
-    "naomi": Format("naomi:write", ".csv", ("mapping",)),
-    "fpet": Format("fpet:write", ".csv", ("mapping", "in_union")),
+    "parquet": Format("tabular:write_parquet", ".parquet", ("group", "table", "zones")),
+    "csv": Format("tabular:write_csv", ".csv", ("group", "table", "zones")),
+    "excel": Format("workbook:write_tables", ".xlsx", ("group", "table", "zones")),
+    "netcdf": Format("netcdf:write", ".nc", ("group", "table", "zones")),
+    "dhis2": Format("dhis2:write_csv", ".csv", ("group", "mapping", "zones")),
+    "dhis2-json": Format("dhis2:write_json", ".json", ("group", "mapping", "zones")),
+    "cod-ps": Format("codps:write", ".csv", ("mapping", "zones")),
+    "naomi": Format("naomi:write", ".csv", ("mapping", "zones")),
+    "fpet": Format("fpet:write", ".csv", ("mapping", "in_union", "zones")),
     "frames": Format("workbook:write_frames", ".xlsx"),
 }
 _BY_SUFFIX = {form.suffix: name for name, form in FORMATS.items() if "table" in form.options}

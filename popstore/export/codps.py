@@ -22,6 +22,9 @@ def write(request: Request, folder: Path) -> None:
     geography = request.geography
     if request.area_names:
         raise InputError("COD-PS covers the whole country, so it takes no area.")
+    in_zones = {share.leaf for zone in geography.leaves for share in request.zoning.parts(geography[zone])}
+    if len(in_zones) < len(request.estimated.geography.leaves):
+        raise InputError("COD-PS covers the whole country, and these zones do not.", "Put every area in a zone.")
     prefix = find_country(geography.country).two_letters
     tiers = _tiers(request, prefix)
     codes = {geography.country: prefix}

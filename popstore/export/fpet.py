@@ -26,7 +26,7 @@ from popstore.export.request import Remarks, Request
 from popstore.export.tabular import save_csv
 from popstore.models.national import National
 from popstore.progress import log
-from popstore.queries.national import wpp_national
+from popstore.queries.national import wpp_of_run
 
 _COLUMNS = ("division_numeric_code", "is_in_union", "age_range", "year", "population_count", "region_code")
 _NEEDED = range(1970, 2036)
@@ -36,7 +36,7 @@ _Shares = dict[str | None, dict[int | None, float]]  # by area and year, where N
 
 def write(request: Request, folder: Path) -> Remarks:
     areas = request.separate_areas(request.finest)
-    shares, wpp = _read_shares(request), _wpp_of(request)
+    shares, wpp = _read_shares(request), wpp_of_run(request.reader, request.run["run_id"])
     years = _years(request, wpp)
     women = dict(zip(areas, _women(request, areas, years, wpp), strict=True))
     number = find_country(request.geography.country).number
@@ -48,16 +48,6 @@ def write(request: Request, folder: Path) -> Remarks:
             rows += [(number, "Y", "15-49", year, yes, unit.id), (number, "N", "15-49", year, no, unit.id)]
     save_csv(pl.DataFrame(rows, schema=_COLUMNS, orient="row"), folder / f"{request.stem('fpet')}.csv")
     return _remarks(request, shares, years, wpp)
-
-
-def _wpp_of(request: Request) -> National | None:
-    """The latest revision among those behind the run, which the provenance therefore cites."""
-    source = request.reader.row(
-        "FROM sources WHERE kind = 'wpp' AND source_id IN (SELECT source_id FROM lineage WHERE run_id = ?) "
-        "ORDER BY revision DESC, source",
-        [request.run["run_id"]],
-    )
-    return wpp_national(request.reader, source) if source else None
 
 
 def _years(request: Request, wpp: National | None) -> list[int]:

@@ -10,6 +10,8 @@ import numpy as np
 import polars as pl
 
 from popstore.demography.ages import AgeGroup
+from popstore.demography.measures import Measure
+from popstore.export import zoned
 from popstore.export.request import Request
 from popstore.store.summaries import QUANTILES
 
@@ -40,8 +42,7 @@ def write(request: Request, folder: Path) -> None:
             request.table("denominators"), ["population_group", "area_id", "year"], "Persons on 1 July."
         )
     if "draws" in tables:
-        areas = request.cells_query("draws")[1]["areas"]
-        cube = request.reader.measure(request.population, years=request.years, areas=areas)
+        cube = _population_draws(request)
         labels = {"area_id": cube.areas, "year": cube.years, "sex": cube.sexes, "age": [age.label for age in cube.ages]}
         coordinates = {axis: list(values) for axis, values in labels.items()}
         groups["draws"] = xr.Dataset({"population": (("draw", *labels), cube.draws)}, coordinates)
@@ -49,6 +50,17 @@ def write(request: Request, folder: Path) -> None:
     path = folder / f"{request.stem(*tables)}.nc"
     for name, dataset in groups.items():
         dataset.to_netcdf(path, mode="a" if path.exists() else "w", group=name, engine="h5netcdf")
+
+
+def _population_draws(request: Request) -> Measure:
+    if not request.zones:
+        areas = request.cells_query("draws")[1]["areas"]
+        return request.reader.measure(request.population, years=request.years, areas=areas)
+    zones, block = request.areas(), request.population
+    by_year = [zoned.cell_draws(request.estimated, request.zoning, zones, year) for year in request.years]
+    draws = np.moveaxis(np.stack(by_year, axis=1, dtype=np.float32), -1, 0)
+    labels = ([zone.id for zone in zones], request.years, block["sexes"], block["ages"])
+    return Measure("population", block["description"], draws, *map(tuple, labels))
 
 
 def _gridded(rows: pl.DataFrame, axes: list[str], description: str) -> xr.Dataset:

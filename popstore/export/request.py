@@ -20,11 +20,13 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.groups import Group
 from popstore.download.locations import Location
 from popstore.errors import InputError, StoreError, format_list, suggest
-from popstore.export import TABLES
+from popstore.export import TABLES, zoned
 from popstore.export.mapping import Mapping, read_mapping
-from popstore.queries.denominators import Selection, checked_years, chosen_areas, denominators
+from popstore.queries.crosswalk import Crosswalk
+from popstore.queries.denominators import Selection, chosen_places, denominators
+from popstore.queries.estimated import Estimated, checked_years
+from popstore.queries.zones import Zoning
 from popstore.store.reader import Reader, Row
-from popstore.store.summaries import rows_of, sum_areas
 
 FIVE_YEAR_AGES = age_groups(0, 80, open_ended=True)
 
@@ -43,14 +45,24 @@ class Request:
     is_one_file: bool = False
     mapping_file: Path | None = None
     in_union: Location | float | None = None
+    zones: Crosswalk | None = None
 
     @cached_property
+    def estimated(self) -> Estimated:
+        return Estimated(self.reader, self.run)
+
+    @cached_property
+    def zoning(self) -> Zoning:
+        return self.zones.over(self.run, self.estimated.geography) if self.zones else Zoning(self.estimated.geography)
+
+    @property
     def geography(self) -> Geography:
-        return self.reader.geography(self.run["run_id"])
+        """The run's areas or, with zones, those under the nation."""
+        return self.zoning.geography
 
-    @cached_property
+    @property
     def population(self) -> Row:
-        return self.reader.block(self.run["run_id"], "population")
+        return self.estimated.population
 
     @cached_property
     def years(self) -> list[int]:
@@ -69,7 +81,7 @@ class Request:
         """The areas asked for or, if none were, those with the `default` ids or all."""
         if default is not None and not self.levels and not self.area_names:
             return [self.geography[area] for area in default]
-        return chosen_areas(self.geography, Selection(levels=self.levels, areas=self.area_names))
+        return chosen_places(self.zoning, Selection(levels=self.levels, areas=self.area_names))[1]
 
     def separate_areas(self, default: Sequence[str]) -> list[Area]:
         """`areas`, for a receiver that adds them up: nobody may be in two, nor left out unless areas were named."""
@@ -105,7 +117,7 @@ class Request:
         return f"simulated_{name}" if self.run["is_simulated"] and "simulated" not in name else name
 
     def denominators(self, groups: Sequence[str], areas: Sequence[Area]) -> pl.DataFrame:
-        selection = Selection(groups, areas=[area.id for area in areas], years=self.years)
+        selection = Selection(groups, areas=[area.id for area in areas], years=self.years, zones=self.zones)
         return denominators(self.reader, [self.run], selection)
 
     def cells_query(self, table: str) -> tuple[str, dict[str, Any]]:
@@ -121,6 +133,9 @@ class Request:
     def table(self, name: str) -> pl.DataFrame:
         if name == "denominators":
             return self.denominators(self.groups, self.areas())
+        if self.zones:
+            by_year = [zoned.estimates(self.estimated, self.zoning, self.areas(), year) for year in self.years]
+            return pl.concat(by_year).sort("area_id", "year", maintain_order=True)
         return self.reader.frame(*self.cells_query(name))
 
     def five_year_means(self, areas: Sequence[Area], year: int) -> FloatArray:
@@ -133,11 +148,13 @@ class Request:
                     f"has no {group.label}.",
                     "Export a `denominator` run.",
                 )
-        leaves = {leaf: i for i, leaf in enumerate(self.geography.leaves)}
+        summing = self.zoning.summing(areas, of_means=True)
+        leaves = {leaf: i for i, leaf in enumerate(summing.leaves)}
         means = np.zeros((len(leaves), len(SEXES), len(FIVE_YEAR_AGES)))
         for row in self.reader.rows(sql.query("population_means"), [self.run["run_id"], year]):
-            means[leaves[row["area_id"]], SEXES.index(row["sex"]), min(row["age_start"], 80) // 5] += row["mean"]
-        return sum_areas(means, rows_of(self.geography, list(leaves), [area.id for area in areas]))
+            if row["area_id"] in leaves:
+                means[leaves[row["area_id"]], SEXES.index(row["sex"]), min(row["age_start"], 80) // 5] += row["mean"]
+        return summing.of(means)
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
@@ -160,4 +177,5 @@ class Request:
             **{key: json.loads(self.run[key]) for key in ("settings", "diagnostics", "versions")},
             "notes": [f.message for f in self.reader.findings(run_id) if not f.passed or f.severity == "note"],
             "sources": list(sources.values()),
+            **({"zones": self.zoning.described()} if self.zones else {}),
         }

@@ -17,6 +17,7 @@ from popstore.models.interface import model_for
 from popstore.pipeline.fitting import Fitted
 from popstore.pipeline.identity import chosen, digest, recorded
 from popstore.pipeline.outcomes import Outcome
+from popstore.queries.national import NationalShares
 from popstore.store.format import now
 from popstore.store.reader import Reader, Row
 from popstore.store.writer import Writer
@@ -174,13 +175,16 @@ def _add_run(version: RunVersion, fitted: Fitted, writer: Writer) -> None:
     writer.insert("run_inputs", inputs, run_id=version.id)
     writer.add_geography(version.id, fitted.geography)
     population = fit.measure("population")
+    years = [year or 0 for year in population.years]
+    shares = NationalShares(Reader(writer.connection), version.id, population.sexes, population.ages, years)
+    groups = {name: group for name, group in version.groups.items() if shares.can_give(group)}
     findings = [finding for finding in fit.findings if finding.check != "population_groups"]
     findings += [
         Finding(
             "population_groups", "note", f'The group "{name}" ({group.label}) is beyond the sexes or ages of this run.'
         )
         for name, group in version.groups.items()
-        if name not in BUILT_IN_GROUPS and not group.is_within(population.sexes, population.ages)
+        if name not in BUILT_IN_GROUPS and name not in groups
     ]
     writer.add_findings(version.id, ((run.name, finding) for finding in findings))
-    writer.add_fit(version.id, fit, fitted.geography, version.groups)
+    writer.add_fit(version.id, fit, fitted.geography, groups, shares)

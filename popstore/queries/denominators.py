@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import datetime
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
 
 from popstore import sql
-from popstore.demography.ages import AgeGroup
-from popstore.demography.areas import UNION, Area, Geography
-from popstore.demography.groups import BUILT_IN_GROUPS, Group
+from popstore.demography.areas import Area
+from popstore.demography.groups import Group
+from popstore.demography.periods import Period
+from popstore.demography.person_time import Weights
 from popstore.errors import InputError, PopstoreError, StoreError, format_list, suggest
-from popstore.progress import log
+from popstore.queries.estimated import Estimated, checked_years
+from popstore.queries.notes import note
+from popstore.queries.zones import ZONE, Zoning
 from popstore.store.reader import Reader, Row
 
 if TYPE_CHECKING:
     from popstore.demography.arrays import FloatArray
+    from popstore.queries.crosswalk import Crosswalk
+
+MOST_ROWS = 5_000_000
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Who, where and when. An empty part means all."""
+    """Who, where and when. An empty part means all. At most one of `years`, `dates` and `periods` is given."""
 
     groups: Sequence[str] = ()
     own_group: Group | None = None
@@ -31,6 +38,15 @@ class Selection:
     years: Sequence[int] = ()
     combine: str | None = None
     single_ages: bool = False
+    zones: Crosswalk | None = None
+    dates: Sequence[datetime.date] = ()
+    periods: Sequence[Period] = ()
+
+
+class _Time(NamedTuple):
+    year: int
+    weights: Weights
+    columns: Mapping[str, Any]  # beyond those of the view
 
 
 def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Row]:
@@ -49,157 +65,133 @@ def chosen_runs(reader: Reader, run: str | None, release: str | None) -> list[Ro
     return reader.run_versions(ids)
 
 
-def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> pl.DataFrame:
+def of_each_run(runs: Sequence[Row], answer: Callable[[Row], pl.DataFrame]) -> pl.DataFrame:
     """From each of the runs that can answer. The others say why not, and if none can, that is an error."""
     frames, refusals = [], []
     for run in runs:
         try:
-            frames.append(_of_run(reader, run, selection))
+            frames.append(answer(run))
         except PopstoreError as error:
             refusals.append((run["run"], error))
     if not frames:
         raise refusals[0][1]
     for name, refusal in refusals:
-        log.warning('note: run "%s" is left out. %s', name, refusal.message.replace(f'Run "{name}"', "It"))
+        note(f'run "{name}" is left out. ' + refusal.message.replace(f'Run "{name}"', "It"))
     return pl.concat(frames, how="vertical_relaxed")
 
 
-def _of_run(reader: Reader, run: Row, selection: Selection) -> pl.DataFrame:
-    population = reader.block(run["run_id"], "population")
-    geography = reader.geography(run["run_id"])
-    areas = chosen_areas(geography, selection)
-    if not selection.areas:
+def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> pl.DataFrame:
+    return of_each_run(runs, lambda run: _of_run(Estimated(reader, run), selection))
+
+
+def _of_run(estimated: Estimated, selection: Selection) -> pl.DataFrame:
+    run, geography = estimated.run, estimated.geography
+    zoning, areas = chosen_places(
+        selection.zones.over(run, geography) if selection.zones else Zoning(geography), selection
+    )
+    if not selection.areas and not selection.zones:
         for level in selection.levels:
             within = {leaf for area in geography.at(level) for leaf in geography.leaves_of(area)}
             if outside := [geography[leaf].name for leaf in geography.leaves if leaf not in within]:
-                log.warning('note: the level "%s" of run "%s" leaves out %s.', level, run["run"], format_list(outside))
-    years = checked_years(run, population, selection.years)
-    stored = reader.groups(run["run_id"])
-    groups = {name: named_group(run, population, stored, name) for name in selection.groups}
-    if selection.own_group:
-        groups[selection.own_group.label] = covered(run, population, selection.own_group)
-    groups = groups or ({"all": _everyone(population)} if selection.single_ages else stored)
-    if selection.single_ages:
-        singles = [single for group in groups.values() for single in _by_single_age(group, population["ages"])]
-        groups = {single.label: single for single in singles}
-    if not any(area.members for area in areas) and groups.keys() <= stored.keys():
-        parameters = {"run_id": run["run_id"], "groups": list(groups), "areas": [a.id for a in areas], "years": years}
-        return reader.frame(sql.query("denominators"), parameters)
+                note(f'the level "{level}" of run "{run["run"]}" leaves out {format_list(outside)}.')
+    times, groups = _times(estimated, selection), _groups(estimated, selection)
+    is_plain = not (selection.zones or selection.dates or selection.periods or any(area.members for area in areas))
+    if is_plain and groups.keys() <= estimated.stored_groups.keys():
+        parameters = {"groups": list(groups), "areas": [a.id for a in areas], "years": [time.year for time in times]}
+        return estimated.reader.frame(sql.query("denominators"), {"run_id": run["run_id"], **parameters})
+    if (rows := len(groups) * len(areas) * len(times)) > MOST_ROWS:
+        raise InputError(
+            f"That is {rows:,} figures to work out from the draws, and the limit is {MOST_ROWS:,}.",
+            "Ask for fewer groups, areas or times at once.",
+        )
+    return _from_draws(estimated, zoning, groups, areas, times)
 
+
+def _groups(estimated: Estimated, selection: Selection) -> dict[str, Group]:
+    groups = {name: estimated.group(name) for name in selection.groups}
+    if selection.own_group:
+        groups[selection.own_group.label] = estimated.covered(selection.own_group)
+    if selection.single_ages:
+        wholes = groups.values() or [estimated.everyone]
+        return {single.label: single for group in wholes for single in estimated.single_ages(group)}
+    for name in (name for name, group in groups.items() if group.event and selection.dates):
+        raise InputError(f"The group {name} is of events, so it has no size on a date.", "Give a year or a period.")
+    return groups or {name: g for name, g in estimated.stored_groups.items() if not (g.event and selection.dates)}
+
+
+def _times(estimated: Estimated, selection: Selection) -> list[_Time]:
+    if selection.dates:
+        return [_Time(date.year, estimated.on_date(date), {"date": date}) for date in sorted(set(selection.dates))]
+    if selection.periods:
+        return [
+            _Time(p.middle.year, estimated.during(p), {"period": p.label, "period_start": p.start, "period_end": p.end})
+            for p in sorted(set(selection.periods))
+        ]
+    return [_Time(year, {year: 1}, {}) for year in checked_years(estimated.run, estimated.population, selection.years)]
+
+
+def _from_draws(
+    estimated: Estimated, zoning: Zoning, groups: Mapping[str, Group], areas: Sequence[Area], times: Sequence[_Time]
+) -> pl.DataFrame:
+    """A year's draws are read when a time first needs them, and let go after the last that does."""
     from popstore.store.summaries import summarise
 
+    last_use = {year: number for number, time in enumerate(times) for year in time.weights}
+    coming = estimated.draws(list(groups.values()), areas, list(last_use), zoning)
+    held: dict[int, FloatArray] = {}
     places = pl.DataFrame(
         {"level": [a.level for a in areas], "area_id": [a.id for a in areas], "area_name": [a.name for a in areas]}
     )
-    labelled = [
-        places.with_row_index("place")
-        .with_columns(order=list(groups).index(name), population_group=pl.lit(name), year=pl.lit(year, pl.Int32))
-        .hstack(summarise(draws))
-        for name, year, draws in summed_draws(reader, population, geography, groups, areas, years)
-    ]
-    return (
-        pl.concat(labelled)
-        .sort("order", "place", "year")
-        .select(
-            *(pl.lit(run[column]).alias(column) for column in ("run", "run_id", "country")),
-            "population_group",
-            pl.exclude("order", "place", "population_group"),
+    labels = pl.DataFrame({"population_group": list(groups)}).join(places, how="cross", maintain_order="left_right")
+    units = {name: group.event or "person-years" for name, group in groups.items()}
+    frames = []
+    for number, time in enumerate(times):
+        held |= {year: next(coming) for year in time.weights if year not in held}
+        draws = sum(weight * held[year] for year, weight in time.weights.items()).clip(min=0)  # type: ignore[union-attr]
+        held = {year: values for year, values in held.items() if last_use[year] > number}
+        frames.append(
+            labels.with_row_index("order")
+            .with_columns(year=pl.lit(time.year, pl.Int32))
+            .hstack(summarise(draws.reshape(len(labels), -1)))
+            .with_columns(**{name: pl.lit(value) for name, value in time.columns.items()})
         )
-    )
+    found = pl.concat(frames).sort("order", maintain_order=True)
+    if "period" in found.columns:
+        found = found.with_columns(unit=pl.col("population_group").replace_strict(units))
+    about = (pl.lit(estimated.run[column]).alias(column) for column in ("run", "run_id", "country"))
+    return found.select(*about, pl.exclude("order"))
 
 
-def summed_draws(
-    reader: Reader,
-    population: Row,
-    geography: Geography,
-    groups: Mapping[str, Group],
-    areas: Sequence[Area],
-    years: Sequence[int],
-) -> Iterator[tuple[str, int, FloatArray]]:
-    """For each group and year, its draws as [area, draw]."""
-    from popstore.store.summaries import group_draws, measures_by_year, rows_of, sum_areas
-
-    geography = geography.with_areas(areas)
-    leaves = sorted({leaf for area in areas for leaf in geography.leaves_of(area.id)})
-    for year, measures in measures_by_year(reader, population, list(groups.values()), leaves, years):
-        rows = rows_of(geography, measures["population"].areas, [area.id for area in areas])
-        for name, by_leaf in zip(groups, group_draws(measures, year, list(groups.values())), strict=True):
-            yield name, year, sum_areas(by_leaf, rows)
-
-
-def checked_years(run: Row, population: Row, years: Sequence[int]) -> list[int]:
-    held = list(population["years"])
-    if absent := sorted(set(years) - set(held)):
-        listed = f"{held[0]} to {held[-1]}" if len(held) == held[-1] - held[0] + 1 else ", ".join(map(str, held))
-        raise StoreError(
-            f'Run "{run["run"]}" has no estimates for {format_list([str(year) for year in absent])}.',
-            f"Its years are {listed}.",
-        )
-    return sorted(set(years)) or held
-
-
-def named_group(run: Row, population: Row, stored: Mapping[str, Group], name: str) -> Group:
-    if name not in stored and name not in BUILT_IN_GROUPS:
-        raise StoreError(f'Run "{run["run"]}" has no population group "{name}".', suggest(name, stored))
-    if name not in stored and BUILT_IN_GROUPS[name].event:
-        raise StoreError(
-            f'Run "{run["run"]}" cannot give {BUILT_IN_GROUPS[name].in_words}.',
-            "They come from a `denominator`, `projection` or `reconstruction` run that has national rates. "
-            f"If it is one, `popstore check {run['run']}` says what it lacks, or else it needs building again.",
-        )
-    return stored.get(name) or covered(run, population, BUILT_IN_GROUPS[name])
-
-
-def covered(run: Row, population: Row, group: Group) -> Group:
-    if not group.is_within(population["sexes"], population["ages"]):
-        last = population["ages"][-1]
-        raise StoreError(
-            f'Run "{run["run"]}" cannot give {group.in_words}: it estimates {_everyone(population).in_words}'
-            + (f", with {last.label} as one group." if last.end is None else "."),
-            "Ask for other ages or another sex, or use another run.",
-        )
-    return group
-
-
-def _everyone(population: Row) -> Group:
-    sexes, ages = population["sexes"], population["ages"]
-    return Group(sexes[0] if len(sexes) == 1 else "both", AgeGroup(ages[0].start, ages[-1].end))
-
-
-def _by_single_age(group: Group, ages: Sequence[AgeGroup]) -> list[Group]:
-    from popstore.demography.graduation import single_ages
-
-    if group.event:
-        raise InputError(f"The group {group.label} is of events, so it has no single ages.", "Ask for it apart.")
-    return [Group(group.sex, age) for age in single_ages(ages) if group.ages.contains(age)]
-
-
-def chosen_areas(geography: Geography, selection: Selection) -> list[Area]:
-    """The areas named or, with levels too, the areas of those levels within them."""
-    levels = selection.levels
+def chosen_places(zoning: Zoning, selection: Selection) -> tuple[Zoning, list[Area]]:
+    """The areas named or, with levels too, the areas of those levels within them. A combined one joins the zoning."""
+    geography, levels = zoning.geography, selection.levels
     for level in levels:
         if level not in geography.levels:
-            raise InputError(f'There is no level "{level}".', suggest(level, geography.levels))
-    if selection.areas:
-        areas = list(dict.fromkeys(a for name in selection.areas for a in _named(geography, name, levels)))
-    else:
-        areas = [area for area in geography.areas if area.level in (levels or geography.levels)]
-        areas.sort(key=lambda area: geography.levels.index(area.level))
-    if selection.combine is None:
-        return areas
-    if not selection.areas:
-        raise InputError("Name the areas to combine.")
-    leaves = sorted({leaf for area in areas for leaf in geography.leaves_of(area.id)})
-    return [Area("+".join(sorted(area.id for area in areas)), selection.combine, UNION, None, (), tuple(leaves))]
+            beside = " beside zones" if zoning.source else ""
+            raise InputError(f'There is no level "{level}"{beside}.', suggest(level, geography.levels))
+    named = [zoning.split_share(name) for name in selection.areas]
+    pieces = [(area, share) for name, share in named for area in _named(zoning, name, levels)]
+    if selection.combine is not None:
+        if not pieces:
+            raise InputError("Name the areas to combine.")
+        zoning, union = zoning.combined(selection.combine, pieces)
+        return zoning, [union]
+    if any(share for _, share in pieces):
+        raise InputError("A share of an area is only for areas that are combined.", "Give `combine` a name, or zones.")
+    if pieces:
+        return zoning, list(dict.fromkeys(area for area, _ in pieces))
+    wanted = levels or ([ZONE] if zoning.source else geography.levels)
+    areas = [area for area in geography.areas if area.level in wanted]
+    return zoning, sorted(areas, key=lambda area: geography.levels.index(area.level))
 
 
-def _named(geography: Geography, name: str, levels: Sequence[str]) -> list[Area]:
+def _named(zoning: Zoning, name: str, levels: Sequence[str]) -> list[Area]:
     if not levels:
-        return [geography.find(name)]
+        return [zoning.find(name)]
     found, refusals = [], []
     for level in levels:
         try:
-            found += _at_level(geography, name, level)
+            found += _at_level(zoning, name, level)
         except InputError as error:
             refusals.append(error)
     if not found:
@@ -207,11 +199,12 @@ def _named(geography: Geography, name: str, levels: Sequence[str]) -> list[Area]
     return found
 
 
-def _at_level(geography: Geography, name: str, level: str) -> list[Area]:
+def _at_level(zoning: Zoning, name: str, level: str) -> list[Area]:
+    geography = zoning.geography
     try:
         return [geography.find(name, level=level)]
     except InputError:
-        outer = geography.find(name)
+        outer = zoning.find(name)
         within = [geography[area] for area in geography.at(level) if outer.id in geography.ancestors(area)]
         if not within:
             raise

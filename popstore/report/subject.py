@@ -17,7 +17,7 @@ from popstore.demography.groups import BUILT_IN_GROUPS, Group
 from popstore.demography.labels.spelling import name_key
 from popstore.errors import StoreError, suggest
 from popstore.models.interface import ModelTraits, traits_of
-from popstore.queries.denominators import checked_years
+from popstore.queries.estimated import checked_years
 from popstore.store.reader import Reader, Row
 
 

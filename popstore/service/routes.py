@@ -2,6 +2,7 @@
 
 import hmac
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import polars as pl
@@ -14,10 +15,23 @@ from pydantic import BaseModel
 from popstore import __version__
 from popstore.errors import InputError, PopstoreError, UnreadableStoreError, suggest
 from popstore.service.pages import MEDIA_TYPES, Pages, Rows
-from popstore.service.parameters import AreaQuery, DenominatorQuery, EstimateQuery, Page, RunQuery
+from popstore.service.parameters import (
+    AreaQuery,
+    DenominatorFilters,
+    DenominatorQuery,
+    EstimateQuery,
+    Page,
+    RateQuery,
+    RunQuery,
+)
 from popstore.service.store import Store
+from popstore.service.uploads import body_of, described, tables_in
 
-_REPEATABLE = ("group", "level", "area", "year")
+_FROM_DRAWS = ("ages", "sex", "single_ages", "combine", "date", "period")
+_REPEATABLE = {"rates": ("by", "sum_over")}  # where they are not the usual filters
+_OF_RATES = ("events", "zones", "standard")
+
+Body = Annotated[bytes, Depends(body_of)]
 
 
 class Refusal(BaseModel):
@@ -41,9 +55,25 @@ def create_app(store: Store, token: str | None = None) -> FastAPI:
     @data.get("/denominators")
     def denominators(request: Request, query: Annotated[DenominatorQuery, Query()]) -> Response:
         """Population groups with intervals, for any areas and years."""
-        if query.run is None and (query.ages or query.sex or query.single_ages or query.combine):
-            raise InputError("`ages`, `sex`, `single_ages` and `combine` are made from draws, so they need one `run`.")
+        if query.run is None and (wanted := [name for name in _FROM_DRAWS if getattr(query, name)]):
+            raise InputError(f"With `{wanted[0]}`, figures are made from draws, so they need one `run`.")
         return pages.of(request, query, store.denominators)
+
+    @data.post("/denominators", openapi_extra=described(["zones"]))
+    def zone_denominators(request: Request, query: Annotated[DenominatorFilters, Query()], body: Body) -> Response:
+        """Population groups with intervals, for the zones of the crosswalk in the body. It needs `run`."""
+        if query.run is None:
+            raise InputError("Zones are made from draws, so they need one `run`.")
+        with tables_in(body, request.headers.get("Content-Type", ""), ["zones"]) as tables:
+            return pages.whole(request, query, partial(store.denominators, **tables))
+
+    @data.post("/rates", openapi_extra=described(_OF_RATES))
+    def rates(request: Request, query: Annotated[RateQuery, Query()], body: Body) -> Response:
+        """The events in the body, divided by the draws of their denominators. Nothing is kept."""
+        with tables_in(body, request.headers.get("Content-Type", ""), _OF_RATES) as tables:
+            if query.standard and "standard" in tables:
+                raise InputError("`standard` is given both in the URL and in the body.")
+            return pages.whole(request, query, partial(store.rates, **tables))
 
     @data.get("/estimates")
     def estimates(request: Request, query: Annotated[EstimateQuery, Query()]) -> Response:
@@ -95,8 +125,9 @@ def _filtered(read: Callable[[], pl.DataFrame]) -> Callable[..., pl.DataFrame]:
 
 def _refuse_repeats(request: Request) -> None:
     """All but the last would be ignored."""
+    repeatable = _REPEATABLE.get(request.scope["route"].name, ("group", "level", "area", "year", "date", "period"))
     for name in request.query_params:
-        if name not in _REPEATABLE and len(request.query_params.getlist(name)) > 1:
+        if name not in repeatable and len(request.query_params.getlist(name)) > 1:
             raise InputError(f"`{name}` can be given only once.")
 
 

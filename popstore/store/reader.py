@@ -22,6 +22,7 @@ from popstore.progress import log
 from popstore.store.file import reading
 
 if TYPE_CHECKING:
+    from popstore.demography.arrays import FloatArray
     from popstore.demography.measures import Fit, Measure
 
 Row = dict[str, Any]
@@ -184,10 +185,19 @@ class Reader:
     def groups(self, run_id: str) -> dict[str, Group]:
         return {
             r["population_group"]: Group.as_stored(
-                r["population_group"], r["sex"], AgeGroup(r["age_start"], r["age_end"])
+                r["population_group"],
+                r["sex"],
+                AgeGroup(r["age_start"], r["age_end"]),
+                None if r.get("months_start") is None else AgeGroup(r["months_start"], r["months_end"]),
             )
             for r in self.rows("FROM _popstore.groups WHERE run_id = ?", [run_id])
         }
+
+    def group_draws(self, run_id: str, group: str, year: int, leaves: Sequence[str]) -> FloatArray:
+        """[leaf, draw], for one of `groups` that is of events or takes only part of an age group."""
+        found = self.frame(sql.query("graduated_draws"), {"run_id": run_id, "group": group, "year": year})
+        position = {leaf: i for i, leaf in enumerate(found["area_id"])}
+        return found["draw_values"].explode().to_numpy().reshape(len(found), -1)[[position[leaf] for leaf in leaves]]
 
     def blocks(self, run_id: str) -> list[Row]:
         """Each array of a fit, with its `block`, `measure`, `description` and labels, but not its draws."""

@@ -9,6 +9,7 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
+from popstore.demography.group_parts import NationalShare, whole_parts
 from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.measures import Measure
 from popstore.demography.single_ages import GUIDES, INFANTS, RATIO, split
@@ -43,8 +44,19 @@ def summarise(draws: FloatArray) -> pl.DataFrame:
     return summary
 
 
-def group_draws(measures: Mapping[str, Measure], year: int, groups: Sequence[Group]) -> FloatArray:
+def group_draws(
+    measures: Mapping[str, Measure], year: int, groups: Sequence[Group], national_share: NationalShare | None = None
+) -> FloatArray:
     """Each group's people or events in a year, as [group, area, draw]. `measures` are a run's, by name."""
+    population = measures["population"]
+    parts = [whole_parts(group, population.sexes, population.ages, year, national_share) for group in groups]
+    wholes = list(dict.fromkeys(whole for of_group in parts for whole, _ in of_group))
+    sums = dict(zip(wholes, _whole_group_draws(measures, year, wholes), strict=True))
+    return np.array([sum(weight * sums[whole] for whole, weight in of_group) for of_group in parts])
+
+
+def _whole_group_draws(measures: Mapping[str, Measure], year: int, groups: Sequence[Group]) -> FloatArray:
+    """`group_draws` for groups of whole years of age, none of which divides the open group."""
     population = measures["population"]
     cells = population.draws[:, :, population.years.index(year)]
     draws, areas = cells.shape[:2]

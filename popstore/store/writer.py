@@ -16,6 +16,7 @@ import polars as pl
 from popstore import sql
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
+from popstore.demography.group_parts import NationalShare
 from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
@@ -109,12 +110,16 @@ class Writer:
         ]
         self.insert("findings", rows, version_id=version_id)
 
-    def add_fit(self, run_id: str, fit: Fit, geography: Geography, groups: Mapping[str, Group]) -> None:
+    def add_fit(
+        self, run_id: str, fit: Fit, geography: Geography, groups: Mapping[str, Group], national_share: NationalShare
+    ) -> None:
+        """`groups` are those that the run's sexes and ages hold. A group of events is left out if it lacks them."""
         for block, measure in enumerate(fit.measures):
             self._add_measure(run_id, block, measure)
         stats = [{"name": k, "draw_values": np.asarray(v, float).tolist()} for k, v in fit.sample_stats.items()]
         self.insert("sample_stats", stats, run_id=run_id)
-        self._add_denominators(run_id, {measure.name: measure for measure in fit.measures}, geography, groups)
+        measures = {measure.name: measure for measure in fit.measures}
+        self._add_denominators(run_id, measures, geography, groups, national_share)
 
     def drop_draws(self, run_id: str) -> None:
         for table in ("draws", "graduated_draws", "sample_stats"):
@@ -156,18 +161,15 @@ class Writer:
             self.insert("draws", cells.with_columns(_lists(draws), position=part), **identity)
 
     def _add_denominators(
-        self, run_id: str, measures: Mapping[str, Measure], geography: Geography, groups: Mapping[str, Group]
+        self,
+        run_id: str,
+        measures: Mapping[str, Measure],
+        geography: Geography,
+        groups: Mapping[str, Group],
+        national_share: NationalShare,
     ) -> None:
         population = measures["population"]
-        groups = {
-            name: group
-            for name, group in groups.items()
-            if (
-                EVENT_MEASURES[group.event] in measures
-                if group.event
-                else group.is_within(population.sexes, population.ages)
-            )
-        }
+        groups = {name: g for name, g in groups.items() if not g.event or EVENT_MEASURES[g.event] in measures}
         if not groups:
             return
         definitions = [
@@ -177,6 +179,7 @@ class Writer:
                 "age_start": g.ages.start,
                 "age_end": g.ages.end,
                 "is_graduated": g.cuts(population.ages),
+                **({"months_start": g.months.start, "months_end": g.months.end} if g.months else {}),
             }
             for name, g in groups.items()
         ]
@@ -186,7 +189,7 @@ class Writer:
         areas, leaves = pl.DataFrame({"area_id": area_ids}), pl.DataFrame({"area_id": population.areas})
         summaries, graduated = [], []
         for year in map(int, filter(None, population.years)):
-            sums = group_draws(measures, year, list(groups.values()))
+            sums = group_draws(measures, year, list(groups.values()), national_share)
             for (name, group), by_leaf in zip(groups.items(), sums, strict=True):
                 labels = {"population_group": pl.lit(name), "year": pl.lit(year)}
                 summaries.append(areas.hstack(summarise(sum_areas(by_leaf, rows))).with_columns(**labels))

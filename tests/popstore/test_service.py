@@ -60,7 +60,9 @@ def test_every_argument_of_the_python_api_is_a_parameter(url, built):
     paths = requests.get(f"{url}/openapi.json").json()["paths"]
     for name in ("denominators", "estimates"):
         parameters = {one["name"] for one in paths[f"/{name}"]["get"]["parameters"]} - {"limit", "offset", "format"}
-        assert parameters == set(inspect.signature(getattr(built.store, name)).parameters)
+        assert parameters == set(inspect.signature(getattr(built.store, name)).parameters) - {"zones"}
+    parameters = {one["name"] for one in paths["/rates"]["post"]["parameters"]} - {"format"}
+    assert parameters | {"events", "zones"} == set(inspect.signature(built.store.rates).parameters)
 
 
 def test_pages_join_up(url, built):

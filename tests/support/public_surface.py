@@ -96,7 +96,9 @@ def _views(path):
 
 def _routes(store):
     for route, methods in create_app(store).openapi()["paths"].items():
-        yield f"route {route}", [parameter["name"] for parameter in methods["get"].get("parameters", ())]
+        for method, operation in methods.items():
+            name = route if method == "get" else f"{method} {route}"
+            yield f"route {name}", [parameter["name"] for parameter in operation.get("parameters", ())]
 
 
 if __name__ == "__main__":

@@ -53,5 +53,5 @@ def test_a_label_is_read_with_its_neighbours():
 
 
 def test_a_day_is_a_part_of_its_own_year():
-    assert Period.of_months(2025, 3, 1).years == 31 / 365
-    assert Period(datetime.date(2023, 12, 31), datetime.date(2024, 1, 3)).years == 1 / 365 + 2 / 366
+    assert Period.of_months(2025, 3, 1).years == pytest.approx(31 / 365)
+    assert Period(datetime.date(2023, 12, 31), datetime.date(2024, 1, 3)).years == pytest.approx(1 / 365 + 2 / 366)
