@@ -14,8 +14,14 @@ from popstore.download.files import FileRef
 
 
 def _age_range(value: Any) -> Any:
-    # A list would be taken as a start and an exclusive end, so that [15, 49] left out age 49.
-    return value if isinstance(value, AgeGroup) else read_age_range(str(value))
+    return value if isinstance(value, AgeGroup) else read_age_range(age_label(value))
+
+
+def age_label(value: Any) -> str:
+    """A list is refused, since the end of [15, 49] may or may not be included."""
+    if isinstance(value, list):
+        raise ValueError(f"{value} is not an age range: write it like 0, 15-49 or 80+")
+    return str(value)
 
 
 def _listed(value: Any) -> Any:

@@ -12,7 +12,7 @@ from popstore.demography.ages import ALL_AGES, AgeGroup, Sex
 from popstore.demography.groups import Group
 from popstore.demography.labels.groups import read_months
 from popstore.errors import suggest
-from popstore.settings import Keys, Names
+from popstore.settings import Keys, Names, age_label
 
 KeysT = TypeVar("KeysT", bound=BaseModel)
 
@@ -20,7 +20,7 @@ KeysT = TypeVar("KeysT", bound=BaseModel)
 class GroupKeys(Keys):
     sex: Sex = "both"
     """female, male or both."""
-    ages: Annotated[AgeGroup, BeforeValidator(lambda label: read_months(str(label)))] = ALL_AGES
+    ages: Annotated[AgeGroup, BeforeValidator(lambda label: read_months(age_label(label)))] = ALL_AGES
     """Completed years, such as `0`, `9-14` or `85+`, or months, such as `6-59 months`."""
 
     @property

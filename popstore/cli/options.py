@@ -11,6 +11,7 @@ import click
 
 import popstore
 from popstore.demography.labels.periods import year_span
+from popstore.demography.labels.sexes import read_sexes
 from popstore.errors import PopstoreError
 
 if TYPE_CHECKING:
@@ -111,3 +112,13 @@ class Years(click.ParamType):
             return year_span(str(value))
         except ValueError as error:
             self.fail(f"{error}.", parameter, context)
+
+
+class Sexes(click.Choice):
+    """Help lists the three names, and any label of sex that a table may have is taken for one of them."""
+
+    def __init__(self) -> None:
+        super().__init__(["female", "male", "both"])
+
+    def convert(self, value: Any, parameter: click.Parameter | None, context: click.Context | None) -> Any:
+        return super().convert(read_sexes([value], lone_m="male").get(value, value), parameter, context)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from popstore.cli.options import Years, format_of, given, locations, opened, output_options, show, zones_option
+from popstore.cli.options import Sexes, Years, format_of, given, locations, opened, output_options, show, zones_option
 from popstore.progress import log
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def sql(query: str, zones: str | None, form: str | None, output: Path | None) ->
 @click.argument("run", required=False)
 @click.option("--group", "-g", multiple=True, help="A population group, such as under_5 or wra. Repeatable.")
 @click.option("--ages", help="A group of your own, such as 0, 9-14, 85+ or '6-59 months'.")
-@click.option("--sex", help="The sex of your own group: female, male or both.")
+@click.option("--sex", type=Sexes(), help="The sex of your own group.")
 @click.option("--single-ages", is_flag=True, help="Split each group by year of age.")
 @click.option("--level", "-l", multiple=True, help="A level of the geography, such as national or county. Repeatable.")
 @click.option("--area", "-a", multiple=True, help="An area's name or id. Repeatable.")
