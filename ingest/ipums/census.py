@@ -14,24 +14,33 @@ from popstore.demography.dates import mid_year
 from popstore.demography.tables import COUNTS, FLOWS, MIGRANTS, tidy
 from popstore.errors import InputError, format_list
 from popstore.findings import Finding, Severity
+from popstore.ingest.ipums.areas import AreaMatcher, AreaNumbers
 from popstore.ingest.ipums.batch import Batch, changes
-from popstore.ingest.ipums.cells import cell_rows, prorated, without_unknown_sex
+from popstore.ingest.ipums.cells import (
+    UNKNOWN_SEX,
+    CellScheme,
+    age_coding,
+    cell_rows,
+    cell_scheme,
+    prorated,
+    sex_coding,
+    without_unknown_sex,
+)
 from popstore.ingest.ipums.codebook import Codebook, Variable
-from popstore.ingest.ipums.labels import special_answer
-from popstore.ingest.ipums.matching import Matcher
-from popstore.ingest.ipums.migration import Migration
-from popstore.ingest.ipums.persons import UNKNOWN_SEX, Layout, age_coding, layout_of, sex_coding
+from popstore.ingest.ipums.conventions import area_candidates, question_candidates, special_answer
+from popstore.ingest.ipums.migration import MigrantTabulation
 from popstore.ingest.ipums.settings import Settings
 from popstore.ingest.ipums.tally import PEOPLE, RECORDS, Strata, Tally
-from popstore.ingest.ipums.units import Units
-from popstore.ingest.ipums.variables import area_candidates, question_candidates
 from popstore.ingest.unknowns import unknown_people
 
 
-class Census:
-    """IPUMS leaves a variable blank in the samples that lack it, so the `first` records show which can be used."""
+class CensusTabulation:
+    """The running sums of one census: `add` each batch of its records, then take the `result`.
 
-    def __init__(self, year: int, first: Batch, codebook: Codebook, settings: Settings, matcher: Matcher) -> None:
+    IPUMS leaves a variable blank in the samples that lack it, so the `first` records show which variables can be used.
+    """
+
+    def __init__(self, year: int, first: Batch, codebook: Codebook, settings: Settings, matcher: AreaMatcher) -> None:
         def if_filled(variable: Variable | None) -> Variable | None:
             return variable if variable and not np.isnan(first[variable.name]).all() else None
 
@@ -45,7 +54,7 @@ class Census:
                 f"{first.file}, line {first.lines[0]}: {keys.area} is blank in the census of {year}.",
                 f"Name a variable that this census has, as `by_year: {{{year}: {{area: ...}}}}`, or set `years`.",
             )
-        self._units = Units(codebook, matcher, year, keys.level)
+        self._units = AreaNumbers(codebook, matcher, year, keys.level)
         self._area_of = self._units.lookup(self.area) if self.area else None
         self._sex = sex_coding(if_filled(codebook.first_of("SEX")))
         self._age = age_coding(if_filled(codebook.first_of("AGE")), settings.age_width, settings.open_age)
@@ -61,11 +70,11 @@ class Census:
         self._unasked = keys.origin if keys.migration and not question else None
         self.migration = None
         if question:
-            units = Units(codebook, matcher, year, keys.level if question.destination is self.area else None)
-            self.migration = Migration(question, units, Strata(whole_areas), self._shape, settings)
+            units = AreaNumbers(codebook, matcher, year, keys.level if question.destination is self.area else None)
+            self.migration = MigrantTabulation(question, units, Strata(whole_areas), self._shape, settings)
 
     def add(self, batch: Batch) -> None:
-        """`batch` holds whole households."""
+        """Add a batch of whole households to the tallies."""
         weight = batch.filled(self._settings.weight)
         starts = changes(batch["SERIAL"]) if "SERIAL" in batch.columns else np.ones(len(batch), dtype=bool)
         household = np.cumsum(starts, dtype=np.intp)
@@ -95,16 +104,18 @@ class Census:
         if not areas:
             raise InputError(f"{self._file}, {self.year}: no one's area is known.", "Name another variable as `area`.")
         sums = self._people.sums(len(areas) + 1)
-        layout = layout_of(sums[RECORDS].sum(axis=0), self._sex.variable, self._age.variable, self._settings.age_width)
-        findings = self._findings(sums, layout)
+        scheme = cell_scheme(
+            sums[RECORDS].sum(axis=0), self._sex.variable, self._age.variable, self._settings.age_width
+        )
+        findings = self._findings(sums, scheme)
         frames = dict.fromkeys(("counts", "migrants", "flows"), pl.DataFrame())
         if self._settings.of_census(self.year).counts:
-            frames["counts"] = self._counts(areas, sums, layout)
+            frames["counts"] = self._counts(areas, sums, scheme)
         if self.migration:
             everyone = not any(
                 v.selection for name, v in self._codebook.variables.items() if name not in ("SEX", "AGE")
             )
-            moves, notes = self.migration.result(self.year, layout, everyone)
+            moves, notes = self.migration.result(self.year, scheme, everyone)
             areas, frames, findings = [*areas, *self.migration.units.areas], frames | moves, findings + notes
         labels = {"year": pl.lit(self.year), "date": pl.lit(self.date)}
         if not self._sampled:
@@ -113,18 +124,22 @@ class Census:
             frames[name] = tidy(schema, frames[name].with_columns(**labels)) if len(frames[name]) else tidy(schema)
         return areas, frames, findings
 
-    def _counts(self, areas: list[Area], sums: FloatArray, layout: Layout) -> pl.DataFrame:
+    def _counts(self, areas: list[Area], sums: FloatArray, scheme: CellScheme) -> pl.DataFrame:
+        """Rows of people and variances, with those of unknown sex, and then of unknown area, prorated or dropped."""
         variance = self._strata.variance(sums, np.arange(-1, len(areas)))
         prorate = self._settings.unknown == "prorate"
-        people, variance = without_unknown_sex(sums[PEOPLE], variance, layout, prorate)
+        people, variance = without_unknown_sex(sums[PEOPLE], variance, scheme, prorate)
         if prorate:
             people, variance = prorated(people[1:], variance[1:], people[:1], variance[:1], axis=0)
         else:
             people, variance = people[1:], variance[1:]
-        return cell_rows([area.id for area in areas], layout, population=people, variance=variance)
+        return cell_rows([area.id for area in areas], scheme, population=people, variance=variance)
 
     def _absent_areas(self) -> list[str]:
-        """Harmonised areas have people in every census. A geography file has a check of its own for this."""
+        """The harmonised areas of the codebook in which no record fell, which suggests that the file is cut short.
+
+        Such areas have people in every census. With a geography file, the quality checks find this instead.
+        """
         area = self.area
         if not area or not re.fullmatch("GEO[12]_[A-Z]{2}", area.name) or self._settings.partial:
             return []
@@ -133,15 +148,15 @@ class Census:
         seen = self._area_of.codes if self._area_of else set()
         return [label for code, label in area.labels.items() if code not in seen and special_answer(label) is None]
 
-    def _findings(self, sums: FloatArray, layout: Layout) -> list[Finding]:
+    def _findings(self, sums: FloatArray, scheme: CellScheme) -> list[Finding]:
         found: list[Finding] = []
 
-        def say(check: str, severity: Severity, message: str, value: float | None = None) -> None:
+        def report(check: str, severity: Severity, message: str, value: float | None = None) -> None:
             found.append(Finding(check, severity, f"{self.year}: {message}", year=self.year, value=value))
 
         records, people = int(sums[RECORDS].sum()), float(sums[PEOPLE].sum())
         used = [variable.name for variable in (self.area, self._sex.variable, self._age.variable) if variable]
-        say(
+        report(
             "layout",
             "note",
             f"{records:,} records weighted by {self._settings.weight} stand for {people:,.0f} people, counted "
@@ -150,33 +165,33 @@ class Census:
             people,
         )
         if self.year not in self._settings.dates:
-            say("census_date", "note", "the census is taken to be on 1 July. Give its `date`.")
+            report("census_date", "note", "the census is taken to be on 1 July. Give its `date`.")
         unknown = {
             "area": sums[PEOPLE, 0].sum(),
-            "sex": sums[PEOPLE, :, UNKNOWN_SEX].sum() * ("both" not in layout.sexes),
+            "sex": sums[PEOPLE, :, UNKNOWN_SEX].sum() * ("both" not in scheme.sexes),
         }
         found += [
             unknown_people(what, float(n), people, self.year, self._settings.unknown)
             for what, n in unknown.items()
             if n
         ]
-        if layout.grouped:
-            ages = ", ".join(age.label for age in layout.grouped)
-            say("grouped_ages", "note", f"ages {ages} have one code each, and are kept as groups.")
-        if layout.empty:
-            say(
+        if scheme.grouped:
+            ages = ", ".join(age.label for age in scheme.grouped)
+            report("grouped_ages", "note", f"ages {ages} have one code each, and are kept as groups.")
+        if scheme.empty:
+            report(
                 "empty_ages",
                 "warning",
-                f"no one is aged {format_list([age.label for age in layout.empty])}, beside ages that many have. "
+                f"no one is aged {format_list([age.label for age in scheme.empty])}, beside ages that many have. "
                 "If the census grouped its ages, raise `age_width` or lower `open_age`.",
             )
         if absent := self._absent_areas():
             message = (
                 f"no one lives in {format_list(absent)}, which the codebook lists. Check that the data file is whole."
             )
-            say("empty_areas", "warning", message)
+            report("empty_areas", "warning", message)
         if self._repeats:
-            say(
+            report(
                 "repeated_persons",
                 "warning",
                 f"{self._repeats:,} of {records:,} records repeat the person before them. Every record is counted, so "
@@ -185,9 +200,11 @@ class Census:
             )
         if self._negative_weights:
             message = f"{self._negative_weights:,} records have a negative weight, which is used as it is."
-            say("negative_weights", "warning", message, self._negative_weights)
+            report("negative_weights", "warning", message, self._negative_weights)
         if self._sampled and "SERIAL" not in self._codebook.variables:
-            say("clustering", "warning", "without SERIAL, variances take no account of households and are too small.")
+            report(
+                "clustering", "warning", "without SERIAL, variances take no account of households and are too small."
+            )
         if self._unasked:
-            say("migration", "note", f"{self._unasked} cannot be used in this census, which gives no migrants.")
+            report("migration", "note", f"{self._unasked} cannot be used in this census, which gives no migrants.")
         return found

@@ -1,6 +1,7 @@
-"""The DDI codebook that comes with an extract.
+"""The DDI codebook that comes with an extract, and the data file that goes with it.
 
-It is read here, and not by ipumspy, whose reader keeps only one code of those that share a label.
+DDI (Data Documentation Initiative) is an XML format. It gives each variable's columns in a record and the label of each
+of its codes. It is read here, and not by ipumspy, whose reader keeps only one code of those that share a label.
 """
 
 from __future__ import annotations
@@ -9,17 +10,22 @@ import codecs
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from popstore.download.files import LocalFile
-from popstore.errors import InputError, suggest
+from popstore.download.fetch import Fetcher
+from popstore.download.files import FileRef, LocalFile
+from popstore.download.locations import without_secrets
+from popstore.errors import FetchError, InputError, suggest
+from popstore.ingest.ipums.settings import Settings
 from popstore.ingest.ipums.streams import MAX_LINE_BYTES
 from popstore.ingest.unpacking import Limit, unpack
 
 _GET_CODEBOOK = "`path` is the extract's DDI codebook: on IPUMS's download page, save the link named DDI as a file."
 BYTES = Limit(64 << 20, f"{_GET_CODEBOOK} If this is it, order an extract with fewer variables.")
+_ENDINGS = (".dat.gz", ".dat", ".csv.gz", ".csv")
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,10 @@ class Variable:
 
 @dataclass(frozen=True)
 class Codebook:
+    """In a rectangular extract every record is a person. A hierarchical one has several `record_types`, and a
+    household's record comes before those of its members.
+    """
+
     name: str
     data_name: str
     collection: str
@@ -130,3 +140,29 @@ def _citation(requirement: str) -> str | None:
     """The reference itself, out of the paragraphs on how to cite."""
     paragraphs = [" ".join(paragraph.split()) for paragraph in re.split(r"\n\s*\n", requirement.strip())]
     return next((text for text in paragraphs if re.search(r"Version|doi\.org", text)), paragraphs[0]) or None
+
+
+def data_file(settings: Settings, codebook: FileRef, fetcher: Fetcher) -> FileRef:
+    """The catalog's `data`, or else the file beside the codebook that has its name or the name that it gives."""
+    if settings.data and settings.data.file:
+        return settings.data.file
+    shown = without_secrets(codebook.location)
+    if shown.lower().endswith(_ENDINGS):
+        raise InputError(f"{shown} is an extract's data, not its codebook.", "Give the .xml file that came with it.")
+    stem = re.sub(r"(?i)\.xml(\.gz)?$", "", shown)
+    if fetcher.local_path(codebook) is None:
+        return FileRef(stem + _ENDINGS[0])
+
+    def existing(stem: str) -> FileRef | None:
+        candidates = (FileRef(stem + ending) for ending in _ENDINGS)
+        return next((ref for ref in candidates if (path := fetcher.local_path(ref)) and path.is_file()), None)
+
+    if found := existing(stem):
+        return found
+    own_name = PurePath(read_codebook(fetcher.fetch(codebook)).data_name).name.partition(".")[0]
+    if found := existing(stem.removesuffix(PurePath(stem).name) + own_name):
+        return found
+    raise FetchError(
+        f"{shown} has no data file beside it ({PurePath(stem).name} with {', '.join(_ENDINGS)}).",
+        "Put the extract's data in the codebook's folder, or give its path as `data`.",
+    )

@@ -12,15 +12,15 @@ from popstore.download.files import LocalFile
 from popstore.errors import InputError
 from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData
+from popstore.ingest.ipums.areas import AreaMatcher
 from popstore.ingest.ipums.batch import Batch
-from popstore.ingest.ipums.census import Census
+from popstore.ingest.ipums.census import CensusTabulation
 from popstore.ingest.ipums.codebook import Codebook, Variable, read_codebook
+from popstore.ingest.ipums.conventions import area_candidates, question_candidates
 from popstore.ingest.ipums.households import OutOfOrder, sorted_by_household, whole_households
-from popstore.ingest.ipums.matching import Matcher
 from popstore.ingest.ipums.records import HOUSEHOLD_SIZES, person_batches
 from popstore.ingest.ipums.samples import Samples
 from popstore.ingest.ipums.settings import Settings
-from popstore.ingest.ipums.variables import area_candidates, question_candidates
 
 _LICENCE = "IPUMS's conditions of use, which the extract's codebook states. The records may not be passed on."
 
@@ -28,17 +28,18 @@ _LICENCE = "IPUMS's conditions of use, which the extract's codebook states. The 
 def tabulate_extract(
     settings: Settings, country: Country, codebook_file: LocalFile, data: LocalFile, geography: Geography | None
 ) -> SourceData:
+    """Counts, migrants and flows of each of the country's censuses. A file that is out of order is read twice."""
     codebook = read_codebook(codebook_file)
-    matcher = Matcher(codebook, settings, country, geography)
+    matcher = AreaMatcher(codebook, settings, country, geography)
     samples = Samples(codebook, settings, country)
-    variables = _needed(codebook, settings, samples.key_names)
+    variables = _needed_variables(codebook, settings, samples.key_names)
 
-    def tabulate(batches: Iterable[Batch]) -> list[Census]:
-        censuses: dict[int, Census] = {}
+    def tabulate(batches: Iterable[Batch]) -> list[CensusTabulation]:
+        censuses: dict[int, CensusTabulation] = {}
         for key, households in whole_households(batches, samples.key_names):
             if (year := samples.year_of(key, households)) is not None:
                 if year not in censuses:
-                    censuses[year] = Census(year, households, codebook, settings, matcher)
+                    censuses[year] = CensusTabulation(year, households, codebook, settings, matcher)
                 censuses[year].add(households)
         return [censuses[year] for year in sorted(censuses)]
 
@@ -46,7 +47,7 @@ def tabulate_extract(
         censuses = tabulate(person_batches(data, codebook, variables))
     except OutOfOrder:
         censuses = tabulate(sorted_by_household(person_batches(data, codebook, variables)))
-    findings = samples.check(data.name) + _selections(codebook, settings)
+    findings = samples.check(data.name) + _case_selection_findings(codebook, settings)
     if geography is None:
         _check_one_geography(censuses, codebook)
 
@@ -69,8 +70,8 @@ def tabulate_extract(
     )
 
 
-def _needed(codebook: Codebook, settings: Settings, key_names: list[str]) -> list[Variable]:
-    """Only these are parsed, however many the extract has."""
+def _needed_variables(codebook: Codebook, settings: Settings, key_names: list[str]) -> list[Variable]:
+    """The variables that the tabulation can use. Only these are parsed, however many the extract has."""
     needed = [codebook.variable(settings.weight, "weight")]
     needed += filter(None, map(codebook.first_of, [*key_names, "SERIAL", "PERNUM", "SEX", "AGE", *HOUSEHOLD_SIZES]))
     for keys in (settings, *map(settings.of_census, settings.by_year)):
@@ -81,7 +82,7 @@ def _needed(codebook: Codebook, settings: Settings, key_names: list[str]) -> lis
     return list({variable.name: variable for variable in needed}.values())
 
 
-def _selections(codebook: Codebook, settings: Settings) -> list[Finding]:
+def _case_selection_findings(codebook: Codebook, settings: Settings) -> list[Finding]:
     return [
         Finding(
             "case_selection",
@@ -94,7 +95,8 @@ def _selections(codebook: Codebook, settings: Settings) -> list[Finding]:
     ]
 
 
-def _check_one_geography(censuses: list[Census], codebook: Codebook) -> None:
+def _check_one_geography(censuses: list[CensusTabulation], codebook: Codebook) -> None:
+    """Without a geography file, raise if the censuses take their areas from different variables."""
     used = {census.area.name for census in censuses if census.area}
     used |= {census.migration.question.destination.name for census in censuses if census.migration}
     if len(used := used - {"COUNTRY", "CNTRY"}) > 1:

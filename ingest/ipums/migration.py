@@ -8,25 +8,32 @@ import polars as pl
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.errors import InputError, format_list
 from popstore.findings import Finding, Severity
+from popstore.ingest.ipums.areas import AreaNumbers
 from popstore.ingest.ipums.batch import WRONG_CODEBOOK, Batch
-from popstore.ingest.ipums.cells import cell_rows, without_unknown_sex
-from popstore.ingest.ipums.labels import Answer, status_answer
-from popstore.ingest.ipums.persons import Layout
+from popstore.ingest.ipums.cells import CellScheme, cell_rows, without_unknown_sex
+from popstore.ingest.ipums.conventions import MigrationQuestion, SpecialAnswer, status_answer
 from popstore.ingest.ipums.settings import Settings
-from popstore.ingest.ipums.tally import PEOPLE, SQUARES, Lookup, Strata, Tally
-from popstore.ingest.ipums.units import Units
-from popstore.ingest.ipums.variables import Question
+from popstore.ingest.ipums.tally import PEOPLE, VARIANCE, Lookup, Strata, Tally
 
 MAX_FLOWS = 5_000_000
 _PAIR = 1 << 20  # More than there can be areas, so that an origin and a destination make one number.
 _MANY_UNANSWERED = 0.05
 
 
-class Migration:
-    """Flows are kept for all sexes and ages together: by both, most would describe a single person."""
+class MigrantTabulation:
+    """The running sums of people who lived in another area, or abroad, some years before the census.
+
+    Each is an in-migrant of their present area and an out-migrant of their earlier one. Flows between pairs of areas
+    are kept only for all sexes and ages together: by sex and age, most would describe a single person.
+    """
 
     def __init__(
-        self, question: Question, units: Units, strata: Strata, shape: tuple[int, int], settings: Settings
+        self,
+        question: MigrationQuestion,
+        units: AreaNumbers,
+        strata: Strata,
+        shape: tuple[int, int],
+        settings: Settings,
     ) -> None:
         self.question, self.units, self._cells, self._settings = question, units, shape[0] * shape[1], settings
         self._strata = strata
@@ -50,20 +57,20 @@ class Migration:
         rows = np.flatnonzero((here != before) | (here < 0))
         here, before, household, cell, age = (column[rows] for column in (here, before, household, cell, age))
         weight = weight[rows]
-        unanswered = (here < 0) | (before == Answer.UNKNOWN) | (before == Answer.NIU)
+        unanswered = (here < 0) | (before == SpecialAnswer.UNKNOWN) | (before == SpecialAnswer.NIU)
         self._unanswered += float(weight @ (unanswered & (age >= self._first_asked)))
         self._answered += len(batch) - np.count_nonzero(unanswered)
         moved = ~unanswered & (before >= 0)
         for direction, chosen, area in (
-            ("in", moved | (~unanswered & (before == Answer.MOVED)), here),
+            ("in", moved | (~unanswered & (before == SpecialAnswer.MOVED)), here),
             ("out", moved, before),
-            ("from_abroad", ~unanswered & (before == Answer.ABROAD), here),
+            ("from_abroad", ~unanswered & (before == SpecialAnswer.ABROAD), here),
         ):
             self._migrants[direction].add(household[chosen], area[chosen] * self._cells + cell[chosen], weight[chosen])
         pairs = self._pair_of((before[moved] * _PAIR + here[moved]).astype(float))
         self._flows.add(household[moved], pairs, weight[moved])
 
-    def result(self, year: int, layout: Layout, everyone: bool) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
+    def result(self, year: int, scheme: CellScheme, everyone: bool) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
         """Out-migrants are counted where they went, so they are given only if the extract has `everyone`."""
         origin, destination = self.question.origin.name, self.question.destination.name
         self.units.check(
@@ -87,23 +94,23 @@ class Migration:
             if direction != "out" or (everyone and self._names_origins):
                 sums = tally.sums(len(ids))[:, lived_in]
                 # Out-migrants are spread thinly over the other areas' samples, whose fixed sizes hardly steady them.
-                variance = sums[SQUARES] if direction == "out" else self._strata.variance(sums, np.array(lived_in))
+                variance = sums[VARIANCE] if direction == "out" else self._strata.variance(sums, np.array(lived_in))
                 prorate = self._settings.unknown == "prorate"
-                people, variance = without_unknown_sex(sums[PEOPLE], variance, layout, prorate)
-                rows = cell_rows([ids[i] for i in lived_in], layout, migrants=people, variance=variance)
+                people, variance = without_unknown_sex(sums[PEOPLE], variance, scheme, prorate)
+                rows = cell_rows([ids[i] for i in lived_in], scheme, migrants=people, variance=variance)
                 frames.append(rows.with_columns(direction=pl.lit(direction)))
         period = pl.lit(self.question.period_years).alias("period_years")
         tables = {"migrants": pl.concat(frames).with_columns(period)}
         if self._pairs:
-            tables["flows"] = self._flow_rows(ids, layout).with_columns(period)
+            tables["flows"] = self._flow_rows(ids, scheme).with_columns(period)
         return tables, self._findings(year, with_out=len(frames) == len(self._migrants))
 
-    def _flow_rows(self, ids: list[str], layout: Layout) -> pl.DataFrame:
-        sums, ages = self._flows.sums(len(self._pairs)), [age for age in layout.ages if age]
+    def _flow_rows(self, ids: list[str], scheme: CellScheme) -> pl.DataFrame:
+        sums, ages = self._flows.sums(len(self._pairs)), [age for age in scheme.ages if age]
         flows = {
             "origin_id": [ids[origin] for origin, _ in self._pairs],
             "destination_id": [ids[destination] for _, destination in self._pairs],
-            "sex": layout.sexes[0] if len(layout.sexes) == 1 else "both",
+            "sex": scheme.sexes[0] if len(scheme.sexes) == 1 else "both",
             "age_start": ages[0].start,
             "age_end": ages[-1].end,
             "migrants": sums[PEOPLE],
@@ -135,7 +142,7 @@ class Migration:
     def _status(self, code: float) -> int:
         origin = self.question.origin
         if code < 0:
-            return Answer.UNKNOWN
+            return SpecialAnswer.UNKNOWN
         if int(code) not in origin.labels:
             raise InputError(f"The data have a code of {origin.name} that the codebook lacks.", WRONG_CODEBOOK)
         return status_answer(origin.labels[int(code)], bool(self.question.minor_units))

@@ -45,6 +45,7 @@ class Order:
 
 
 def order_for(settings: Settings) -> Order:
+    """The variables to order: those that every tabulation needs, and whichever might give residence and migration."""
     letters = settings.samples[0][:2].upper()
     required = {"COUNTRY", "YEAR", "SAMPLE", "SERIAL", "PERNUM", "AGE", "SEX", settings.weight, *settings.recode}
     optional = {f"GEO1_{letters}"}  # Its labels tell apart second-level units that share a name.
@@ -93,17 +94,23 @@ def _earlier_order(client: Client, order: Order, noted: int | None) -> int | Non
         return (definition if isinstance(definition, dict) else {}).get("description", default) == order.description
 
     if noted and (entry := client.describe(noted)) and is_ours(entry, order.description):
-        if not (fate := _fate(entry)):
+        if not (reason := _why_unavailable(entry)):
             return noted
-        log.info("IPUMS extract %s %s; ordering it again", noted, fate)
+        log.info("IPUMS extract %s %s; ordering it again", noted, reason)
     for listed in client.recent():
         number = listed.get("number")
-        if is_ours(listed, None) and isinstance(number, int) and number != noted and not _fate(client.describe(number)):
+        if (
+            is_ours(listed, None)
+            and isinstance(number, int)
+            and number != noted
+            and not _why_unavailable(client.describe(number))
+        ):
             return number
     return None
 
 
 def _submit(client: Client, order: Order) -> int:
+    """Place the order and return its number. If IPUMS refuses optional variables, try again without them."""
     from popstore.ingest.ipums.client import Refused
 
     optional = list(order.optional)
@@ -126,8 +133,8 @@ def _wait(client: Client, number: int, minutes: float, pause: float) -> dict[str
     deadline, wait, last_status = time.monotonic() + 60 * minutes, pause, ""
     while True:
         entry = client.describe(number)
-        if entry is None or _fate(entry):
-            raise FetchError(f"IPUMS extract {number} {_fate(entry)}.", "Build again, to order a new one.")
+        if entry is None or _why_unavailable(entry):
+            raise FetchError(f"IPUMS extract {number} {_why_unavailable(entry)}.", "Build again, to order a new one.")
         status = _status(entry)
         if status == "completed":
             return dict(entry["downloadLinks"])
@@ -151,7 +158,7 @@ def _status(entry: dict[str, Any]) -> str:
     )
 
 
-def _fate(entry: dict[str, Any] | None) -> str:
+def _why_unavailable(entry: dict[str, Any] | None) -> str:
     """Why an extract will never be downloaded, or nothing if it may be."""
     if entry is None:
         return "is not known to this account"

@@ -31,14 +31,17 @@ def person_batches(file: LocalFile, codebook: Codebook, variables: Sequence[Vari
         batches = delimited_batches(file.name, blocks, header, codebook, variables)
     else:
         batches = fixed_width_batches(file.name, blocks, codebook, variables)
-    batches = _to_the_end(batches, codebook)
+    batches = _refusing_truncation(batches, codebook)
     if codebook.record_types:
-        batches = _flattened(batches, codebook, variables)
+        batches = _rectangular(batches, codebook, variables)
     return (batch for batch in batches if len(batch))
 
 
 def _check_names(file: LocalFile, codebook: Codebook) -> None:
-    """Two extracts can share a layout and differ in their labels, but IPUMS numbers each of them."""
+    """Raise if the data file and the codebook are named for different extracts, such as ipumsi_00004 and ipumsi_00005.
+
+    Two extracts can share a layout and differ in their labels, so the records themselves would not show the mistake.
+    """
     data, described, own = (
         match[0] if (match := re.match(r"[a-z]+_\d{5}", name)) else None
         for name in (file.name, codebook.data_name, codebook.name)
@@ -50,8 +53,11 @@ def _check_names(file: LocalFile, codebook: Codebook) -> None:
         )
 
 
-def _to_the_end(batches: Iterable[Batch], codebook: Codebook) -> Iterator[Batch]:
-    """A file that was cut between two lines shows it if its last household, alone, lacks some of its members."""
+def _refusing_truncation(batches: Iterable[Batch], codebook: Codebook) -> Iterator[Batch]:
+    """Pass the batches on, and raise at the end if the file seems to have been cut between two lines.
+
+    The sign is that the last household, and no other, has fewer members than its record states.
+    """
     last: list[Batch] = []
     for batch in batches:
         last = [*last[-1:], batch]
@@ -74,8 +80,8 @@ def _to_the_end(batches: Iterable[Batch], codebook: Codebook) -> Iterator[Batch]
             )
 
 
-def _flattened(batches: Iterable[Batch], codebook: Codebook, variables: Sequence[Variable]) -> Iterator[Batch]:
-    """Person records, given the values of the household record before them. IPUMS lists that type first."""
+def _rectangular(batches: Iterable[Batch], codebook: Codebook, variables: Sequence[Variable]) -> Iterator[Batch]:
+    """The person records of a hierarchical extract, each with the variables of the household record before it."""
     types, person = codebook.record_types, codebook.person_type
     household = "H" if "H" in types else min(types)
     inherited = [v.name for v in variables if v.record_types and person not in v.record_types]

@@ -16,6 +16,12 @@ _INTERNATIONAL_WIDTH = 9
 
 
 class Samples:
+    """Tells the census of each sample as it turns up, and afterwards whether any was missing.
+
+    An extract may hold several countries, and several samples of one year. Each sample stands for everyone, so two of
+    one year are refused.
+    """
+
     def __init__(self, codebook: Codebook, settings: Settings, country: Country) -> None:
         self._codebook, self._settings, self._country = codebook, settings, country
         # The Current Population Survey has a sample each month, and two in March.

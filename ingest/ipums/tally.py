@@ -10,14 +10,17 @@ import numpy as np
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.ingest.ipums.batch import changes
 
-RECORDS, PEOPLE, SQUARES = range(3)
+RECORDS, PEOPLE, VARIANCE = range(3)
 
 
 class Tally:
-    """Sums by [area, ...], for as many areas as turn up.
+    """Sums of records, people and variance by [area, ...], for as many areas as turn up.
 
-    A household that has r records with weights adding to y in a cell was sampled with a chance of r / y.
-    It adds (1 - r / y) y^2 to SQUARES, which is then the Horvitz-Thompson estimate of the variance.
+    IPUMS samples households, whose members are alike, so a count varies more than a sample of persons would. A
+    household with r records in a cell, whose weights add to y, was sampled with probability r / y. The Horvitz-Thompson
+    estimate of the cell's variance is the sum over households of
+
+        (1 - r / y) y^2  =  y (y - r)
     """
 
     def __init__(self, *shape: int) -> None:
@@ -41,7 +44,7 @@ class Tally:
         self._sums[:, cells[firsts]] += [np.add.reduceat(sums, firsts) for sums in (records, people, squares)]
 
     def sums(self, areas: int) -> FloatArray:
-        """[RECORDS, PEOPLE or SQUARES, area, ...]."""
+        """[RECORDS, PEOPLE or VARIANCE, area, ...]."""
         self._make_room(areas)
         return self._sums[:, : areas * self._cells].reshape(3, areas, *self._shape)
 
@@ -52,9 +55,11 @@ class Tally:
 
 
 class Strata:
-    """How many households were taken from each area, which in a systematic sample is not left to chance.
+    """The number of households sampled in each area, by which a variance is corrected for stratification.
 
-    If not `complete`, households that had no one selected are missing from the file, and the number is unknown.
+    IPUMS takes every kth household of a list in geographic order, so an area's number of households is fixed, and not
+    left to chance as `Tally` assumes. If the extract is not `complete`, households in which nobody was selected are
+    missing from it, so the number is unknown and no correction is made.
     """
 
     def __init__(self, complete: bool) -> None:
@@ -69,11 +74,14 @@ class Strata:
             self._households = counts
 
     def variance(self, sums: FloatArray, areas: IntArray) -> FloatArray:
-        """SQUARES, less the part that stands for chance in that number. `areas` holds the stratum of each row."""
+        """The variance of each cell, given that its area has n sampled households. `areas` holds each row's stratum.
+
+        With V, Y and R the cell's sums of variance, people and records, it is n / (n - 1) * (V - Y (Y - R) / n).
+        """
         n = np.append(self._households, 0)[np.clip(areas, -1, len(self._households))]
         n = n.reshape(-1, *[1] * (sums.ndim - 2))
-        about_mean = sums[SQUARES] - sums[PEOPLE] * (sums[PEOPLE] - sums[RECORDS]) / np.maximum(n, 1)
-        return np.where(n > 1, np.maximum(about_mean, 0) * n / np.maximum(n - 1, 1), sums[SQUARES])
+        about_mean = sums[VARIANCE] - sums[PEOPLE] * (sums[PEOPLE] - sums[RECORDS]) / np.maximum(n, 1)
+        return np.where(n > 1, np.maximum(about_mean, 0) * n / np.maximum(n - 1, 1), sums[VARIANCE])
 
 
 class Lookup:
