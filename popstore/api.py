@@ -21,7 +21,7 @@ from popstore.queries.arguments import dates_of, own_group, periods_of
 from popstore.queries.cells import cells
 from popstore.queries.denominators import Selection, chosen_runs, denominators
 from popstore.queries.diff import Diff, diff
-from popstore.store.reader import Parameters, snapshot, sound
+from popstore.store.reader import Parameters, require_passed, snapshot
 
 if TYPE_CHECKING:
     from popstore.queries.crosswalk import Crosswalk
@@ -300,7 +300,7 @@ class Store:
         with snapshot(self.path) as reader:
             request = Request(
                 reader,
-                sound(reader.run(run), "be exported"),
+                require_passed(reader.run(run), "be exported"),
                 _many(level, "level"),
                 _many(area, "area"),
                 _many(year, "year"),

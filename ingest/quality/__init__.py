@@ -1,4 +1,14 @@
-"""Quality checks. An error blocks the source; warnings are stored and shown."""
+"""Quality checks, which every source passes through whatever its adapter.
+
+An error keeps the source out of the store. A warning is stored and shown, because an odd figure may be true.
+
+    expectations   each value on its own: present, in range, given once
+    completeness   every area, sex and age is counted, and none twice
+    totals         the parts add up to the totals that the file states
+    plausibility   sex ratios, age heaping and unknown ages
+    indicators     proxies and surveys: gaps, outliers and jumps
+    comparisons    a census against the one before it, and against WPP. The pipeline runs these, across sources
+"""
 
 from __future__ import annotations
 
@@ -13,7 +23,11 @@ from popstore.ingest.quality.totals import check_totals
 
 
 def check_source(data: SourceData, *, partial: bool = False) -> list[Finding]:
-    """Each stage relies on those before it, so the first to find an error is the last."""
+    """All findings about one source. `partial` says that it leaves out some people on purpose.
+
+    Each stage relies on those before it: totals mean nothing if a cell is given twice. So the first stage to find an
+    error is the last that is run.
+    """
     if data.proxies.height or data.surveys.height:
         return check_proxies(data.proxies, data.geography) + check_surveys(data.surveys, data.geography)
     findings: list[Finding] = []

@@ -38,7 +38,7 @@ class Headcount:
 
 
 def headcounts(censuses: Sequence[Census], geography: Geography) -> list[Headcount]:
-    """Those years of each source whose areas all cover the same people."""
+    """Totals by area for each source and year. A year whose areas cover different sexes or ages is left out."""
     by_year = defaultdict(list)
     for census in censuses:
         by_year[census.source, census.year].append(census)
@@ -69,6 +69,11 @@ def check_change(counts: Sequence[Headcount]) -> list[tuple[str, Finding]]:
 
 
 def _change(earlier: Headcount, later: Headcount) -> list[Finding]:
+    """Warnings of implausible growth between two censuses, of the nation or of an area against the nation.
+
+    Growth is the yearly exponential rate, ln(later / earlier) / years. If the censuses have different areas, they are
+    compared on the smallest unions that both count whole.
+    """
     try:
         geography, ids = merged(earlier.geography, later.geography)
     except PopstoreError:
@@ -112,7 +117,10 @@ def _moved(ratio: float) -> str:
 def check_against_national(
     counts: Sequence[Headcount], name: str, population: Callable[[float, Sequence[Sex], AgeGroup], float]
 ) -> list[tuple[str, Finding]]:
-    """Each nationwide census over the national figure, which `population` gives for a date, sexes and ages."""
+    """Each nationwide census's gap from the national figure, which passes if it is within 5%.
+
+    `population` gives that figure for a date, sexes and ages, and `name` says whose it is.
+    """
     findings = []
     for count in (count for count in counts if count.is_nationwide):
         try:

@@ -16,6 +16,11 @@ _IF_MEANT = "or say `partial: true` if that is meant"
 
 
 def check_ages(counts: pl.DataFrame, geography: Geography, partial: bool) -> list[Finding]:
+    """Errors for age groups that overlap or are missing, in any area, sex and year.
+
+    Areas may group their ages differently, but each must cover the span of ages that the census has anywhere. A
+    `partial` source need only be free of overlaps and inner gaps.
+    """
     if counts.is_empty():
         return []
     findings = []
@@ -38,6 +43,7 @@ def check_ages(counts: pl.DataFrame, geography: Geography, partial: bool) -> lis
 
 
 def _age_fault(groups: list[AgeGroup], span: AgeGroup | None) -> str | None:
+    """What is wrong with these groups, which are in order, as a cover of `span`; or None."""
     if not groups:
         return "it has only people of unknown age. Add its age groups, or give its total as all ages."
     for younger, older in pairwise(groups):
@@ -54,7 +60,11 @@ def _age_fault(groups: list[AgeGroup], span: AgeGroup | None) -> str | None:
 
 
 def _check_span(span: AgeGroup, year: int) -> list[Finding]:
-    """Ages that every area lacks: adults alone look deliberate, but all ages except one end do not."""
+    """Findings about ages that every area lacks.
+
+    A table of ages 15-49 looks deliberate, and gets a warning. One that lacks only the youngest or the oldest has
+    probably lost a row, and gets an error.
+    """
     has_old = span.stop >= NOBODY_OLDER
     if span.start == 0 and has_old:
         return []
@@ -68,6 +78,10 @@ def _check_span(span: AgeGroup, year: int) -> list[Finding]:
 
 
 def check_areas(counts: pl.DataFrame, geography: Geography, partial: bool) -> list[Finding]:
+    """Errors for any finest area and sex that a census counts twice, or not at all.
+
+    A count may be of a larger area, or of both sexes. It then counts each finest area and sex within it.
+    """
     if counts.is_empty():
         return []
     findings = []

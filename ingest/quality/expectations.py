@@ -20,6 +20,7 @@ _MAY_BE_NULL = ("age_start", "age_end", "year_end", "variance")
 
 
 def check_values(data: SourceData) -> list[Finding]:
+    """An error for each rule that some row breaks, naming the first such cell and counting the others."""
     frames = {"counts": data.counts, "migrants": data.migrants, "flows": data.flows, "series": data.series}
     frames = {name: frame for name, frame in frames.items() if not frame.is_empty()}
     if not frames and not data.boundaries.is_empty():
@@ -92,6 +93,7 @@ def _rules(frame: pl.DataFrame, data: SourceData, expect: Any) -> tuple[pl.DataF
 
 
 def _explained(result: Any, frame: pl.DataFrame, data: SourceData) -> Finding:
+    """A failed expectation as a finding, in terms of the user's cell and not of a frame's row."""
     fault = result.expectation_config.description
     rows = result.result.get("partial_unexpected_index_list")
     if not rows:

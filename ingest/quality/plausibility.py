@@ -23,19 +23,21 @@ _FEWEST = 2000
 
 
 def check_plausibility(censuses: Sequence[Census], geography: Geography) -> list[Finding]:
+    """Warnings of three kinds. A kind that no census has the detail for is left out, and not reported as passed."""
     findings = []
-    for check, look, passed in (
+    for check, examine, passed in (
         ("sex_ratio", _sex_ratios, "Sex ratios are in the usual range."),
         ("age_heaping", _heaping, f"Whipple's index of age heaping is under {_ROUGH}."),
         ("unknown_age", _unknown_ages, f"Under {_MOST_UNKNOWN:.0%} of any area are of unknown age."),
     ):
-        looked = [found for census in censuses if (found := look(census, geography)) is not None]
-        if looked:
-            findings += or_passed([finding for found in looked for finding in found], check, "warning", passed)
+        examined = [found for census in censuses if (found := examine(census, geography)) is not None]
+        if examined:
+            findings += or_passed([finding for found in examined for finding in found], check, "warning", passed)
     return findings
 
 
 def _sex_ratios(census: Census, geography: Geography) -> list[Finding] | None:
+    """Areas with an unusual number of males per 100 females, at all ages or under five. None if it cannot be told."""
     spans = [ages for ages in _SEX_RATIOS if census.has_ages([ages])]
     if census.sexes != SEXES or not spans:
         return None
@@ -54,6 +56,11 @@ def _sex_ratios(census: Census, geography: Geography) -> list[Finding] | None:
 
 
 def _heaping(census: Census, geography: Geography) -> list[Finding] | None:
+    """Ages rounded to 0 or 5, by Whipple's index. None unless the census has single ages.
+
+    The index is the share of people aged 23-62 whose age ends in 0 or 5, over the one fifth that is expected, times
+    100. The nation is warned of when it is "rough", and a single area only when it is "very rough".
+    """
     if not census.has_ages(_WHIPPLE_AGES):
         return None
     people = census.regrouped(_WHIPPLE_AGES).population.sum(axis=1)
@@ -70,6 +77,7 @@ def _heaping(census: Census, geography: Geography) -> list[Finding] | None:
 
 
 def _unknown_ages(census: Census, geography: Geography) -> list[Finding] | None:
+    """Areas where many people gave no age, so that spreading them over the ages could matter. None if all gave one."""
     unknown = census.unknown_age.sum(axis=1)
     if not unknown.any():
         return None

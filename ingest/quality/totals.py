@@ -16,10 +16,12 @@ _OPEN = 1000
 
 
 def is_tolerated(gap: pl.Expr, total: pl.Expr) -> pl.Expr:
+    """Whether rounding or suppressed cells could explain the gap between a total and its parts."""
     return (gap.abs() <= _SHARE_TOLERATED * total) | (gap.abs() <= _PEOPLE_TOLERATED)
 
 
 def check_totals(counts: pl.DataFrame, totals: pl.DataFrame, geography: Geography) -> list[Finding]:
+    """A finding for each stated total that differs from the sum of its parts by more than rounding, largest first."""
     if counts.is_empty() or totals.is_empty():
         return []
     compared = _beside_their_parts(totals, counts, geography).with_columns(gap=pl.col("parts") - pl.col("population"))
@@ -47,7 +49,11 @@ def check_totals(counts: pl.DataFrame, totals: pl.DataFrame, geography: Geograph
 
 
 def _beside_their_parts(totals: pl.DataFrame, counts: pl.DataFrame, geography: Geography) -> pl.DataFrame:
-    """The totals that are sums of whole counts, with that sum as `parts`."""
+    """The totals that can be checked, each with the sum of the counts within it as `parts`.
+
+    A total can be checked if every count that it touches lies wholly inside it, by area, sex and age. A total for ages
+    0-14 cannot be checked against a count for 10-19. People of unknown age belong only to a total of all ages.
+    """
     links = []
     for (year,), stated in totals.select("year", "area_id").unique().group_by("year"):
         counted = {area: geography.leaves_of(area) for area in counts.filter(year=year)["area_id"].unique()}

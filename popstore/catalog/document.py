@@ -33,6 +33,7 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
+    """Parse the file, or raise an error that gives the line of the fault."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -60,6 +61,7 @@ def read_document(path: Path) -> Document:
 
 
 def _value(node: yaml.Node, place: Place, document: Document) -> Any:
+    """A node as lists, mappings and scalars, noting each line. Aliases are expanded, so their number is limited."""
     document.lines.setdefault(place, node.start_mark.line + 1)
     if len(document.lines) > MAX_VALUES or len(place) > _MAX_DEPTH:
         raise document.error(place, f"the catalog is nested too deeply, or expands to over {MAX_VALUES:,} values.")
@@ -83,7 +85,7 @@ def _value(node: yaml.Node, place: Place, document: Document) -> Any:
 
 
 def _scalar(node: yaml.ScalarNode) -> Any:
-    """Stricter than YAML 1.1, in which the code 010 is 8, `NO` is false and 1:30 is 90."""
+    """A scalar's value, read more strictly than in YAML 1.1, where the code 010 is 8, `NO` is false and 1:30 is 90."""
     text = node.value
     if node.style is not None:
         return text

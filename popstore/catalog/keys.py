@@ -94,6 +94,7 @@ def _written(given: Any, location: Place) -> Place:
 
 
 def _keys_at(keys: type[BaseModel], location: Place) -> list[str]:
+    """The keys that are valid at a place within nested settings, from which a mistyped one can be guessed."""
     models = [keys]
     for step in location:
         fields = [

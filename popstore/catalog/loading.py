@@ -20,6 +20,7 @@ from popstore.models.interface import MODELS, model_for
 
 
 def load_catalog(path: Path) -> Catalog:
+    """Read and check the whole catalog. Nothing is fetched, so a mistake in it is found at once."""
     document = read_document(path)
     content = document.content
     if isinstance(content, dict):
@@ -57,6 +58,7 @@ def load_catalog(path: Path) -> Catalog:
 
 
 def _source(name: str, given: dict[str, Any], top: CatalogKeys, document: Document) -> Source:
+    """A source's entry. The catalog's own geography applies unless the source gives one, or is of another country."""
     place = ("sources", name)
     kind = _choice("kind", given, ADAPTERS, document, place)
     own, rest = _split(given, SourceKeys.model_fields)
@@ -80,10 +82,12 @@ def _run(name: str, given: dict[str, Any], top: CatalogKeys, document: Document)
 
 
 def _split(given: Mapping[str, Any], keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The entries of `given` that are among `keys`, and the rest."""
     return {k: v for k, v in given.items() if k in keys}, {k: v for k, v in given.items() if k not in keys}
 
 
 def _choice(key: str, given: Mapping[str, Any], choices: Mapping[str, str], document: Document, place: Place) -> str:
+    """The entry's `kind` or `model`, which decides what other keys it may have."""
     if key not in given:
         for written in given:
             if suggest(written, [key]).startswith("Did you mean"):
@@ -112,6 +116,7 @@ _ADVICE = {
 
 
 def _check_inputs(run: Run, catalog: Catalog, document: Document) -> None:
+    """Raise unless all that a run names is in the catalog, of the right sort, and of the run's country."""
     place, settings = ("runs", run.name), run.settings
     entries: dict[str, Source | Run] = {**catalog.sources, **catalog.runs}
     traits = {name: adapter_for(source.settings.kind).TRAITS for name, source in catalog.sources.items()}

@@ -12,7 +12,7 @@ import click
 from popstore import __version__
 from popstore.cli import building, export, reading, reporting, versions
 from popstore.cli.options import locations
-from popstore.pipeline.outcomes import described
+from popstore.pipeline.outcomes import error_text
 from popstore.progress import log
 
 
@@ -36,7 +36,7 @@ class _Commands(click.Group):
         except Exception as error:
             if context.params["debug"]:
                 raise
-            click.echo(f"error: {described(error)}", err=True)
+            click.echo(f"error: {error_text(error)}", err=True)
             context.exit(1)
 
 

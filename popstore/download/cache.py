@@ -16,7 +16,11 @@ from popstore.errors import FetchError
 
 
 class Cache:
-    """A record's key begins with the name of its folder, and goes on with whatever tells it from others."""
+    """Files, at files/CHECKSUM/NAME, and records: small JSON notes, such as what a URL held when it was last asked.
+
+    A record's key is a tuple. Its first item names the record's folder, and the whole is hashed to name its file.
+    Anything here may be deleted, and is then fetched again.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -51,6 +55,7 @@ class Cache:
         return ref
 
     def recall(self, *key: object) -> dict[str, Any] | None:
+        """The record under this key, or None if it is missing or damaged."""
         try:
             return dict(json.loads(self.record_path(*key).read_text()))
         except (OSError, ValueError, TypeError):
@@ -62,6 +67,7 @@ class Cache:
             _moved(partial, self.record_path(*key))
 
     def recall_files(self, *key: object) -> dict[str, FileRef] | None:
+        """The files, by role, that `remember_files` noted under this key. They may have left the cache since."""
         try:
             return {role: FileRef(*ref) for role, ref in (self.recall(*key) or {})["files"].items()}
         except (KeyError, TypeError, AttributeError):
@@ -77,6 +83,7 @@ class Cache:
 
     @contextmanager
     def explained(self) -> Iterator[None]:
+        """Turn a failure to write into an error that names the cache."""
         try:
             yield
         except OSError as error:
@@ -86,7 +93,7 @@ class Cache:
 
     @contextmanager
     def _partial(self) -> Iterator[Path]:
-        """Only a whole file gets a name in the cache."""
+        """A temporary path to write to. A file gets its name in the cache only once it is whole."""
         self.folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self.folder, prefix="partial-") as folder:
             yield Path(folder) / "file"

@@ -18,7 +18,7 @@ from popstore.ingest.adapter import adapter_for
 from popstore.pipeline.comparisons import compare_sources
 from popstore.pipeline.fitting import Fitted, fit_model
 from popstore.pipeline.inputs import assemble
-from popstore.pipeline.outcomes import USABLE, BuildResult, Outcome, Status, failure
+from popstore.pipeline.outcomes import USABLE, BuildResult, Outcome, Status, failed_outcome
 from popstore.pipeline.runs import Input, RunVersion, existing_outcome, publish_run
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.workers import workers
@@ -31,6 +31,13 @@ from popstore.store.writer import Start, Writer
 
 @dataclass
 class Build:
+    """The state of one pass.
+
+    `outcomes` says what has become of each source and run so far, and `ready` holds the versions that runs can be built
+    on. A part that fails gets an outcome and raises nothing, so that the others go on. New sources are published
+    together, and then each run as it finishes, so an interrupted build keeps what it had done.
+    """
+
     catalog: Catalog
     store: Path
     fetcher: Fetcher
@@ -40,6 +47,7 @@ class Build:
     start: Start = field(default_factory=lambda: Start(now(), 0))
 
     def run(self, names: Sequence[str], jobs: int = 1, scheduler: str | None = None) -> BuildResult:
+        """Build the named sources and runs with all that they read, or the whole catalog if none is named."""
         needed = self.catalog.needed_for(names or [*self.catalog.sources, *self.catalog.runs])
         runs = [name for name in needed if name in self.catalog.runs]
         countries = {self.catalog.runs[name].country for name in runs}
@@ -55,16 +63,17 @@ class Build:
 
     @property
     def _label(self) -> str:
-        """Tells this catalog from others that build into the same store, wherever their folder is moved."""
+        """The catalog's path from the store. It tells apart catalogs that share a store, even if the folder moves."""
         return Path(os.path.relpath(self.catalog.path.resolve(), self.store.resolve().parent)).as_posix()
 
     @contextmanager
     def _reading(self) -> Iterator[Reader | None]:
+        """The store as it is now, or None before the first build."""
         with ExitStack() as stack:
             yield stack.enter_context(snapshot(self.store)) if self.store.exists() else None
 
     def _ingest(self, names: Sequence[str], runs: Sequence[str]) -> list[Outcome]:
-        """Returns the outcomes of sources that have left the catalog."""
+        """Read the sources and publish the new versions. Return the outcomes of those that have left the catalog."""
         with self._reading() as reader:
             stored = stored_sources(reader)
             built_before = reader.rows(sql.query("current_sources")) if reader else []
@@ -75,7 +84,7 @@ class Build:
             try:
                 versions[name] = prepare_source(self.catalog.sources[name], self.fetcher, stored)
             except Exception as error:
-                self.outcomes[name] = failure("source", name, error)
+                self.outcomes[name] = failed_outcome("source", name, error)
         # After a failure the store changes only for the sake of runs that the failure does not touch.
         failed = set(self.outcomes)
         wanted = set(self.catalog.needed_for(r for r in runs if failed.isdisjoint(self.catalog.needed_for([r]))))
@@ -116,7 +125,10 @@ class Build:
                 log.warning("warning: %s: No run uses this source. A run names it under %s.", source.name, keys)
 
     def _has_left(self, source: Row) -> bool:
-        """A renamed source would stand twice in `census_counts`, unless its old name were retired."""
+        """Whether a current source of the store is this catalog's, and is no longer in it.
+
+        Such a source is retired. Otherwise one that was renamed would stand twice in `census_counts`.
+        """
         listed = {(own.name, own.country.code) for own in self.catalog.sources.values()}
         is_adopted = self._is_orphan(source) and source["country"] in dict(listed).values()
         return (source["catalog"] == self._label or is_adopted) and (source["name"], source["country"]) not in listed
@@ -126,6 +138,7 @@ class Build:
         return not (self.store.resolve().parent / source["catalog"]).exists()
 
     def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[Row]) -> None:
+        """Retire the old sources, add the new ones and compare each country's, in one change of the store."""
         findings: list[tuple[str, Finding]] = []
         with publishing(self.store) as connection:
             writer = Writer(connection, self.start)
@@ -140,6 +153,7 @@ class Build:
         show_warnings([*findings, *((v.source.name, finding) for v in new for finding in v.findings)])
 
     def _fit(self, names: Sequence[str], jobs: int, scheduler: str | None) -> None:
+        """Start each run once its inputs have an outcome and a worker is free, and publish it when it finishes."""
         waiting = list(names)
         running: dict[Future[Fitted], RunVersion] = {}
         with ExitStack() as stack:
@@ -162,7 +176,7 @@ class Build:
                         ids = {key: given.version_id for key, given in version.inputs.items()}
                         inputs, notes = assemble(reader, version.run.country, version.run.settings, ids)
                 except Exception as error:
-                    self.outcomes[name] = failure("run", name, error)
+                    self.outcomes[name] = failed_outcome("run", name, error)
                     continue
                 log.info("Fitting %s (%s)", name, version.run.settings.model)
                 running[executor.submit(fit_model, inputs, version.run.settings, notes)] = version
@@ -198,7 +212,7 @@ class Build:
 
     def _finish(self, version: RunVersion, future: Future[Fitted]) -> None:
         if (error := future.exception()) is not None:
-            self.outcomes[version.run.name] = failure("run", version.run.name, error)
+            self.outcomes[version.run.name] = failed_outcome("run", version.run.name, error)
         else:
             self._publish(version, future.result())
 
@@ -211,7 +225,7 @@ class Build:
                     publish_run(version, fitted, Writer(connection, self.start), self._label), Reader(connection)
                 )
         except Exception as error:
-            self.outcomes[name] = failure("run", name, error)
+            self.outcomes[name] = failed_outcome("run", name, error)
         else:
             show_warnings((name, finding) for finding in fitted.fit.findings)
 

@@ -35,13 +35,13 @@ def build(
     stamp = Stamp.of(catalog, store, names)
     if result := stamp.result():
         return result
-    result = _stamped(stamp, _prepared(catalog, store, mirror), names, jobs, scheduler)
+    result = _run_and_stamp(stamp, _load_build(catalog, store, mirror), names, jobs, scheduler)
     if result.status in ("failed", "held"):
         raise BuildError(result)
     if result.status == "updated":
         # Looking again now, with everything imported, is what makes the very next build instant.
         with suppress(PopstoreError):
-            _stamped(stamp, _prepared(catalog, store, mirror, dry_run=True), names, 1, None)
+            _run_and_stamp(stamp, _load_build(catalog, store, mirror, dry_run=True), names, 1, None)
     return result
 
 
@@ -58,7 +58,7 @@ def update(
 
     A dry run downloads and checks what is new, but fits nothing and leaves the store alone.
     """
-    work = _prepared(catalog_path(catalog), store_path(store), mirror, refresh=True, dry_run=dry_run)
+    work = _load_build(catalog_path(catalog), store_path(store), mirror, refresh=True, dry_run=dry_run)
     return work.run(names, jobs, scheduler)
 
 
@@ -77,7 +77,7 @@ def fetch(folder: Location, *, catalog: Location | None = None, mirror: Location
     return sorted(path for path in paths if path.is_relative_to(folder / "files"))
 
 
-def _prepared(
+def _load_build(
     catalog: Path, store: Path, mirror: Location | None, refresh: bool = False, dry_run: bool = False
 ) -> Build:
     from popstore.catalog.loading import load_catalog
@@ -89,7 +89,8 @@ def _prepared(
     return Build(load_catalog(catalog), store, fetcher, dry_run)
 
 
-def _stamped(stamp: Stamp, work: Build, names: Sequence[str], jobs: int, scheduler: str | None) -> BuildResult:
+def _run_and_stamp(stamp: Stamp, work: Build, names: Sequence[str], jobs: int, scheduler: str | None) -> BuildResult:
+    """Run the build and, if it found nothing to do, note the state of every file that this depended on."""
     states = {str(work.store.absolute()): file_state(work.store)}
     result = work.run(names, jobs, scheduler)
     if result.status == "unchanged":

@@ -38,6 +38,7 @@ def compare_sources(writer: Writer, country: str) -> list[tuple[str, Finding]]:
 
 
 def against_national(counts: Sequence[Headcount], national: National) -> list[tuple[str, Finding]]:
+    """Each nationwide census's gap from the mean national figure for its own date, sexes and ages."""
     return check_against_national(
         counts,
         f"WPP {national.revision}" if national.revision and national.draws == 1 else f'"{national.name}"',

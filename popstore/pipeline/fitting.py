@@ -49,6 +49,7 @@ def one_thread() -> Iterator[None]:
 
 
 def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:
+    """Fit the model, add its groups of births, and check the draws. `notes` are findings about the inputs."""
     _check_census_sizes(inputs, settings)
     started = time.perf_counter()
     with one_thread():
@@ -63,6 +64,10 @@ def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -
 
 
 def _check_census_sizes(inputs: Inputs, settings: RunSettings) -> None:
+    """Raise if a census is so far from the national figure that it must be of another population.
+
+    Scaling it to that figure would hide the mistake, such as a table in thousands or of one province.
+    """
     if inputs.national is None or settings.keeps_census_totals():
         return
     for source, gap in against_national(headcounts(inputs.censuses, inputs.geography), inputs.national):
@@ -70,6 +75,7 @@ def _check_census_sizes(inputs: Inputs, settings: RunSettings) -> None:
 
 
 def _faults(fit: Fit) -> Iterator[Finding]:
+    """Errors for draws that the store could not hold as 32-bit numbers, and for negative populations."""
     largest = float(np.finfo(np.float32).max)
     for measure in fit.measures:
         low, high = float(measure.draws.min()), float(measure.draws.max())

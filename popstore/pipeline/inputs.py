@@ -29,7 +29,13 @@ _AREA_COLUMNS = ("area_id", "origin_id", "destination_id")
 def assemble(
     reader: Reader, country: Country, settings: RunSettings, versions: Mapping[str, str]
 ) -> tuple[Inputs, list[Finding]]:
-    """`versions` holds the source or run id for each name in the settings. The findings say what was left out."""
+    """What a model is given, and findings about whatever was left out of it.
+
+    `versions` holds the source or run id for each name in the settings. Each source has areas of its own. These are
+    first merged into one `fine` geography. The run's `level` then picks a `coarse` one from it, and each year's counts
+    and migrants are summed to that. Where a census counted two of the run's areas only together, they stay together as
+    a union.
+    """
     others = settings.other_inputs()
     runs = {name: run for name in others if (run := reader.run_version(versions[name]))}
     fine = Geography.nation(country.code, country.name)
@@ -69,20 +75,14 @@ def assemble(
     observed.update(area for counts in frames["counts"].values() for area in counts["area_id"].unique())
     coarse, empty = at_level(fine, settings.level, observed), _empty_leaves(settings, fine)
     notes += on_zeros_within(fine, coarse, frames["counts"], empty)
-    censuses: list[Census] = []
+    censuses, migrants, flows = list[Census](), [tidy(MIGRANTS)], [tidy(FLOWS)]
     unions: list[Area] = []
-    answered: set[tuple[object, ...]] = set()
-    migrants, flows = [tidy(MIGRANTS)], [tidy(FLOWS)]
+    already_counted: set[tuple[object, ...]] = set()
     for name in settings.censuses:
         for year, rows, into in _by_year(frames["counts"][name], fine, coarse):
             unions += into.values()
             censuses += censuses_from(name, sums := tidy(COUNTS, summed(rows, into)))
-            used = set(sums["area_id"])
-            if unused := sorted(fine[a].name for a in set(rows["area_id"]) if a not in into or into[a].id not in used):
-                message = (
-                    f'"{name}", {year}: {format_list(unused)} count only part of an area of this run, and are not used.'
-                )
-                notes.append(Finding("unused_counts", "warning", message, year=year))
+            notes += _on_unused_areas(name, year, rows, sums, into, fine)
         for year, moved, into in _by_year(frames["migrants"][name], fine, coarse):
             unions += into.values()
             between = frames["flows"][name].filter(year=year)
@@ -90,14 +90,12 @@ def assemble(
                 moved, between = _relabelled(moved, into), _relabelled(between, into)
             else:
                 if between.is_empty() and len(coarse.leaves) > 1:
-                    message = f'"{name}", {year}: migrants are not used: without origins they cannot be summed.'
-                    notes.append(Finding("unused_migrants", "warning", message, year=year))
+                    notes.append(_on_unused_migrants(name, year, ": without origins they cannot be summed"))
                 moved, between = _migration_between(moved, between, into)
-            if not answered.isdisjoint(answers := _answers(moved, coarse.with_areas(into.values()))):
-                message = f'"{name}", {year}: migrants are not used, since an earlier source in the list counts them.'
-                notes.append(Finding("unused_migrants", "warning", message, year=year))
+            if already_counted & (moves := _moves_counted(moved, coarse.with_areas(into.values()))):
+                notes.append(_on_unused_migrants(name, year, ", since an earlier source in the list counts them"))
                 continue
-            answered |= answers
+            already_counted |= moves
             migrants.append(tidy(MIGRANTS, moved))
             flows.append(tidy(FLOWS, between))
     inputs = Inputs(
@@ -116,6 +114,20 @@ def assemble(
     return inputs, [*notes, *on_partial_sources(inputs.censuses, partial, inputs.geography, settings)]
 
 
+def _on_unused_areas(
+    name: str, year: int, rows: pl.DataFrame, sums: pl.DataFrame, into: Mapping[str, Area], fine: Geography
+) -> Iterator[Finding]:
+    """A warning about the areas of `rows` that went into none of the `sums`."""
+    used = set(sums["area_id"])
+    if unused := sorted(fine[a].name for a in set(rows["area_id"]) if a not in into or into[a].id not in used):
+        message = f'"{name}", {year}: {format_list(unused)} count only part of an area of this run, and are not used.'
+        yield Finding("unused_counts", "warning", message, year=year)
+
+
+def _on_unused_migrants(name: str, year: int, because: str) -> Finding:
+    return Finding("unused_migrants", "warning", f'"{name}", {year}: migrants are not used{because}.', year=year)
+
+
 def _empty_leaves(settings: RunSettings, geography: Geography) -> set[str]:
     try:
         return {leaf for name in settings.empty_areas for leaf in geography.leaves_of(geography.find(name).id)}
@@ -123,14 +135,14 @@ def _empty_leaves(settings: RunSettings, geography: Geography) -> set[str]:
         raise ModelError(f"`empty_areas`: {error.message}", error.fix) from None
 
 
-def _answers(migrants: pl.DataFrame, geography: Geography) -> set[tuple[object, ...]]:
-    """Whose moves within the country a frame counts, so that two sources do not count them twice."""
+def _moves_counted(migrants: pl.DataFrame, geography: Geography) -> set[tuple[object, ...]]:
+    """Each finest area, sex, period and direction of internal migration that a frame counts."""
     cells = migrants.filter(pl.col("direction") != "from_abroad").select(
         "area_id", "sex", "year", "period_years", "direction"
     )
     return {
-        (leaf, one, *question)
-        for area, sex, *question in cells.unique().iter_rows()
+        (leaf, one, *period_and_direction)
+        for area, sex, *period_and_direction in cells.unique().iter_rows()
         for leaf in geography.leaves_of(area)
         for one in (SEXES if sex == "both" else (sex,))
     }
@@ -146,6 +158,7 @@ def _by_year(
 
 
 def _national(reader: Reader, version_id: str) -> National:
+    """The national figures of a WPP source, or of a run. A run's are completed by the rates of the WPP that it read."""
     if source := reader.source_version(version_id):
         return wpp_national(reader, source)
     run = reader.run(version_id)
@@ -156,7 +169,11 @@ def _national(reader: Reader, version_id: str) -> National:
 
 
 def _require_each_area_once(name: str, counts: pl.DataFrame, geography: Geography, is_partial: bool) -> None:
-    """Each source covers its own map. Together they may show that one lacks an area, or spells it differently."""
+    """Raise if a source counts an area twice, or not at all, on the merged map.
+
+    Each source was checked against its own map. Only together can they show that one lacks an area, or spells it
+    differently.
+    """
     for year, areas in counts.group_by("year").agg(pl.col("area_id").unique()).sort("year").iter_rows():
         covered = {leaf for area in areas for leaf in geography.leaves_of(area)}
         counted = set(areas)
@@ -177,6 +194,7 @@ def _require_each_area_once(name: str, counts: pl.DataFrame, geography: Geograph
 
 
 def _relabelled(frame: pl.DataFrame, into: Mapping[str, Area]) -> pl.DataFrame:
+    """The rows whose areas all have a place in the run, under the run's ids for them."""
     ids = {old: area.id for old, area in into.items()}
     columns = [column for column in _AREA_COLUMNS if column in frame.columns]
     return frame.filter(pl.col(c).is_in(list(ids)) for c in columns).with_columns(pl.col(columns).replace(ids))

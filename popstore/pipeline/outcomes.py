@@ -61,13 +61,14 @@ class BuildError(PopstoreError):
         self.result = result
 
 
-def failure(subject: Literal["source", "run"], name: str, error: BaseException) -> Outcome:
+def failed_outcome(subject: Literal["source", "run"], name: str, error: BaseException) -> Outcome:
     """One part's error as its outcome, so that the other parts can go on."""
     log.debug("%s failed", name, exc_info=error)
-    return Outcome(subject, name, "failed", described(error))
+    return Outcome(subject, name, "failed", error_text(error))
 
 
-def described(error: BaseException) -> str:
+def error_text(error: BaseException) -> str:
+    """An error as the user is shown it. One that popstore did not foresee says how to get its traceback."""
     if isinstance(error, PopstoreError):
         return str(error)
     return f"unexpected {type(error).__name__}: {error}\n  `popstore --debug ...` shows where it arose."

@@ -15,7 +15,7 @@ from popstore.errors import format_list
 from popstore.findings import Finding
 from popstore.models.interface import model_for
 from popstore.pipeline.fitting import Fitted
-from popstore.pipeline.identity import chosen, digest, recorded
+from popstore.pipeline.identity import digest, non_default_settings, settings_as_stored
 from popstore.pipeline.outcomes import Outcome
 from popstore.queries.national import NationalShares
 from popstore.store.format import now
@@ -24,6 +24,8 @@ from popstore.store.writer import Writer
 
 
 class Input(NamedTuple):
+    """The version of a source, or of another run, that a run reads."""
+
     subject: str
     version_id: str
     content_id: str  # Runs depend on this, so that new bytes with the same figures refit nothing.
@@ -38,6 +40,8 @@ class Input(NamedTuple):
 
 @dataclass(frozen=True)
 class RunVersion:
+    """A run of the catalog with the versions of its inputs, which together fix its ids (see `identity`)."""
+
     run: Run
     inputs: Mapping[str, Input]
     groups: Mapping[str, Group]
@@ -46,7 +50,9 @@ class RunVersion:
     def fit_id(self) -> str:
         settings = self.run.settings
         contents = {name: given.content_id for name, given in self.inputs.items()}
-        return digest(self.run.country.code, chosen(settings), model_for(settings.model).VERSION, contents)
+        return digest(
+            self.run.country.code, non_default_settings(settings), model_for(settings.model).VERSION, contents
+        )
 
     @property
     def id(self) -> str:
@@ -63,7 +69,7 @@ class RunVersion:
         current = reader.run(current_id)
         before = dict(reader.connection.execute(sql.query("input_contents"), [current_id]).fetchall())
         causes = [f"{name} changed" for name, given in self.inputs.items() if before.get(name) != given.content_id]
-        old, new = json.loads(current["settings"]), json.loads(recorded(self.run.settings))
+        old, new = json.loads(current["settings"]), json.loads(settings_as_stored(self.run.settings))
         causes += [f"`{key}` changed" for key in new if key in old and old[key] != new[key]]
         if current["model_version"] != model_for(self.run.settings.model).VERSION:
             causes.append("the model has a new version")
@@ -71,9 +77,9 @@ class RunVersion:
 
 
 def existing_outcome(version: RunVersion, reader: Reader) -> Outcome | None:
-    """The outcome, if this version has been dealt with and nothing need be written.
+    """The outcome of a version that an earlier build dealt with, or None if there is something to do.
 
-    A person's choice of another version stands until the catalog asks for something new.
+    If a person has since promoted another version, that choice stands until the catalog asks for something new.
     """
     name = version.run.name
     current_id = reader.current_id(name)
@@ -110,6 +116,12 @@ def publish_run(version: RunVersion, fitted: Fitted, writer: Writer, catalog: st
 
 
 def _verdict(version: RunVersion, reader: Reader) -> Outcome:
+    """Whether a stored version may become current: "built" if so, and otherwise "failed" or "held".
+
+    It fails if one of its checks is an error. It is held for a person to look at if it moves a denominator by more than
+    `max_shift`, if it cannot be compared with the current version under that limit, or if a person has already chosen
+    another version over this fit.
+    """
     name, limit = version.run.name, version.run.max_shift
     current_id = reader.current_id(name)
     if errors := [finding.message for finding in reader.findings(version.id) if finding.blocks]:
@@ -145,6 +157,7 @@ def _verdict(version: RunVersion, reader: Reader) -> Outcome:
 
 
 def _add_run(version: RunVersion, fitted: Fitted, writer: Writer) -> None:
+    """Write the version: its settings, inputs, areas, findings, draws and summaries."""
     run, fit = version.run, fitted.fit
     model = model_for(run.settings.model)
     diagnostics = {name: float(value) if math.isfinite(value) else None for name, value in fit.diagnostics.items()}
@@ -157,7 +170,7 @@ def _add_run(version: RunVersion, fitted: Fitted, writer: Writer) -> None:
         "fit_id": version.fit_id,
         "passed": not any(finding.blocks for finding in fit.findings),
         "method": fit.method,
-        "settings": recorded(run.settings),
+        "settings": settings_as_stored(run.settings),
         "given_settings": json.dumps(run.given),
         "seed": run.settings.seed,
         "chains": fit.chains,

@@ -14,7 +14,7 @@ from popstore.findings import Finding
 from popstore.ingest.adapter import SourceData, adapter_for
 from popstore.ingest.geography import read_geography, shipped_geographies
 from popstore.ingest.quality import check_source
-from popstore.pipeline.identity import chosen, digest, frame_digest, recorded
+from popstore.pipeline.identity import digest, frame_digest, non_default_settings, settings_as_stored
 from popstore.progress import log
 from popstore.store.format import now
 from popstore.store.reader import Reader, Row
@@ -64,12 +64,19 @@ def stored_sources(reader: Reader | None) -> dict[str, Row]:
 
 
 def prepare_source(source: Source, fetcher: Fetcher, stored: Mapping[str, Row]) -> SourceVersion:
-    """Fetch, read and check the source, as far as is needed to know its version."""
+    """The version of a source that the catalog asks for, at the least cost.
+
+    A remote source whose recipe is unchanged is not even fetched. Files that the store has read before are fetched and
+    hashed, but not read. Only new files are read and checked, and an error in the checks is raised. `stored` holds the
+    store's versions, by id.
+    """
     adapter = adapter_for(source.settings.kind)
     files: dict[str, LocalFile] = {}
     if source.geography:
         files["geography"] = shipped_geographies().get(source.geography) or fetcher.fetch(FileRef(source.geography))
-    recipe_id = digest(source.name, source.country.code, chosen(source.settings), adapter.VERSION, _checksums(files))
+    recipe_id = digest(
+        source.name, source.country.code, non_default_settings(source.settings), adapter.VERSION, _checksums(files)
+    )
     identity = (source.name, source.country.code)
     previous = next(
         (row for row in stored.values() if row["is_current"] and (row["source"], row["country"]) == identity), None
@@ -109,7 +116,7 @@ def prepare_source(source: Source, fetcher: Fetcher, stored: Mapping[str, Row]) 
             data.revision,
             partial,
         ),
-        "settings": recorded(source.settings),
+        "settings": settings_as_stored(source.settings),
         "adapter_version": adapter.VERSION,
         "is_partial": partial,
         "is_simulated": source.settings.simulated or source.country.is_simulated,

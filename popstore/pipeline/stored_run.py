@@ -13,6 +13,10 @@ from popstore.store.reader import Reader, Row
 
 
 def restored(reader: Reader, run: Row) -> tuple[Model, RunSettings, Inputs]:
+    """The model, settings and inputs that would fit this run again, from the store alone.
+
+    A run from another version of its model is refused: today's code would not be the model that made its draws.
+    """
     model = model_for(run["model"])
     if run["model_version"] != model.VERSION:
         raise StoreError(

@@ -1,6 +1,7 @@
-"""Knowing that a build has nothing to do, without importing or hashing anything.
+"""Knowing that a build has nothing to do, without importing the pipeline or hashing any file.
 
-A stamp in the cache lists the state of every file that the last fruitless build looked at. Losing it costs seconds.
+A build that changes nothing leaves a stamp in the cache, with the size and times of every file that it looked at. While
+those are the same, the next build returns the same result at once. A lost stamp costs only a few seconds.
 """
 
 from __future__ import annotations

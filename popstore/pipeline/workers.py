@@ -27,6 +27,8 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
 
 
 class _Here(Executor):
+    """Runs each fit at once, in this process."""
+
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
         try:
@@ -37,7 +39,7 @@ class _Here(Executor):
 
 
 class _Processes(ThreadPoolExecutor):
-    """A pool for each process: in a shared pool, one that runs out of memory would fail every fit."""
+    """Workers that each have a pool of their own. In a shared pool, one that ran out of memory would fail every fit."""
 
     def __init__(self, jobs: int) -> None:
         super().__init__(jobs)
@@ -63,6 +65,8 @@ class _Processes(ThreadPoolExecutor):
 
 
 def _end_with_parent() -> None:
+    """Make this worker exit if the build is killed, so that it does not go on sampling for nobody."""
+
     def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()

@@ -1,4 +1,16 @@
-"""A run as one HTML page, and the same charts for notebooks. Reached through `Store.report` and `Store.charts`."""
+"""A run as one HTML page, and the same charts for notebooks. Reached through `Store.report` and `Store.charts`.
+
+The report reads only the store. It never fits anything, so it works for any version of any model.
+
+    subject                      the run's version, with its areas, groups and sources
+    figures, censuses            its estimates and the census counts, as tables
+    population, components,      one part of the page each: a function returns a `chart`,
+    maps, nation, fit,           which is a Vega-Lite specification made of `marks`,
+    validation, provenance       with its rows and a caption in a planner's `wording`
+    contents, page               gather those, and fill the template in `assets`
+
+A new measure needs nothing here: `components` charts it under its own name, unless `_STYLES` gives it a better one.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +32,7 @@ __all__ = ["charts", "write_report"]
 def write_report(
     store: Path, run: str, output: Path, *, area: str | None = None, group: str | None = None, year: int | None = None
 ) -> Path:
+    """Write the page, which opens at `area`, `group` and `year`, and return its path."""
     if output.exists() and output.samefile(store):
         raise PopstoreError(f"{output} is the store itself.", "Give another --output.")
     if output.suffix.lower() not in (".html", ".htm"):
@@ -47,6 +60,7 @@ def write_report(
 def charts(
     store: Path, run: str, *, area: str | None = None, group: str | None = None, year: int | None = None
 ) -> dict[str, Any]:
+    """The Altair charts that have something to show for this area, group and year, by name."""
     with snapshot(store) as reader:
         subject = Subject.find(reader, run)
         view = subject.view(area, group, year)
@@ -59,6 +73,7 @@ def charts(
 
 
 def _about(subject: Subject, chart: Chart, view: View) -> list[str]:
+    """The lines of a notebook chart's subtitle: any cautions, and the area and group that it shows."""
     labels = {
         "area": subject.label(subject.areas[view.area].id),
         "group": wording.group_label(*list(subject.groups.items())[view.group]),

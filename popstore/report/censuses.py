@@ -1,4 +1,4 @@
-"""Census counts that can be laid beside a run's estimates: for the same ground, sexes and ages, on their own dates."""
+"""Census counts that can be laid beside a run's estimates: for the same areas, sexes and ages, on their own dates."""
 
 from __future__ import annotations
 
@@ -34,7 +34,11 @@ _POINTS = pl.Schema(
 
 
 def counted_in(census: Enumeration, groups: Sequence[Group]) -> dict[str, tuple[FloatArray, datetime.date]]:
-    """The people in each group, or NaN, in every area that the census counts wholly and apart from others."""
+    """By area, the people in each group and the date of the count.
+
+    An area is given if the census counts it, or counts parts that make it up exactly. A group is NaN if the census's
+    sexes or ages do not add up to it.
+    """
     own = {
         area: (people, block.date)
         for block in census.blocks
@@ -113,7 +117,7 @@ def points(subject: Subject, censuses: Sequence[Enumeration], groups: Sequence[G
 
 
 def _people(block: Census, group: Group) -> FloatArray:
-    """[area], and NaN unless the group is made of whole cells of the census."""
+    """A group's count in each area of the block. It is NaN unless the group is made of whole cells of the census."""
     sexes = [i for i, sex in enumerate(block.sexes) if group.sex in ("both", sex)]
     ages = [i for i, age in enumerate(block.ages) if group.ages.contains(age)]
     edges = [group.ages.start, *(edge for i in ages for edge in (block.ages[i].start, block.ages[i].stop))]
@@ -126,9 +130,10 @@ def _people(block: Census, group: Group) -> FloatArray:
 
 
 def on_census_day(counts: pl.DataFrame, estimates: pl.DataFrame) -> pl.DataFrame:
-    """The points with `median`, grown at a constant rate between the two nearest years of estimates.
+    """The counts, with the estimate for the day of each as `median`.
 
-    A census more than a year outside the estimates is dropped.
+    Estimates are for 1 July, so the two nearest are interpolated at a constant rate of growth: P0 (P1 / P0)^f, where f
+    is the fraction of the way from the first to the second. A census more than a year outside the estimates is dropped.
     """
     held = estimates["year"].unique().sort().to_numpy()
     counts = counts.filter(pl.col("year").is_between(int(held[0]) - 1, int(held[-1]) + 1))

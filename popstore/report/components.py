@@ -13,13 +13,15 @@ from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.demography.single_ages import GUIDES, INFANTS
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
-from popstore.report.figures import FIGURES, cells, counts_of_people, thinned, with_ages
+from popstore.report.figures import FIGURES, cells, counts_of_people, with_ages, years_that_fit
 from popstore.report.subject import Subject, View
 from popstore.store.reader import Row
 
 
 @dataclass(frozen=True)
 class _Style:
+    """How a measure is drawn. `form` is a d3 number format, and `reference` a level such as zero that gets a line."""
+
     title: str
     section: str = "components"
     form: str = ".3~r"
@@ -100,17 +102,18 @@ def _is_by_age(block: Row, style: _Style) -> bool:
 
 
 def _years(subject: Subject, view: View, block: Row, style: _Style) -> list[int]:
-    """Those for which there is room."""
+    """The measure's years that the page has room for. None at all, if too few would fit to make a chart."""
     size = len(subject.areas) if style.summed else len(block["areas"]) * len(block["sexes"]) * len(block["ages"])
     room, years = (_MOST_OTHER_ROWS if style.section == "more" else _MOST_ROWS) // size, block["years"]
     if room < (1 if _is_by_age(block, style) else 2):
         return []
     if len(years) <= room:
         return list(years)
-    return thinned(years, room, max((year for year in years if year <= view.year), default=years[0]))
+    return years_that_fit(years, room, max((year for year in years if year <= view.year), default=years[0]))
 
 
 def _charts(subject: Subject, block: Row, style: _Style, years: list[int]) -> Iterator[Chart]:
+    """One chart of a measure or, if it has a prior and two sexes, one for each sex."""
     name = block["measure"]
     prior = next(iter(subject.blocks_of(_PRIOR + name)), None)
     if prior is None or len(block["sexes"]) == 1 or style.summed:
@@ -123,6 +126,12 @@ def _charts(subject: Subject, block: Row, style: _Style, years: list[int]) -> It
 
 
 def _chart(subject: Subject, name: str, block: Row, prior: Row | None, style: _Style, years: list[int]) -> Chart:
+    """A measure's median and interval, with those of its prior if that was stored.
+
+    A measure by age is drawn against age, for the chosen year. Any other, and any flow of people, is drawn against
+    time.
+    """
+
     def rows_of(one: Row) -> pl.DataFrame:
         if not style.summed:
             return cells(subject, one, years)
@@ -177,12 +186,12 @@ def _chart(subject: Subject, name: str, block: Row, prior: Row | None, style: _S
         _caption(subject, block, style) + wording.only_years(years, block["years"]),
         {"layer": layers, "height": 210},
         {"rows": rows},
-        stand_ins=_adjusters(subject, block) if style.section == "factors" else [],
+        stand_ins=_areas_with_factors(subject, block) if style.section == "factors" else [],
         flat=flat,
     )
 
 
-def _adjusters(subject: Subject, block: Row) -> list[int]:
+def _areas_with_factors(subject: Subject, block: Row) -> list[int]:
     """For each area, the nearest that has factors: itself, or the one to which it was made to add up."""
     held = set(block["areas"])
     lines = ((area.id, *subject.geography.ancestors(area.id)) for area in subject.areas)

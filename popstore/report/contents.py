@@ -29,10 +29,11 @@ class Contents:
 
 
 def gather(subject: Subject, view: View) -> Contents:
+    """Read the run's estimates and censuses once, and make every chart from them, in the order of the page."""
     exact, censuses = group_table(subject, view), enumerations(subject)
     table = in_whole_persons(exact)
     counts = points(subject, censuses, list(subject.groups.values())).with_columns(pl.col("counted").round())
-    wpp, outlines, scores = nation.benchmark(subject), maps.outlines(subject), validation.scores(subject)
+    wpp, outlines, scores = nation.wpp_series(subject), maps.outlines(subject), validation.scores(subject)
     measures, too_large = components.component_charts(subject, view)
     charts = [
         population.trend(table, counts),

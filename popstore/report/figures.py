@@ -21,8 +21,8 @@ _MOST_DENOMINATORS = 800_000
 _VALUES_AT_ONCE = 8_000_000
 
 
-def thinned(years: Sequence[int], room: int, *needed: int) -> list[int]:
-    """As many of the years as there is room for: those needed, and others evenly spread."""
+def years_that_fit(years: Sequence[int], room: int, *needed: int) -> list[int]:
+    """At most `room` of the years, so that the page stays small: those `needed`, and others evenly spread."""
     if len(years) <= room:
         return list(years)
     kept = {year for year in needed if year in years}
@@ -34,7 +34,7 @@ def group_table(subject: Subject, view: View) -> pl.DataFrame:
     """The denominators by `area`, `group` and `year`."""
     years, names = subject.years, list(subject.groups)
     room = _MOST_DENOMINATORS // (len(subject.areas) * len(names))
-    years = thinned(years, room, view.year, years[0], years[-1])
+    years = years_that_fit(years, room, view.year, years[0], years[-1])
     own = None if subject.reader.groups(subject.id) else subject.everyone
     frame = denominators(subject.reader, [subject.run], Selection(own_group=own, years=years)).rename(_BOUNDS)
     group = pl.col("population_group").replace_strict({name: i for i, name in enumerate(names)}, return_dtype=pl.Int32)
@@ -42,7 +42,10 @@ def group_table(subject: Subject, view: View) -> pl.DataFrame:
 
 
 def in_whole_persons(table: pl.DataFrame) -> pl.DataFrame:
-    """`is_given` marks a figure that the run takes as exact. Once rounded, a very small one would look the same."""
+    """The figures rounded, with `is_given` to mark those that the run takes as exact.
+
+    That has to be noted first: once rounded, a very small figure's interval would also have no width.
+    """
     is_given = pl.col("upper") - pl.col("lower") < 1e-4 * pl.col("median")
     return table.with_columns(pl.col(FIGURES).round().cast(pl.Int64), is_given=is_given.fill_null(False))
 

@@ -40,6 +40,7 @@ _GAP_TIP = marks.figure_tip("gap", "Against the estimate", "+.1%")
 
 
 def _latest(censuses: Sequence[Enumeration], cells_each: int) -> Sequence[Enumeration]:
+    """The most recent censuses for which the page has room and colours."""
     return censuses[-max(1, min(_MOST_CELLS // cells_each, len(_COLOURS))) :]
 
 
@@ -54,6 +55,7 @@ def _by_census(gaps: pl.DataFrame) -> Spec:
 
 
 def by_age(subject: Subject, censuses: Sequence[Enumeration]) -> Iterator[Chart]:
+    """Each census's gap from the estimate, by sex and age. Age misreporting shows in it as a zigzag."""
     sexes, ages = (len(subject.population[axis]) for axis in ("sexes", "ages"))
     gaps = _gaps_by_age(subject, _latest(censuses, len(subject.areas) * sexes * ages))
     if gaps.is_empty():
@@ -166,7 +168,7 @@ def by_area(
 
 
 def coverage(subject: Subject) -> Iterator[Chart]:
-    """The areas whose counts the model trusts least."""
+    """The largest coverage errors (undercounts and overcounts) that the model estimates, if it estimates any."""
     blocks = subject.blocks_of("census_coverage_error")
     if not blocks:
         return

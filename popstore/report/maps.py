@@ -59,7 +59,7 @@ def outlines(subject: Subject) -> Outlines | None:
             "within": [subject.positions[one] for one in (area, *geography.ancestors(area)[:-1])],
             "geometry": {"type": "MultiPolygon", "coordinates": polygons},
         }
-        for area, polygons in zip(drawn, _flattened(list(drawn.values())), strict=True)
+        for area, polygons in zip(drawn, _projected(list(drawn.values())), strict=True)
     ]
     covered = {leaf for area in drawn for leaf in geography.leaves_of(area)}
     missing = [geography[leaf].name for leaf in geography.leaves if leaf not in covered]
@@ -104,7 +104,7 @@ def _area_of(area_id: str, theirs: Geography, ours: Geography, known: set[str]) 
     return ""
 
 
-def _flattened(areas: Sequence[_Polygons]) -> Iterator[list[list[list[list[int]]]]]:
+def _projected(areas: Sequence[_Polygons]) -> Iterator[list[list[list[list[int]]]]]:
     """A sinusoidal projection about the country's middle, which keeps areas true and can straddle 180 degrees."""
     points = np.concatenate([polygon[0] for polygons in areas for polygon in polygons])
     middle = np.angle(np.exp(1j * np.radians(points[:, 0])).mean(), deg=True)

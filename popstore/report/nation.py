@@ -24,7 +24,7 @@ _NOTABLE_GAP, _FOLLOWS = 0.01, 0.003
 
 
 @dataclass(frozen=True)
-class Benchmark:
+class WppSeries:
     """WPP's figures for the run's groups and years, as `group`, `year` and `wpp`."""
 
     name: str
@@ -32,7 +32,7 @@ class Benchmark:
     is_input: bool
 
 
-def benchmark(subject: Subject) -> Benchmark | None:
+def wpp_series(subject: Subject) -> WppSeries | None:
     """The revision that the run was made from or, failing that, the latest in the store."""
     own = [source for source in subject.sources if source["revision"] is not None]
     others = [source for source in subject.reader.wpp_sources() if source["country"] == subject.run["country"]]
@@ -42,10 +42,11 @@ def benchmark(subject: Subject) -> Benchmark | None:
     rows = list(_figures(subject, wpp_national(subject.reader, source)))
     table = pl.DataFrame(rows, schema={"group": pl.Int32, "year": pl.Int32, "wpp": pl.Int64}, orient="row")
     name = f"{'Simulated ' * source['is_simulated']}WPP {source['revision']}"
-    return Benchmark(name, table, bool(own)) if rows else None
+    return WppSeries(name, table, bool(own)) if rows else None
 
 
 def _figures(subject: Subject, national: National) -> Iterator[tuple[int, int, int]]:
+    """WPP's figure for each group and year that it covers, as (group's position, year, people)."""
     for i, group in enumerate(subject.groups.values()):
         for year in subject.years:
             # WPP may lack the year, or the ages in that year.
@@ -56,7 +57,8 @@ def _figures(subject: Subject, national: National) -> Iterator[tuple[int, int, i
                     yield i, year, round(national.population(year + 0.5, [group.sex], [group.ages]).item())
 
 
-def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Chart:
+def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: WppSeries) -> Chart:
+    """The nation's trend and its censuses, with WPP as a dashed line."""
     table, counts = (frame.filter(area=0).drop("area") for frame in (table, counts))
     colours = trend_colours(counts) | {wpp.name: marks.INK}
     layers = trend_layers(table, counts, colours)
@@ -83,7 +85,7 @@ def against_wpp(table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark) -> Ch
     )
 
 
-def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp: Benchmark | None) -> list[str]:
+def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp: WppSeries | None) -> list[str]:
     """For each group, why its national estimate runs above or below the latest census. Empty if it does not."""
     table = table.filter(area=0)
     latest = {row["group"]: row for row in on_census_day(counts.filter(area=0), table).iter_rows(named=True)}
@@ -103,7 +105,7 @@ def level_notes(subject: Subject, table: pl.DataFrame, counts: pl.DataFrame, wpp
     return [note(group, latest.get(i)) for i, group in enumerate(subject.groups.values())]
 
 
-def _reason(subject: Subject, nation: pl.DataFrame, wpp: Benchmark | None) -> tuple[str, bool]:
+def _reason(subject: Subject, nation: pl.DataFrame, wpp: WppSeries | None) -> tuple[str, bool]:
     """Why the estimates leave the censuses, and whether that is because they are scaled to other figures."""
     national, is_scaled = subject.settings["national"], subject.settings.get("anchor") == "national"
     if subject.model.is_scenario:

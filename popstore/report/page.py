@@ -27,6 +27,7 @@ _EXPORTS = "window.vegaEmbed = vegaEmbed;"
 
 
 def page(subject: Subject, view: View, contents: Contents) -> str:
+    """The whole page. It needs no network: the libraries, styles and data are written into it."""
     drawn = [contents.outlines.source] if contents.outlines else []
     checks = provenance.checks(subject, *drawn)
     scripts = [_libraries(), *map(_asset, ("data.js", "charts.js", "tables.js", "page.js"))]
@@ -74,6 +75,7 @@ def page(subject: Subject, view: View, contents: Contents) -> str:
 
 
 def _data(subject: Subject, view: View, contents: Contents, checks: provenance.Checks) -> dict[str, Any]:
+    """All that the page's scripts need in order to draw any area, group and year."""
     tables = {id(table): table for chart in contents.charts for table in chart.tables.values()}
     places = list(tables)
     areas_in_csv = _csv_cells(pl.DataFrame([{"a": a.level, "b": a.id, "c": a.name} for a in subject.areas]))

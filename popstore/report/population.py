@@ -9,7 +9,7 @@ import polars as pl
 from popstore.evidence.enumerations import Enumeration
 from popstore.report import marks, wording
 from popstore.report.chart import Chart
-from popstore.report.figures import FIGURES, counts_of_people, thinned, with_ages
+from popstore.report.figures import FIGURES, counts_of_people, with_ages, years_that_fit
 from popstore.report.marks import BLUE, GREY, INK, ORANGE, SEX_COLOURS, Spec
 from popstore.report.subject import Subject, View
 
@@ -17,6 +17,7 @@ _MOST_CELLS = 250_000
 
 
 def trend(table: pl.DataFrame, counts: pl.DataFrame) -> Chart:
+    """The chosen area and group over time, with the censuses as points."""
     bounded = table["lower"].is_not_null().any()
     caption = "The line is the estimate for 1 July or, of births and the like, for the calendar year."
     caption += " Any band is its 90% interval." if bounded else ""
@@ -63,12 +64,13 @@ def trend_layers(table: pl.DataFrame, counts: pl.DataFrame, colours: dict[str, s
 
 
 def pyramid(subject: Subject, view: View, censuses: Sequence[Enumeration]) -> Iterator[Chart]:
+    """The chosen area and year by sex and age."""
     block = subject.population
     if len(block["ages"]) == 1:
         return
     room = _MOST_CELLS // (len(subject.areas) * len(block["sexes"]) * len(block["ages"]))
     nearest = [min(subject.years, key=lambda year: abs(year - census.year)) for census in censuses[-1:]]
-    years = thinned(subject.years, room, view.year, *nearest)
+    years = years_that_fit(subject.years, room, view.year, *nearest)
     rows = with_ages(subject.numbered(counts_of_people(subject, block, years)), block["ages"]).select(
         "area",
         "age_start",

@@ -44,6 +44,7 @@ class Changes:
 
 
 def checks(subject: Subject, *more_sources: Row) -> Checks:
+    """The findings about the run and about all that it was made from."""
     reader, sources = subject.reader, [*subject.sources, *more_sources]
     runs = [subject.id, *(run["run_id"] for run in subject.upstream)]
     validations = reader.validation_ids(subject.id)
@@ -56,7 +57,7 @@ def checks(subject: Subject, *more_sources: Row) -> Checks:
     of_refits = [row for row in findings if row["version_id"] in validations and not row["passed"]]
     findings = [row for row in findings if row["version_id"] not in validations]
     noted = [row for row in findings if row["severity"] == "note"]
-    faults, about_areas, concerned = defaultdict(list), defaultdict(list), _concerned(subject)
+    faults, about_areas, concerned = defaultdict(list), defaultdict(list), _affected_areas(subject)
     for row in sorted(findings, key=lambda row: (row["severity"] != "error", row["check_name"] in _MINOR)):
         if row["severity"] != "note" and not row["passed"]:
             faults[row["severity"], row["name"], row["check_name"]].append(row)
@@ -84,7 +85,7 @@ def _comparisons(subject: Subject) -> list[Row]:
     )
 
 
-def _concerned(subject: Subject) -> dict[str, set[int]]:
+def _affected_areas(subject: Subject) -> dict[str, set[int]]:
     """For an area of the run or of a source, the run's areas that lie in it or, if it is finer, hold it.
 
     A warning about the nation is no reason to take care with one area, nor the other way round.

@@ -32,6 +32,8 @@ class View:
 
 @dataclass(frozen=True)
 class Subject:
+    """One version of a run, as the report sees it. Each property is read from the store once, when first needed."""
+
     reader: Reader
     run: Row
 

@@ -35,6 +35,7 @@ class Scores:
 
 
 def scores(subject: Subject) -> Scores | None:
+    """The results of `validate` for this version, with a verdict on each held-out census. None if it was never run."""
     stored = subject.reader.frame(sql.query("pooled_scores"), [subject.id])
     if stored.is_empty():
         return None
@@ -69,6 +70,7 @@ def scores(subject: Subject) -> Scores | None:
 
 
 def _verdict(own: Row, others: list[Row]) -> str:
+    """Sentences that compare the model's error with the best simple method's, and judge the width of its intervals."""
     error = own["mean_abs_error_pct"]
     text = f"Without the {own['census_year']} census, the model missed its counts by {error:.1f}% on average."
     if others:
@@ -87,6 +89,10 @@ def _verdict(own: Row, others: list[Row]) -> str:
 
 
 def _pit_histogram(subject: Subject, target: str) -> Iterator[Chart]:
+    """A histogram of the probability integral transform (PIT): the share of predictive draws below each held-out count.
+
+    If the predictions are calibrated, it is uniform between 0 and 1.
+    """
     predictions = subject.reader.frame(sql.query("predictions_with_intervals"), [subject.id, target])
     if predictions.is_empty():
         return
@@ -126,6 +132,7 @@ def _finest_cells(predictions: pl.DataFrame) -> pl.DataFrame:
 
 
 def _errors_by_age(stored: pl.DataFrame) -> Iterator[Chart]:
+    """Each method's mean absolute percentage error, by age."""
     errors = stored.filter(metric="mean_abs_error_pct").drop_nulls("age_start")
     if errors["age_start"].n_unique() < 2:
         return

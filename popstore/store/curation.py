@@ -14,13 +14,14 @@ from popstore.errors import StoreError, suggest
 from popstore.progress import log
 from popstore.store.file import publishing
 from popstore.store.format import now
-from popstore.store.reader import Reader, snapshot, sound
+from popstore.store.reader import Reader, require_passed, snapshot
 from popstore.store.writer import Writer
 
 
 def promote(path: Path, reference: str, reason: str | None) -> str:
+    """Make a version current, and return its id. It must have passed its checks, and still have its draws."""
     with _changing(path) as (reader, writer):
-        run = sound(reader.run(reference), "become current")
+        run = require_passed(reader.run(reference), "become current")
         if held := reader.held_id(reference):
             raise StoreError(
                 f'"{reference}" means its current version, {run["run_id"]}.',
@@ -35,6 +36,7 @@ def promote(path: Path, reference: str, reason: str | None) -> str:
 
 
 def retire(path: Path, name: str, reason: str | None) -> None:
+    """Leave a run with no current version. Its versions, and any releases that hold them, stay."""
     with _changing(path) as (reader, writer):
         versions = reader.rows("FROM _popstore.runs WHERE run = ? ORDER BY created_at DESC", [name])
         if not versions:
@@ -44,13 +46,14 @@ def retire(path: Path, name: str, reason: str | None) -> None:
 
 
 def release(path: Path, name: str, references: Sequence[str], note: str | None) -> None:
+    """Pin one version of each run under a name. Its draws are then never pruned, so its figures never change."""
     if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise StoreError(f'"{name}" cannot name a release.', "Use letters, digits, _, - and dots.")
     with _changing(path) as (reader, writer):
         if reader.row("FROM _popstore.releases WHERE release = ?", [name]):
             raise StoreError(f'Release "{name}" exists, and a release never changes.', "Choose another name.")
         chosen = references or reader.column("SELECT run_id FROM _popstore.current_runs")
-        runs = [sound(reader.run(reference), "be released") for reference in chosen]
+        runs = [require_passed(reader.run(reference), "be released") for reference in chosen]
         if not runs or len({run["run"] for run in runs}) < len(runs):
             raise StoreError("A release needs at least one run, and holds one version of each.")
         for run in runs:
@@ -61,6 +64,10 @@ def release(path: Path, name: str, references: Sequence[str], note: str | None) 
 
 
 def prune(path: Path, keep: int, dry_run: bool) -> pl.DataFrame:
+    """Drop the draws of old versions, but for each run's `keep` latest, and list those versions.
+
+    A version that is current, held or released keeps its draws, and so does any that such a version was built on.
+    """
     if keep < 0:
         raise StoreError("The number of versions to keep cannot be negative.")
     with snapshot(path) as reader:

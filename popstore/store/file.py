@@ -122,7 +122,7 @@ def publishing(path: Path, *, compact: bool = False) -> Iterator[duckdb.DuckDBPy
 
 
 def _absorb_log(path: Path) -> None:
-    """Another program's write-ahead log belongs to the old file, and would damage the new one."""
+    """Merge any write-ahead log that another program left. It belongs to the old file, and would damage the new one."""
     if not path.with_name(f"{path.name}.wal").exists():
         return
     try:
@@ -135,6 +135,7 @@ def _absorb_log(path: Path) -> None:
 
 
 def _compacted(draft: Path) -> Path:
+    """A copy of the draft without the space of deleted rows, which DuckDB never gives back in place."""
     compact = draft.with_name("compact.duckdb")
     with _attach_to_write(compact) as connection:
         connection.execute(f"ATTACH {literal(str(draft))} AS draft (READ_ONLY)")
@@ -143,6 +144,7 @@ def _compacted(draft: Path) -> Path:
 
 
 def _replace_durably(draft: Path, path: Path) -> None:
+    """Give the draft the store's name, so that after a power cut the file is either the old one or the new."""
     with draft.open("rb+") as file:
         os.fsync(file.fileno())
     draft.replace(path)

@@ -54,6 +54,7 @@ def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
+    """Copy the descriptions in `sql/glossary.json` into the file, where any DuckDB client can show them."""
     glossary = json.loads((sql.FOLDER / "glossary.json").read_text(encoding="utf-8"))
     statements = []
     for name, kind, columns in connection.execute(sql.query("relations")).fetchall():

@@ -31,12 +31,13 @@ Parameters = Sequence[Any] | Mapping[str, Any]
 
 @contextmanager
 def snapshot(path: Path) -> Iterator[Reader]:
+    """A reader of the store as it is now. A build that publishes meanwhile does not change what it sees."""
     with reading(path) as connection:
         yield Reader(connection)
 
 
-def sound(run: Row, purpose: str) -> Row:
-    """The run version, unless it failed its checks."""
+def require_passed(run: Row, purpose: str) -> Row:
+    """The run version, or an error that it cannot serve this `purpose` because it failed its checks."""
     if not run["passed"]:
         raise StoreError(
             f'Version {run["run_id"]} of "{run["run"]}" failed its checks, so it cannot {purpose}.',
@@ -200,7 +201,10 @@ class Reader:
         return found["draw_values"].explode().to_numpy().reshape(len(found), -1)[[position[leaf] for leaf in leaves]]
 
     def blocks(self, run_id: str) -> list[Row]:
-        """Each array of a fit, with its `block`, `measure`, `description` and labels, but not its draws."""
+        """Each array of a fit, with its `block` number, `measure`, `description` and labels, but not its draws.
+
+        A measure may come in several blocks that share no cell, as when two censuses have different areas.
+        """
         rows = self.rows("FROM _popstore.measures WHERE run_id = ? ORDER BY block", [run_id])
         blocks = [{**row, **json.loads(row["labels"])} for row in rows]
         return [{**block, "ages": [AgeGroup(*age) for age in block["ages"]]} for block in blocks]

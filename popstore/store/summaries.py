@@ -28,7 +28,11 @@ _VALUES_AT_ONCE = 1 << 22
 
 
 def summarise(draws: FloatArray) -> pl.DataFrame:
-    """The summary columns of [cell, draw]. A single draw says nothing of uncertainty, so it gets no bounds."""
+    """The mean, standard deviation and quantiles of each row of [cell, draw].
+
+    Quantiles interpolate linearly between draws, as those of NumPy, R and DuckDB's `quantile_cont` do. A single draw
+    says nothing of uncertainty, so it gets no bounds.
+    """
     count = draws.shape[1]
     # One sort serves every quantile, and is several times quicker than numpy's repeated partitions.
     ordered = np.sort(draws, axis=1).astype(np.float64)

@@ -36,6 +36,10 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class Writer:
+    """Adds to the copy that `publishing` opened. `start` is given by a build, and lets `record` see if it was
+    overtaken.
+    """
+
     connection: duckdb.DuckDBPyConnection
     start: Start | None = None
 
@@ -113,7 +117,7 @@ class Writer:
     def add_fit(
         self, run_id: str, fit: Fit, geography: Geography, groups: Mapping[str, Group], national_share: NationalShare
     ) -> None:
-        """`groups` are those that the run's sexes and ages hold. A group of events is left out if it lacks them."""
+        """Write every measure's draws and summaries, and the denominators that follow from them."""
         for block, measure in enumerate(fit.measures):
             self._add_measure(run_id, block, measure)
         stats = [{"name": k, "draw_values": np.asarray(v, float).tolist()} for k, v in fit.sample_stats.items()]
@@ -134,6 +138,7 @@ class Writer:
             self.connection.execute(f"DELETE FROM _popstore.{table} WHERE version_id = ?", [run_id])
 
     def _add_measure(self, run_id: str, block: int, measure: Measure) -> None:
+        """Write one row for each cell, with its draws as a list, and one row of their summary."""
         years = [None if year is None else int(year) for year in measure.years]
         ages = [(int(start), None if end is None else int(end)) for start, end in measure.ages]
         period = None if measure.period is None else int(measure.period)
@@ -168,6 +173,12 @@ class Writer:
         groups: Mapping[str, Group],
         national_share: NationalShare,
     ) -> None:
+        """Write the rows of the `denominators` view: a summary for each group that the run covers, each area and each
+        year.
+
+        Intervals do not add up. So each draw is summed first, over the group's sexes and ages and then over the area's
+        parts, and the sums are summarised.
+        """
         population = measures["population"]
         groups = {name: g for name, g in groups.items() if not g.event or EVENT_MEASURES[g.event] in measures}
         if not groups:
