@@ -116,9 +116,9 @@ def _compared(
 
     parts = common_partition(np.arange(len(leaves)), [census.partition for census in pair])
     totals = np.array([[people(census.table(part)) for census in pair] for part in parts])
-    is_shared, sides = totals.all(axis=1), []
+    is_shared, sides = totals.min(axis=1) > 0, []
     for census, others, shared in zip(pair, (after, before), totals[is_shared].T, strict=True):
-        is_elsewhere = np.any([other.partition.owner >= 0 for other in others], axis=0)
+        is_elsewhere = np.max([other.partition.owner for other in others], axis=0) >= 0
         own = {area: people(table) for area, table in census.tables.items()}
         alone = [area for area, its in census.partition.leaves_by_area().items() if not is_elsewhere[its].any()]
         if 3 * shared.sum() <= sum(own.values()):

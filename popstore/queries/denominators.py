@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from popstore import sql
-from popstore.demography.areas import Area
+from popstore.demography.areas import Area, Geography
 from popstore.demography.groups import Group
 from popstore.demography.periods import Period
 from popstore.demography.person_time import Weights
@@ -86,6 +86,8 @@ def denominators(reader: Reader, runs: Sequence[Row], selection: Selection) -> p
 
 def _of_run(estimated: Estimated, selection: Selection) -> pl.DataFrame:
     run, geography = estimated.run, estimated.geography
+    if not selection.zones:
+        _refuse_finer_areas(estimated.reader, run, geography, selection.areas)
     zoning, areas = chosen_places(
         selection.zones.over(run, geography) if selection.zones else Zoning(geography), selection
     )
@@ -183,6 +185,22 @@ def chosen_places(zoning: Zoning, selection: Selection) -> tuple[Zoning, list[Ar
     wanted = levels or ([ZONE] if zoning.source else geography.levels)
     areas = [area for area in geography.areas if area.level in wanted]
     return zoning, sorted(areas, key=lambda area: geography.levels.index(area.level))
+
+
+def _refuse_finer_areas(reader: Reader, run: Row, geography: Geography, names: Sequence[str]) -> None:
+    """An area of the geography file that is below the run's own is not misspelt, and must not be called so."""
+    for name in (name for name in names if name not in geography and not geography.named(name)):
+        for version in reader.column("SELECT version_id FROM run_inputs WHERE run_id = ?", [run["run_id"]]):
+            given = reader.geography(version)
+            for area in given.named(name):
+                holder = next((outer for outer in given.ancestors(area.id) if outer in geography), None)
+                if holder is not None and holder in geography.leaves:
+                    whole = geography[holder].name
+                    raise InputError(
+                        f'Run "{run["run"]}" does not estimate {area.name} apart from the rest of {whole}.',
+                        "Add a table with at least a total for each part of that area to the run's `censuses`, and "
+                        "check its `level`.",
+                    )
 
 
 def _named(zoning: Zoning, name: str, levels: Sequence[str]) -> list[Area]:

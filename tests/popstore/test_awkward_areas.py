@@ -131,6 +131,15 @@ def test_totals_that_divide_an_area_after_its_census_set_the_shares_and_raise_no
     )
 
 
+def test_asking_for_an_area_below_those_of_the_run_names_the_one_that_holds_it(project, country):
+    geography = country._geography
+    leaf = geography[geography.leaves[0]]
+    project.edit(runs={"late": {"level": "province"}}).build("late")
+    province = geography[geography.ancestors(leaf.id)[-2]].name
+    with pytest.raises(PopstoreError, match=f"does not estimate {leaf.name} apart from the rest of {province}"):
+        project.store.denominators("late", area=leaf.name)
+
+
 def test_a_census_in_the_future_is_refused(tmp_path):
     require_past("census", pl.DataFrame({"year": [datetime.date.today().year]}))
     (tmp_path / "census.csv").write_text("area,year,population\nHill,2078,1200\nPlain,2078,3400\n")

@@ -85,7 +85,7 @@ def test_heaping_that_is_left_and_an_area_that_was_not_enumerated_are_pointed_ou
     fits = fit(inputs, **QUICK), fit(replace(inputs, censuses=(first, missed)), smoothing=0, **QUICK)
     clean, faulty = ({f.check for f in one.findings if f.severity == "warning"} for one in fits)
     assert not clean
-    assert {"age_heaping", "census_coverage"} <= faulty
+    assert {"age_heaping", "missing_counts"} <= faulty
 
 
 def test_only_migration_areas_have_a_level(small):
