@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime
 import re
 from collections.abc import Collection, Sequence
-from itertools import pairwise
 
 import polars as pl
 
 from popstore.demography.labels import words
+from popstore.demography.labels.period_columns import what_dates_stand_for
 from popstore.demography.labels.periods import read_month, read_period, read_periods
 from popstore.demography.labels.spelling import fold
 from popstore.demography.periods import Period
@@ -63,7 +62,7 @@ def with_periods(figures: Figures) -> Figures:
     ):
         return _within_years(figures, part)
     periods = read_column(figures, main)
-    if regular := _months_written_as_dates(periods.values()):
+    if regular := _dates_as_periods(periods.values(), main if main in _PARTS else None):
         periods = {label: regular[period] for label, period in periods.items()}
         label, period = next(iter(periods.items()))
         figures.note("layout", f'Dates stand for periods: "{label}" is {period.start} to {period.end - _DAY}.')
@@ -137,7 +136,7 @@ def _within_years(figures: Figures, role: str) -> Figures:
     years = read_column(figures, "year")
     labels = figures.labels(role)
     dated = read_periods(labels)[0]
-    if role == "month" and (months := _months_written_as_dates(dated.values(), lone=True)):
+    if role in _PARTS and (months := _dates_as_periods(dated.values(), role)):
         dated = {label: months[period] for label, period in dated.items()}
 
     def within(year: str, **part: str) -> tuple[datetime.date, datetime.date]:
@@ -160,19 +159,9 @@ def _within_years(figures: Figures, role: str) -> Figures:
     return figures.translated((role, "year"), DATES, within)
 
 
-def _months_written_as_dates(periods: Collection[Period], *, lone: bool = False) -> dict[Period, Period]:
-    """A spreadsheet turns Jan-23 into 1 January 2023. So the first or last days of successive months are those months.
-
-    Three months apart, they are quarters. A date a year is left a date, as that of a count of voters is.
-    """
-    days = sorted({period.start for period in periods if period.end - period.start == _DAY})
-    are_first = all(day.day == 1 for day in days)
-    are_last = all(day.day == calendar.monthrange(day.year, day.month)[1] for day in days)
-    months = [12 * day.year + day.month for day in days]
-    step = min((later - earlier for earlier, later in pairwise(months)), default=int(lone))
-    if not days or len(days) < len(set(periods)) or not (are_first or are_last) or step not in (1, 3):
+def _dates_as_periods(periods: Collection[Period], step: str | None = None) -> dict[Period, Period]:
+    """Successive months, quarters or weeks that are written as dates. A date a year stays one, as a register's is."""
+    if any(period.days != 1 for period in periods):
         return {}
-    return {
-        Period.of_days(day, 1): Period.of_months(day.year, day.month if are_first else day.month - step + 1, step)
-        for day in days
-    }
+    longer = what_dates_stand_for({period.start for period in periods}, step)
+    return {Period.of_days(day, 1): period for day, period in longer.items()}

@@ -96,7 +96,7 @@ def _leaves(area_id: str, own: Geography, geography: Geography) -> frozenset[str
     if members := own[area_id].members:
         return frozenset().union(*(_leaves(member, own, geography) for member in members))
     for area in (area_id, *own.ancestors(area_id)[:-1]):
-        if found := geography.named(area) or geography.named(own[area].name):
+        if found := next(filter(None, map(geography.named, (area, own[area].name, *own[area].aliases))), None):
             return frozenset(geography.leaves_of(found[-1].id))
     return frozenset()
 

@@ -172,7 +172,12 @@ def _stored(estimated: Estimated, given: Given, indicator: str | None) -> EventT
         return None
     if indicator:
         raise InputError(f'The source "{given}" has one indicator, which its catalog chose.', "Leave out `indicator`.")
-    return from_counts(given, reader.source_table("proxies", found[0]), reader.geography(found[0]))
+    counts, own = reader.source_table("proxies", found[0]), reader.geography(found[0])
+    events = from_counts(given, counts, own)
+    # Without a geography file the source has ids of its own, and the run knows its areas by a name or an alias.
+    known = {a.id: next(filter(estimated.geography.named, (a.id, a.name, *a.aliases)), a.id) for a in own.areas}
+    frame = events.table.frame.with_columns(pl.col("area_id").replace(known))
+    return EventTable(replace(events.table, frame=frame), "events")
 
 
 def _require_own_country(table: GivenTable, columns: Columns, estimated: Estimated) -> None:
