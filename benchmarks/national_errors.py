@@ -6,7 +6,7 @@
 
 The error has some 250 dimensions in each country, and a joint likelihood would be ruled by its finest contrasts. So
 the sizes maximise a composite likelihood: the sum of Student's t log densities of the groups that people use, of
-differences between groups, and of changes over time (docs/models/national.md, "Estimating the sizes").
+differences between groups, and of changes over time (docs/models/national-specification.md, "Estimating the sizes").
 """
 
 import json
@@ -58,7 +58,7 @@ _CHANGES = [
     ("5-9", "under five"),
     ("women 25-29", "women 20-24"),
 ]
-_HEADLINE_WEIGHT = 3
+_HEADLINE_WEIGHT, _CENSUS_FREEDOM = 3, 4
 _YEARS_BACK, _LAST_YEAR = 20, 2025
 # Normal priors, against a likelihood in which a country counts once: on log sizes about `_START`, and on slopes.
 _START, _SIZE_SD, _SLOPE_SD = np.log(0.005), 3.0, 0.5
@@ -164,21 +164,21 @@ def parts() -> Sample:
     return Sample.joined(list(pairs()))
 
 
-def fitted(sample: Sample, start: Parameters, *, tails: bool = False, keep_slopes: bool = False) -> Parameters:
+def fitted(sample: Sample, start: Parameters, *, tails: bool = False, sloped: bool = True) -> Parameters:
     """`start`, with the sizes and slopes of the sample's terms at their most probable, by Fisher scoring.
 
-    With `tails`, the degrees of freedom are estimated too.
+    With `tails`, the degrees of freedom are estimated too. Unless `sloped`, the slopes are zero.
     """
     families = list(dict.fromkeys(FAMILY[term] for term in sample.terms))
     member = np.array([[FAMILY[term] == family for family in families] for term in sample.terms], float)
-    standard, count = start.standardised(sample.circumstances), len(sample.terms)
+    standard, count = start.standardised(sample.circumstances) * sloped, len(sample.terms)
     _, country = np.unique(sample.country, return_inverse=True)
     # Every country has the same weight: as much as ten independent observations.
     weight = 10 * sample.weight / np.bincount(country, sample.weight)[country]
     slopes = np.array([start.slopes.get(family, np.zeros(standard.shape[1])) for family in families])
     theta = np.r_[[np.log(start.sizes[term]) if term in start.sizes else _START for term in sample.terms], slopes.flat]
-    prior_mean = np.r_[np.full(count, _START), slopes.ravel() * keep_slopes]
-    prior_precision = np.r_[np.full(count, _SIZE_SD**-2), np.full(slopes.size, 1e12 if keep_slopes else _SLOPE_SD**-2)]
+    prior_mean = np.r_[np.full(count, _START), np.zeros(slopes.size)]
+    prior_precision = np.r_[np.full(count, _SIZE_SD**-2), np.full(slopes.size, _SLOPE_SD**-2)]
     freedom, step, pace = start.degrees_of_freedom, np.zeros_like(theta), np.ones_like(theta)
     for _ in range(200):
         slopes = theta[count:].reshape(slopes.shape)
@@ -218,9 +218,9 @@ def _degrees_of_freedom(squares: FloatArray, weight: FloatArray, near: float) ->
 
 
 def persistence(without: Sequence[int]) -> float:
-    """The correlation of a census's gap from WPP with the next one's, from their ranks, since the tails are heavy."""
+    """The correlation of a census's gap from WPP with the next one's, in the headline groups, from their ranks."""
     successive = [
-        (earlier.error[: len(GROUPS)], later.error[: len(GROUPS)])
+        (earlier.error[: len(HEADLINE)], later.error[: len(HEADLINE)])
         for earlier, later in pairwise(census_gaps())
         if earlier.country[0] == later.country[0] not in without
     ]
@@ -248,12 +248,22 @@ def of_revisions(*without: int) -> Parameters:
     return fitted(sample, replace(start, circumstance_means=means, circumstance_sds=sds), tails=True)
 
 
+def with_census_errors(parameters: Parameters, sample: Sample) -> Parameters:
+    """Censuses' errors are drawn as normal, and have no slopes, which so few countries cannot show.
+
+    They are fitted as Student's t, so that a few wild counts of the old do not set them, and keep its 90% interval.
+    """
+    robust = fitted(sample, replace(parameters, degrees_of_freedom=_CENSUS_FREEDOM), sloped=False)
+    widening = stats.t.ppf(0.95, _CENSUS_FREEDOM) / stats.norm.ppf(0.95)
+    sizes = {term: float(widening * robust.sizes[term]) for term in sample.terms}
+    return replace(parameters, sizes={**parameters.sizes, **sizes}, slopes=robust.slopes)
+
+
 def learned(without: str | None = None) -> Parameters:
     """The parameters from every country but the one with this ISO code."""
     codes = [find_country(without).number] if without else []
     parameters = of_revisions(*codes)
-    # There are too few countries' censuses to say how their errors depend on circumstances.
-    parameters = fitted(Sample.joined(census_gaps()).without(codes), parameters, keep_slopes=True)
+    parameters = with_census_errors(parameters, Sample.joined(census_gaps()).without(codes))
     parameters = fitted(parts().without(codes), parameters)
     return replace(parameters, persistence=persistence(codes), children_missed=children_missed(codes))
 

@@ -1,7 +1,7 @@
 """Births, surviving infants and pregnancies by calendar year, for any model that estimates births.
 
 These are the denominators of deliveries, vaccines and antenatal care. A model may give any of them itself, and the
-rest follow from its births (docs/models/national.md, eq. 18).
+rest follow from its births (docs/models/national-specification.md, eq. 18).
 """
 
 from __future__ import annotations

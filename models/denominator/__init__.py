@@ -10,7 +10,7 @@ from popstore.models.interface import Inputs, ModelTraits
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census"]
 
-VERSION = 4
+VERSION = 5
 TRAITS = ModelTraits(
     title="Population estimates",
     summary="Each area's share of the nation is followed through the censuses, by sex and birth cohort, and carried "

@@ -1,4 +1,4 @@
-"""Births, infants, deaths and net migrants by area (docs/models/national.md, eq. 16-17).
+"""Births, infants, deaths and net migrants by area (docs/models/national-specification.md, eq. 16-17).
 
 Births, deaths and net migrants carry each area exactly from one 1 July to the next. Infants are the survivors of
 those births, so they never outnumber them.

@@ -1,4 +1,4 @@
-"""What the censuses say of single ages within five-year groups (docs/models/national.md, eq. 13-14).
+"""What the censuses say of single ages within five-year groups (docs/models/national-specification.md, eq. 13-14).
 
 A table by single age shows real things, such as a university or a year of few births, and also the ages that people
 like to report. Heaping on 0 and 5 measures how much of it is the latter, and so how far the table is believed.

@@ -1,4 +1,4 @@
-"""The nation at the level of official figures, for `anchor: SOURCE` (docs/models/national.md, eq. 3)."""
+"""The nation at the level of official figures, for `anchor: SOURCE` (docs/models/national-specification.md, eq. 3)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,6 @@
-"""How wrong a national figure may be: a random error by date, sex and age (docs/models/national.md, eq. 4-8).
+"""How wrong a national figure may be: a random error by date, sex and age.
+
+The equations are 4-8 of docs/models/national-specification.md.
 
 The error is a sum of terms, each a pattern over dates and ages with a size. `benchmarks/national_errors.py` estimates
 the sizes from how WPP's revisions moved and how censuses differed from them, and writes them to errors.json.
@@ -26,9 +28,9 @@ __all__ = ["FAMILY", "Parameters", "Points", "census_terms", "circumstances", "p
 
 # Each term's size depends on the country's circumstances in the way of its family.
 FAMILY = {
-    **dict.fromkeys(["level", "level_walk", "census_level"], "level"),
+    **dict.fromkeys(["level", "level_walk"], "level"),
     **dict.fromkeys(["cohorts", "ages", "children", "sexes", "old", "old_walk"], "pattern"),
-    **dict.fromkeys(["census_children", "census_ages", "census_sexes", "census_old"], "pattern"),
+    **dict.fromkeys(["census_level", "census_children", "census_ages", "census_sexes", "census_old"], "census"),
     **dict.fromkeys(["migrants", "migrants_trend", "male_migrants"], "migration"),
     **dict.fromkeys(["births_walk", "births_trend"], "births"),
     **dict.fromkeys(["part_level", "part_children", "part_ages", "part_sexes"], "part"),

@@ -1,4 +1,4 @@
-"""Draws of the nation around the figures that a run follows (docs/models/national.md, eq. 9-12).
+"""Draws of the nation around the figures that a run follows (docs/models/national-specification.md, eq. 9-12).
 
 Each function gives factors as [draw, time, point], for the points of `Points.on`, by which to multiply those figures.
 Draws come in antithetic pairs, whose factors are 1 + d and 1 - d. So the mean and the median of any sum of cells are
@@ -91,10 +91,11 @@ class Uncertainty:
             # What is left of each gap is a disagreement in which either side may be right.
             left = np.array([gap.logs for gap in gaps]) - loadings[len(times) :, :-1] @ suggested
             shift += self.parameters.persistence * interpolation(times, census_times) @ _with_infants(left)
+        error *= self.parameters.multipliers(pairs, rng)
         if counted:
             error += np.sqrt(1 - self.parameters.persistence**2) * self._draws(errors.census_terms, pairs, rng)
         how_far = stats.norm.ppf((rng.permutation(pairs) + 0.5) / pairs)
-        return _paired(error * self.parameters.multipliers(pairs, rng) + shift[..., None] * how_far, draws)
+        return _paired(error + shift[..., None] * how_far, draws)
 
     def around_censuses(
         self,
@@ -115,13 +116,13 @@ class Uncertainty:
         error = loadings @ rng.standard_normal((loadings.shape[-1], pairs))
         at_censuses = _with_infants(error[len(times) :, :-1])
         error = error[: len(times)] - np.tensordot(interpolation(times, census_times), at_censuses, 1)
-        # A new census differs from the last only in the errors that it does not repeat.
-        own = np.sqrt(2 * (1 - self.parameters.persistence)) if counted else 1
-        error += own * self._draws(errors.census_terms, pairs, rng)
         part = replace(self, circumstances=self.circumstances + np.array([np.log(share), 0, 0]))
         years_away = np.abs(np.subtract.outer(times, census_times)).min(axis=1)
         error += max(1 - share, 0) * years_away[:, None, None] * part._draws(errors.part_terms, pairs, rng)
-        return _paired(error * self.parameters.multipliers(pairs, rng), draws)
+        # A new census differs from the last only in the errors that it does not repeat.
+        own = np.sqrt(2 * (1 - self.parameters.persistence)) if counted else 1
+        error *= self.parameters.multipliers(pairs, rng)
+        return _paired(error + own * self._draws(errors.census_terms, pairs, rng), draws)
 
     def _given(
         self, gaps: Sequence[Gap], loadings: FloatArray, factors: FloatArray, rng: np.random.Generator

@@ -1,7 +1,7 @@
 """Splitting a run's age groups into single ages, in the same way wherever they are asked for.
 
 Single ages are not stored: they would take five times the room. A run stores what guides the split instead, and the
-split is a pure function of that and of the draws (docs/models/national.md, eq. 15).
+split is a pure function of that and of the draws (docs/models/national-specification.md, eq. 15).
 """
 
 from __future__ import annotations
@@ -30,6 +30,8 @@ _STUDENTS = range(15, 25)
 _HALF_LIFE = 10
 # The error that all areas share. Five-year groups give South Africa's single ages to about this.
 _SHARED_SD = 0.015
+# Single ages vary more than Poisson counts about the split, whose curve follows the chance in neighbouring groups.
+_DISPERSION = 1.35
 _DEVIATES = 1_048_573  # a prime, so that the stretches of different cohorts do not line up
 _STRIDE = 20_011
 
@@ -90,7 +92,7 @@ def _varied(
     cohorts = year - np.array([age.start for age in ages])
     own = np.array([zlib.crc32(area.encode()) for area in area_ids])[:, None, None]
     of_sex = np.array([SEXES.index(sex) if sex in SEXES else 0 for sex in sexes])[:, None]
-    chance_sd = 1 / np.sqrt(people.mean(axis=0) + 4)
+    chance_sd = np.sqrt(_DISPERSION / (people.mean(axis=0) + 4))
     errors = (
         _SHARED_SD * _deviates(_STRIDE * cohorts[None, None], len(people))
         + area_sd * _deviates(own + _STRIDE * 3 * cohorts, len(people))
