@@ -125,6 +125,24 @@ def test_modules_import_one_another_in_no_cycle(imports):
     TopologicalSorter({module: others - {module} for module, others in imports.items()}).prepare()
 
 
+def test_the_rules_hold_even_through_other_packages(imports):
+    """These stand whatever is added to `MAY_IMPORT`."""
+
+    def reached_from(packages):
+        modules = [module for module in imports if package_of(module) in packages]
+        for module in modules:
+            modules += imports[module].difference(modules)
+        return set(map(package_of, modules))
+
+    adapters, models = {f"ingest.{kind}" for kind in ADAPTERS}, {f"models.{name}" for name in MODELS}
+    assert "demography" in reached_from({"__main__"})
+    for model in models:
+        assert reached_from({model}) & {*models, *adapters, "store"} == {model}
+    assert not reached_from(adapters) & {*models, "store"}
+    assert not reached_from({"store", "evidence", "models.validation"}) & {*models, *adapters}
+    assert "pipeline" not in reached_from({"queries", "export", "report", "service"})
+
+
 def test_only_the_store_names_its_private_schema():
     assert {package_of(module) for module, source in SOURCES.items() if "_popstore." in source} == {"store"}
 
@@ -146,3 +164,13 @@ def test_nothing_tests_the_name_of_an_adapter_or_a_model():
         if isinstance(node, ast.Compare) and tests_a_name(node)
     ]
     assert found == []
+
+
+def test_the_architecture_page_has_every_package_and_finds_names_where_they_are():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    packages = [path.parent for top in ("popstore", "ingest", "models") for path in ROOT.glob(f"{top}/*/__init__.py")]
+    assert [path.name for path in packages if f"(../{path.relative_to(ROOT).as_posix()})" not in page] == []
+    named = re.findall(r"\[`(\w+)`\]\(\.\./([\w/]+\.py)\)", page)
+    assert named
+    for name, file in named:
+        assert re.search(rf"^(def |class )?{name}\b", (ROOT / file).read_text(encoding="utf-8"), re.MULTILINE), name

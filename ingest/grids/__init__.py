@@ -1,6 +1,10 @@
 """A table's file as a grid of text: CSV, workbooks, PDF, Parquet, R, Stata, SPSS and DHIS2's JSON, compressed or not.
 
 Nothing here knows what a cell means. The large files of WPP and IPUMS have streaming readers of their own.
+
+    text, workbooks, pdf, frames, statistical, dhis2   formats (frames: Parquet, R; statistical: Stata, SPSS)
+    grid, extents                                      the cells, and the limits on their number
+    numbers, named                                     for any reader of a grid: figures, and rows under named columns
 """
 
 from __future__ import annotations

@@ -1,3 +1,3 @@
 FROM sources
-WHERE kind = 'wpp' AND source_id IN (SELECT source_id FROM lineage WHERE run_id = ?)
+WHERE revision IS NOT NULL AND source_id IN (SELECT source_id FROM lineage WHERE run_id = ?)
 ORDER BY revision DESC, source
