@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from popstore.demography.labels import words
-from popstore.demography.labels.period_columns import what_dates_stand_for
+from popstore.demography.labels.period_columns import ENDS, what_dates_stand_for
 from popstore.demography.labels.periods import read_month, read_period, read_periods
 from popstore.demography.labels.spelling import fold
 from popstore.demography.periods import Period
@@ -51,6 +51,15 @@ def with_periods(figures: Figures) -> Figures:
     """With `period_start` and `period_end` as dates."""
     if "period_start" in figures and "period_end" in figures:
         return _between_dates(figures)
+    for role in ENDS:
+        if role in figures and (figures.frame[role] != "").any():
+            raise InputError(
+                f'{figures.grid.name}: "{figures.headers.get(role, role)}" leaves the periods in doubt.',
+                "Give its first and last days, months or years as `start` and `end`, or list it under `ignore:`.",
+            )
+    if "period" in figures and "year" not in figures and any(role in figures for role in _PARTS):
+        figures = figures.with_frame(figures.frame.rename({"period": "year"}))  # of which the others are parts
+    figures = figures.with_frame(figures.frame.drop("period_end", strict=False))
     main = next((role for role in (*TIME[:4], "month", "quarter", "week") if role in figures), None)
     if main is None:
         raise InputError(

@@ -211,11 +211,11 @@ def _with_survey_periods(figures: Figures, settings: Settings) -> Figures:
         ~pl.col("period_years").str.contains(r"^([1-9]\d?(\.0)?)?$"), "period_years", "is no length.", fix
     )
     stated = [role for role in TIME if role in figures and role != "survey_year"]
-    if not stated and "survey_year" in figures:
+    if not stated and "survey_year" in figures and "period_end" not in figures:
         figures = _before_the_interviews(figures, settings)
     elif settings.date is not None:
         raise InputError(f"{figures.grid.name} gives its own periods.", "Remove `date:`, which dates a `survey_year`.")
-    elif stated == ["year"] or stated == ["period"]:
+    elif stated in (["year"], ["period"]) and "period_end" not in figures:
         figures = _from_years(figures, stated[0])
     else:
         figures = with_periods(figures)

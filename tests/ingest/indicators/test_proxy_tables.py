@@ -78,6 +78,7 @@ def test_months_need_no_key_but_holds(content):
     [
         ("period\n2023Q2", "2023-04-01 2023-06-30"),
         ("year,quarter\n2023,2", "2023-04-01 2023-06-30"),
+        ("period,quarter\n2023,Q2", "2023-04-01 2023-06-30"),
         ("period\n2022July", "2022-07-01 2023-06-30"),
         ("year,week\n2020,1", "2019-12-30 2020-01-05"),
         ("month\n2022-08-01", "2022-08-01 2022-08-31"),
@@ -188,6 +189,8 @@ def test_completeness_is_a_fraction_however_it_is_written(columns, cells):
         ("area,date,value\nKwale,01/02/2023,5\nKwale,01/03/2023,5\n", {}, "either of two"),
         ("area,period,value\nKwale,2022July,5\nKwale,2023,6\n", {}, "overlap"),
         ("area,year,quarter,value\nKwale,2022/23,1,5\n", {}, "counted from January"),
+        ("area,year,year_end,value\nKwale,2020,2024,5\n", {}, '"year_end" leaves the periods in doubt'),
+        ("area,end,value\nKwale,2023-01-31,5\n", {"year": 2023}, '"end" leaves the periods in doubt'),
         ("area,value\nKwale,5\n", {}, "which period"),
         ("year,value\n2023,5\n", {}, "which area"),
         ("area,year,bcg,penta1\nKwale,2023,5,6\n", {}, r'2 indicators(.|\n)*"bcg".*"penta1"'),
