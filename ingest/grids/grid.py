@@ -48,7 +48,7 @@ class Grid:
 
     def _first_text(self, line: int) -> str:
         """A PDF's rows have no numbers on the page, so a reader finds one by its label."""
-        return " ".join(next(filter(None, self.rows[line - 1]), "").split())[-40:]
+        return next(filter(None, self.rows[line - 1]), "").rpartition("\n")[2][:40]
 
 
 class Trimmed(dict[str, str]):

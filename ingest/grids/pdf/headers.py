@@ -41,10 +41,11 @@ def header_rows(lines: Sequence[Line], columns: Sequence[Column], page: Page) ->
                 row = {0: line.text}
             else:
                 row = _spread(line, phrases, below, columns, page)
+            if below and _is_name_of_first_column(line, row, below, columns):
+                below[1][0] = row[0]
+                continue
             placed.append((line.baseline - line.size, row))
-            # The name of the first column may stand alone, halfway between two lines of the header.
-            if below is None or set(row) != {0}:
-                below = line, row
+            below = line, row
     return [row for _, row in sorted(placed, key=lambda item: item[0])]
 
 
@@ -101,6 +102,12 @@ def _is_title(line: Line, below: tuple[Line, Row] | None, columns: Sequence[Colu
     return box.left < columns[0].right or abs(box.centre - (left + right) / 2) < 0.02 * (right - left)
 
 
+def _is_name_of_first_column(line: Line, row: Row, below: tuple[Line, Row], columns: Sequence[Column]) -> bool:
+    """Such a name may stand alone, halfway between two lines of the header. It belongs with the names below."""
+    is_within = len(columns) > 1 and line.phrases[-1].box.right < columns[1].left
+    return set(row) == {0} and is_within and 0 not in below[1] and below[0].baseline - line.baseline < 1.1 * line.size
+
+
 def _spread(
     line: Line, phrases: list[Phrase], below: tuple[Line, Row] | None, columns: Sequence[Column], page: Page
 ) -> Row:
@@ -120,23 +127,21 @@ def _spread(
 
 
 def _names_run_together(phrases: list[Phrase], columns: Sequence[Column]) -> Row | None:
-    """Names of narrow columns can be a mere space apart. They are parted if each is then aligned with its figures."""
+    """Names of narrow columns can be a mere space apart. They are parted if all then line up with their figures."""
     wanted = {i for i, column in enumerate(columns) if column.has_figures}
     if wanted <= {nearest(columns, phrase.box) for phrase in phrases}:
         return None
     words = (word for phrase in phrases for word in phrase.words)
     names = {i: Phrase.of(list(run)) for i, run in groupby(words, key=lambda word: nearest(columns, word.box))}
-
-    def is_aligned(name: Box, column: Column) -> bool:
-        left, right = name.left - column.left, name.right - column.right
-        return min(abs(left), abs(right), abs(left + right) / 2) < 2
-
     between = [after.box.left - before.box.right for before, after in pairwise(names.values())]
     within = [b.box.left - a.box.right for name in names.values() for a, b in pairwise(name.words)]
     is_parted_at_widest = min(between, default=0) > max(within, default=0) - 0.1
-    if is_parted_at_widest and all(i in names and is_aligned(names[i].box, columns[i]) for i in wanted):
-        return {i: name.text for i, name in names.items()}
-    return None
+    if len(wanted) < 2 or not wanted <= names.keys() or not is_parted_at_widest:
+        return None
+    offsets = [(names[i].box.left - columns[i].left, names[i].box.right - columns[i].right) for i in wanted]
+    # The weight of the right edge, for names that are aligned left, centred and aligned right.
+    is_aligned = any(all(abs((1 - w) * left + w * right) < 1 for left, right in offsets) for w in (0, 0.5, 1))
+    return {i: name.text for i, name in names.items()} if is_aligned else None
 
 
 def _centred_groups(phrases: list[Phrase], below: tuple[Line, Row], columns: Sequence[Column]) -> list[range]:

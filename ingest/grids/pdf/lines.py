@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import statistics
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 
@@ -115,6 +115,24 @@ def _continues(run: list[Text], word: Text, walls: list[float]) -> bool:
         so_far = " ".join(earlier.text for earlier in run)
         return gap < _THOUSANDS_GAP and bool(_OPEN_GROUP.fullmatch(so_far) and _NEXT_GROUP.fullmatch(word.text))
     return True
+
+
+def without_half_lines(lines: list[Line]) -> list[Line]:
+    """A label centred beside an even number of rows falls between two of them. It joins the line above."""
+    steps = [b.baseline - a.baseline for a, b in pairwise(lines) if a.has_figures and b.has_figures]
+    row_step = statistics.median(steps or [0])
+    joined = lines[:1]
+    for above, line, below in zip(lines, lines[1:], lines[2:], strict=False):
+        is_between = above.has_figures and below.has_figures and below.baseline - above.baseline < 1.1 * row_step
+        if (
+            is_between
+            and not (line.is_on_end or line.has_figures)
+            and line.phrases[-1].box.right < above.phrases[0].box.left
+        ):
+            joined[-1] = replace(above, phrases=line.phrases + above.phrases)
+        else:
+            joined.append(line)
+    return joined + lines[1:][-1:]
 
 
 def rows_of(lines: Sequence[Line], rules: list[Box]) -> list[list[Line]]:

@@ -181,7 +181,7 @@ def _rules_and_shades(paths: list[Any]) -> tuple[list[Box], list[Box]]:
     """A rule may be drawn as a line, as a side of a rectangle, or as a thin filled one."""
     if sum(pdfium.FPDFPath_CountSegments(path.raw) for path in paths) > _MOST_SEGMENTS:
         return [], []
-    rules, shades = [], []
+    rules, shades = list[Box](), list[Box]()
     filled, stroked, colour = ctypes.c_int(), ctypes.c_int(), [ctypes.c_uint() for _ in "RGBA"]
     for path in paths:
         pdfium.FPDFPath_GetDrawMode(path.raw, filled, stroked)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from popstore.ingest.grids.pdf.headers import Row
 
@@ -19,13 +19,17 @@ def raise_spanning_labels(body: Sequence[Row]) -> None:
     """Move each such label to the first row that it spans. `body` is one table's rows, from all its pages.
 
     The spans show in the next column to the right, whose labels start again with each: 0-4, 5-9, ..., 0-4, 5-9.
-    Nothing moves unless every span begins with an empty cell and has one label, which may be wrapped.
+    Nothing moves unless every span has one label, and at least half of them begin with an empty cell. The others
+    were cut by the end of a page.
     """
     for column in reversed(range(_LABEL_COLUMNS)):
         spans = _spans(body, column + 1)
-        if len(spans) > 1 and all(_has_one_low_label(span, column) for span in spans):
-            for span in spans:
-                span[0][column] = "\n".join(row.pop(column) for row in span if column in row)
+        labels = [_only_label(span, column) for span in spans]
+        if len(spans) > 1 and all(labels) and 2 * sum(column not in span[0] for span in spans) >= len(spans):
+            for span, label in zip(spans, labels, strict=True):
+                for row in span:
+                    row.pop(column, None)
+                span[0][column] = label
 
 
 def _spans(body: Sequence[Row], column: int) -> list[Sequence[Row]]:
@@ -43,6 +47,8 @@ def _spans(body: Sequence[Row], column: int) -> list[Sequence[Row]]:
     return list(spans)
 
 
-def _has_one_low_label(span: Sequence[Row], column: int) -> bool:
-    filled = [i for i, row in enumerate(span) if column in row]
-    return bool(filled) and filled[0] > 0 and filled[-1] - filled[0] == len(filled) - 1
+def _only_label(span: Sequence[Row], column: int) -> str:
+    """The span's label, which may be wrapped, or printed again on a new page. Empty if it has none or several."""
+    runs = [[row[column] for row in run] for is_filled, run in groupby(span, lambda row: column in row) if is_filled]
+    labels = {"\n".join(run) for run in runs}
+    return labels.pop() if len(labels) == 1 and len(runs[0]) < len(span) else ""

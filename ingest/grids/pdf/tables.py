@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 from popstore.errors import InputError
 from popstore.ingest.grids.pdf.columns import Column, columns_of, first_under, nearest, pieces
 from popstore.ingest.grids.pdf.headers import Row, header_rows, with_empty_columns
-from popstore.ingest.grids.pdf.lines import Line, Phrase, rows_of
+from popstore.ingest.grids.pdf.lines import Line, Phrase, rows_of, without_half_lines
 from popstore.ingest.grids.pdf.page import Box, Page
 
 # No printed table has as many, and finding spans takes time that grows with their cube.
@@ -35,7 +35,7 @@ def page_tables(place: str, lines: list[Line], page: Page, earlier: list[Column]
         raise InputError(f"{place} has more than {_MOST_COLUMNS} columns, which is the limit.", OTHER_EDITION)
     _refuse_wrapped_figures(place, [line for line in lines if any(phrase.is_figure for phrase in line.phrases)])
     above: list[Line] = []
-    for is_body, part in _parts(lines):
+    for is_body, part in _parts(without_half_lines(lines)):
         if not is_body:
             above = part
             continue

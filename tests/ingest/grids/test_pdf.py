@@ -88,6 +88,28 @@ def test_a_label_of_several_rows_goes_to_the_first_wherever_it_is_printed(rows, 
     assert rows_of(page) == [["Area", *HEADER], *expected, total]
 
 
+@pytest.mark.parametrize("again", ["", "Cedar"])
+def test_a_label_whose_rows_are_cut_by_the_end_of_a_page_keeps_them_all(again):
+    def block(area, at):
+        return [[area * (i == at), *row] for i, row in enumerate(BODY)]
+
+    header, cut = ["Area", *HEADER], block("Cedar", 0)
+    pages = [[header, *block("Alder", 1), *block("Birch", 1), cut[0]], [header, cut[1], [again, *BODY[2]]]]
+    expected = [header, *block("Alder", 0), *block("Birch", 0), cut[0], header, *cut[1:]]
+    assert rows_of(*(table(rows, labels=2) for rows in pages)) == expected
+
+
+def test_a_long_heading_is_not_taken_for_the_names_of_columns():
+    rows = [HEADER, ["Alder", "", ""], *BODY, ["North Birch Upon The Long River Side", "", ""], *BODY]
+    assert rows_of(table(rows)) == rows
+
+
+def test_the_first_columns_name_may_stand_between_two_lines_of_the_header():
+    names, body = ["Male", "Female"] * 2, [[*row, *row[1:]] for row in BODY]
+    page = table([["", "Alder", "", "Birch"], ["", *names], *body]) + text(40, 107, "Age")
+    assert rows_of(page) == [["", "Alder", "", "Birch", ""], ["Age", *names], *body]
+
+
 def test_a_footnote_mark_or_a_row_of_dots_is_no_part_of_a_figure():
     page = table([HEADER, ["0-4.........", "12", "34"], BODY[1]]) + text(270, 110, "1", size=6)
     assert rows_of(page)[1] == ["0-4", "12", "34¹"]
