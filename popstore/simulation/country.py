@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -40,10 +40,12 @@ def simulate_country(
     last_year: int = 2030,
     population: float = 15_000_000,
     ageing: bool = False,
+    capital: bool = False,
 ) -> SimulatedCountry:
     """Invent a country that has `population` people on 1 July of `first_year`.
 
     It is young and growing, with fertility that falls fastest around 2000; or, if `ageing`, old and shrinking.
+    With `capital`, its first city draws young adults as strongly as Nairobi does, if there are some 40 counties.
     """
     if not 1 <= provinces <= districts <= counties <= _MOST_COUNTIES:
         raise ModelError(
@@ -59,7 +61,7 @@ def simulate_country(
     places = invent_places(rng, provinces, districts, counties)
     start = min(1950, first_year // 5 * 5 - 20)
     stop = max(last_year // 5 * 5 + 5, wpp.LAST_ESTIMATE + 5)
-    rates = Rates(parameters, places, AGEING if ageing else GROWING, start, stop)
+    rates = Rates(parameters, places, AGEING if ageing else GROWING, start, stop, capital=capital)
     kept = range(first_year - _LONGEST_RECALL, last_year + 2)
     history = run_history(rng, places, rates, range(start, stop + 1), kept, (first_year, population))
     return SimulatedCountry(seed, range(first_year, last_year + 1), history)
@@ -159,19 +161,28 @@ class SimulatedCountry:
         age_width: int = 5,
         open_age: int = 80,
         replicate: int = 0,
+        miscounted: Mapping[str, float] | None = None,
+        heaping_on_tens: Mapping[str, float] | None = None,
     ) -> pl.DataFrame:
         """A census, as a frame of counts. By default it is the truth on 1 July, rounded to whole people.
 
         It misses a share `undercount` everywhere. `coverage_sd` is the relative error common to an area's cells,
         and `noise` that of each cell. A share `heaping` of adults round their age to 0 or 5, and a share
         `unknown_age` of people give none. With a `fraction` under 1 it is a sample of persons, and has variances.
+
+        Some areas may be far worse, by their ids: `miscounted` multiplies an area's count, and `heaping_on_tens` is the
+        share of its adults who round their age to a multiple of ten, which distorts five-year groups too.
         """
         date = self._census_date(year, date)
         if not (0 <= heaping <= 1 and 0 <= unknown_age < 1 and undercount < 1 and min(coverage_sd, noise) >= 0):
             raise ModelError("`heaping`, `unknown_age` and `undercount` are shares, and errors may not be negative.")
         ages = _ages(age_width, open_age)
         rng = self._rng("census", year, level, replicate)
-        people = (1 - undercount) * grouped(enumeration.heaped(self._on(date, level), heaping), SEXES, ages)
+        ids = self.areas(level)["area_id"].to_list()
+        factor = enumeration.by_area("miscounted", miscounted, ids, usual=1, most=100)
+        on_tens = enumeration.by_area("heaping_on_tens", heaping_on_tens, ids, usual=0, most=1)
+        reported = enumeration.heaped(enumeration.heaped(self._on(date, level), on_tens, 10), heaping)
+        people = (1 - undercount) * factor * grouped(reported, SEXES, ages)
         people *= enumeration.lognormal_error(rng, coverage_sd, (len(people), 1, 1))
         people *= enumeration.lognormal_error(rng, noise, people.shape)
         age_labels = age_axis(ages)

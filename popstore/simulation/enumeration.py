@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,11 +12,21 @@ from popstore.simulation.history import History, Year, one_year_older, survival_
 from popstore.simulation.rates import AGES, OLDEST
 
 
-def heaped(population: FloatArray, heaping: float) -> FloatArray:
-    """A share `heaping` of adults, and fewer children, give the nearest age that ends in 0 or 5."""
+def heaped(population: FloatArray, heaping: float | FloatArray, multiple: int = 5) -> FloatArray:
+    """A share `heaping` of adults, and fewer children, give the nearest age that is a `multiple`."""
     rounders = population * heaping * np.clip((AGES - 5) / 20, 0, 1)
-    nearest = np.minimum(5 * np.round(AGES / 5), OLDEST)
+    nearest = np.minimum(multiple * np.round(AGES / multiple), OLDEST)
     return population - rounders + rounders @ (nearest[:, None] == AGES).astype(float)
+
+
+def by_area(name: str, given: Mapping[str, float] | None, ids: list[str], *, usual: float, most: float) -> FloatArray:
+    """[area, 1, 1]: the values `given` for some areas, and the `usual` one for the rest."""
+    for area, value in (given or {}).items():
+        if area not in ids or not 0 <= value <= most:
+            raise ModelError(
+                f"`{name}` has {value} for {area}.", f"Give values from 0 to {most}, for ids such as {ids[0]}."
+            )
+    return np.array([(given or {}).get(area, usual) for area in ids], dtype=float)[:, None, None]
 
 
 def lognormal_error(rng: np.random.Generator, sd: float, shape: tuple[int, ...]) -> FloatArray:

@@ -51,12 +51,23 @@ MOBILITY = np.stack([_mobility(17.5), _mobility(19.5)])  # [sex, age]
 _CHILDHOOD = 0.35 + 0.65 * np.exp(-AGES / 12) - 0.25 * AGES / OLDEST
 _ADULTHOOD = _bump(42, 18)
 _YOUTH = _bump(21, 6.5) - 0.3
+# A capital's further pull, which gives it 1.3 to 1.8 times as many women aged 20-24 as 15-19. Nairobi has 1.6.
+_CAPITAL = 3.0 * _bump(22, 3) - 1.5 * _bump(12, 5) - 0.7
 
 
 class Rates:
     """Rates for each year from 1 July of `start`. Only their parameters, [year, county], are held."""
 
-    def __init__(self, seed: np.random.SeedSequence, places: Places, regime: Regime, start: int, stop: int) -> None:
+    def __init__(
+        self,
+        seed: np.random.SeedSequence,
+        places: Places,
+        regime: Regime,
+        start: int,
+        stop: int,
+        *,
+        capital: bool = False,
+    ) -> None:
         self.regime, self._start, self._places = regime, start, places
         self._seed, self._years = seed, stop - start
         city = places.is_city.astype(float)
@@ -76,6 +87,7 @@ class Rates:
         self._push = self._lasting(0.15) + self._drift(0.18, 0.9)
         self._youth_pull = self._lasting(0.25) + 0.8 * city + self._drift(0.12, 0.95)
         self._male_pull = self._lasting(0.05) + 0.06 * city
+        self._is_capital = capital * (np.cumsum(city) * city == 1)
 
     def hazard(self, year: int) -> FloatArray:
         """[county, sex, age]: the force of mortality summed over each year of age. A Siler curve with two humps."""
@@ -120,6 +132,7 @@ class Rates:
         """[county, sex, age]: how strongly a county draws movers, for its size."""
         t = year - self._start
         local = np.exp(self._pull[t, :, None] + np.outer(self._youth_pull[t], _YOUTH))
+        local *= np.exp(np.outer(self._is_capital, _CAPITAL))
         return local[:, None, :] * np.exp(np.outer(self._male_pull, [-1, 1]))[:, :, None]
 
     def international(self, year: int) -> tuple[FloatArray, FloatArray]:
