@@ -41,6 +41,7 @@ MAY_IMPORT = {
     "models.inference": "settings",
     "models.interface": "settings evidence models.national",
     "models.birth_groups": "settings models.national",
+    "models.plausibility": "models.interface",
     "models.validation": "settings evidence models.interface",
     **{f"models.{name}": f"{OF_MODELS} models.birth_groups models.validation" for name in MODELS},
     # What is made from a store
@@ -51,7 +52,7 @@ MAY_IMPORT = {
     # What makes a store
     "catalog": "settings ingest.adapter models.interface",
     "pipeline": "sql store queries catalog download settings evidence ingest.adapter ingest.geography ingest.quality "
-    "ingest.wpp models.birth_groups models.interface models.national models.validation",
+    "ingest.wpp models.birth_groups models.interface models.national models.plausibility models.validation",
     # Entry points
     "starters": "download",
     "api": "sql store queries export report service pipeline download",

@@ -7,7 +7,6 @@ turns draws into measures.
 from __future__ import annotations
 
 import dataclasses
-import inspect
 import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -130,7 +129,8 @@ def pymc_sampler(
     compiled = dataclasses.replace(compiled, initial_point_func=_jittered(start, jitter))
 
     def sample(settings: SamplerSettings, thin: int, step_size: float | None = None) -> Draws:
-        values, stats = _run(compiled, settings, thin, step_size, label)
+        log.info("%s the PyMC model, which may take many minutes.", label)
+        values, stats = _run(compiled, settings, thin, step_size)
         kept = slice(settings.tune + thin - 1, None, thin)
 
         def stacked(name: str) -> FloatArray:
@@ -166,7 +166,7 @@ def density_sampler(
 
     def sample(settings: SamplerSettings, thin: int, step_size: float | None = None) -> Draws:
         kept: dict[int, list[FloatArray]] = {}
-        tickets = itertools.count()
+        tickets, finished = itertools.count(), itertools.count(1)
 
         # nutpie would hold every transition in memory, so the draws to keep are taken as they pass. It does not
         # say which chain is passing: each takes a ticket, which comes back in that chain's trace.
@@ -175,6 +175,7 @@ def density_sampler(
             kept[ticket] = []
 
             def keep(position: FloatArray) -> dict[str, FloatArray]:
+                advance(next(finished))
                 draw, between = divmod(next(transitions), thin)
                 if draw > 0 and not between:
                     kept[ticket].append(np.array(position))
@@ -191,7 +192,8 @@ def density_sampler(
             ["ticket"],
             make_initial_point_fn=_jittered(start, jitter),
         )
-        values, stats = _run(compiled, settings, thin, step_size, label)
+        with progress(label, settings.chains * settings.tune + settings.draws * thin) as advance:
+            values, stats = _run(compiled, settings, thin, step_size)
         positions = [position for chain in values for position in kept[int(_column(chain, "ticket")[0])]]
         return Draws({"position": np.array(positions)}, settings.chains, stats)
 
@@ -211,39 +213,32 @@ def _jittered(start: FloatArray, jitter: float | FloatArray) -> Callable[[int], 
 
 
 def _run(
-    compiled: Any, settings: SamplerSettings, thin: int, step_size: float | None, label: str
+    compiled: Any, settings: SamplerSettings, thin: int, step_size: float | None
 ) -> tuple[list[Any], dict[str, FloatArray]]:
     """Run the chains. Returns each one's Arrow table of every transition, and the statistics of the draws to keep."""
-    nutpie = _nutpie()
-    transitions = settings.draws // settings.chains * thin
-    with progress(label, settings.chains * (settings.tune + transitions)) as advance:
-        options: dict[str, Any] = {"step_size_adapt_method": str(step_size)} if step_size else {}
-        if "progress_callback" in inspect.signature(nutpie.sample).parameters:
-            options["progress_callback"] = lambda chains: advance(sum(chain.finished_draws for chain in chains))
-        else:
-            compiled = _Reporting(compiled, advance)
-        running = nutpie.sample(
-            compiled,
-            draws=transitions,
-            tune=settings.tune,
-            chains=settings.chains,
-            seed=settings.seed,
-            target_accept=settings.target_accept,
-            progress_bar=False,
-            return_raw_trace=True,
-            blocking=False,
-            **options,
-        )
-        try:
-            values, stats = running.wait().get_arrow_trace()
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
-        except RuntimeError as error:
-            raise ModelError(
-                f"The sampler stopped: {str(error).strip().splitlines()[0]}",
-                "The inputs may contradict each other or the settings. Look at the sources with `popstore check`.",
-            ) from error
+    options: dict[str, Any] = {"step_size_adapt_method": str(step_size)} if step_size else {}
+    running = _nutpie().sample(
+        compiled,
+        draws=settings.draws // settings.chains * thin,
+        tune=settings.tune,
+        chains=settings.chains,
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        progress_bar=False,
+        return_raw_trace=True,
+        blocking=False,
+        **options,
+    )
+    try:
+        values, stats = running.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    except RuntimeError as error:
+        raise ModelError(
+            f"The sampler stopped: {str(error).strip().splitlines()[0]}",
+            "The inputs may contradict each other or the settings. Look at the sources with `popstore check`.",
+        ) from error
 
     def kept(name: str) -> FloatArray:
         runs = np.concatenate([_column(chain, name)[settings.tune :] for chain in stats]).reshape(-1, thin)
@@ -257,23 +252,3 @@ def _column(table: Any, name: str) -> FloatArray:
 
     column = pyarrow.array(table.column(name))
     return np.asarray((column.flatten() if hasattr(column, "flatten") else column).to_numpy(zero_copy_only=False))
-
-
-@dataclass(frozen=True)
-class _Reporting:
-    """A compiled model that reports progress, for releases of nutpie whose `sample` takes no callback."""
-
-    compiled: Any
-    advance: Callable[[float], None]
-
-    @property
-    def n_dim(self) -> int:
-        return int(self.compiled.n_dim)
-
-    def _make_sampler(self, settings: Any, start: FloatArray, cores: int, _silent: Any, *rest: Any) -> Any:
-        from nutpie import _lib
-
-        reporter = _lib.ProgressType.template_callback(
-            200, "{{ total_finished_draws }}", cores, lambda done: self.advance(float(done))
-        )
-        return self.compiled._make_sampler(settings, start, cores, reporter, *rest)

@@ -28,8 +28,10 @@ _ENOUGH_TO_BALANCE = 0.1
 # Few areas gain or lose more than this in a year for decades, while a faulty census often suggests it.
 _FASTEST = 0.03
 _AREAS_FOR_A_SLOPE = 10
-# How much the log change in a cohort's share between two censuses truly differs between the ages of one area.
-_SD_BETWEEN_AGES = 0.1
+# How much the log change in a cohort's share between two censuses truly differs between the ages of one area,
+# before and after the age by which most have settled.
+_SD_YOUNG, _SD_SETTLED, _SETTLED_FROM = 0.25, 0.1, 35
+_WITH_MOTHERS = 7.5  # The youngest age at which two censuses ten years apart see a cohort move.
 
 
 @dataclass(frozen=True)
@@ -125,10 +127,9 @@ def _between_censuses(inputs: Inputs, data: Data, base: Base) -> CensusMigration
 
     overall = np.average(rates[0], axis=(1, 2), weights=base.population[0] + 1e-9)
     allowed = np.clip(overall, -_FASTEST, _FASTEST)
-    # The change in a small or thinly sampled cell is mostly chance, so it is drawn towards that of the whole area.
     sampling = variance_per_person(chosen) + (variance_per_person(base.census) if base.census else 0)
-    noise = (1 + sampling) / (base.population * 5 / grid.step + 1)
-    rates = allowed[:, None, None] + (rates - overall[:, None, None]) / (1 + noise / _SD_BETWEEN_AGES**2)
+    chance = (1 + sampling) / (base.population * 5 / grid.step + 1)
+    rates = _believable(rates - overall[:, None, None], allowed, chance, gap, base)
     source = (
         f"the change in cohorts' shares from {chosen.year} to {base.year}, which also holds any difference in "
         "how completely the areas were counted"
@@ -139,6 +140,26 @@ def _between_censuses(inputs: Inputs, data: Data, base: Base) -> CensusMigration
         source += f". There is none for those not counted by sex and age in {chosen.year}: {format_list(missed)}"
     limited = tuple(np.flatnonzero(overall != allowed).tolist())
     return CensusMigration(rates, np.ones_like(known), source, limited)
+
+
+def _believable(by_age: FloatArray, level: FloatArray, chance: FloatArray, gap: float, base: Base) -> FloatArray:
+    """Yearly rates [draw, leaf, sex, age]: each area's `level`, plus as much of its pattern `by_age` as is migration.
+
+    The rest is chance, whose variance over the `gap` is given, and misreported ages. Few move in middle age, so an
+    area's ups and downs there measure its misreporting. Each departure from the level is shrunk by its reliability.
+    """
+    at = base.grid.ages_in_transit
+    is_settled, is_mother = at >= _SETTLED_FROM, (at >= 20) & (at < _SETTLED_FROM)
+    middle_aged = gap * by_age[..., is_settled & (at < 70)]
+    misreporting = middle_aged.var(axis=-1, keepdims=True) if middle_aged.size else 0
+    real = np.where(is_settled, _SD_SETTLED, _SD_YOUNG) ** 2
+    rates = level[:, None, None] + by_age * real / (real + chance + misreporting)
+    rates = np.where(is_settled, np.clip(rates, -_FASTEST, _FASTEST), rates)
+    if is_mother.any():
+        # Young children seem to arrive where the earlier census missed them. They move only as their mothers do.
+        mothers = rates[..., :1, is_mother].mean(axis=-1, keepdims=True)
+        rates = np.where(at < _WITH_MOTHERS, np.clip(rates, np.minimum(mothers, 0), np.maximum(mothers, 0)), rates)
+    return rates
 
 
 def _by_leaf(

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from popstore.demography.areas import Geography
+from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.errors import format_list
 from popstore.evidence.choice import set_aside
@@ -24,6 +25,7 @@ from popstore.models.projection.settings import Settings
 
 _LARGE_GAP = 0.15
 _FACTOR_TOLERANCE, _Z_TOLERANCE = 0.1, 0.25
+_HIGH_FERTILITY = 1.4  # times that of the area above
 _FACTORS = {"death_factor": "deaths", "birth_factor": "births", "female_birth_factor": "female births"}
 _BALANCES = {"internal_migration_z": "internal", "international_migration_z": "international"}
 
@@ -97,6 +99,17 @@ def on_migration(settings: Settings, migrations: MigrationAssumptions) -> Iterat
                 "a year. To stop them, add a later period with 0."
             )
             yield Finding("continued_migration", "warning", message)
+
+
+def on_child_woman_ratios(levels: FloatArray, geography: Geography) -> Iterator[Finding]:
+    """Where fertility is high, censuses tend to miss the most children, so the highest levels are the least sure."""
+    means = levels.mean(axis=(0, 2))
+    if high := [geography[geography.leaves[leaf]].name for leaf in np.argsort(-means) if means[leaf] > _HIGH_FERTILITY]:
+        message = (
+            f"Fertility in {format_list(high)} is read from the children counted. Where it is so high, censuses often "
+            "miss many, and it can be a fifth too low. Name a survey under `surveys` if there is one."
+        )
+        yield Finding("area_fertility", "warning", message, value=float(means.max()))
 
 
 def on_the_nation(national: National, population: Measure) -> Iterator[Finding]:

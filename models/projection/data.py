@@ -85,7 +85,13 @@ def on_ages(
     if not {age.start for age in ages} <= {age.start for age in own}:
         guided = national is not None and own[-1].start <= national.open_age(time)
         guide = national.population(time, SEXES, single_ages(own)).mean(axis=0) if national and guided else None
+        is_under_five = own[0] == AgeGroup(0, 5)
         counts, own = graduate(counts, own, guide)
+        if guide is not None and is_under_five:
+            # The slope from 0-4 to 5-9 is mostly children missed or made older. Followed, it would leave too few
+            # infants, who would then jump to meet the first projected births.
+            young = guide[:, :5] / guide[:, :5].sum(axis=1, keepdims=True)
+            counts[..., :5] = counts[..., :5].sum(axis=-1, keepdims=True) * young
     return counts @ shares(own, ages)
 
 

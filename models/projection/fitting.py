@@ -23,6 +23,7 @@ from popstore.models.projection.migration import MigrationAssumptions, require_p
 from popstore.models.projection.outputs import measures_of
 from popstore.models.projection.settings import Settings
 from popstore.models.projection.stages import Projector
+from popstore.models.projection.surveys import with_surveyed_fertility
 from popstore.models.projection.vital_rates import VitalRates
 
 # About seven measures are as large as the population, at four bytes a value.
@@ -51,6 +52,11 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
     by_children = {"auto": base.origin != "table", "child_woman_ratio": True, "inherited": False}
     if len(stages) > 1 and by_children[settings.area_fertility]:
         projector = projector.keeping_child_woman_ratios(base.population)
+        if not inputs.surveys:
+            findings += checks.on_child_woman_ratios(np.asarray(projector.fertility_levels), geography)
+    if inputs.surveys:
+        projector, on_surveys = with_surveyed_fertility(projector, base.population, inputs)
+        findings += on_surveys
 
     moved = base
     if base.origin == "census":

@@ -32,6 +32,8 @@ class Settings(RunSettings):
     area_fertility: Literal["auto", "child_woman_ratio", "inherited"] = "auto"
     """For areas without fertility of their own: the rates of the area above (`inherited`), or those scaled by the
     child-woman ratio. `auto` scales them unless the base population comes from `assumptions`."""
+    surveys: Names = ()
+    """Sources of survey estimates of total fertility by area, which correct what the child-woman ratios suggest."""
     internal_migration: Literal["auto", "counts", "residual", "none"] = "auto"
     """For areas without migration of their own: a census's `counts` of migrants, or the `residual` change in
     cohorts' shares between two dates. `auto` prefers counts unless they are over 11 years old."""
@@ -50,6 +52,9 @@ class Settings(RunSettings):
 
     def other_inputs(self) -> tuple[str, ...]:
         return (*self.assumptions, *([self.start_from] if self.start_from else []))
+
+    def survey_inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.surveys))
 
     def keeps_census_totals(self) -> bool:
         return self.anchor == "census"

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
-VERSION = 4
+VERSION = 5
 TRAITS = ModelTraits(
     title="Population reconstruction",
     summary="First estimates of births, deaths and migration are revised until they agree with the censuses, "
@@ -44,13 +44,14 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
 
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
     """The `pymc.Model` whose posterior `fit` samples, from the baseline to the last census."""
+    from popstore.models.inference.own_definition import amended
     from popstore.models.reconstruction.assembly import build_problem
     from popstore.models.reconstruction.definition import define
 
     problem = build_problem(inputs, settings)
     if not len(problem.counts):
         raise ModelError("There is no census after the baseline, so there is no posterior.", "Add one to `censuses`.")
-    return define(problem.to_last_census())
+    return amended(define(problem.to_last_census()), settings)
 
 
 def validate(inputs: Inputs, settings: Settings, census_year: int | None = None) -> Validation:

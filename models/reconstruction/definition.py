@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.special import logit
 
+from popstore.demography.arrays import FloatArray
 from popstore.models.reconstruction.cohorts import advance
 from popstore.models.reconstruction.problem import AXES, MAX_CORRELATION, Block, Problem
 
@@ -58,6 +61,21 @@ def define(problem: Problem) -> Any:
         else:
             pm.StudentT("log_census", nu=degrees, mu=expected, sigma=scale, observed=counts.log_people)
     return model
+
+
+def unknowns(problem: Problem, draws: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
+    """The innovations and `hyper` that `Problem` works with, from draws of the model's free variables."""
+    blocks = problem.blocks
+    hyper = np.column_stack(
+        [np.log(draws[f"variance_{block.name}"]) for block in blocks]
+        + [
+            logit(draws[f"correlation_{block.name}_{AXES[axis]}"] / MAX_CORRELATION)
+            for block in blocks
+            for axis, _ in block.correlations
+        ]
+    )
+    standard = np.hstack([draws[f"{block.name}_innovation"].reshape(len(hyper), -1) for block in blocks])
+    return standard * problem.scales(hyper), hyper
 
 
 def _standard_errors(block: Block, degrees_of_freedom: float | None) -> Any:

@@ -8,7 +8,9 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure
+from popstore.errors import ModelError
 from popstore.findings import Finding
+from popstore.models.inference.own_definition import fit_by_pymc
 from popstore.models.inference.sampling import Draws, density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.reconstruction.outputs import measures_of
 from popstore.models.reconstruction.prior_predictive import extend_past_last_census, prior_draws
@@ -32,6 +34,8 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
         return measures_of(problem, errors, hyper, country)
 
     draws = settings.draws
+    if not len(problem.counts) and settings.amend:
+        raise ModelError("With no census after the baseline there is no posterior to amend.", "Add one to `censuses`.")
     if not len(problem.counts):
         errors, hyper = prior_draws(problem, draws, _stream(settings, _POSTERIOR))
         return Fit(tuple(measures_of(problem, errors, hyper, country)), "prior")
@@ -42,6 +46,15 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
         innovations, hyper, effective = laplace_draws(problem.to_last_census(), draws, _stream(settings, _POSTERIOR))
         fit = laplace_fit(measures(innovations, hyper), found_mode=True)
         return replace(fit, diagnostics={"importance_ess": effective})
+
+    required = [name for block in problem.blocks for name in (block.name, f"sd_{block.name}")]
+    if settings.method == "pymc":
+        from popstore.models.reconstruction.definition import define, unknowns
+
+        fitted = problem.to_last_census()
+        model = define(fitted)
+        names = [variable.name for variable in model.free_RVs]
+        return fit_by_pymc(model, names, settings, lambda d: measures(*unknowns(fitted, d.values)), required=required)
 
     from popstore.models.reconstruction.density import Density
 
@@ -54,7 +67,6 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
     # forced would never move.
     start = density.start + np.resize([0.7, -0.7], len(density.start))
     sampler = density_sampler(density, start, jitter=0.3, label="Reconstructing")
-    required = [name for block in problem.blocks for name in (block.name, f"sd_{block.name}")]
     fit = fit_by_nuts(sampler, settings, from_draws, thin=3, required=required, force_steps=True)
     held = [Finding("correlations_held", "note", _CORRELATIONS_FIXED)] if problem.correlated else []
     return replace(fit, findings=(*fit.findings, *held))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import FloatArray
-from popstore.demography.life_tables import e0_from_survival, under_five_from_survival
+from popstore.demography.life_tables import death_rates_from_survival, e0_from_survival, under_five_from_survival
 from popstore.demography.measures import Measure
 from popstore.models.reconstruction.cohorts import project
 from popstore.models.reconstruction.problem import AXES, Problem, correlation
@@ -51,6 +52,13 @@ def measures_of(
     e0, u5mr = e0_from_survival(true.survival, grid.step), under_five_from_survival(true.survival, grid.step)
     surviving = "share of a cohort that survives the period, by age at its end"
     add("survival", surviving, true.survival, **by_sex, ages=grid.survival_ages)
+    add(
+        "death_rate",
+        "deaths per person-year",
+        death_rates_from_survival(true.survival, grid.step),
+        **by_sex,
+        ages=grid.ages,
+    )
     add("e0", "life expectancy at birth, in years", e0, **by_sex)
     add("u5mr", "probability of dying before age five", u5mr, **by_sex)
 
@@ -75,4 +83,26 @@ def measures_of(
             description = f"correlation of {errors_in} between neighbours in {AXES[axis]}"
             rho = correlation(hyper[:, place])
             add(f"correlation_{block.name}_{AXES[axis]}", description, rho if np.ptp(rho) else rho[:1])
+    if problem.degrees_of_freedom and len(problem.counts) and not prior:
+        measures += _census_weights(problem, problem.degrees_of_freedom, population, np.exp(hyper[:, :1]), country)
     return measures
+
+
+def _census_weights(
+    problem: Problem, nu: float, population: FloatArray, variance: FloatArray, country: str
+) -> Iterator[Measure]:
+    """How much each count is believed under the Student-t likelihood (section 2.5.3).
+
+    A t error is a normal one whose precision is multiplied by a gamma variable. Given the standardised error z, that
+    variable has the mean (nu + 1) / (nu + z^2), which is far below 1 for an outlier.
+    """
+    counts = problem.counts
+    squares = (counts.log_people - np.log(counts.expected(population))) ** 2 / (variance + counts.variance)
+    weights, what = (
+        (nu + 1) / (nu + squares),
+        "Weight of a census count: about 1 if it is usual, and near 0 if an outlier.",
+    )
+    for year, sex in dict.fromkeys((cell.year, cell.sex) for cell in counts.cells):
+        ages = {i: cell.age for i, cell in enumerate(counts.cells) if (cell.year, cell.sex) == (year, sex)}
+        draws = weights[:, None, None, None, list(ages)]
+        yield Measure("census_weight", what, draws, (country,), (year,), (sex,), tuple(ages.values()))

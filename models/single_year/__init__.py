@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 3
+VERSION = 4
 TRAITS = ModelTraits(
     title="Population estimates by single age",
     summary="Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",
@@ -48,7 +48,8 @@ def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> F
 
 def pymc_model(inputs: Inputs, settings: Settings) -> Any:
     """The posterior that `fit` samples, as a `pymc.Model`."""
+    from popstore.models.inference.own_definition import amended
     from popstore.models.single_year.definition import define
     from popstore.models.single_year.problem import build_problem
 
-    return define(build_problem(inputs, settings))
+    return amended(define(build_problem(inputs, settings)), settings)

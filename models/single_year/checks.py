@@ -91,8 +91,8 @@ def _on_migration(problem: Problem) -> Iterator[Finding]:
         yield Finding("one_census", "note", message)
         if uncounted and areas > 1 and len(problem.years) > 1:
             message = (
-                f"With one census and no counts of migrants, {uncounted} of the {areas} areas are projected as if "
-                "nobody moved between them, so cities will have too few young adults. Add a census or its migrants."
+                f"With one census and no counts of migrants, migration in {uncounted} of the {areas} areas is guessed "
+                "from their age structure. Expect little better than constant shares. Add a census or its migrants."
             )
             yield Finding("migration_uncounted", "warning", message)
     elif uncounted:

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.demography.measures import Fit
-from popstore.models.inference.sampling import density_sampler, fit_by_nuts, laplace_fit
+from popstore.demography.measures import Fit, Measure
+from popstore.models.inference.own_definition import fit_by_pymc
+from popstore.models.inference.sampling import Draws, density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.single_year.checks import notes
-from popstore.models.single_year.density import Density
+from popstore.models.single_year.density import Density, Parameters
 from popstore.models.single_year.laplace import approximate_draws, whitening
 from popstore.models.single_year.outputs import census_measures, sampled_measures
 from popstore.models.single_year.problem import Problem
@@ -21,7 +22,7 @@ _CURVATURES = 10
 
 def fit_problem(problem: Problem) -> Fit:
     density = Density(problem)
-    fit = _by_laplace(density) if problem.settings.method == "laplace" else _by_nuts(density)
+    fit = {"nuts": _by_nuts, "laplace": _by_laplace, "pymc": _by_pymc}[problem.settings.method](density)
     measures = (*fit.measures, *census_measures(problem))
     findings = (*fit.findings, *problem.findings, *notes(problem, {measure.name: measure for measure in measures}))
     return replace(fit, measures=measures, findings=findings)
@@ -47,8 +48,7 @@ def _by_nuts(density: Density) -> Fit:
         settings,
         lambda draws: sampled_measures(density, unwhitened(draws["position"])),
         thin=3,
-        # Fresh noise in every draw of a population could hide a stuck chain, so the deviations must converge too.
-        required=("population", *(f"sd_{name}" for name in density.problem.medians)),
+        required=_required(density.problem),
     )
 
 
@@ -56,3 +56,20 @@ def _by_laplace(density: Density) -> Fit:
     settings = density.problem.settings
     positions, found_mode = approximate_draws(density, settings.draws, np.random.default_rng(settings.seed))
     return laplace_fit(sampled_measures(density, positions), found_mode=found_mode)
+
+
+def _by_pymc(density: Density) -> Fit:
+    from popstore.models.single_year.definition import define
+
+    names = [name for name, shape in zip(Parameters._fields, density.shapes, strict=True) if all(shape)]
+
+    def measures(draws: Draws) -> tuple[Measure, ...]:
+        return sampled_measures(density, np.hstack([draws[name].reshape(len(draws[name]), -1) for name in names]))
+
+    problem = density.problem
+    return fit_by_pymc(define(problem), names, problem.settings, measures, required=_required(problem))
+
+
+def _required(problem: Problem) -> tuple[str, ...]:
+    """Fresh noise in every draw of a population could hide a stuck chain, so the deviations must converge too."""
+    return ("population", *(f"sd_{name}" for name in problem.medians))

@@ -20,6 +20,8 @@ from popstore.models.single_year.settings import Settings
 
 # Equation 15.
 BOUND = 0.2
+# An even mix of two simple forecasts, constant shares and cohorts' shares, for want of evidence on either.
+_LASTING_AGE_STRUCTURE = 0.5
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,15 @@ def migration_of(inputs: Inputs, settings: Settings, counts: Sequence[Count], st
     loading = (pattern * modelled[:, None])[:, None] / (between.T @ composition)
     levels = (by_census * composition * np.sign(pattern)[:, None]).sum(axis=-1)
     return MigrationPrior(counted, known, loading, np.where(known & modelled[:, None], levels, np.nan), findings)
+
+
+def effect_from_ages(count: Count) -> FloatArray:
+    """[leaf, age]: the lasting yearly migration that one census's age structure suggests.
+
+    Where an area's share of the nation rises with age, earlier cohorts have probably moved in at that age. Taking all
+    of the rise would keep every share constant, and taking none would move every bulge up with its cohort.
+    """
+    return _LASTING_AGE_STRUCTURE * np.diff(np.log(count.people / count.people.sum(axis=0)), axis=1)
 
 
 def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -> FloatArray:

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.demography.arrays import FloatArray
 from popstore.demography.heaping import myers, whipple
 from popstore.demography.measures import Fit, Measure
+from popstore.demography.principal_components import PrincipalComponents, mortality_measures
 from popstore.models.single_year.correlation import misreporting_factor
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.migration import BOUND
@@ -62,7 +64,11 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
     for i in range(coefficients.shape[-1]):
         what = f"Coefficient on component {i + 1} of mortality, on the logit scale at a typical age."
         measures += by_year(f"mortality_coefficient_{i + 1}", what, coefficients[..., i])
+    measures += _mortality(problem, coefficients)
     if settings.variant == "paper":
+        what = "Log growth of a cohort in a year for each unit of the level that walks, by its age at the start."
+        pattern = problem.migration.loading.mean(axis=1)[None]
+        measures.append(timeless("migration_pattern", what, pattern, leaves, *problem.ages[:-1]))
         what = "Net internal migrants in the year, as a proportion of the people in these ages at its start."
         usual = np.mean([count.people / count.people.sum(axis=1, keepdims=True) for count in problem.counts], axis=0)
         level += (effect * usual[:, :-1]).sum(axis=2, keepdims=True)
@@ -70,8 +76,8 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
     else:
         what = "Change in internal migration since the first year, as log growth a year at a typical age."
         measures += by_year("migration_shift", what, level)
-        what = "Log growth of a cohort by internal migration in a year, by its age at the start."
-        measures.append(timeless("migration_effect", what, effect, leaves, *problem.ages[:-1]))
+    what = "Lasting log growth of a cohort by internal migration in a year, by its age at the start."
+    measures.append(timeless("migration_effect", what, effect, leaves, *problem.ages[:-1]))
 
     parameters = density.unpack(positions)
     what = "Factor that multiplies the standard deviations of the area's migration and noise."
@@ -80,6 +86,19 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
         what = f"Standard deviation of {_DEVIATIONS[name]}."
         measures.append(timeless(f"sd_{name}", what, draws, (problem.geography.country,)))
     return tuple(measures)
+
+
+def _mortality(problem: Problem, coefficients: FloatArray) -> Iterator[Measure]:
+    """Probabilities are kept for the middle age of each five, since the components make them smooth."""
+    mortality, sex, steps, ages = problem.mortality, problem.settings.sex, tuple(problem.years[:-1]), problem.ages[:-1]
+    basis, geography = PrincipalComponents(mortality.mean, mortality.components), problem.geography
+    yield from mortality_measures(basis, mortality.centre, geography.country, steps, sex, ages, 1)
+    if steps:
+        dying = special.expit(mortality.mean[2::5] + coefficients @ mortality.components[:, 2::5]).astype(np.float32)
+        what = "Probability of dying in the year, by age at its start, for every fifth age."
+        yield Measure(
+            "mortality_probability", what, dying[:, :, :, None], geography.leaves, steps, (sex,), ages[2::5], 1
+        )
 
 
 def as_counted(fit: Fit, settings: Settings) -> Fit:

@@ -21,7 +21,7 @@ from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.single_year.data import Count, counts_of
-from popstore.models.single_year.migration import MigrationPrior, migration_of, typical_effect
+from popstore.models.single_year.migration import MigrationPrior, effect_from_ages, migration_of, typical_effect
 from popstore.models.single_year.mortality import Mortality, mortality_of
 from popstore.models.single_year.nation import NationalErrors, nation_of, national_growth
 from popstore.models.single_year.settings import Settings
@@ -125,6 +125,7 @@ def _data(
     """The data [leaf, datum] less the prior mean of internal migration, and that mean [leaf, age].
 
     The mean is the age pattern of the median area's cohort changes, plus in the abstract's variant the counted rates.
+    One census without migrants has no changes, and its age structure stands in.
     """
     paper, spans = settings.variant == "paper", contrasts.cohort_paths.sum(axis=1)
     counted = np.zeros_like(migration.counted) if paper else migration.counted
@@ -136,6 +137,8 @@ def _data(
     centred = has_effect(migration, settings)
     by_age = MEDIANS["migration_effect"] * effect_factor(settings)
     typical = np.outer(centred, typical_effect((data - in_nation)[centred], spans, by_age))
+    if len(counts) == 1:
+        typical += effect_from_ages(counts[0]) * (centred & ~migration.known.any(axis=1))[:, None]
     return data - typical @ spans.T, counted + typical
 
 

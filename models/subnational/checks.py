@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from popstore.demography.measures import Measure
+from popstore.errors import format_list
 from popstore.evidence.migrants import DIRECTIONS
 from popstore.findings import Finding
+from popstore.models.subnational.data import Observed
 from popstore.models.subnational.problem import Problem
 
 # A census this far from the national figure is outside the model's own bounds on their ratio.
@@ -18,7 +20,7 @@ _FAR_FROM_COUNT = 3
 _DRAWS_FOR_A_MEDIAN = 400
 
 
-def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
+def notes(problem: Problem, counted_slope: float, population: Measure) -> Iterator[Finding]:
     grid, settings = problem.grid, problem.settings
     last = grid.years[grid.fitted - 1]
     totals = np.median(population.draws[:, :, : grid.fitted].sum(axis=(1, 3, 4)), axis=0)
@@ -46,15 +48,32 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
         )
         yield Finding("census_gap", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
     yield from _misfits(problem, population)
-    if problem.migrants and grid.fitted > 1:
-        yield from _contrary_migrants(problem)
+    migrants = problem.counted.observed if problem.counted else problem.migrants
+    if migrants and grid.fitted > 1:
+        yield from _contrary_migrants(problem, migrants)
+    if problem.counted:
+        basis = "The censuses bear out" if grid.fitted > 1 else "One census cannot test them, so the prior takes"
+        message = (
+            f"{basis} {counted_slope:.0%} of the counted net migration. Counts overstate it where movers return. "
+            "`in_migrants` and `out_migrants` have the counted turnover, and differ by the estimated net."
+        )
+        yield Finding("counted_migration", "note", message, value=counted_slope)
+    if problem.misreporting.any():
+        area, age = np.unravel_index(np.abs(problem.misreporting).argmax(), problem.misreporting.shape)
+        excess = float(np.expm1(problem.misreporting[area, age]))
+        message = (
+            "Zigzags over age are taken for misreporting, and removed from the counts. In the last census the largest "
+            f"is in {grid.geography[grid.areas[area]].name}, where {abs(excess):.0%} too "
+            f"{'many' if excess > 0 else 'few'} were counted at ages {grid.ages[age].label}."
+        )
+        yield Finding("age_heaping", "note", message, grid.areas[area], value=excess)
     if grid.national.draws > 1:
         message = (
             f'Each draw is scaled, by year and age, as one draw of "{grid.national.name}" departs from the mean of '
             "them all. The multipliers take up the difference."
         )
         yield Finding("national_draws", "note", message)
-    if not problem.migrants:
+    if not migrants:
         message = (
             "No counts of migrants were used, so only net migration is estimated. It is what the censuses leave "
             "after mortality, and includes changes in their coverage and any difference between the area's "
@@ -65,7 +84,9 @@ def notes(problem: Problem, population: Measure) -> Iterator[Finding]:
         message = "With one census, how fast areas change comes from the priors, and so does the width of projections."
         yield Finding("one_census", "note", message)
     message = "No deaths are observed by area: areas' mortality is the nation's, with a spread that is mostly prior."
-    yield Finding("mortality_unobserved", "note", message)
+    if settings.sd_priors == "paper":
+        message = "No deaths are observed by area, and the paper's priors let mortality explain the censuses' faults."
+    yield Finding("mortality_unobserved", "note", message + " Do not rank areas by it.")
 
 
 def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
@@ -80,9 +101,10 @@ def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
         error = np.sqrt(np.einsum("ri,rij,rj->r", counted, counts.covariance, counted)) / total
         distance = np.abs(np.log(ratio)) / error
         if missed := int((distance > _FAR_FROM_COUNT).sum()):
-            worst = int(distance.argmax())
+            worst, *rest = np.argsort(-distance)[:missed]
+            names = [grid.geography[counts.areas[row]].name for row in rest]
             area, gap = grid.geography[counts.areas[worst]], float(ratio[worst] - 1)
-            others = f", and far from those of {missed - 1} more" if missed > 1 else ""
+            others = f", and far from those of {format_list(names)}" if names else ""
             message = (
                 f"The estimates are {abs(gap):.0%} {'above' if gap > 0 else 'below'} the {counts.year} count of "
                 f"{area.name}{others}. That census disagrees with the others"
@@ -91,14 +113,14 @@ def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
             yield Finding("census_coverage", "warning", message, area.id, counts.year, gap)
 
 
-def _contrary_migrants(problem: Problem) -> Iterator[Finding]:
-    """The multipliers can undo counts that point the wrong way, but projections would still follow them."""
+def _contrary_migrants(problem: Problem, migrants: Sequence[Observed]) -> Iterator[Finding]:
+    """Whether the areas that gain counted migrants are those that lose people, as when the directions are swapped."""
     people = problem.log_expected[:, : problem.grid.fitted]
     growth = (people[:, 1:, 1:] - people[:, :-1, :-1]).mean(axis=(1, 2))
     rates = []
     for way in DIRECTIONS:
         total, times = np.zeros((2, len(growth)))
-        for counts in (counts for counts in problem.migrants if counts.subject == way):
+        for counts in (counts for counts in migrants if counts.subject == way):
             present = counts.members @ np.exp(counts.weights @ people) @ counts.groups.sum(axis=0)
             total += np.exp(counts.log_count).sum(axis=1) / present @ counts.members
             times += counts.members.sum(axis=0)

@@ -73,12 +73,19 @@ def components(problem: Problem, parameters: Arrays, sds: Arrays, rng: np.random
         return np.stack([state[name] for state in history], axis=2)
 
     migrants = {way: by_year(way)[:, :, 1:] for way in DIRECTIONS if problem.migrants}
+    log_population, rates = by_year("log_population"), by_year("rate")[:, :, 1:]
+    if problem.counted:
+        people = np.exp(log_population)
+        # No cohort tells of the youngest age's migrants, so they are those that the counts predict.
+        youngest = problem.net_slopes[1] * problem.counted.net[:, None, :1] * people[:, :, 1:, :1]
+        net = np.concatenate([youngest, rates * people[:, :, :-1, :-1]], axis=-1)
+        migrants = problem.counted.flows(net, people[:, :, 1:], problem.settings.migration_error, rng)
     return Components(
-        by_year("log_population"),
+        log_population,
         parameters["mortality_intercept"],
         problem.mortality.coefficients(problem.national_logit) + deviation,
         dying,
-        by_year("rate")[:, :, 1:],
+        rates,
         migrants,
     )
 
@@ -91,6 +98,8 @@ def _fitted_year(problem: Problem, parameters: Arrays, year: int) -> Arrays:
     state = {"log_population": after, "drift": after[..., 0] - before[..., 0] - national_growth}
     if not problem.migrants:
         state["net_level"] = parameters["net_level"][:, :, year]
+        state["drift"] -= state["net_level"]
+        state["net_pattern"] = parameters["net_pattern"]
         return state | {"rate": np.expm1(state["net_level"][..., None] + parameters["net_pattern"])}
     for way in DIRECTIONS:
         level = parameters[f"{way}_level"]
@@ -141,13 +150,13 @@ class _Step:
         noise = self.rng.standard_normal(self._cohorts.shape) @ to_multipliers
         older = self._log_survivors + log_migration_factor(state["rate"]) + self.sd["multiplier"][..., None] * noise
         older += self._national_error()[..., None]
-        youngest, state["drift"] = self._youngest()
+        youngest, state["drift"] = self._youngest(state.get("net_level", 0.0))
         state["log_population"] = np.concatenate([youngest[..., None], older], axis=-1)
         log_ratio = np.log(np.exp(state["log_population"]).sum(axis=1)) - self.problem.grid.log_national[self.year]
         log_weight = log_within_bounds(log_ratio).sum(axis=1)
         return state, log_weight + self.rng.gumbel(size=len(log_weight))
 
-    def _youngest(self) -> tuple[FloatArray, FloatArray]:
+    def _youngest(self, net_level: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         """The log population [draw, area] that enters at the youngest age, and the drift in each area's share of it."""
         problem, last = self.problem, self.last["log_population"][..., 0]
         if problem.settings.youngest_age_prior == "paper":
@@ -156,8 +165,8 @@ class _Step:
         drift = self._ar1_step(self.last["drift"], self.sd["youngest_age"])
         # Shares drift; their total grows as the national figure does.
         growth = np.diff(problem.log_youngest)[self.year - 1] + self._national_error()
-        total, drifted = (np.exp(one).sum(axis=1, keepdims=True) for one in (last, last + drift))
-        return last + drift + np.log(total / drifted) + growth, drift
+        total, drifted = (np.exp(one).sum(axis=1, keepdims=True) for one in (last, last + drift + net_level))
+        return last + drift + net_level + np.log(total / drifted) + growth, drift
 
     def _migrants(self) -> Arrays:
         """Migrants who balance at every age, because the larger direction is scaled down to the smaller."""
@@ -178,9 +187,13 @@ class _Step:
     def _net_migration(self) -> Arrays:
         """Net rates that balance. What they summed to in the past is census error as much as migration."""
         level = self._ar1_step(self.last["net_level"], self.sd["net_level"])
-        factor = np.exp(level[..., None] + self.parameters["net_pattern"])
+        change = (
+            self.rng.standard_normal(self._cohorts.shape) @ np.linalg.cholesky(self.problem.net_pattern_covariance).T
+        )
+        pattern = self.last["net_pattern"] + priors.PATTERN_WALK * self.sd["net_pattern"][..., None] * change
+        factor = np.exp(level[..., None] + pattern)
         national = (factor * self._cohorts).sum(axis=1) / self._cohorts.sum(axis=1)
-        return {"net_level": level, "rate": factor / national[:, None] - 1}
+        return {"net_level": level, "net_pattern": pattern, "rate": factor / national[:, None] - 1}
 
     def _ar1_step(self, last: FloatArray, sd: FloatArray) -> FloatArray:
         fresh = sd * np.sqrt(1 - priors.PERSISTENCE**2) * self.rng.standard_normal(last.shape)

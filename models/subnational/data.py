@@ -38,6 +38,7 @@ class Observed:
     log_count: FloatArray  # [area, age group]
     variance: FloatArray  # [area, age group], of each log count alone
     shared_variance: FloatArray  # [area], of an error common to its age groups
+    excess_variance: FloatArray | float = 0.0  # [area]: the part of `variance` that was found, beyond what was stated
 
     @property
     def covariance(self) -> FloatArray:

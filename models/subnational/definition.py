@@ -27,9 +27,9 @@ def define(problem: Problem) -> pm.Model:
     coords = {"area": grid.areas, "year": years, "age": ages, "cohort": ages[:-1], "component": [1, 2]}
     with pm.Model(coords=coords | ({"step": years[:-1]} if grid.fitted > 1 else {})) as model:
         sd = {name: _standard_deviation(name, problem) for name in problem.sds}
-        log_population = _population(problem, sd)
         intercept, deviation = _mortality(sd)
         migration = _migrants(problem, sd) if problem.migrants else _net_migration(problem, sd)
+        log_population = _population(problem, sd, migration.get("level"))
         if grid.fitted > 1:
             _steps(problem, sd, log_population, intercept, deviation, migration)
 
@@ -52,8 +52,8 @@ def _standard_deviation(name: str, problem: Problem) -> Tensor:
     return pm.LogNormal(f"sd_{name}", np.log(priors.SD_PRIORS[name].median), priors.SD_PRIORS[name].spread)
 
 
-def _population(problem: Problem, sd: dict[str, Tensor]) -> Tensor:
-    """Priors on the first year and the youngest age (eq. 23-24)."""
+def _population(problem: Problem, sd: dict[str, Tensor], net_level: Tensor | None) -> Tensor:
+    """Priors on the first year and the youngest age (eq. 23-24), which shares in each step's level of migration."""
     fitted = problem.grid.fitted
     log_population = pm.Flat("log_population", dims=("area", "year", "age"))
     pm.Deterministic("population", pt.exp(log_population), dims=("area", "year", "age"))
@@ -62,6 +62,7 @@ def _population(problem: Problem, sd: dict[str, Tensor]) -> Tensor:
         _independent("youngest_age", log_population[:, 1:, 0] - problem.log_expected[:, 1:fitted, 0], priors.PAPER_SD)
     elif fitted > 1:
         drift = pt.diff(log_population[:, :, 0] - problem.log_youngest[:fitted], axis=1)
+        drift -= 0 if net_level is None else net_level[:, 1:]
         _correlated("youngest_age", drift, priors.autoregressive(fitted - 1, priors.PERSISTENCE), sd["youngest_age"])
     return log_population
 
@@ -94,7 +95,7 @@ def _migrants(problem: Problem, sd: dict[str, Tensor]) -> dict[str, Tensor]:
 
 
 def _net_migration(problem: Problem, sd: dict[str, Tensor]) -> dict[str, Tensor]:
-    """Without counts only the net can be learned: log(1 + rate), for the step that ends in each year."""
+    """log(1 + net rate), for the step that ends in each year: a passing level and a lasting age pattern."""
     level = pm.Flat("net_level", dims=("area", "year"))
     pattern = pm.Flat("net_pattern", dims=("area", "cohort"))
     _correlated(
@@ -103,7 +104,7 @@ def _net_migration(problem: Problem, sd: dict[str, Tensor]) -> dict[str, Tensor]
     _correlated(
         "net_pattern_prior", pattern - problem.expected_net_pattern, problem.net_pattern_covariance, sd["net_pattern"]
     )
-    return {"net": level[:, :, None] + pattern[:, None, :]}
+    return {"net": level[:, :, None] + pattern[:, None, :], "level": level}
 
 
 def _steps(

@@ -102,7 +102,8 @@ class Density:
         lengths = np.concatenate([lengths for _, lengths in sums])
 
         rows = [*self._priors(), *self._data(size + len(before))]
-        features = size + len(before) + len(lengths)
+        self.features = features = size + len(before) + len(lengths)
+        self.multiplier_features = size + np.arange(len(before))
         self._residuals, offset = _stacked([(_widened(matrix, features), shift) for _, matrix, shift in rows])
         numbers = {name: k for k, name in enumerate(problem.sds)}
         sd_of = np.concatenate([np.full(len(shift), numbers.get(name, len(numbers))) for name, _, shift in rows])
@@ -133,6 +134,10 @@ class Density:
     def jacobian(self, parameters: FloatArray) -> Sparse:
         """[residual, parameter]"""
         return self._residuals @ self._feature_jacobian(parameters)
+
+    def shifted(self, shifts: Sparse) -> Sparse:
+        """[residual, shift]: how the residuals change as the features do by each column of `shifts`."""
+        return self._residuals @ shifts
 
     def to_forward(self, parameters: FloatArray) -> tuple[FloatArray, Sparse]:
         """The same point in forward form, and the Jacobian of that."""
@@ -211,7 +216,11 @@ class Density:
             yield "", *_residual_rows(people[:, :, 0], np.eye(years)[1:] / priors.PAPER_SD, expected[:, :, 0])
         else:
             drift = persistent[:-1, :-1] @ differences[1:]
-            yield "youngest_age", *_residual_rows(people[:, :, 0], drift, problem.log_youngest[:years])
+            youngest, centre = people[:, :, 0], problem.log_youngest[:years]
+            if not problem.migrants:  # The youngest share in each step's level of migration.
+                youngest, centre = np.hstack([youngest, index["net_level"][:, 1:]]), np.pad(centre, (0, years - 1))
+                drift = np.hstack([drift, -persistent[:-1, :-1]])
+            yield "youngest_age", *_residual_rows(youngest, drift, centre)
 
         yield "mortality_intercept", *_residual_rows(index["mortality_intercept"][:, None], np.eye(1))
         yield (

@@ -9,38 +9,59 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Fit, Measure
-from popstore.models.inference.sampling import density_sampler, fit_by_nuts, laplace_fit
+from popstore.models.inference.own_definition import fit_by_pymc
+from popstore.models.inference.sampling import Draws, density_sampler, fit_by_nuts, laplace_fit
 from popstore.models.subnational import kernels, outputs
 from popstore.models.subnational.checks import notes
-from popstore.models.subnational.components import components
+from popstore.models.subnational.components import Arrays, components
 from popstore.models.subnational.density import Density
 from popstore.models.subnational.laplace import approximate
 from popstore.models.subnational.problem import Problem
+from popstore.models.subnational.reliability import with_reliabilities
 
 # R-hat also judges each draw's distance from the median, whose autocorrelation only halves with each transition.
 _THIN = 4
 
 
-def fit_problem(problem: Problem) -> Fit:
-    settings = problem.settings
-    density = Density(problem)
+def fit_problem(stated: Problem, *, as_counted: bool = False) -> Fit:
+    """With `as_counted`, the only measure is the population as a further census would count it."""
+    problem = with_reliabilities(stated)
+    fit = _by_pymc(problem) if problem.settings.method == "pymc" else _in_whitened_coordinates(Density(problem))
+    population = fit.measure("population")
+    return replace(
+        fit,
+        measures=(outputs.as_counted(population, problem),) if as_counted else fit.measures,
+        findings=(*fit.findings, *problem.findings, *notes(stated, float(problem.net_slopes[1]), population)),
+    )
+
+
+def _in_whitened_coordinates(density: Density) -> Fit:
+    settings = density.problem.settings
     rng = np.random.default_rng([settings.seed, 0])
     approximation = approximate(density, rng)
+
+    def measures(log_sds: FloatArray, parameters: FloatArray) -> tuple[Measure, ...]:
+        sds = dict(zip(density.problem.sds, np.exp(log_sds).T, strict=True))
+        return _measures(density.problem, density.packing.unpack(parameters), sds)
+
     if settings.method == "laplace":
-        measures = _measures(density, *approximation.draw(settings.draws, rng))
-        fit = laplace_fit(measures, found_mode=approximation.converged)
-    else:
-        log_density = partial(kernels.whitened_log_density, density.terms, approximation.whitening)
-        sampler = density_sampler(log_density, np.zeros(approximation.size), jitter=1.0)
-        fit = fit_by_nuts(
-            sampler, settings, lambda draws: _measures(density, *approximation.at(draws["position"])), thin=_THIN
-        )
-    return replace(fit, findings=(*fit.findings, *problem.findings, *notes(problem, fit.measure("population"))))
+        return laplace_fit(measures(*approximation.draw(settings.draws, rng)), found_mode=approximation.converged)
+    log_density = partial(kernels.whitened_log_density, density.terms, approximation.whitening)
+    sampler = density_sampler(log_density, np.zeros(approximation.size), jitter=1.0)
+    return fit_by_nuts(sampler, settings, lambda draws: measures(*approximation.at(draws["position"])), thin=_THIN)
 
 
-def _measures(density: Density, log_sds: FloatArray, parameters: FloatArray) -> tuple[Measure, ...]:
-    problem = density.problem
-    sds = dict(zip(problem.sds, np.exp(log_sds).T, strict=True))
+def _by_pymc(problem: Problem) -> Fit:
+    from popstore.models.subnational.definition import define
+
+    def measures(draws: Draws) -> tuple[Measure, ...]:
+        sds = {name: draws[f"sd_{name}"] for name in problem.sds}
+        return _measures(problem, {name: draws[name] for name in problem.shapes}, sds)
+
+    names = [*problem.shapes, *(f"sd_{name}" for name in problem.sds)]
+    return fit_by_pymc(define(problem), names, problem.settings, measures)
+
+
+def _measures(problem: Problem, parameters: Arrays, sds: Arrays) -> tuple[Measure, ...]:
     forward, national = np.random.default_rng([problem.settings.seed, 1]).spawn(2)
-    parts = components(problem, density.packing.unpack(parameters), sds, forward)
-    return outputs.measures(problem, parts, sds, national)
+    return outputs.measures(problem, components(problem, parameters, sds, forward), sds, national)

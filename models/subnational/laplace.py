@@ -19,13 +19,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, sparse, special
 from scipy.sparse.linalg import splu
 
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.models.subnational import kernels
-from popstore.models.subnational.density import Density
+from popstore.models.subnational.density import Density, Sparse
 
 _MOST_ROUNDS = 40
 _LONGEST_STEP = 0.7  # in a log standard deviation: a factor of two
@@ -83,17 +83,16 @@ class Approximation:
 
 def approximate(density: Density, rng: np.random.Generator) -> Approximation:
     """Alternate steps 1 and 2 until the standard deviations stop moving, and then take step 3."""
-    search = _ModeSearch(density)
+    search = ModeSearch(density)
     parameters = density.packing.pack(density.problem.starting_values())
     log_sds = density.terms.log_medians.copy()
     for round_ in range(_MOST_ROUNDS):
         parameters, at_mode = search.mode(log_sds, parameters)
-        slope, covariance = search.marginal(log_sds, parameters)
-        step = covariance @ slope
-        converged = at_mode and slope @ step < 0.01
+        step, covariance, decrement = search.newton_step(log_sds, parameters)
+        converged = at_mode and decrement < 0.01
         if converged or round_ == _MOST_ROUNDS - 1:
             break
-        log_sds += step * min(1, _LONGEST_STEP / np.abs(step).max(initial=1e-9))
+        log_sds += step
 
     axes, precision, score = search.axes(log_sds, parameters)
     whitening = kernels.Whitening(
@@ -133,7 +132,9 @@ class _Block:
         return precision, score
 
 
-class _ModeSearch:
+class ModeSearch:
+    """Steps 1 and 2, block by block."""
+
     def __init__(self, density: Density) -> None:
         self._density, self._terms = density, density.terms
         jacobian = density.jacobian(density.packing.pack(density.problem.starting_values()))
@@ -173,8 +174,8 @@ class _ModeSearch:
                 return parameters, True
         return parameters, False
 
-    def marginal(self, log_sds: FloatArray, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The gradient of the log standard deviations' marginal log density, and the inverse of minus its Hessian.
+    def newton_step(self, log_sds: FloatArray, parameters: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+        """A step up the log standard deviations' marginal density, their covariance, and the squared Newton decrement.
 
         The parameters are integrated out by Laplace's method, about their mode `parameters`.
         """
@@ -190,7 +191,23 @@ class _ModeSearch:
         slope = prior[:, 1] + spread - np.bincount(self._terms.sd_of, minlength=count + 1)[:count]
         values, vectors = np.linalg.eigh(np.diag(2 * spread - prior[:, 2]) - coupling)
         # Away from the mode the curvature may have either sign.
-        return slope, vectors / np.maximum(np.abs(values), 1) @ vectors.T
+        covariance = vectors / np.maximum(np.abs(values), 1) @ vectors.T
+        step = covariance @ slope
+        return step * min(1, _LONGEST_STEP / np.abs(step).max(initial=1e-9)), covariance, float(slope @ step)
+
+    def score_and_information(self, log_sds: FloatArray, parameters: FloatArray, shifts: Sparse) -> FloatArray:
+        """[2, shift]: the marginal log likelihood's slope and minus its curvature, as the features shift.
+
+        A shift moves the residuals by some d. The information is the part of d that the parameters cannot absorb.
+        """
+        moved = sparse.csr_array(sparse.diags_array(self._scale(log_sds)) @ self._density.shifted(shifts))[self._order]
+        found = np.zeros((2, shifts.shape[1]))
+        for block, (top, bottom) in zip(self._blocks(log_sds, parameters), pairwise(self._row_starts), strict=True):
+            own = np.unique(moved[top:bottom].indices)
+            d = moved[top:bottom][:, own].toarray()
+            absorbed = linalg.solve_triangular(block.factor(), block.jacobian.T @ d, trans="T", check_finite=False)
+            found[:, own] += [-block.residuals @ d, (d**2).sum(axis=0) - (absorbed**2).sum(axis=0)]
+        return found
 
     def axes(self, log_sds: FloatArray, parameters: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each block's axes, and each standard deviation's part of the precision and of the score along them."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
+from popstore.demography.principal_components import mortality_measures
 from popstore.models.subnational import priors
 from popstore.models.subnational.components import Components, log_migration_factor
 from popstore.models.subnational.grid import STEP, Grid
@@ -69,9 +71,42 @@ def measures(
     return (
         Measure("population", _DESCRIPTIONS["population"], people, grid.areas, grid.years, (grid.sex,), grid.ages),
         *(flows() if len(grid.years) > 1 else ()),
+        *mortality_measures(
+            problem.mortality,
+            problem.mortality.coefficients(problem.national_logit),
+            grid.geography.country,
+            grid.years[:-1],
+            grid.sex,
+            grid.ages[:-1],
+            STEP,
+        ),
         constant("mortality_intercept", parts.mortality_intercept, grid.areas),
         *(constant(f"sd_{name}", draws, (grid.geography.country,)) for name, draws in sds.items()),
     )
+
+
+def as_counted(population: Measure, problem: Problem) -> Measure:
+    """With the errors of a new census: the last one's misreporting, and fresh errors of coverage and by age.
+
+    An area that was hard to count stays so. In each draw its errors are at least as large as in one of its past counts.
+    """
+    settings, (draws, areas, *_, ages) = problem.settings, population.draws.shape
+    rng = np.random.default_rng([settings.seed, 2])
+    shared, by_age = np.full((draws, areas), settings.coverage_error**2), np.zeros((draws, areas))
+    if settings.census_prior == "calibrated":
+        weights, variances = priors.coverage_mixture(np.array(settings.coverage_error**2))
+        shared = rng.choice(variances, shared.shape, p=weights) * (settings.coverage_error > 0)
+        for area in range(areas):
+            past = [
+                (counts.shared_variance[row], np.broadcast_to(counts.excess_variance, len(counts.areas))[row])
+                for counts in problem.people
+                for row in np.flatnonzero(counts.members[:, area])
+            ]
+            own, by_age[:, area] = rng.choice(past, draws).T
+            shared[:, area] = np.maximum(shared[:, area], own)
+    errors = np.sqrt(settings.census_error**2 + by_age)[..., None] * rng.standard_normal((draws, areas, ages))
+    errors += problem.misreporting + np.sqrt(shared)[..., None] * rng.standard_normal((draws, areas, 1))
+    return replace(population, draws=population.draws * np.exp(errors)[:, :, None, None])
 
 
 def _national_departures(grid: Grid, draws: int, rng: np.random.Generator) -> FloatArray:

@@ -46,11 +46,16 @@ PERSISTENCE = 0.5
 AGE_CORRELATION = 0.7
 # How far an area's log age pattern of migrants may be from the Rogers-Castro schedule's.
 PATTERN_SD = 0.4
-# How much of the difference between an area's shares of neighbouring ages is expected to be renewed by migration.
-LASTING_AGE_STRUCTURE = 0.25
 # In place of the uniform priors of eq. 31 and 34: a tenth of an area's people move in a step, within a factor of 20.
 FIRST_MIGRANTS_SHARE = 0.1
 FIRST_MIGRANTS_SD = 1.5
+
+# Prior means of the slopes of lasting net migration on two predictors: the rise in an area's share from one age to the
+# next, and counted net migration. The second is under 1 because movers return, and tells what the first would.
+SLOPES_WITHOUT_COUNTS, SLOPES_WITH_COUNTS = (0.25, 0.0), (0.0, 0.6)
+SLOPE_SD = 0.3
+# The degrees of freedom of a count's Student-t errors by age.
+AGE_ERROR_DEGREES = 4
 
 # Eq. 43 holds the nation's net internal migration within 10% of each age group. A hard limit has no gradient to turn
 # the sampler back, so any excess is penalised as a normal error with this small standard deviation.
@@ -58,8 +63,21 @@ BALANCE_LIMIT = 0.1
 BALANCE_SOFTNESS = 0.01
 # Where net out-migration takes more of a cohort than this, log(1 + rate) gives way to a curve that stays finite.
 HEAVIEST_LOSS = 0.5
+# No age pattern of migration lasts for ever. In a projected step it changes by this share of its spread between areas.
+PATTERN_WALK = 0.5
 # In a projected step, the error of the national growth of the youngest age, and of the older cohorts together.
 NATIONAL_STEP_SD = 0.02
+
+
+def coverage_mixture(stated_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The probabilities [part] and variances [part, ...] of the three normals that an area's coverage error mixes.
+
+    Nine counts in ten are as good as stated. Most others are four times worse, and one in fifty is plainly off, with a
+    standard deviation of 0.35 more.
+    """
+    return np.array([0.9, 0.08, 0.02]), np.stack(
+        [stated_variance, 16 * stated_variance, 16 * stated_variance + 0.35**2]
+    )
 
 
 def autoregressive(size: int, correlation: float) -> FloatArray:

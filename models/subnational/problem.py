@@ -17,9 +17,11 @@ from popstore.evidence.migrants import DIRECTIONS
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.subnational import priors
+from popstore.models.subnational.counted_migration import CountedMigration
 from popstore.models.subnational.data import Observed, observe_people
 from popstore.models.subnational.grid import STEP, Grid
 from popstore.models.subnational.migrants import observe_migrants, standard_moves
+from popstore.models.subnational.misreporting import without_misreporting
 from popstore.models.subnational.settings import Settings
 
 
@@ -33,15 +35,23 @@ class Problem:
     settings: Settings
     grid: Grid
     people: tuple[Observed, ...]
-    migrants: tuple[Observed, ...]
+    migrants: tuple[Observed, ...]  # only with the paper's prior, under which arrivals and departures are parameters
+    counted: CountedMigration | None  # with the calibrated one
+    misreporting: FloatArray  # [area, age]: the log of the last count over the truth, which `people` no longer hold
     mortality: PrincipalComponents  # of logit probabilities of dying in a step, over cohorts
     national_logit: FloatArray  # [step, cohort]
     log_expected: FloatArray  # [area, year, age]: the national figure times the area's interpolated share
     first_covariance: FloatArray  # [area, age, age], of the first year about `log_expected`
     log_standard_pattern: FloatArray  # [age]: the share of migrants who are of each age, at standard rates
-    expected_net_pattern: FloatArray  # [area, cohort]: the lasting net migration that the first census suggests
+    net_predictors: FloatArray  # [area, cohort, 2]: the censuses' age structure, and counted net migration
+    net_slopes: FloatArray  # [2], of lasting net migration on them
     mobility: FloatArray  # [cohort]: the relative size of lasting net migration
     findings: tuple[Finding, ...]
+
+    @property
+    def expected_net_pattern(self) -> FloatArray:
+        """[area, cohort]: the prior mean of lasting net migration."""
+        return self.net_predictors @ self.net_slopes
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -109,6 +119,9 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     grid = Grid.of(inputs, settings)
     people, about_people = observe_people(inputs, grid, settings)
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
+    misreporting = np.zeros((len(grid.areas), len(grid.ages)))
+    if settings.census_prior == "calibrated":
+        people, misreporting = without_misreporting(people, grid)
     undivided, about_areas = _never_counted_apart(people, grid, settings)
 
     log_shares, first_variance = _log_shares(people, grid), _first_variance(people)
@@ -122,21 +135,32 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
         level = np.where(undivided, priors.UNDIVIDED_LEVEL_SD, priors.FIRST_LEVEL_SD) ** 2
         first_covariance = by_age[:, :, None] * identity + level[:, None, None]
 
-    steps = [_logit_deaths(time, grid) for time in grid.times[:-1]]
+    mortality = _mortality_components(grid)
+    steps = np.reshape([_logit_deaths(time, grid) for time in grid.times[:-1]], (-1, len(grid.ages) - 1))
+    if settings.priors == "paper":
+        steps = mortality.mean + mortality.coefficients(steps) @ mortality.components
     moves = standard_moves(np.arange(settings.ages.start, settings.ages.stop) + 0.5, STEP)
     rates = moves.reshape(-1, STEP).mean(axis=1) / STEP
     movers = np.log(rates) + grid.log_national[grid.fitted - 1]
+    census_times = sorted({counts.year: counts.time for counts in people}.values())
+    second = int(grid.weights(census_times[:2][-1]).argmax())
+    counted, from_ages = None, _rise_with_age(log_shares[:, [0, second]], first_variance)
+    if migrants and settings.migration_prior == "calibrated":
+        counted, migrants = CountedMigration.of(migrants, grid, log_shares + grid.log_national, rates), ()
     return Problem(
         settings,
         grid,
         people,
         migrants,
-        _mortality_components(grid),
-        np.reshape(steps, (len(steps), len(grid.ages) - 1)),
+        counted,
+        misreporting,
+        mortality,
+        steps,
         log_shares + grid.log_national,
         first_covariance,
         movers - special.logsumexp(movers),
-        _expected_net_pattern(log_shares[:, 0], first_variance),
+        np.stack([from_ages, counted.net[:, 1:] if counted else np.zeros_like(from_ages)], axis=-1),
+        np.array(priors.SLOPES_WITH_COUNTS if counted else priors.SLOPES_WITHOUT_COUNTS),
         np.sqrt(rates[1:] / standard_migration_rate(np.array(30.0))),
         (*about_people, *about_migrants, *about_areas),
     )
@@ -203,15 +227,17 @@ def _log_shares(people: Sequence[Observed], grid: Grid) -> FloatArray:
     return np.einsum("ct,cra->rta", weights, np.array(at_censuses))
 
 
-def _expected_net_pattern(log_shares: FloatArray, variance: FloatArray) -> FloatArray:
-    """[area, cohort]: the prior mean of lasting net migration, from the first census's log shares [area, age].
+def _rise_with_age(log_shares: FloatArray, variance: FloatArray) -> FloatArray:
+    """[area, cohort]: a sign of lasting net migration, from the first two censuses' log shares [area, 2, age].
 
     Where an area's share of the nation rises from one age to the next, earlier cohorts have probably moved in at that
-    age. Each rise is shrunk by its reliability: the part of its variance that is not the counts' own error.
+    age. Only as much as both censuses show is lasting, which is the median of their rises and zero. That is shrunk by
+    its reliability: the part of its variance that is not the counts' own error.
     """
-    rise = np.diff(log_shares - special.logsumexp(log_shares, axis=0), axis=1)
+    rises = np.diff(log_shares - special.logsumexp(log_shares, axis=0), axis=2)
+    rise = np.median([rises[:, 0], rises[:, 1], np.zeros_like(rises[:, 0])], axis=0)
     reliability = priors.FIRST_AGE_SD**2 / (priors.FIRST_AGE_SD**2 + variance[:, 1:] + variance[:, :-1])
-    return priors.LASTING_AGE_STRUCTURE * reliability * rise
+    return reliability * rise
 
 
 def _first_variance(people: Sequence[Observed]) -> FloatArray:

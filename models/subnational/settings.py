@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from popstore.demography.ages import AgeGroup
 from popstore.models.inference.settings import SamplerSettings
 from popstore.settings import AgeRange
+
+_PRIORS = ("census_prior", "migration_prior", "youngest_age_prior", "multiplier_prior", "sd_priors")
 
 
 class Settings(SamplerSettings):
@@ -24,6 +26,14 @@ class Settings(SamplerSettings):
     """Relative standard deviation of an error that all ages of one area share in one census."""
     migration_error: Annotated[float, Field(ge=0.01, le=1)] = 0.15
     """Relative standard deviation of each count of migrants, apart from sampling."""
+    priors: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` makes that the default of the five keys below, and keeps only two components of national mortality."""
+    census_prior: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` gives every count normal errors of the stated sizes. `calibrated` first removes misreported ages, and
+    discounts a count that the others contradict."""
+    migration_prior: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` takes net migration to be counted arrivals less departures, each on its own trend. `calibrated` learns
+    from the censuses how much of the counted net is lasting."""
     youngest_age_prior: Literal["calibrated", "paper"] = "calibrated"
     """`paper` holds the youngest age and the first year within 1% of a share of the national figure.
     `calibrated` lets them follow the censuses, and learns how fast shares drift."""
@@ -33,6 +43,13 @@ class Settings(SamplerSettings):
     sd_priors: Literal["calibrated", "paper"] = "calibrated"
     """`paper` gives every standard deviation a half-normal prior of scale 1, which needs several censuses.
     `calibrated` gives each a log-normal prior of a demographically plausible size."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _priors_throughout(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("priors") == "paper":
+            return dict.fromkeys(_PRIORS, "paper") | keys
+        return keys
 
     @field_validator("ages")
     @classmethod

@@ -18,6 +18,7 @@ from popstore.demography.arrays import FloatArray
 __all__ = [
     "ABRIDGED_AGES",
     "LifeTable",
+    "death_rates_from_survival",
     "e0_from_survival",
     "life_table",
     "mortality_from_survival",
@@ -161,6 +162,19 @@ def under_five_from_survival(survival: FloatArray, step: int) -> FloatArray:
     # A straight line would go back by 0.5 of their difference; deaths come a little earlier than that.
     first, second, third = np.moveaxis(np.cumprod(survival[..., :3], axis=-1), -1, 0)
     return 1 - np.minimum(second + 0.6 * (second - third), first)
+
+
+def death_rates_from_survival(survival: FloatArray, step: int) -> FloatArray:
+    """Deaths per person-year in each of the population's age groups, from ratios as `survival_ratios` gives them.
+
+    The ratios give each Lx. Survivors to the age between two groups are about the geometric mean of their Lx / step,
+    except after the first group, where they are carried back from the next two as in `under_five_from_survival`.
+    """
+    alive = np.cumprod(survival[..., :-1], axis=-1)
+    lx = np.concatenate([np.ones_like(alive[..., :1]), np.sqrt(alive[..., :-1] * alive[..., 1:])], axis=-1)
+    lx[..., 1] = np.minimum(alive[..., 1] + 0.6 * (alive[..., 1] - alive[..., 2]), alive[..., 0])
+    alive[..., -1] /= 1 - survival[..., -1]
+    return -np.diff(lx, append=0) / (step * alive)
 
 
 def single_age_mortality(

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from popstore.demography.ages import AgeGroup, Sex
 from popstore.demography.arrays import FloatArray
+from popstore.demography.measures import Measure
 
-__all__ = ["PrincipalComponents"]
+__all__ = ["PrincipalComponents", "mortality_measures"]
 
 
 @dataclass(frozen=True)
@@ -33,3 +36,29 @@ class PrincipalComponents:
     def coefficients(self, schedules: FloatArray) -> FloatArray:
         """[..., component] of the nearest schedules that the components can make."""
         return (schedules - self.mean) @ self.components.T
+
+
+def mortality_measures(
+    basis: PrincipalComponents,
+    coefficients: FloatArray,
+    country: str,
+    years: tuple[int, ...],
+    sex: Sex,
+    ages: tuple[AgeGroup, ...],
+    step: int,
+) -> Iterator[Measure]:
+    """The mean, the components and the nation's own `coefficients` [year, k], by which areas' can be read."""
+
+    def by_age(name: str, description: str, values: FloatArray) -> Measure:
+        return Measure(name, description, values.reshape(1, 1, 1, 1, -1), (country,), (None,), (sex,), ages)
+
+    yield by_age("mortality_mean", "The nation's mean logit probability of dying in a step, by age.", basis.mean)
+    for k, component in enumerate(basis.components, 1):
+        yield by_age(f"mortality_component_{k}", f"Principal component {k} of the nation's logit mortality.", component)
+        if years:
+            what = f"The nation's own coefficient on component {k} of mortality in the period."
+            values, span = (
+                coefficients[: len(years), k - 1].reshape(1, 1, -1, 1, 1),
+                AgeGroup(ages[0].start, ages[-1].end),
+            )
+            yield Measure(f"national_mortality_coefficient_{k}", what, values, (country,), years, (sex,), (span,), step)

@@ -20,6 +20,7 @@ from popstore.ingest.quality.comparisons import headcounts
 from popstore.models.birth_groups import with_birth_groups
 from popstore.models.interface import Inputs, model_for
 from popstore.models.national.profile import with_national_profile
+from popstore.models.plausibility import plausibility
 from popstore.pipeline.comparisons import against_national
 from popstore.settings import RunSettings
 
@@ -57,9 +58,10 @@ def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -
         fit = with_birth_groups(fit, inputs.national, settings.births)
         fit = with_national_profile(fit, inputs.national, inputs.geography.country)
     faults = or_passed(list(_faults(fit)), "draws", "error", "Every draw is finite, and no population is negative.")
+    odd = plausibility(fit, inputs) if all(fault.passed for fault in faults) else []
     versions = {"popstore": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
-    checked = replace(fit, findings=(*fit.findings, *notes, *faults))
+    checked = replace(fit, findings=(*fit.findings, *notes, *faults, *odd))
     return Fitted(checked, inputs.geography, time.perf_counter() - started, versions)
 
 

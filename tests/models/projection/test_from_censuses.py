@@ -14,11 +14,13 @@ from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.areas import Geography
 from popstore.demography.census import censuses_from
 from popstore.demography.measures import Fit, Measure
-from popstore.demography.tables import COUNTS, tidy
+from popstore.demography.tables import COUNTS, SURVEYS, tidy
 from popstore.errors import ModelError
+from popstore.evidence.surveys import Survey
 from popstore.models import projection
 from popstore.models.interface import Inputs
 from popstore.models.national import National
+from popstore.models.plausibility import plausibility
 from popstore.models.validation import hold_out
 from popstore.simulation import simulate_country
 
@@ -79,14 +81,48 @@ def test_kenyas_counties_reach_2045(mirror):
     assert_demographic_equation(fit)
     nairobi = population.areas.index(inputs.geography.find("Nairobi", level="county").id)
     assert (fit.measure("net_internal_migrants").draws[0, nairobi, :, :, 4] > 0).all()
-    assert set(warnings_of(fit)) == {"extreme_migration"}
+    assert set(warnings_of(fit)) == {"extreme_migration", "area_fertility"}
     assert "Mandera" in warnings_of(fit)["extreme_migration"]
 
-    # The 2009 census has Murang'a and Kiambu as one. Apart, they grew from 942,581 and 1,623,282 to 1,056,640 and
-    # 2,417,735 in 2019: by 12% and 49%.
-    growth = population.draws[0, :, 2].sum(axis=(1, 2)) / population.draws[0, :, 0].sum(axis=(1, 2))
-    muranga, kiambu = (population.areas.index(inputs.geography.find(n).id) for n in ("Murang'a", "Kiambu"))
-    assert growth[kiambu] > 1.1 * growth[muranga]
+    assert all(one.passed for one in plausibility(fit, inputs))
+    # Mandera's women aged 40-59 lose no more than their deaths, the 3% a year that the warning states, and emigration.
+    women = population.draws[0, population.areas.index("KE009"), :2, 0]
+    assert (women[1, 9:13] / women[0, 8:12]).min() > 0.75
+
+
+def test_totals_tell_apart_two_counties_that_were_counted_as_one(mirror):
+    """The 2009 table has Murang'a and Kiambu as one. Apart, they grew by 12% and 49% to 2019: a ratio of 1.33."""
+    inputs = kenya_inputs(mirror)
+    totals = {"area_id": ["KE021", "KE022"], "population": [942_581.0, 1_623_282.0]}
+    cell = {"year": 2009, "date": datetime.date(2009, 8, 24), "sex": pl.lit("both"), "age_start": 0}
+    counts = censuses_from("totals", tidy(COUNTS, pl.DataFrame(totals).with_columns(**cell)))
+    fit = project(replace(inputs, censuses=(*counts, *inputs.censuses)), until=2030, migration_half_life=None)
+    people = fit.measure("population")
+    muranga, kiambu = (people.draws[0, people.areas.index(area)].sum(axis=(1, 2)) for area in totals["area_id"])
+    assert (kiambu[2] / kiambu[0]) / (muranga[2] / muranga[0]) == pytest.approx(1.33, abs=0.08)
+
+
+def test_with_yearly_steps_kenyas_births_and_infants_change_smoothly(mirror):
+    fit = project(kenya_inputs(mirror), start=2019, until=2031, step=1)
+    births = fit.measure("births").draws.sum(axis=(0, 1, 3, 4))
+    infants = fit.measure("population").draws[0, :, :, :, 0].sum(axis=-1)
+    assert np.abs(births[1:] / births[:-1] - 1).max() < 0.03
+    assert np.abs(infants[:, 1:] / infants[:, :-1] - 1).max() < 0.08
+
+
+def test_a_survey_restores_the_fertility_of_an_area_whose_children_were_missed(land):
+    leaves = land._geography.leaves
+    missed = (pl.col("area_id") == leaves[0]) & (pl.col("age_start") == 0)
+    census = land.census(2010).with_columns(pl.col("population") * pl.when(missed).then(0.7).otherwise(1))
+    whole, short = (project(inputs_of(land, one), until=2015) for one in (land.census(2010), census))
+    tfr = dict(zip(whole.measure("tfr").areas, whole.measure("tfr").draws[0, :, 0].ravel().tolist(), strict=True))
+    period = {"period_start": datetime.date(2009, 1, 1), "period_end": datetime.date(2012, 1, 1)}
+    figures = [{"survey": "s", "measure": "tfr", "area_id": leaf, "value": tfr[leaf], **period} for leaf in leaves]
+    survey = Survey("survey", tidy(SURVEYS, figures), land._geography)
+    mended = project(inputs_of(land, census, surveys=(survey,)), until=2015)
+    true, low, found = (one.measure("births").draws[0, :, 0].sum(axis=(1, 2)) for one in (whole, short, mended))
+    assert low[0] < 0.8 * true[0] < 0.92 * true[0] < found[0] < true[0]
+    assert found.sum() == pytest.approx(low.sum())
 
 
 def test_evidence_of_migration_brings_the_projection_nearer_the_truth(land):

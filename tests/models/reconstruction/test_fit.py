@@ -17,6 +17,7 @@ from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.reconstruction import Settings, fit, pymc_model, validate
 from popstore.models.reconstruction.assembly import build_problem
+from popstore.models.reconstruction.outputs import measures_of
 
 QUICK = {"draws": 300, "chains": 2, "tune": 150, "retries": 0}
 
@@ -42,7 +43,18 @@ def test_reading_a_catalog_loads_no_sampler():
 
 def test_every_measure_has_its_prior(both_sexes):
     names = {measure.name for measure in both_sexes.measures}
-    posterior = {"population", "fertility", "survival", "migration", "tfr", "e0", "srb", "u5mr", "net_migrants"}
+    posterior = {
+        "population",
+        "fertility",
+        "survival",
+        "death_rate",
+        "migration",
+        "tfr",
+        "e0",
+        "srb",
+        "u5mr",
+        "net_migrants",
+    }
     posterior |= {"births", "sex_ratio", "child_sex_ratio", "u5mr_sex_ratio", "e0_sex_gap"}
     posterior |= {f"sd_{name}" for name in ("population", "fertility", "survival", "migration", "srb")}
     assert names == posterior | {f"prior_{name}" for name in posterior}
@@ -196,7 +208,7 @@ class TestFromNationalFigures:
         for step in (5, 1):
             problem = build_problem(inputs, Settings(model="reconstruction", start=2015, until=2030, step=step))
             people, migration = problem.population(np.zeros(problem.size)), problem.initial.migration
-            assert people[-1] == pytest.approx(wpp.population(2030.5, SEXES, problem.grid.ages)[0], rel=0.08)
+            assert people[-1] == pytest.approx(wpp.population(2030.5, SEXES, problem.grid.ages)[0], rel=0.06)
             assert (migration[0] * people[0]).sum() == pytest.approx(wpp.net_migrants(2015.5, step)[0])
 
     def test_the_old_do_not_immigrate_where_they_only_outlive_wpps_life_table(self, mirror):
@@ -234,3 +246,12 @@ class TestValidation:
         scores = result.scores.filter(pooled, method="reconstruction", metric="mean_abs_error_pct", target="national")
         assert scores["census_year"].to_list() == [1975, 1985, 1995, 2005]
         assert scores["value"].mean() == pytest.approx(3.9, abs=0.25)
+
+
+def test_a_count_that_is_far_out_gets_a_low_weight():
+    censuses = [census(year) for year in (1960, 1965, 1975, 1980)] + [census(1970, [9453, 15000, 5293, 3998])]
+    problem = build_problem(*small(sorted(censuses, key=lambda one: one.year), likelihood="student_t"))
+    hyper = np.full((1, problem.hyper_size), np.log(0.05**2))
+    measures = measures_of(problem, np.zeros((1, problem.size)), hyper, "XSM")
+    weights = {one.years[0]: one.draws.ravel() for one in measures if one.name == "census_weight"}
+    assert weights[1970] == pytest.approx([1.5, 3 / (2 + (np.log(15000 / 7512) / 0.05) ** 2), 1.5, 1.5], rel=0.01)

@@ -133,7 +133,7 @@ def test_kenya_is_scored_on_its_2019_census(mirror, variant):
     pooled = scores.filter(overall, method="single_year", target="share")
     found = dict(pooled.select("metric", "value").iter_rows())
     assert found["cells"] == 35 * 7
-    assert found["error_over_best_simple"] < 1.2
+    assert found["error_over_best_simple"] < 1
     assert found["coverage_90"] > 0.8
 
 

@@ -13,9 +13,10 @@ from popstore.models.subnational import kernels
 from popstore.models.subnational.density import Density
 from popstore.models.subnational.laplace import approximate
 from popstore.models.subnational.problem import build_problem
+from popstore.models.subnational.reliability import with_reliabilities
 
 INTERPRETED = Mode(linker="py", optimizer=None)
-PAPER = {"youngest_age_prior": "paper", "multiplier_prior": "paper", "sd_priors": "paper"}
+PAPER = {"priors": "paper"}
 
 
 def irregular():
@@ -30,7 +31,7 @@ def irregular():
 CASES = {
     "migrants by age": (lambda: like_the_paper(small_country()), {}),
     "no migrants, the paper's priors": (lambda: like_the_paper(small_country(), migrants=False), PAPER),
-    "irregular": (irregular, {"ages": "20-49", "sex": "male"}),
+    "irregular": (irregular, {"ages": "20-49", "sex": "male", "migration_prior": "paper"}),
     "one census": (lambda: like_the_paper(small_country(), years=(2009,)), {}),
 }
 
@@ -41,7 +42,7 @@ def test_the_log_density_is_the_pymc_models(case):
     inputs = make()
     model = subnational.pymc_model(inputs, settings(**keys))
     logp = model.compile_logp(sum=False, mode=INTERPRETED)
-    density = Density(build_problem(inputs, settings(**keys)))
+    density = Density(with_reliabilities(build_problem(inputs, settings(**keys))))
     start = density.packing.pack(density.problem.starting_values())
     rng = np.random.default_rng(0)
     ours, theirs = [], []

@@ -63,8 +63,11 @@ def test_years_run_in_fives_through_the_last_census_to_at_least_until(fit, count
     assert (fit.method, len(population.draws)) == ("laplace", 400)
 
 
-def test_every_draw_obeys_the_cohort_component_equation(fit):
+def test_deaths_and_migrants_account_for_each_cohorts_change(fit):
+    """The multiplier is what they leave over, so the equation always holds. Little may be left but the nation's."""
     assert_cohorts_add_up(fit)
+    left, moved = (np.median(draws(fit, name), axis=0) for name in ("multiplier", "internal_migration"))
+    assert np.abs(left - left.mean(axis=0)).mean() < np.abs(moved).mean() / 2
 
 
 def test_populations_migrants_and_deaths_are_near_the_truth(fit, country):
@@ -244,3 +247,10 @@ def test_ages_must_be_adult_five_year_groups(ages):
 def test_importing_the_model_loads_no_sampler():
     code = "import sys, popstore.models.subnational; assert not {'numba', 'pymc', 'nutpie', 'scipy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_stored_components_and_coefficients_give_the_stored_mortality(fit):
+    logit = fit.measure("mortality_mean").draws + fit.measure("mortality_intercept").draws
+    for k in (1, 2):
+        logit = logit + fit.measure(f"mortality_coefficient_{k}").draws * fit.measure(f"mortality_component_{k}").draws
+    np.testing.assert_allclose(special.expit(logit), fit.measure("mortality_probability").draws, rtol=0.15)

@@ -17,7 +17,7 @@ def country():
 
 
 def as_observed(country, migrants):
-    return build_problem(two_censuses(country, [migrants]), settings())
+    return build_problem(two_censuses(country, [migrants]), settings(migration_prior="paper"))
 
 
 def test_without_counts_only_net_migration_is_estimated_and_cities_gain(country):

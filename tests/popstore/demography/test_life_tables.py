@@ -9,11 +9,13 @@ from scipy.integrate import quad
 from popstore.demography.ages import AgeGroup, age_groups
 from popstore.demography.life_tables import (
     ABRIDGED_AGES,
+    death_rates_from_survival,
     e0_from_survival,
     life_table,
     mortality_from_survival,
     single_age_mortality,
     survival_ratios,
+    typical_mortality,
     under_five_from_survival,
 )
 
@@ -103,3 +105,12 @@ def test_any_rates_give_a_possible_table(mx):
 def test_rates_that_make_no_table_are_refused(mx, ages, message):
     with pytest.raises(ValueError, match=message):
         life_table(np.array(mx), ages)
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_death_rates_come_back_from_survival_ratios(step):
+    table = life_table(typical_mortality(100), age_groups(0, 100, 1, open_ended=True))
+    found = death_rates_from_survival(survival_ratios(table, step, 80), step)
+    true = table.death_rates(age_groups(0, 80, step, open_ended=True))
+    assert found[[0, -1]] == pytest.approx(true[[0, -1]], rel=0.05)
+    assert found[10 // step :] == pytest.approx(true[10 // step :], rel=0.08)

@@ -1,0 +1,68 @@
+"""Misreported ages, taken out of the counts before the fit.
+
+People round their ages, to 30 and 40 above all, so that five-year groups zigzag. Cohorts cannot show this, because a
+heap at 30 in one census meets a heap at 40 in the next. Left in, it would be carried along the cohort as real people.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from popstore.demography.arrays import FloatArray
+from popstore.models.subnational.data import Observed
+from popstore.models.subnational.grid import Grid
+
+# Under this age few round their ages, and migration gives areas real peaks and troughs.
+_ROUNDING_FROM = 25
+# The standard deviation, between areas, of the zigzag's height on the log scale.
+_ZIGZAG_SD = 0.05
+
+
+def without_misreporting(people: Sequence[Observed], grid: Grid) -> tuple[tuple[Observed, ...], FloatArray]:
+    """The counts with their ages corrected, and each leaf's latest log of counted over true [leaf, age].
+
+    Every area keeps its total. Counts in wider groups than five years are left as they are.
+    """
+    corrected, latest = list(people), np.zeros((len(grid.areas), len(grid.ages)))
+    for year in sorted({counts.year for counts in people}):
+        blocks = [k for k, counts in enumerate(people) if counts.year == year and len(counts.groups) == len(grid.ages)]
+        if not blocks:
+            continue
+        expected = people[blocks[0]].weights @ grid.log_national[: grid.fitted]
+        total = np.log(sum(np.exp(people[k].log_count).sum(axis=0) for k in blocks))
+        is_national = np.vstack([people[k].members for k in blocks]).any(axis=0).mean() > 0.9
+        national = _roughness(total - expected) * is_national
+        for k in blocks:
+            counts = people[k]
+            error = national + _zigzag(counts.log_count - expected - national, counts.variance, grid)
+            counted = np.exp(counts.log_count)
+            error += np.log((counted * np.exp(-error)).sum(axis=1) / counted.sum(axis=1))[:, None]
+            corrected[k] = replace(counts, log_count=counts.log_count - error)
+            latest = np.where(counts.members.any(axis=0)[:, None], counts.members.T @ error, latest)
+    return tuple(corrected), latest
+
+
+def _roughness(log_ratio: FloatArray) -> FloatArray:
+    """What a parabola over age leaves of the log ratio of a whole census to the national figures.
+
+    Those figures follow cohorts, so they hold the nation's real bulges. Only a smooth departure from them is believed.
+    """
+    age = np.arange(len(log_ratio))
+    return log_ratio - np.polyval(np.polyfit(age, log_ratio, 2), age)
+
+
+def _zigzag(log_ratio: FloatArray, variance: FloatArray, grid: Grid) -> FloatArray:
+    """[area, age]: an area's further excess in the groups that begin with a 0, and shortfall in those with a 5.
+
+    Its height comes from regressing `log_ratio` on a parabola and the zigzag, and is shrunk by its reliability.
+    """
+    starts = np.array([age.start for age in grid.ages])
+    rounds, zigzag = starts >= _ROUNDING_FROM, np.where(starts % 10, -1.0, 1.0)
+    if rounds.sum() < 4:
+        return np.zeros_like(log_ratio)
+    weights = np.linalg.pinv(np.column_stack([zigzag[rounds], np.vander(np.arange(rounds.sum()), 3)]))[0]
+    reliability = _ZIGZAG_SD**2 / (_ZIGZAG_SD**2 + variance[:, rounds] @ weights**2)
+    return np.outer(reliability * (log_ratio[:, rounds] @ weights), zigzag * rounds)

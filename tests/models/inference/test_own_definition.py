@@ -1,0 +1,93 @@
+"""`method: pymc`, and the code under `amend`."""
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+from reconstruction_inputs import small
+from single_year_truth import simulated
+from subnational_inputs import settings, small_country, two_censuses
+
+from popstore.errors import ModelError
+from popstore.models import reconstruction, single_year, subnational
+from popstore.models.inference import own_definition
+from popstore.models.inference.sampling import Draws
+
+
+@pytest.fixture
+def _allowed(monkeypatch):
+    monkeypatch.setenv("POPSTORE_ALLOW_CODE", "1")
+
+
+def test_code_runs_only_with_permission(tmp_path):
+    with pytest.raises(ModelError, match="only with your permission"):
+        reconstruction.fit(*small(method="pymc", amend=f"open({str(tmp_path / 'ran')!r}, 'w').close()"))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_code_that_another_method_would_ignore_is_refused():
+    with pytest.raises(ValidationError, match="only `method: pymc`"):
+        small(amend="pass")
+
+
+@pytest.mark.usefixtures("_allowed")
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("model['tfr']", "KeyError"),
+        ("model = pm.do(model, {'variance_fertility': 0.01})", "no longer samples variance_fertility"),
+    ],
+)
+def test_code_that_cannot_work_is_explained(code, message):
+    with pytest.raises(ModelError, match=message):
+        reconstruction.fit(*small(method="pymc", amend=code))
+
+
+@pytest.mark.parametrize("name", ["subnational", "single_year", "reconstruction"])
+def test_the_stored_measures_are_the_definitions_own(name, monkeypatch):
+    """One point stands in for the sampler's draws, which spares the compilation."""
+    keys = {"method": "pymc", "draws": 80, "retries": 0}
+    model, inputs, given, stored, variable = {
+        "subnational": lambda: (
+            subnational,
+            two_censuses(small_country()),
+            settings(**keys),
+            "multiplier",
+            "multiplier",
+        ),
+        "single_year": lambda: (
+            single_year,
+            simulated(1, districts=3)[1],
+            single_year.Settings(model=name, **keys),
+            "sd_cohort_noise",
+            "sd_cohort_noise",
+        ),
+        "reconstruction": lambda: (reconstruction, *small(correlated=["survival"], **keys), "population", "population"),
+    }[name]()
+    point = {}
+
+    def sampler(definition, names):
+        from pytensor import function
+
+        rng = np.random.default_rng(0)
+        start = [definition.initial_point()[value.name] for value in definition.value_vars]
+        wanted = definition.replace_rvs_by_values([definition[one] for one in (*names, variable)])
+        values = function(definition.value_vars, wanted, mode="FAST_COMPILE", on_unused_input="ignore")
+        point.update(
+            zip((*names, variable), values(*(x + 0.05 * rng.standard_normal(x.shape) for x in start)), strict=True)
+        )
+        return lambda *_: Draws({one: np.stack([point[one]] * 80) for one in names}, 4, {})
+
+    monkeypatch.setattr(own_definition, "pymc_sampler", sampler)
+    fit = model.fit(inputs, given)
+    assert fit.method == "pymc"
+    np.testing.assert_allclose(fit.measure(stored).draws[0].ravel(), point[variable].ravel(), rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_allowed")
+def test_an_added_term_moves_the_posterior():
+    """Table 2.1 has a total fertility of 3.5. A precise survey finds 3.8 in the last period."""
+    code = "pm.Normal('survey', 5 * model['fertility'][-1].sum(), 0.01, observed=3.8)"
+    fit = reconstruction.fit(*small(method="pymc", amend=code, chains=2, draws=200, retries=0))
+    assert np.median(fit.measure("tfr").draws[:, 0, -1]) == pytest.approx(3.8, abs=0.02)
+    assert "amended" in {one.check for one in fit.findings}
