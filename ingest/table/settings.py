@@ -100,8 +100,8 @@ class Settings(SourceSettings, RequiredFile):
     member: str | None = None
     """The file within a zip archive that holds several."""
     sheet: Texts = ()
-    """The sheets of a workbook to read, or the data frame of an R file. `*` stands for any text. By default, those of
-    the most detailed table."""
+    """The sheets of a workbook to read, where `*` stands for any text; the data frame of an R file; or the pages of a
+    PDF, as "12-15". By default, those of the most detailed table."""
     cells: Annotated[str, Field(pattern=r"^[A-Z]{1,3}\d{0,7}:[A-Z]{1,3}\d{0,7}$")] | None = None
     """The part of the sheet to read, as in `A4:H120` or `A:H`."""
     header_rows: Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(listed), Field(max_length=6)] = ()

@@ -29,9 +29,11 @@ def with_file(content, reader, name="t.csv"):
         return reader(local(path))
 
 
-def read(content, *, country="KEN", geography=None, **keys):
+def read(content, *, country="KEN", geography=None, name="t.csv", **keys):
     settings = table.Settings(kind="table", path="t.csv", **keys)
-    return with_file(content, lambda file: table.read(settings, find_country(country), {"table": file}, geography))
+    return with_file(
+        content, lambda file: table.read(settings, find_country(country), {"table": file}, geography), name
+    )
 
 
 def workbook(**sheets):

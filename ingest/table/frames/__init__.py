@@ -13,7 +13,7 @@ import re
 import polars as pl
 
 from popstore.demography.areas import Geography
-from popstore.demography.countries import Country
+from popstore.demography.countries import UNNAMED, Country
 from popstore.demography.labels import words
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
@@ -59,7 +59,7 @@ def _refuse_other_countries(records: Records, country: Country) -> None:
             continue
         named = [label for label in records.labels(column) if label and fold(label) not in words.TOTAL]
         if len(set(map(fold, named))) > 1 or any(
-            re.fullmatch("[A-Z]{3}", code) and code != country.code for code in named
+            re.fullmatch("[A-Z]{3}", code) and code != country.code and country is not UNNAMED for code in named
         ):
             raise InputError(
                 f"{records.grid.name} has rows for {listing(named)}, and the source is for {country.name}.",

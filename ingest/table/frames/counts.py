@@ -18,7 +18,13 @@ from popstore.ingest.adapter import SourceData
 from popstore.ingest.table.frames.remainders import with_remainders, without_totals
 from popstore.ingest.table.frames.unknowns import without_unknowns
 from popstore.ingest.table.labels.ages import with_ages
-from popstore.ingest.table.labels.duplicates import one_record_each, with_codes_for_namesakes, without_reprints
+from popstore.ingest.table.labels.categories import without_residence_rows
+from popstore.ingest.table.labels.duplicates import (
+    cell_fields,
+    one_record_each,
+    with_codes_for_namesakes,
+    without_reprints,
+)
 from popstore.ingest.table.labels.figures import with_people
 from popstore.ingest.table.labels.nesting import with_nested_areas
 from popstore.ingest.table.labels.periods import with_census_dates
@@ -36,7 +42,8 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     records = with_ages(with_sexes(with_census_dates(records, settings), unknown=True), settings)
     written = [role for role in ("area_code", "area", "parent") if role in records]
     records = with_people(records, settings, [*written, "year"] if written else [])
-    records = with_nested_areas(without_reprints(records, settings), settings, country, geography)
+    records = without_residence_rows(without_reprints(records, settings), cell_fields(records, settings))
+    records = with_nested_areas(records, settings, country, geography)
     records = with_codes_for_namesakes(records, settings)
     records, geography = with_area_ids(records, settings, country, geography, unknown=True)
     records = one_record_each(records, _KEYS, settings)

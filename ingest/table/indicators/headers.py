@@ -65,7 +65,7 @@ def _down_the_page(header: str) -> str:
 
 def is_dhis2(names: Sequence[str]) -> bool:
     """PE and OU alone could be the codes of areas."""
-    folded = {fold(_down_the_page(name)) for name in names}
+    folded = {fold(_down_the_page(name)) for name in names if not name[:1].isdecimal()}
     found = folded & {name for role in ("area", "area_uid", "period", "period_name") for name in _DHIS2[role]}
     return bool(found) and found not in ({"pe"}, {"ou"})
 

@@ -11,7 +11,7 @@ Then, as each kind of table in `frames` needs them:
 
     periods, sexes, ages, figures    give the typed fields
     duplicates, subtotals            see that nobody is counted twice
-    nesting, hidden_totals           find regions among districts by arithmetic
+    nests, nesting, hidden_totals    find regions among districts by arithmetic
     places                           gives area ids, by `matching` a geography or making `own_areas`
 """
 

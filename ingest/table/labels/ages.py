@@ -48,7 +48,8 @@ def with_ages(records: Records, settings: Settings, *, optional: bool = False) -
         for note in notes:
             records.note("layout", note)
         if not optional:
-            part = _without_straddling_ages(records, _without_unused_ages(part, own), own)
+            part = _with_last_groups_open(records, _without_unused_ages(part, own), own)
+            part = _without_straddling_ages(records, part, own)
             part = (
                 part if settings.partial or records.headers.get("age") else _without_selected_ages(records, part, own)
             )
@@ -85,6 +86,20 @@ def _gives_way(empty: AgeGroup, used: list[AgeGroup]) -> bool:
     """Whether an empty group overlaps a used one that is not itself a subtotal."""
     finest = [age for age in used if not any(age != other and age.contains(other) for other in used)]
     return any(age.start < empty.stop and empty.start < age.stop for age in finest)
+
+
+def _with_last_groups_open(records: Records, census: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:
+    """An area that ends at 80-84, where the others end at 80+, means 80+ too. Its stated total will show if not."""
+    oldest = max((start or 0 for start, _ in ages.values()), default=0)
+    last = {end is None: label for label, (start, end) in ages.items() if start == oldest > 0}
+    if len(last) < 2 or "area" not in census.columns:
+        return census
+    age, totals = pl.col("age"), [label for label, bounds in ages.items() if bounds == ALL_AGES]
+    is_closed = (age == last[False]) & (age.is_in(totals).any() & (age != last[True]).all()).over("area", "section")
+    for area in census.filter(is_closed)["area"].unique(maintain_order=True):
+        message = f'The last ages of {area} are "{last[False]}", and were read as "{last[True]}", as in other areas.'
+        records.note("open_age", message, "warning")
+    return census.with_columns(age=pl.when(is_closed).then(pl.lit(last[True])).otherwise(age))
 
 
 def _without_straddling_ages(records: Records, census: pl.DataFrame, ages: Mapping[str, Bounds]) -> pl.DataFrame:

@@ -23,6 +23,8 @@ def check_captions(records: Records, settings: Settings) -> None:
         _refuse_scales(records, [*records.captions, *units])
         if are_people:
             _refuse_percentages(records, units)
+    if are_people and not settings.holds and not {"origin", "destination", "direction"} & set(records.frame.columns):
+        _refuse_other_subjects(records)
     if are_people and "sex" not in records:
         _refuse_one_sex(records)
     if are_people and "date" not in records and settings.date is None:
@@ -76,17 +78,42 @@ def _refuse_percentages(records: Records, units: list[Caption]) -> None:
             )
 
 
+def _is_a_title(caption: Caption) -> bool:
+    """A comma in a title that is not quoted makes it look like a row of the header."""
+    return caption.part == "title" or (caption.part == "header" and not words.BY.isdisjoint(fold(caption.text).split()))
+
+
+def _refuse_other_subjects(records: Records) -> None:
+    """Households and deaths are tabulated just as people are. The title nearest the table says which it counts."""
+    titles = [caption.text for caption in records.captions if _is_a_title(caption)]
+    for text in [" ".join(records.labels("column")), *reversed(titles)]:
+        tokens = fold(text).split()
+        if (words.VALUE | words.PERSONS | words.CENSUS).intersection(tokens) - {"value", "valor", "valeur"}:
+            return
+        if subjects := [word for word in tokens if word in words.OTHER_SUBJECTS]:
+            raise InputError(
+                f'{records.grid.name} speaks of "{subjects[0]}", so it may not count the population.',
+                "If it does, set `holds: counts`. For births, deaths or the like by area, set `holds: proxy`.",
+            )
+
+
 def _refuse_one_sex(records: Records) -> None:
     """Figures without a sex are of both, so those of women alone would be half of what they should be."""
-    texts = [caption.text for caption in records.captions if caption.part in ("title", "sheet")] + records.labels(
-        "column"
-    )
+    texts = [
+        caption.text
+        for caption in records.captions
+        if caption.part not in ("header", "heading") or _is_a_title(caption)
+    ]
+    constant = [
+        name for name in records.frame.columns if name.startswith(OTHER) and records.frame[name].n_unique() == 1
+    ]
+    texts += [*records.labels("column"), *(records.frame[name][0] for name in constant)]
     said = {word for text in texts for word in fold(text).split() if len(word) > 2}
     named = {sex: said & names for sex, names in (("female", words.FEMALE), ("male", words.MALE)) if said & names}
     if len(named) == 1:
         ((sex, found),) = named.items()
         raise InputError(
-            f'{records.grid.name} says "{min(found)}" above its figures, but gives them no sex.',
+            f'{records.grid.name} says "{min(found)}", but gives its figures no sex.',
             f"Set `sex: {sex}`, or `sex: both` if they are of everyone.",
         )
 
@@ -94,6 +121,6 @@ def _refuse_one_sex(records: Records) -> None:
 def _warn_of_a_date(records: Records) -> None:
     """Registers count on 1 January or 31 December, which is half a year from the date that would be assumed."""
     for caption in records.captions:
-        if caption.part != "note" and (day := _TURN_OF_THE_YEAR.search(caption.text.casefold())):
+        if caption.part not in ("note", "file") and (day := _TURN_OF_THE_YEAR.search(caption.text.casefold())):
             message = f'Line {caption.line} says "{day[0]}", but the catalog gives no `date:`. Set it.'
             return records.note("census_date", message, "warning")

@@ -16,6 +16,7 @@ from popstore.ingest.table.settings import Settings
 
 _NO_LABELS = ("line", "section", "sheet", "column", "value", "variance")
 _MOST_CATEGORIES = 200
+_TOO_FEW_TO_TELL = 1000
 
 
 def with_totals_of_categories(records: Records, settings: Settings) -> Records:
@@ -36,6 +37,23 @@ def with_totals_of_categories(records: Records, settings: Settings) -> Records:
             _report(records, name, records.frame.filter(is_part)[name].unique(maintain_order=True).to_list())
             records = records.with_frame(records.frame.filter(~is_part))
     return records
+
+
+def without_residence_rows(records: Records, cell: list[str]) -> Records:
+    """Leave out rows "Urban" and "Rural" among the areas, if they add up to one of the others or to them all."""
+    areas = records.labels("area") if "area" in records else []
+    kinds = [label for label in areas if fold(label) in words.RESIDENCE]
+    if not 1 < len(kinds) < len(areas) - 1:
+        return records
+    number, is_kind = pl.col("number"), pl.col("area").is_in(kinds)
+    sums = records.frame.group_by(cell).agg(
+        kinds=number.filter(is_kind).sum(), largest=number.filter(~is_kind).max(), rest=number.filter(~is_kind).sum()
+    )
+    agrees = [(pl.col("kinds") - pl.col(name)).abs() <= 0.001 * pl.col("kinds") for name in ("largest", "rest")]
+    if sums["kinds"].sum() < _TOO_FEW_TO_TELL or not sums.select(pl.any_horizontal(agrees).all()).item():
+        return records
+    records.note("layout", f"The rows {listing(kinds)} add up to the whole, and were left out.")
+    return records.with_frame(records.frame.filter(~is_kind))
 
 
 def _wholes(labels: list[str]) -> list[str]:

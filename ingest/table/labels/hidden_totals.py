@@ -13,7 +13,7 @@ from popstore.demography.labels import words
 from popstore.demography.labels.areas import Path, Sizes
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
-from popstore.ingest.table.records import Records, listing
+from popstore.ingest.table.records import Records, listing, yaml_text
 
 # Sums that chance would give less often than this are an error, and others a warning.
 _BEYOND_CHANCE = 1e-3
@@ -40,7 +40,8 @@ def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
         message = (
             f"{listing(names)}: each equals the sum of other areas in {-year}. If it is their subtotal, "
             "people are counted twice: add a `parent` column, call the nation Total under `labels:`, "
-            "or drop the rows under `corrections:`. If it is an area of its own, a geography file says so."
+            f"or drop the rows with `corrections: [{{where: {{area: [{', '.join(map(yaml_text, names[:40]))}]}}, "
+            "drop: true, reason: Subtotals.}]`. If it is an area of its own, a geography file says so."
         )
         is_expected = chance >= 1 and len(sizes) > _MANY_AREAS
         records.note(

@@ -1,65 +1,26 @@
-"""Finding regions among their districts by arithmetic.
-
-Offices often list every level in one column, with nothing but bold type or an indent to mark the regions:
-
-    Coast    30     a parent, since it equals the rows below it
-    Lamu     10
-    Kwale    20
-
-Taken at its word, such a table counts people twice. A row that equals the rows next to it is a *nest*. Since rows also
-match by chance, a nest is believed only on further evidence: it holds in several cells, it lies within a nest that is
-believed, the outermost rows add up to the table's total, or every row belongs to some nest. Any other is left to
-`hidden_totals`, which asks the user.
-"""
+"""Giving districts the regions that a table lists among them, as `nests` finds those by arithmetic."""
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from popstore.demography.areas import Geography
-from popstore.demography.arrays import FloatArray
 from popstore.demography.countries import Country
 from popstore.demography.labels import words
 from popstore.demography.labels.areas import country_keys, means_all, without_code
 from popstore.demography.labels.spelling import fold, name_key
 from popstore.errors import InputError
 from popstore.ingest.table.labels.duplicates import cell_fields, place_fields
+from popstore.ingest.table.labels.nests import Row, believed_nests, orders
 from popstore.ingest.table.labels.subtotals import is_subtotal
+from popstore.ingest.table.layout.headers import is_code
 from popstore.ingest.table.records import OTHER, Records, listing, yaml_text
 from popstore.ingest.table.settings import Settings
 
-# A nest holds if this share of its people are in cells that add up, which leaves room for a misprint.
-_AGREEING = 0.8
-# Smaller figures match too easily to be evidence.
-_TELLING = 100
-# How often a table without subtotals may be expected to show a nest that is believed.
-_BEYOND_CHANCE = 1e-3
 _CELLS_COMPARED = 400
-
-
-@dataclass
-class _Row:
-    """One area of the table. `figures` has its cells, with NaN where it has none, and `size` its people in one year."""
-
-    index: int
-    size: float
-    figures: FloatArray
-    parts: list[_Row] = field(default_factory=list)
-    chance: float = 1.0  # that an area would match its parts as well, were it not their sum
-
-    def nests(self) -> Iterator[_Row]:
-        pending = [self]
-        while pending:
-            if (row := pending.pop()).parts:
-                yield row
-                pending += row.parts
 
 
 def with_nested_areas(records: Records, settings: Settings, country: Country, geography: Geography | None) -> Records:
@@ -77,6 +38,7 @@ def with_nested_areas(records: Records, settings: Settings, country: Country, ge
     frame = frame.join(areas, on=listed, maintain_order="left")
     rows, unit = _rows(frame, areas.height, cell)
     names, nation = areas["area"].to_list(), country_keys(country, geography)
+    codes = _codes(frame, areas.height)
     largest = max(row.size for row in rows)
     siblings = defaultdict(list)
     for row, parents in zip(rows, areas.select("_turn", pl.selectors.starts_with("parent")).rows(), strict=True):
@@ -91,14 +53,15 @@ def with_nested_areas(records: Records, settings: Settings, country: Country, ge
             or (row.size == largest and name_key(without_code(names[row.index])) in nation)
         ]
         total = max(totals, key=lambda row: row.size) if len(totals) == 1 else None
-        believed += _believed_nests([row for row in group if row is not total], total, unit, len(rows))
+        parts = [row for row in group if row is not total]
+        believed += believed_nests(orders(parts, codes, unit), total, unit, len(rows))
     if not believed:
         _refuse_mixed_levels(records)
         return records
     return _with_parents(records, frame, areas, believed)
 
 
-def _rows(frame: pl.DataFrame, count: int, cell: list[str]) -> tuple[list[_Row], float]:
+def _rows(frame: pl.DataFrame, count: int, cell: list[str]) -> tuple[list[Row], float]:
     """Each area's figures, and the unit to which they seem to be rounded."""
     years = frame.group_by("year").agg(pl.col("_area").n_unique()).sort("_area", "year")
     latest = frame.filter(year=years["year"][-1])
@@ -113,71 +76,19 @@ def _rows(frame: pl.DataFrame, count: int, cell: list[str]) -> tuple[list[_Row],
     figures[placed["_area"], placed["_cell"]] = numbers = placed["number"].to_numpy()
     people[sizes["_area"]] = sizes["number"]
     unit = max(float(np.gcd.reduce(numbers.round().astype(np.int64))), 1.0)
-    return [_Row(index, people[index], figures[index]) for index in range(count)], unit
+    return [Row(index, people[index], figures[index]) for index in range(count)], unit
 
 
-def _believed_nests(rows: list[_Row], total: _Row | None, unit: float, tries: int) -> list[_Row]:
-    """Regions stand above their districts or below them, and the reading that explains more rows is taken."""
-    readings = []
-    for order in (rows, rows[::-1]):
-        outermost = _nested(order, unit)
-        nests = [row for row in outermost if row.parts]
-        adds_up = total is not None and _chance_of_sum(total, outermost, unit) is not None
-        several = sum(len(nest.parts) > 1 for row in nests for nest in row.nests()) > 1
-        covers = several and len(nests) == len(outermost) > 1 and min(row.size for row in nests) >= 10 * _TELLING
-        if not (adds_up or covers):
-            sure = [row for row in nests if min(nest.chance for nest in row.nests()) * tries < _BEYOND_CHANCE]
-            # Beside other regions, a large row that equals the next is a region of one district.
-            twins = [row for row in nests if len(row.parts) == 1 and row.size >= 10 * _TELLING and row.chance == 1]
-            nests = [*sure, *(row for row in twins if all(row is not other for other in sure))] if sure else []
-        readings.append([nest for row in nests for nest in row.nests()])
-    return max(readings, key=lambda nests: sum(len(nest.parts) for nest in nests))
+def _codes(frame: pl.DataFrame, count: int) -> list[str]:
+    """Each area's code, from a column of them or from the start of its name. Empty if the table has none."""
+    coded = [name for name in frame.columns if name == "area_code" or (name.startswith(OTHER) and is_code(name))]
+    firsts = frame.select("_area", "area", *coded).unique("_area", keep="first").sort("_area")
+    options = (firsts[name] for name in (*coded, "area"))
+    found = (codes for codes in options if codes.n_unique() == count and codes.str.contains(r"^\w*\d").mean() > 0.5)  # type: ignore[operator]
+    return next(found, pl.Series()).to_list()
 
 
-def _nested(rows: list[_Row], unit: float) -> list[_Row]:
-    """The outermost rows, each with the rows after it that add up to it. Inner nests are found first, from the end."""
-    stack: list[_Row] = []
-    running = [0.0]
-    for listed in reversed(rows):
-        row = _Row(listed.index, listed.size, listed.figures)
-        target = running[-1] - row.size
-        near = bisect_left(running, target)
-        for start in (near - 1, near) if row.size > 0 else ():
-            if 0 <= start < len(stack) and abs(running[start] - target) <= 0.01 * row.size:
-                start = bisect_left(running, running[start])  # with any areas where nobody lives
-                if (chance := _chance_of_sum(row, stack[start:], unit)) is not None:
-                    row.parts, row.chance = stack[start:][::-1], chance
-                    del stack[start:], running[start + 1 :]
-                    break
-        stack.append(row)
-        running.append(running[-1] + row.size)
-    return stack[::-1]
-
-
-def _chance_of_sum(row: _Row, parts: list[_Row], unit: float) -> float | None:
-    """How easily the row could equal these parts by chance, or None if it does not equal them.
-
-    The largest cell matches with a chance of about 1 / N. Given that, another of n people matches with about
-    1 / sqrt(n), since counts vary at least as much as Poisson's do. Parts that are all in one proportion, as in a
-    made-up table or a region of one district, match in every cell or in none, so that more cells are no more evidence.
-    """
-    has = ~np.isnan(row.figures)
-    if not parts or not has.any():
-        return None
-    own, each = row.figures[has], np.nan_to_num(np.array([part.figures[has] for part in parts]))
-    gaps = np.abs(own - each.sum(axis=0))
-    agrees = gaps <= np.minimum(unit * math.sqrt(len(parts) + 1), 0.002 * own + 1e-6)
-    if own.sum() <= 0 or own[agrees].sum() < _AGREEING * own.sum():
-        return None
-    telling = np.flatnonzero(agrees & (own >= _TELLING))
-    shares = each.sum(axis=1, keepdims=True) / own.sum()
-    if len(telling) < 2 or np.abs(each - shares * own)[:, telling].max() <= 1.5 * unit:
-        return 1.0
-    windows = np.maximum(2 * gaps[telling] + 1, unit)
-    return float(windows[0] / own[telling[0]] * np.minimum(windows[1:6] / np.sqrt(own[telling[1:6]]), 1).prod())
-
-
-def _with_parents(records: Records, frame: pl.DataFrame, areas: pl.DataFrame, nests: list[_Row]) -> Records:
+def _with_parents(records: Records, frame: pl.DataFrame, areas: pl.DataFrame, nests: list[Row]) -> Records:
     names = areas["area"].to_list()
     nameless = [nest.index for nest in nests if means_all(names[nest.index]) or not names[nest.index]]
     parent_of = {part.index: nest.index for nest in nests for part in nest.parts}
@@ -205,9 +116,7 @@ def _with_parents(records: Records, frame: pl.DataFrame, areas: pl.DataFrame, ne
             for i, rank in enumerate(ranks[:depth])
         )
     if named := [names[index] for index in sorted(nest.index for nest in nests) if index not in nameless]:
-        records.note(
-            "layout", f"These areas equal the sum of those next to them, and are their parents: {listing(named)}."
-        )
+        records.note("layout", f"These areas equal the sum of others, and are their parents: {listing(named)}.")
     if dropped:
         records.note(
             "layout", f"{len(dropped):,} subtotals that name no area agree with their parts, and were left out."

@@ -82,8 +82,8 @@ def with_area_ids(
     areas = {path: geography.union([ids[member] for member in members[path]]) for path in sizes}
 
     for end, (columns, paths) in written.items():
-        rows = [(*labels, areas[path].id) for labels, path in paths.items()]
-        table = pl.DataFrame(rows, schema=dict.fromkeys([*columns, f"{end}_id"], pl.String), orient="row")
+        with_ids = [(*labels, areas[path].id) for labels, path in paths.items()]
+        table = pl.DataFrame(with_ids, schema=dict.fromkeys([*columns, f"{end}_id"], pl.String), orient="row")
         records = records.with_frame(records.frame.join(table, on=columns, how="left", maintain_order="left"))
     return records, geography.with_areas(areas.values())
 

@@ -31,11 +31,31 @@ def with_plain_labels(records: Records) -> Records:
         records = records.relabelled(role, totals)
     if "area" in records:
         records = records.relabelled("area", {label: _INDENT.sub("", label) for label in records.labels("area")})
-    ages = records.labels("age") if "age" in records else []
-    if summaries := [label for label in ages if words.SUMMARY.search(fold(label))]:
-        records.note("layout", f"Rows that are not counts were left out: {listing(summaries)}.")
-        return records.with_frame(records.frame.filter(~pl.col("age").is_in(summaries)))
+    if "sex" in records:
+        records = records.relabelled("sex", {label: _sex_in_phrase(label) for label in records.labels("sex")})
+    for role in ("age", "sex", "area"):
+        labels = records.labels(role) if role in records else []
+        if summaries := [label for label in labels if _is_a_summary(fold(label), role)]:
+            records.note("layout", f"Rows that are not counts were left out: {listing(summaries)}.")
+            records = records.with_frame(records.frame.filter(~pl.col(role).is_in(summaries)))
     return records
+
+
+def _sex_in_phrase(label: str) -> str:
+    """Of "Population, female" and "Total males", only the sex."""
+    said = [word for word in fold(label).split() if word not in words.VALUE]
+    if not said or " " not in fold(label) or fold(label) in words.BOTH:
+        return label
+    rest = " ".join(word for word in said if word not in words.TOTAL) or "Total"
+    return rest if rest in words.MALE | words.FEMALE | {"Total"} else label
+
+
+def _is_a_summary(folded: str, role: str) -> bool:
+    """Any word may be in an area's name, so there every word must be one of a statistic, as in "Sex ratio"."""
+    if role != "area":
+        return bool(words.SUMMARY.search(folded)) or folded in words.NOT_PEOPLE
+    said = set(folded.split()) - words.ROLES["sex"] - words.OF
+    return bool(said) and said <= words.NOT_PEOPLE - {"unnamed"} and (len(folded) > 3 or folded == "%")
 
 
 def _in_one_language(records: Records) -> Records:
@@ -77,8 +97,9 @@ def without_check_rows(records: Records, settings: Settings) -> Records:
     areas = [label for label in records.labels("area") if fold(label) not in words.NATION]
     frame = records.frame.with_columns(
         number=read_numbers(records, "value", settings.decimal, of_people=True).fill_null(0),
-        is_suspect=(is_bare.all().over("area") & pl.col("area").is_in(areas)) | is_unlabelled,
-    ).with_row_index()
+        is_bare_area=is_bare.all().over("area") & pl.col("area").is_in(areas),
+    )
+    frame = frame.with_columns(is_suspect=pl.col("is_bare_area") | is_unlabelled).with_row_index()
     verdicts = []
     for column in frame.partition_by("column"):
         running = column.select((pl.col("number") * ~pl.col("is_suspect")).cum_sum()).to_series()
@@ -97,17 +118,17 @@ def without_check_rows(records: Records, settings: Settings) -> Records:
         lines = listing(frame.filter(checks)["line"].unique(maintain_order=True).to_list())
         records.note("layout", f"Rows with no {roles[-1]} that add up their neighbours were left out: lines {lines}.")
     # The others cannot be counts, since every other area has sexes or ages.
-    unproven = frame.filter(~checks, "is_suspect", ~is_unlabelled)
+    unproven = frame.filter(~checks, "is_bare_area")
     if unproven.height and not frame["is_suspect"].all():
         is_a_sum = pl.col("area").is_in([x for x in areas if words.TOTAL & set(fold(x).split()) - {"t", "all"}])
-        if (sums := unproven.filter(is_a_sum)).height:
-            lines = listing(sums["line"].unique(maintain_order=True).to_list())
+        if (totals := unproven.filter(is_a_sum)).height:
+            lines = listing(totals["line"].unique(maintain_order=True).to_list())
             message = f"Totals with no {roles[-1]} that do not add up the rows above them were left out: lines {lines}."
             records.note("stated_totals", message, "warning")
         if (others := unproven.filter(~is_a_sum)).height:
             fix = f"If it is a whole area, write Total as its {roles[-1]}. If not, drop it under `corrections:`."
             records.refuse(others, "area", f"has no {roles[-1]}, and is not the sum of the rows next to it.", fix)
-        checks = checks | frame["index"].is_in(sums["index"].implode())
+        checks = checks | frame["index"].is_in(totals["index"].implode())
     return records.with_frame(records.frame.filter(~checks))
 
 

@@ -1,13 +1,13 @@
 """The first stage: from the cells of a file to one record a figure, with every label that applies to it.
 
     header_rows   finds each header on a sheet
-    columns       tells labels from figures, with `headers` for the words, `figures` and `area_columns`
+    columns       tells labels from figures, by `headers` or else by `guesses`; `figures` and `area_columns` finish
     body          tells data from headings and notes
     blocks        puts those together: a block is a header, its rows and its captions
     choice        picks the blocks that make up one table
-    context       gives labels from captions, with `titles` for the words and `area_context` for areas
+    context       gives labels from captions, with `titles` for the words, `area_clues` and `area_context` for areas
     melting       makes the records
-    account       says what was understood, and what was left out
+    account       says what was understood, and what was left out; `outline` lists the blocks
 
 Labels stay as the file writes them. What they mean is for the next stage.
 """
@@ -28,7 +28,7 @@ from popstore.ingest.table.layout.context import label_ages, label_sexes, label_
 from popstore.ingest.table.layout.headers import HeaderReader
 from popstore.ingest.table.layout.melting import melt
 from popstore.ingest.table.layout.titles import KnownAreas
-from popstore.ingest.table.records import Records
+from popstore.ingest.table.records import Caption, Records
 from popstore.ingest.table.settings import Settings
 
 
@@ -43,7 +43,7 @@ def find_records(
     label_ages(sections, settings)
     warnings = [
         *(warning for block in choice.blocks for warning in block.warnings),
-        *label_areas(sections, settings, known),
+        *label_areas(sections, settings, known, name),
         *label_years(sections, settings, name),
         *label_the_rest(sections, settings),
     ]
@@ -51,7 +51,9 @@ def find_records(
     first = choice.blocks[0]
     grid = replace(first.grid, name=name) if "sheet" in frame.columns else first.grid
     headers = dict.fromkeys(sections[0].labels, "") | {c.role: c.name for c in first.panels[0] if c.role}
-    records = Records(grid, frame, headers, list(grid.findings), captions_around(choice.blocks))
+    records = Records(
+        grid, frame, headers, list(grid.findings), (*captions_around(choice.blocks), Caption(1, name, "file"))
+    )
     describe(records, sections, settings)
     for warning in warnings:
         records.note("layout", warning, "warning")

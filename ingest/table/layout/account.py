@@ -42,6 +42,7 @@ def describe(records: Records, sections: list[Section], settings: Settings) -> N
         source = next((_SOURCES[section.sources[role].part] for section in sections if role in section.sources), None)
         parts += [f"{role} from {source} ({listing(records.labels(role), 3)})"] if source else []
     parts += [f"{' and '.join(figures[0].labels)} from the headers"] if figures[0].labels else []
+    parts += [] if "area" in records or blocks[0].has_areas or settings.area else ["no area, so it is the nation"]
     parts += [f"figures from {listing([column.name for column in figures], 4)}"]
     parts += [f"{len(blocks[0].panels)} blocks side by side"] if len(blocks[0].panels) > 1 else []
     sheets = len({block.grid.sheet for block in blocks})

@@ -11,39 +11,41 @@ import re
 from collections import Counter
 
 from popstore.demography.labels import words
-from popstore.demography.labels.spelling import fold, in_latin_script, name_key
+from popstore.demography.labels.spelling import fold, name_key
 from popstore.errors import InputError
+from popstore.ingest.table.layout.area_clues import area_clues, in_file_name, with_codes_of_namesakes
+from popstore.ingest.table.layout.columns import Column
 from popstore.ingest.table.layout.context import (
     Clue,
     Section,
     give,
     nearest,
-    own_label,
     restart,
     stands_alone,
 )
-from popstore.ingest.table.layout.titles import KnownAreas, names_in
-from popstore.ingest.table.records import listing, quoted
+from popstore.ingest.table.layout.titles import KnownAreas
+from popstore.ingest.table.records import listing, quoted, yaml_text
 from popstore.ingest.table.settings import Settings
 
 # Sections whose first figures are all this close are one population: by another definition, variant or sex.
 _ALIKE = 0.1
 
 
-def label_areas(sections: list[Section], settings: Settings, known: KnownAreas) -> list[str]:
+def label_areas(sections: list[Section], settings: Settings, known: KnownAreas, file_name: str) -> list[str]:
     """The result has any warnings."""
-    clues = [_clues(section, settings, known) for section in sections]
+    clues = area_clues(sections, settings, known)
     found = nearest(sections, clues)
     differ = len({name_key(clue.label) if clue else "total" for clue in found}) > 1
     if sections[0].block.has_areas:
         return _label_parents(sections, found, differ, settings, known)
     if not differ:
-        return [] if settings.area else _label_one_area(sections, [clue for own in clues for clue in own], known)
+        everywhere = [clue for own in clues for clue in own] or in_file_name(file_name, known)
+        return [] if settings.area else _label_one_area(sections, everywhere, known)
     named = [clue for clue in found if clue and not known.is_nation(clue.label)]
     is_sure = settings.headings == "area" or _is_evident(named, known) or all(map(_is_headed, named))
     if not is_sure and _are_alike(sections, found, known):
         return []
-    give(sections, "area", _with_codes_of_namesakes(found), "Total")
+    give(sections, "area", with_codes_of_namesakes(found), "Total")
     restart(sections, "sex", "area")
     warnings = _passed_over(sections, clues, found)
     if not is_sure and len(named) == len(found):  # otherwise a total checks them
@@ -52,30 +54,6 @@ def label_areas(sections: list[Section], settings: Settings, known: KnownAreas) 
             "areas. Confirm it with `headings: area`, or choose one table with `sheet:` or `cells:`."
         )
     return warnings
-
-
-def _clues(section: Section, settings: Settings, known: KnownAreas) -> list[Clue]:
-    clues = []
-    is_translated = any(in_latin_script(text) != text for column in section.panel for text in column.texts)
-    for caption in section.captions:
-        is_the_sex = section.sources.get("sex") is caption
-        if own_label(caption.text, "sex", settings) or (is_translated and not re.search("[A-Za-z]", caption.text)):
-            continue
-        if caption.text in known:
-            clues.append(Clue(caption.text, caption, "alone"))
-        elif fold(caption.text) in words.NATION and not is_the_sex:
-            clues.append(Clue("Total", caption, "alone"))
-        else:
-            clues += [Clue(name.text, caption, name.form) for name in names_in(caption.text)]
-    return clues
-
-
-def _with_codes_of_namesakes(found: list[Clue | None]) -> list[Clue | None]:
-    """ "AREA # 0101: Central" and "AREA # 0204: Central" are two areas."""
-    codes = {clue: code[1] for clue in found if clue and (code := re.search(r"# ?(\w+):", clue.caption.text))}
-    times = Counter(label for label, _ in {(clue.label, code) for clue, code in codes.items()})
-    coded = {clue: clue._replace(label=f"{code} {clue.label}") for clue, code in codes.items() if times[clue.label] > 1}
-    return [clue and coded.get(clue, clue) for clue in found]
 
 
 def _is_headed(clue: Clue) -> bool:
@@ -129,14 +107,20 @@ def _label_one_area(sections: list[Section], clues: list[Clue], known: KnownArea
     ]
     if sure:
         give(sections, "area", [sure[-1]] * len(sections), "")
-        return []
+        in_name = f"Only the file's name gives an area. Confirm it with {_both_readings(sure[-1])}"
+        return [in_name] if sure[-1].caption.part == "file" else []
     has_other_sheets = first.block.grid.sheet in first.block.grid.name.partition(", sheet ")[2]
-    doubtful = [c for c in names if (has_other_sheets if c.caption.part == "sheet" else c.form != "within")]
     is_national = len(names) < len(clues)
-    if not (doubtful := [clue for clue in doubtful if not is_national or _is_one_word(clue)]):
-        return []
+    names = [clue for clue in names if not is_national or _is_one_word(clue)]
+    doubtful = [c for c in names if (has_other_sheets if c.caption.part == "sheet" else _stands_out(c, in_titles))]
+    if not doubtful:
+        words_left = [clue for clue in names if clue.caption.part != "sheet" or (_is_a_word(clue) and not is_national)]
+        taken = (
+            'It was taken for the whole country, though it says "{}". Confirm it with `area: Total`, or give its area.'
+        )
+        return [taken.format(clue.label) for clue in words_left[-1:]]
     clue = next(filter(_is_one_word, reversed(doubtful)), doubtful[-1])
-    both = f"`area: {clue.label}`, or `area: Total` if the figures are for the whole country."
+    both = _both_readings(clue)
     is_described = any(not words.VALUE.isdisjoint(fold(caption.text).split()) for caption in first.captions)
     if _is_one_word(clue) and (is_described or clue.caption.part != "title"):
         give(sections, "area", [clue] * len(sections), "")
@@ -147,9 +131,22 @@ def _label_one_area(sections: list[Section], clues: list[Clue], known: KnownArea
     )
 
 
+def _both_readings(clue: Clue) -> str:
+    return f"`area: {yaml_text(clue.label)}`, or `area: Total` if the figures are for the whole country."
+
+
+def _stands_out(clue: Clue, in_titles: set[str]) -> bool:
+    """Whether a name is set off from its title, or is the only thing in it that is not understood."""
+    return clue.form != "within" or (len(in_titles) == 1 and clue.label.count(" ") < 3)
+
+
+def _is_a_word(clue: Clue) -> bool:
+    """A proper name. Capitals may be the initials of an office."""
+    return clue.label.isalpha() and clue.label.istitle() and len(clue.label) > 2
+
+
 def _is_one_word(clue: Clue) -> bool:
-    """A proper name on a line of its own. Capitals may be the initials of an office."""
-    return _is_headed(clue) and clue.label.isalpha() and clue.label.istitle()
+    return _is_headed(clue) and _is_a_word(clue)
 
 
 def _label_parents(
@@ -165,18 +162,33 @@ def _label_parents(
     can_be_parents = not sections[0].block.roles & {"parent", "origin", "destination"}
     heads_every_row = len(sections) > 2 or (differ and found[0] in named)
     heads_every_row = heads_every_row and (found[0] in named or len(sections[0].rows) == 1)
-    is_evident = can_be_parents and heads_every_row and (has_two_levels or _is_evident(named, known))
+    is_evident = (
+        can_be_parents
+        and heads_every_row
+        and (has_two_levels or _is_evident(named, known) or _are_set_off(sections, named, column))
+    )
     for section, clue in zip(sections, found, strict=True):
         is_lone = clue in named and clue.caption.part == "heading" and clue.caption not in section.sources.values()
-        if is_lone and not is_evident:
+        if clue and is_lone and not is_evident:
             raise stands_alone(section, clue.caption)
     if not differ:
-        sure = [clue for clue in named if clue.label in known and not settings.partial]
+        sure = [clue for clue in named if (clue.label in known or clue.form == "called") and not settings.partial]
         message = 'The title speaks of "{}". If the table leaves out the rest of the country, set `partial: true`.'
         return [message.format(sure[0].label)] if sure else []
-    if can_be_parents and column and not _list_the_same_areas(sections, found, column.index):
+    # Two titles may be those of the first page and of the pages that continue it.
+    are_many = is_evident or len({clue.label for clue in named}) > 2 or _is_evident(named, known)
+    if can_be_parents and are_many and column and not _list_the_same_areas(sections, found, column.index):
         give(sections, "parent", [clue if clue in named else None for clue in found], "")
     return []
+
+
+def _are_set_off(sections: list[Section], named: list[Clue], column: Column | None) -> bool:
+    """Whether headings differ from the areas below: they alone are in capitals, or each has a row for its total."""
+    if column is None or len({clue.label for clue in named}) < 2:
+        return False
+    names = [[section.block.body.rows[i][column.index] for i in section.rows] for section in sections]
+    in_capitals = all(clue.label.isupper() for clue in named) and not any(own[0].isupper() for own in names[1:])
+    return in_capitals or all(any(fold(name) in words.TOTAL for name in own) for own in names)
 
 
 def _list_the_same_areas(sections: list[Section], found: list[Clue | None], index: int) -> bool:

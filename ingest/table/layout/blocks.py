@@ -18,10 +18,10 @@ from popstore.ingest.table.layout.columns import (
     assign_labels,
     assign_roles,
     columns_under,
-    guess_roles,
     side_by_side,
 )
 from popstore.ingest.table.layout.figures import settle_figures
+from popstore.ingest.table.layout.guesses import guess_roles
 from popstore.ingest.table.layout.header_rows import Row, content, headers_of
 from popstore.ingest.table.layout.headers import SOME_AREA, HeaderReader, is_not_people, role_of
 from popstore.ingest.table.layout.titles import KnownAreas
@@ -85,12 +85,13 @@ def blocks_of(grid: Grid, settings: Settings, reader: HeaderReader, known: Known
                 runs.append([header])
     except InputError as error:
         yield Block(grid, range(0), len(grid.rows), [], fault=error)
-    start = 0
+    start, has_areas_across = 0, False
     for headers, following in zip(runs, [*runs[1:], None], strict=False):
         titles = [c for i in range(start, headers[0].start) for c in captions_of(grid.lines[i], grid.rows[i], "title")]
         block = Block(grid, headers[0], following[0].start if following else len(grid.rows), titles)
         try:
-            _understand(block, headers, settings, reader, known)
+            _understand(block, headers, settings, reader, known, has_areas_across)
+            has_areas_across = any("area" in (column.labels or ()) for column in block.figures)
         except InputError as error:
             block.fault = error
         start = block.body.stop or block.stop - _text_rows_before(grid, block.stop)
@@ -116,7 +117,7 @@ def _text_rows_before(grid: Grid, stop: int) -> int:
 
 
 def _understand(
-    block: Block, headers: list[range], settings: Settings, reader: HeaderReader, known: KnownAreas
+    block: Block, headers: list[range], settings: Settings, reader: HeaderReader, known: KnownAreas, follows_areas: bool
 ) -> None:
     rows = block.grid.rows[block.header.stop : block.stop]
     columns = columns_under(block.header_rows, rows)
@@ -125,7 +126,7 @@ def _understand(
     if settings.across and "value" not in settings.columns:
         assign_areas_across(columns, settings.across, reader)
     guess_roles(columns, settings, reader)
-    if not settings.across and not settings.area and _has_areas_across(block, columns, reader, known):
+    if not settings.across and not settings.area and _has_areas_across(block, columns, reader, known, follows_areas):
         assign_areas_across(columns, "area", reader)
     block.panels = side_by_side(columns)
     for panel in block.panels:
@@ -134,17 +135,27 @@ def _understand(
     block.body = read_body(block.grid, headers, block.stop, columns, reader)
 
 
-def _has_areas_across(block: Block, columns: list[Column], reader: HeaderReader, known: KnownAreas) -> bool:
-    """Whether words over the figures are areas, and not religions, say: by their names, or by what calls them so."""
-    if any(column.role in (SOME_AREA, *_AREA_ROLES) and column.cells for column in columns if not column.holds_numbers):
+def _has_areas_across(
+    block: Block, columns: list[Column], reader: HeaderReader, known: KnownAreas, follows_areas: bool
+) -> bool:
+    """Whether words over the figures are areas, and not religions, say: by their names, or by what is around."""
+    if any(column.role in (SOME_AREA, *_AREA_ROLES) for column in columns):
         return False
-    texts = {text for column in columns[1:] if not column.role and column.holds_numbers for text in column.texts}
-    names = {text for text in texts if not (reader.labels(text) or role_of(text) or is_not_people(text))}
-    if len(names) < 2 or any(column.role in (SOME_AREA, *_AREA_ROLES) for column in columns):
+    names = {
+        text
+        for column in columns[1:]
+        for text in column.texts
+        if not (column.role or reader.labels(text) or role_of(text) or is_not_people(text)) and column.holds_numbers
+    }
+    if len(names) < 2:
         return False
     calls = [text for column in columns for text in column.texts if role_of(text) == SOME_AREA]
     calls += [title.text for title in block.titles if title.part == "title" and words.BY_AREA.search(fold(title.text))]
-    return bool(calls) or 2 * sum(name in known or _is_called_an_area(name) for name in names) > len(names)
+    return (
+        follows_areas
+        or bool(calls)
+        or 2 * sum(name in known or _is_called_an_area(name) for name in names) > len(names)
+    )
 
 
 def _is_called_an_area(name: str) -> bool:

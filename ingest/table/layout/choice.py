@@ -19,7 +19,7 @@ from popstore.findings import Finding
 from popstore.ingest.table.layout.blocks import Block
 from popstore.ingest.table.layout.header_rows import content
 from popstore.ingest.table.layout.headers import CATEGORY, is_figure, is_year, role_of
-from popstore.ingest.table.layout.titles import sex_in, years_in
+from popstore.ingest.table.layout.titles import names_in, sex_in, years_in
 from popstore.ingest.table.records import listing
 from popstore.ingest.table.settings import Settings
 
@@ -41,7 +41,7 @@ def choose(name: str, blocks: list[Block], settings: Settings) -> Choice:
     faulty = sorted((block for block in blocks if block.fault), key=_size, reverse=True)
     chosen = max(tables.values(), key=_detail, default=[])
     for table in tables.values():
-        if table is not chosen and _has_other_years(table, chosen):
+        if table is not chosen and (_has_other_years(table, chosen) or _has_other_areas(table, chosen)):
             chosen += table
     taken = set(map(id, chosen))
     chosen, rivals = [b for b in blocks if id(b) in taken], [b for b in blocks if id(b) not in taken and _size(b)]
@@ -51,6 +51,12 @@ def choose(name: str, blocks: list[Block], settings: Settings) -> Choice:
         if block.fault and (not chosen or is_a_part or _size(block) > sum(map(_size, chosen))):
             other = " If another sheet holds the table, name it with `sheet:`." * (len(_sheets(blocks)) > 1)
             raise InputError(block.fault.message, block.fault.fix + other)
+    for block in (block for block in rivals if _is_like_the_sheets(block, chosen)):
+        why = block.fault.message if block.fault else f"{block.place}: the header gives other labels."
+        raise InputError(
+            f"{why}\nThe sheet is like {listing(_sheets(chosen), 3)} otherwise, so its people would be lost.",
+            "Give its headers' meaning under `labels:` or `columns:`. Or list the other sheets in `sheet:`.",
+        )
     for header in settings.ignore:
         if not any(column.is_named(header) for block in chosen for column in block.columns):
             texts = [text for column in chosen[0].columns for text in column.texts]
@@ -98,6 +104,30 @@ def _has_other_years(table: list[Block], chosen: list[Block]) -> bool:
         return False
     years, others = _years(table), _years(chosen)
     return bool(years and others) and not years & others
+
+
+def _names(block: Block) -> frozenset[str]:
+    """What may be the name of a block's area, in its titles or else in its sheet's name."""
+    in_titles = [name.text for title in block.titles if title.part == "title" for name in names_in(title.text)]
+    in_sheet = [name.text for name in names_in(block.grid.sheet) if not any(map(str.isdecimal, name.text))]
+    return frozenset(map(fold, in_titles or in_sheet))
+
+
+def _has_other_areas(table: list[Block], chosen: list[Block]) -> bool:
+    """Of a sheet for each region, one may give single ages, or call its districts otherwise."""
+    names, others = set(map(_names, table)), set(map(_names, chosen))
+    has_same_labels = table[0].roles - {CATEGORY} == chosen[0].roles - {CATEGORY}
+    return has_same_labels and len(others) > 1 and all(names) and all(others) and not names & others
+
+
+def _is_like_the_sheets(block: Block, chosen: list[Block]) -> bool:
+    """Whether a block that was left out is one more in a series of sheets, each for an area of its own."""
+    sheets, last = _sheets(chosen), chosen[-1]
+    if len(sheets) < 3 or block.grid.sheet in sheets or len(block.grid.rows[0]) != len(last.grid.rows[0]):
+        return False
+    names = set(map(_names, chosen))
+    is_as_long = abs(len(block.grid.rows) - len(last.grid.rows)) <= 0.1 * len(last.grid.rows)
+    return is_as_long and len(names) > 2 and _names(block) not in {*names, frozenset()}
 
 
 def _sheets(blocks: Sequence[Block]) -> list[str]:

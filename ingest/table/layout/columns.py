@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 
 from popstore.demography.labels import words
-from popstore.demography.labels.ages import as_ranges, parse_age
 from popstore.demography.labels.spelling import fold, in_latin_script, translations
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids import column_letters
@@ -53,7 +52,7 @@ class Column:
     def is_unread(self) -> bool:
         return not self.role and self.labels is None and not self.ignored
 
-    @property
+    @cached_property
     def holds_numbers(self) -> bool:
         return 2 * sum(map(is_figure, self.cells[:200])) > len(self.cells[:200])
 
@@ -121,7 +120,7 @@ def assign_roles(name: str, columns: list[Column], settings: Settings) -> None:
                 guess = role_of(column.texts[0])
             if guess == SOME_AREA and any(map(is_code, column.texts)) and column.holds_numbers:
                 guess = None
-            column.role = None if guess in stated or (guess == SOME_AREA and _is_residence(column)) else guess
+            column.role = None if guess in stated or (guess == SOME_AREA and is_residence(column)) else guess
 
 
 def _headed(name: str, header: str, columns: list[Column]) -> list[Column]:
@@ -136,7 +135,7 @@ def _headed(name: str, header: str, columns: list[Column]) -> list[Column]:
     return found
 
 
-def _is_residence(column: Column) -> bool:
+def is_residence(column: Column) -> bool:
     """In Latin America a column of urban and rural is headed "Área" or "Zona"."""
     labels = set(map(fold, set(column.cells))) - words.TOTAL
     return 1 < len(labels) < 5 and all(words.RESIDENCE & {label, *label.split()} for label in labels)
@@ -184,11 +183,12 @@ def _labels_among(texts: list[str], reader: HeaderReader) -> dict[str, str]:
 
 def assign_areas_across(columns: list[Column], role: str, reader: HeaderReader) -> None:
     """Take the headers after the last column of labels for the names of areas, which play `role`."""
-    last_label = max((column.index for column in columns if column.role), default=0)
+    firsts = {(column.role, column.own): column.index for column in reversed(columns) if column.role}
+    last_label = max(firsts.values(), default=0)  # of the first panel, if there are several
     lowest = [column.own for column in columns]
     for column in columns[last_label + 1 :]:
         areas = [text for text in column.texts if not _is_sex_age_or_year(text, reader) and not role_of(text)]
-        if column.ignored or not areas or any(map(_heads_something_else, areas)):
+        if column.role or column.ignored or not areas or any(map(_heads_something_else, areas)):
             continue
         if not column.cells or any(is_figure(cell) or len(cell) < 3 for cell in column.cells):
             # Under an area, a label that comes again is a total of that area.
@@ -205,67 +205,6 @@ def _is_sex_age_or_year(text: str, reader: HeaderReader) -> bool:
     if len(text) == 1 or fold(text) in words.UNKNOWN or (text.isdecimal() and not is_year(text)):
         return False
     return bool({"sex", "age", "year", CATEGORY} & set(reader.labels(text) or ()))
-
-
-def guess_roles(columns: list[Column], settings: Settings, reader: HeaderReader) -> None:
-    """Give a role to a column whose header says nothing known, if its cells leave no doubt."""
-    spoken_for = set(map(fold, settings.sum_over)) | words.COUNTRY | words.REMARKS
-    taken = {column.role for column in columns} | {kind for column in columns for kind in column.labels or ()}
-    first_figure = min((column.index for column in columns if column.labels is not None), default=0)
-    named = []
-    for column in columns:
-        is_open = column.is_unread and fold(column.own) not in spoken_for
-        could_be_ages = column.role == SOME_AREA and "age" not in taken
-        role = _role_of_cells(column, reader) if is_open or could_be_ages else None
-        if role == SOME_AREA and is_open:
-            named += [column] if column.index < first_figure or fold(column.own) in words.WITH_AREA else []
-        elif role and role not in taken and (is_open or (role == "age" and not column.holds_numbers)):
-            column.role = role
-            taken.add(role)
-    areas = [column for column in columns if column.role in ("area", "area_code", SOME_AREA, SOME_CODE)]
-    if settings.across == "area" or settings.area or taken & {"origin", "destination"} - {settings.across}:
-        return
-    if not areas or all(column.role == SOME_AREA and column.holds_numbers for column in areas):
-        named = [column for column in named if fold(column.own) in words.WITH_AREA] or named
-        names = max((len(set(column.cells)) for column in named), default=0)
-        if (nested := _nested_names(named)) and all(len(set(c.cells)) <= 1.2 * names + 1 for c in areas):
-            for column in [*areas, *nested]:  # numbers headed "State" and "District" were the codes of these names
-                column.role = None if column.holds_numbers else SOME_AREA
-
-
-def _nested_names(columns: list[Column]) -> list[Column]:
-    """The finest of several columns of words and those that group it, or none if they cut across each other.
-
-    Each district has one province, but for namesakes, where a religion or an occupation is found in every district.
-    A province's districts also stand together, unlike those of a kind such as "City".
-    """
-    nested = sorted(columns, key=lambda column: -len(set(column.cells)))[:1]
-    for coarse in (column for column in columns if column is not nested[0]):
-        pairs = list(dict.fromkeys(zip(coarse.cells, nested[0].cells, strict=False)))
-        if len(coarse.cells) != len(nested[0].cells) or len(pairs) > 1.3 * len(set(nested[0].cells)):
-            return []
-        runs = 1 + sum(one[0] != other[0] for one, other in pairwise(pairs))
-        nested += [coarse] if runs == len(set(coarse.cells)) < len(pairs) else []
-    return nested
-
-
-def _role_of_cells(column: Column, reader: HeaderReader) -> str | None:
-    cells = set(column.cells) - set(column.texts)
-    if not column.own and cells and all(map(is_year, cells)):
-        return "year"
-    if as_ranges(cells):
-        return "age"
-    if all(map(is_figure, cells)):
-        return None
-    folded = set(map(fold, cells)) - words.TOTAL
-    if folded <= {"m", *words.MALE, *words.FEMALE, *words.BOTH} and len("".join(folded)) > 1:
-        return "sex"
-    if len(folded - words.AREA) < 2 or _is_residence(column) or is_not_people(column.own):
-        return None
-    is_age = {cell: not is_figure(cell) or len(cell) < 4 for cell in cells if "age" in (reader.labels(cell) or ())}
-    if sum(map(is_age.get, filter(is_age.__contains__, column.cells))) > 0.7 * len(column.cells):
-        return "age" if not column.holds_numbers or any(map(parse_age, cells - set(filter(is_figure, cells)))) else None
-    return None if column.holds_numbers else SOME_AREA
 
 
 def side_by_side(columns: list[Column]) -> list[list[Column]]:

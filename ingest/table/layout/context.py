@@ -16,6 +16,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from popstore.demography.labels import words
+from popstore.demography.labels.sexes import read_sexes
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.table.layout.blocks import Block
@@ -52,7 +53,7 @@ def sections_of(blocks: Sequence[Block], settings: Settings) -> list[Section]:
     sections: list[Section] = []
     for block in blocks:
         body, opens_sheet = block.body, not sections or sections[-1].block.grid is not block.grid
-        headings = defaultdict(list, {0: []})
+        headings: dict[int, list[Caption]] = defaultdict(list, {0: []})
         for caption in body.captions if settings.headings != "ignore" else ():
             if caption.part != "note":
                 headings[bisect_left(body.lines, caption.line)].append(caption)
@@ -87,8 +88,9 @@ def nearest(sections: list[Section], clues: list[list[Clue]]) -> list[Clue | Non
     for section, own in zip(sections, clues, strict=True):
         telling = [clue for clue in own if clue.label not in everywhere]
         if section.opens_sheet:
-            current = (telling or own or [None])[-1]
-            page_titles = {clue.label for clue in own if clue.caption.part == "title" and clue.label != current.label}
+            current = (telling or own)[-1] if own else None
+            titles = {clue.label for clue in own if clue.caption.part == "title"}
+            page_titles = titles - {current.label} if current else titles
         elif telling := [clue for clue in telling if clue.label not in page_titles] or ([] if current else own):
             current = telling[-1]
         found.append(current)
@@ -118,7 +120,9 @@ def own_label(text: str, role: str, settings: Settings) -> str | None:
 
 def label_sexes(sections: list[Section], settings: Settings) -> None:
     """Captions give the sex if they name different ones, or if one says a sex and nothing else."""
-    clues = clues_in(sections, lambda text: [own_label(text, "sex", settings) or sex_in(text)])
+    sheets = {section.block.grid.sheet.strip() for section in sections}
+    initials = sheets if len(read_sexes(sheets)) == len(sheets) > 1 else set()  # one alone could be anything
+    clues = clues_in(sections, lambda x: [own_label(x, "sex", settings) or (x if x in initials else sex_in(x))])
     # "Persons" under "Females" is a unit, and "Total" above it is the area.
     clues = [[clue for clue in own if clue.label != "Total"] or own for own in clues]
     named = [(section, c) for section, own in zip(sections, clues, strict=True) for c in own if c.label != "Total"]
@@ -127,6 +131,8 @@ def label_sexes(sections: list[Section], settings: Settings) -> None:
             if clue.caption.part == "heading" and is_only_a_sex(clue.caption.text):
                 raise stands_alone(section, clue.caption)
         return
+    if len(named) == 1 == sum(map(len, clues)) and len(sections) > 2 and not named[0][0].opens_sheet:
+        return  # one heading among many, such as the town of Man
     found = nearest(sections, clues)
     differ = len({fold(clue.label) if clue else "total" for clue in found}) > 1
     if named and (differ or (settings.sex is None and any(is_only_a_sex(clue.caption.text) for _, clue in named))):

@@ -84,8 +84,9 @@ class _Finder:
             is_named = is_named or names > 0
             has_area = bool(row and row[0]) and not role_of(row[0]) and all(map(is_figure, content(row[1:])))
             labels = self.reader.labels_columns(row[1:]) and not is_figure(row[0]) and not numbers_the_columns(row)
-            scores.append(names + 1.5 * (labels and not (has_area and is_named)))
-            data = data + 1 if self.is_data(row) else 0
+            is_more_data = data > 0 and any(scores) and not names and _has_only_years(row)  # counts such as 1990
+            scores.append(names + 1.5 * (labels and not (has_area and is_named) and not is_more_data))
+            data = data + 1 if self.is_data(row) or is_more_data else 0
             if any(scores) and data >= (1 if start else 2):
                 break
         if not any(scores):  # PX-Web heads only the figures, perhaps with a single year
@@ -155,6 +156,9 @@ class _Finder:
         cells = content(row[1:])
         if not cells or _has_counts(row) or is_note(content(row)[0]) or (keyed(row) and "#" in content(row)[0]):
             return False
+        panels = max((below.count(cell) for cell in below if role_of(cell)), default=0)
+        if is_adjacent and len(content(row)) == panels > 1:
+            return True  # a name over each of several tables side by side
         known = [
             bool(self.reader.labels(cell) or role_of(cell)) or (is_not_people(cell) and cell.count(" ") < 4)
             for cell in cells

@@ -62,9 +62,10 @@ def is_year(text: str) -> bool:
 
 
 def is_figure(text: str) -> bool:
-    return text.isdecimal() or (bool(_IS_FIGURE.fullmatch(text)) and not _IS_DATE.fullmatch(text))
+    return text.isdecimal() or (bool(_IS_FIGURE.fullmatch(text)) and not (len(text) < 11 and _IS_DATE.fullmatch(text)))
 
 
+@lru_cache(maxsize=2**14)
 def is_not_people(header: str) -> bool:
     """Whether a column of numbers is plainly something else, such as a percentage or a code."""
     return not words.NOT_PEOPLE.isdisjoint(_spaced(header).split())
@@ -79,8 +80,13 @@ def _spaced(header: str) -> str:
 @lru_cache(maxsize=2**14)
 def role_of(header: str) -> str | None:
     """The role of a column of labels with this header, which may come in several languages."""
-    header = in_latin_script(header) if not _role(header) else header
-    if (role := _role(header)) or len(parts := translations(header)) < 2 or is_not_people(header):
+    if is_figure(header):
+        return None
+    if (
+        (role := _role(header) or _role(header := in_latin_script(header)))
+        or len(parts := translations(header)) < 2
+        or is_not_people(header)
+    ):
         return role
     return _role(parts[-1]) if len(set(map(_role, parts)) - {None}) == 1 else None
 
@@ -193,10 +199,10 @@ class HeaderReader:
 
     def labels_columns(self, cells: Sequence[str]) -> bool:
         """Whether these cells are sexes, ages or years for the columns, and not a row of data."""
-        cells = [cell for cell in cells if cell and not role_of(cell) and not is_not_people(cell)]
         numbers = [cell.removesuffix(".0") for cell in cells if is_figure(cell)]
         if not all(map(is_year, numbers)):
             return _are_ages(numbers)
+        cells = [cell for cell in cells if cell and not role_of(cell) and not is_not_people(cell)]
         labelled = [labels for cell in cells if (labels := self.labels(cell))]
         kinds = [kind for labels in labelled for kind in labels if kind not in (TOTAL, PEOPLE)]
         repeated = len(kinds) > len(set(kinds)) or (len(labelled) > 1 and not numbers and len(set(kinds)) == 1)

@@ -57,6 +57,8 @@ def melt(sections: list[Section], settings: Settings, reader: HeaderReader) -> p
         labels = _row_labels(block.body.rows, panel, settings, reader)
         for role in parts[0].labels:
             labels.setdefault(role, [part.labels[role] for part in parts for _ in part.rows])
+        if "parent" in parts[0].labels and len(parts) > 1 and _ends_with_a_grand_total(labels.get("area", []), parts):
+            labels["parent"][-1] = ""
         height = len(block.body.rows)
         kept = np.array(_filled_rows(parts[0])) if len(block.panels) > 1 else np.arange(height)
         row_of.append(np.repeat(rows.height + kept, len(figures)).astype(np.uint32))
@@ -83,6 +85,12 @@ def melt(sections: list[Section], settings: Settings, reader: HeaderReader) -> p
     return frame.sort("line", maintain_order=True) if is_side_by_side else frame
 
 
+def _ends_with_a_grand_total(areas: list[str], parts: list[Section]) -> bool:
+    """Whether the last row is the table's total, and not that of the heading under which it happens to stand."""
+    totals = [sum(fold(areas[i]) in words.NATION for i in part.rows) for part in parts[-2:]] if areas else [0, 0]
+    return totals[1] > totals[0] and fold(areas[-1]) in words.NATION
+
+
 def _filled_rows(section: Section) -> list[int]:
     """A panel may be shorter than the one beside it."""
     first, second = ({column.index for column in panel} for panel in section.block.panels[:2])
@@ -104,6 +112,7 @@ def _row_labels(rows: list[list[str]], panel: list[Column], settings: Settings, 
     named |= {OTHER + c.name: c for c in panel if c.is_unread and (c.own or (c.cells and c.index < first_figure))}
     labels = {name: [row[column.index] for row in rows] for name, column in named.items()}
     _take_totals_from_the_margin(labels, named)
+    _join_indented_areas(labels, named)
     chosen = set(map(fold, [*settings.where, *settings.sum_over]))
     innermost = max((column.index for column in panel if column.role), default=0)
     carried = [
@@ -134,6 +143,18 @@ def _take_totals_from_the_margin(labels: _Labels, named: dict[str, Column]) -> N
             is_a_name = margins[name].holds_numbers and sum(map(str.isalpha, cell)) > 3
             if is_a_name or (not is_figure(cell) and fold(cell) in words.NATION):
                 labels["area"][i] = cell
+
+
+def _join_indented_areas(labels: _Labels, named: dict[str, Column]) -> None:
+    """Each level may be indented by a column, with one header over them all and one name in each row."""
+    if "area" not in labels or all(labels["area"]):
+        return
+    indents = [name for name, c in named.items() if not c.role and not c.own and c.index > named["area"].index]
+    rows = [list(filter(None, cells)) for cells in zip(*(labels[name] for name in ("area", *indents)), strict=True)]
+    if indents and all(len(cells) == 1 for cells in rows):
+        labels["area"] = [cells[0] for cells in rows]
+        for name in indents:
+            del labels[name], named[name]
 
 
 def _carry_down(labels: _Labels, names: Iterable[str]) -> None:
@@ -172,12 +193,19 @@ def _take_sexes_from_ages(labels: _Labels, reader: HeaderReader) -> None:
 
 
 def _take_from_areas(labels: _Labels, name: str, kinds: frozenset[str]) -> None:
-    """Rows such as "Urban" and "Rural" under each area are its parts, and the area's own row is their total."""
+    """Rows such as "Urban" and "Rural" among the areas: the parts of each area, or the totals of each list."""
     areas = labels["area"]
     parts = {label for label in set(areas) if len(label) > 3 and fold(label) in kinds}
-    if not name or not parts or areas[0] in parts:
+    if not name or not parts:
         return
-    if sum(a not in parts and b in parts for a, b in pairwise(areas)) > 1:
+    first = next((label for label in areas if label not in parts and fold(label) not in words.NATION), "")
+    heads = [i for i, following in enumerate(areas[1:]) if following == first]
+    if sum(areas[i] in parts for i in heads) > 1 and len(heads) == len({areas[i] for i in heads}):
+        labels[name] = ["Total"] * len(areas)
+        for i in heads:
+            labels[name][i:] = [areas[i] if areas[i] in parts else "Total"] * (len(areas) - i)
+            areas[i] = "Total" if areas[i] in parts else areas[i]
+    elif areas[0] not in parts and sum(a not in parts and b in parts for a, b in pairwise(areas)) > 1:
         labels[name] = [label if label in parts else "Total" for label in areas]
         for i, label in enumerate(areas):
             if label in parts:

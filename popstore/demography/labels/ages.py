@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from itertools import pairwise
 
 from popstore.demography.ages import ALL_AGES, AgeGroup
@@ -29,6 +30,7 @@ def read_age_range(label: str) -> AgeGroup:
     return AgeGroup(start, end)
 
 
+@lru_cache(maxsize=2**14)
 def parse_age(label: str) -> Bounds | None:
     """The start and exclusive end of the ages that one label names, or None if it is not an age."""
     folded = fold(re.sub(r"(?<=\d)[.,]0+$", "", label))
@@ -80,8 +82,10 @@ def age_from_date(label: str) -> AgeGroup | None:
     )
 
 
-def as_ranges(labels: Iterable[str]) -> dict[str, str]:
+def as_ranges(labels: Collection[str]) -> dict[str, str]:
     """Codes such as 0004, 0509 ... 8099 as 0-4, 5-9 ... 80+, if they begin at birth. Alone, 2024 would be a year."""
+    if not any(len(label) == 4 and label.startswith("00") for label in labels):
+        return {}
     codes = [label for label in labels if label.isdecimal() or not parse_age(label)]
     if len(codes) < 3 or not all(re.fullmatch(r"\d{4}", code) and code[:2] <= code[2:] for code in codes):
         return {}

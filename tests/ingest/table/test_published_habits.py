@@ -52,10 +52,10 @@ def test_sums_that_made_up_figures_often_have_are_no_error(sizes):
     ("rows", "named"),
     [
         ("Capital Region,88411\nCapital,88411\nA,10007\nB,20011\nC,31703", "Capital Region"),
-        ("East,30018\nWest,72814\nA,10007\nB,20011\nC,31703\nD,41111", "East, West"),
+        ("East,41710\nWest,61122\nA,10007\nB,20011\nC,31703\nD,41111", "East, West"),
         ("A,10007\nB,20011\nJumlah,102832\nK,31703\nL,41111", "Jumlah"),
     ],
-    ids=["a region of one district", "regions listed apart", "a total in its alphabetical place"],
+    ids=["a region of one district", "regions apart from shuffled districts", "a total in its alphabetical place"],
 )
 def test_totals_that_are_not_sums_of_their_neighbours(rows, named):
     data = read(f"area,population\n{rows}\n", year=2020)

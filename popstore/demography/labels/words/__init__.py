@@ -72,6 +72,7 @@ ORGANISATION_UNIT = _WORDS["organisation_unit"]
 
 TITLE = _WORDS["title"]
 CENSUS = _WORDS["census"]
+OTHER_SUBJECTS = _WORDS["other_subjects"]
 PUBLISHER = _WORDS["publisher"]
 PUBLISHED = _WORDS["published"]
 MONTHS = _WORDS["month_names"]

@@ -130,7 +130,8 @@ title: [table, tables, tab, sheet, sheets, page, part, volume, vol, chapter, sec
   type, place, midyear, start, end, beginning, aged, older, over, under, citizens, citizenship, foreigners, nationals,
   nationality, private, institutional, conventional, present, absent, literate, illiterate, married, widowed, divorced,
   never, status, regional, cent, crosstab, average, estimated, projected, enumerated, dimension, filters, values,
-  labels, special, available, total, years]
+  labels, special, available, total, years, intercensal, postcensal, official, current, actual, single, five,
+  quinquennial, wise, national, statbank, statistics, mid, registered]
 # Words in the name of an office, which no area has.
 publisher: [bureau, office, institute, agency, commission, ministry, service, statistics, statistical, stats,
   government, united nations, eurostat]
@@ -147,3 +148,5 @@ connector: [the, a, at, "on", or, to, as, with, from, per, st, nd, rd, th]
 years_old: [years, yrs, aged, ages]
 # A note with this word may give the year.
 census: [census]
+# What a table may count in place of the population.
+other_subjects: [households, dwellings, deaths, births, voters, pupils, marriages, buildings, establishments]

@@ -68,7 +68,8 @@ code: [code]
 title: [tableau, tableaux, feuil, feuille, suite, donnees, resultats, resultat, repartition, structure, habitat,
   habitation, logement, generale, estimation, estimations, projection, definitifs, provisoires, annuaire, milieu,
   residence, presente, legale, municipale, menage, annuelle, quinquennaux, quinquennale, revolus, milliers, hypothese,
-  variante, caracteristiques, sommaire, serie, etrangers, nationalite, territoire]
+  variante, caracteristiques, sommaire, serie, etrangers, nationalite, territoire, resident, residents, effectifs, ages,
+  pyramide]
 publisher: [institut, direction, ministere, agence, statistique, statistiques, insee, commissariat]
 published: [publie, publiee, parution, jour, extrait]
 month_names: [janvier, fevrier, mars, avril, mai, juin, juillet, aout, septembre, octobre, novembre, decembre]
@@ -78,3 +79,4 @@ of: [de, du, des, d, en, dans]
 connector: [le, la, les, l, au, aux, a, ou, pour, sur, er]
 years_old: [ans]
 census: [recensement, rgph]
+other_subjects: [menages, logements, deces, naissances, electeurs, eleves, mariages]

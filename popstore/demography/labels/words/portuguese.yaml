@@ -69,7 +69,7 @@ code: [codigo, cod]
 title: [tabela, quadro, planilha, plan, folha, anexo, continuacao, dados, resultados, recenseamento, habitacao,
   domicilio, domicilios, situacao, estimativa, estimativas, projecao, projecoes, distribuicao, amostra, universo,
   demografico, gerais, geral, caracteristicas, variavel, residencia, anual, etarias, quinquenais, milhares, resumo,
-  estrangeiros, nacionalidade, unidades]
+  estrangeiros, nacionalidade, unidades, piramide, presente]
 publisher: [instituto, diretoria, ministerio, estatistica, estatisticas, ibge, ine]
 published: [publicacao, publicado, atualizacao, atualizado, revisao]
 month_names: [janeiro, fevereiro, marco, abril, maio, junho, julho, agosto, setembro, outubro, novembro, dezembro]
@@ -79,3 +79,4 @@ of: [de, do, da, dos, das, em]
 connector: [o, a, os, as, ao, na, "no", ou, com, para]
 years_old: [anos]
 census: [censo, recenseamento, rgph]
+other_subjects: [domicilios, agregados, obitos, nascimentos, eleitores, casamentos]
