@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from popstore.api import Store, open
     from popstore.demonstration import demo
     from popstore.errors import CatalogError, FetchError, InputError, ModelError, PopstoreError, StoreError
+    from popstore.inspection import Inspection, inspect
     from popstore.pipeline.commands import build, fetch, update
     from popstore.pipeline.outcomes import BuildError, BuildResult, Outcome
     from popstore.queries.diff import Diff
@@ -25,6 +26,7 @@ __all__ = [
     "Diff",
     "FetchError",
     "InputError",
+    "Inspection",
     "ModelError",
     "Outcome",
     "PopstoreError",
@@ -35,6 +37,7 @@ __all__ = [
     "demo",
     "fetch",
     "init",
+    "inspect",
     "open",
     "simulate_country",
     "update",
@@ -44,6 +47,7 @@ _HOMES = {
     "api": ("Store", "open"),
     "demonstration": ("demo",),
     "errors": ("CatalogError", "FetchError", "InputError", "ModelError", "PopstoreError", "StoreError"),
+    "inspection": ("Inspection", "inspect"),
     "pipeline.commands": ("build", "fetch", "update"),
     "pipeline.outcomes": ("BuildError", "BuildResult", "Outcome"),
     "queries.diff": ("Diff",),

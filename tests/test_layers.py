@@ -54,10 +54,11 @@ MAY_IMPORT = {
     "pipeline": "sql store queries catalog download settings evidence ingest.adapter ingest.geography ingest.quality "
     "ingest.wpp models.birth_groups models.interface models.national models.plausibility models.validation",
     # Entry points
-    "starters": "download",
+    "inspection": "catalog download queries ingest.adapter ingest.geography ingest.quality ingest.table",
+    "starters": "download inspection",
     "api": "sql store queries export report service pipeline download",
     "demonstration": "api pipeline download simulation",
-    "cli": "pipeline queries export",
+    "cli": "catalog pipeline queries export",
     "__main__": "cli",
 }
 

@@ -12,14 +12,14 @@ it guessed. Where two readings remain, it stops and gives the line of the catalo
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
 from popstore.ingest.adapter import AdapterTraits, SourceData
-from popstore.ingest.grids import read_sheets
+from popstore.ingest.grids import Grid, read_sheets
 from popstore.ingest.table.indicators import read_indicators
 from popstore.ingest.table.reading import read_table
 from popstore.ingest.table.settings import Settings
@@ -27,7 +27,7 @@ from popstore.ingest.table.settings import Settings
 if TYPE_CHECKING:
     from popstore.download.fetch import Fetcher
 
-__all__ = ["TRAITS", "VERSION", "Settings", "files", "read"]
+__all__ = ["TRAITS", "VERSION", "Settings", "files", "read", "read_cells", "sheets_of"]
 
 VERSION = 2
 TRAITS = AdapterTraits()
@@ -41,13 +41,17 @@ def files(settings: Settings, country: Country, fetcher: Fetcher) -> Mapping[str
 def read(
     settings: Settings, country: Country, files: Mapping[str, LocalFile], geography: Geography | None
 ) -> SourceData:
-    sheets = read_sheets(
-        files["table"],
-        member=settings.member,
-        sheets=settings.sheet,
-        encoding=settings.encoding,
-        separator=settings.separator,
+    return read_cells(files["table"].name, sheets_of(files["table"], settings), settings, country, geography)
+
+
+def sheets_of(file: LocalFile, settings: Settings) -> list[Grid]:
+    return read_sheets(
+        file, member=settings.member, sheets=settings.sheet, encoding=settings.encoding, separator=settings.separator
     )
-    name = files["table"].name
+
+
+def read_cells(
+    name: str, sheets: Sequence[Grid], settings: Settings, country: Country, geography: Geography | None
+) -> SourceData:
     indicators = read_indicators(name, sheets, settings, country, geography)
     return indicators or read_table(name, sheets, settings, country, geography)

@@ -29,7 +29,8 @@ class Document:
         """An error at the line of `place`, or of the nearest enclosing key that was written."""
         while place and place not in self.lines:
             place = place[:-1]
-        return CatalogError(f"{self.name}, line {self.lines.get(place, 1)}: {message}", fix)
+        line = f", line {self.lines.get(place, 1)}" if self.lines else ""  # keys given in Python have none
+        return CatalogError(f"{self.name}{line}: {message}", fix)
 
 
 def read_document(path: Path) -> Document:
@@ -46,18 +47,23 @@ def read_document(path: Path) -> Document:
         raise CatalogError(f"{path} is over the limit of {MAX_BYTES >> 20} MB for a catalog.")
     try:
         text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        root = yaml.compose(text, yaml.SafeLoader)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise CatalogError(f"{path}, line {line}: the text is not UTF-8.", "Save the catalog as UTF-8.") from error
+    return parse_document(str(path), text)
+
+
+def parse_document(name: str, text: str) -> Document:
+    try:
+        root = yaml.compose(text, yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         raise CatalogError(
-            f"{path}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({problem}).",
+            f"{name}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({problem}).",
             "Indent with spaces, close every bracket, and quote text that holds a colon or a comma.",
         ) from error
-    document = Document(str(path), None, {})
-    return Document(str(path), {} if root is None else _value(root, (), document), document.lines)
+    document = Document(name, None, {})
+    return Document(name, {} if root is None else _value(root, (), document), document.lines)
 
 
 def _value(node: yaml.Node, place: Place, document: Document) -> Any:

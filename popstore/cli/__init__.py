@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from popstore import __version__
-from popstore.cli import building, export, reading, reporting, versions
+from popstore.cli import building, export, reading, reporting, starting, versions
 from popstore.cli.options import locations
 from popstore.pipeline.outcomes import error_text
 from popstore.progress import log
@@ -54,6 +54,6 @@ def main(quiet: bool, debug: bool) -> None:
     log.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)
 
 
-for _module in (building, reading, versions, export, reporting):
+for _module in (starting, building, reading, versions, export, reporting):
     for _command in _module.COMMANDS:
         main.add_command(_command)

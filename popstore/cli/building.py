@@ -1,4 +1,4 @@
-"""The commands that make a store: demo, init, fetch, build, update and validate."""
+"""The commands that make a store: demo, fetch, build, update and validate."""
 
 from __future__ import annotations
 
@@ -64,16 +64,6 @@ def _own_command() -> str:
     if script.stem == "popstore" and shutil.which("popstore") != str(script):
         return shlex.quote(os.path.relpath(script) if script.absolute().is_relative_to(Path.cwd()) else str(script))
     return "popstore"
-
-
-@click.command()
-@click.argument("country")
-@locations("catalog")
-def init(country: str) -> None:
-    """Write a starter catalog for COUNTRY, a three-letter ISO code. For KEN it is the real Kenya project."""
-    catalog, *others = popstore.init(country, catalog=location("catalog"))
-    click.echo(f"Wrote {catalog}." + "".join(f" Put your census counts in {path}." for path in others))
-    click.echo("Then run `popstore build`.")
 
 
 @click.command()
@@ -144,4 +134,4 @@ def validate(run: str, census: int | None, form: str | None, output: Path | None
         show(scores, form, output)
 
 
-COMMANDS = (demo, init, fetch, build, update, validate)
+COMMANDS = (demo, fetch, build, update, validate)

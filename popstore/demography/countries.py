@@ -27,6 +27,8 @@ _BEYOND_ISO = (
     Country("CHI", 830, "Channel Islands", "JG"),
     Country("XSM", 899, "Simulated country", "XS"),
 )
+# For looking at a file before its country is given.
+UNNAMED = Country("Total", 0, "the nation")
 
 
 def find_country(code: str) -> Country:

@@ -3,14 +3,23 @@
 import contextlib
 import csv
 import io
+from dataclasses import replace
+from functools import cache
 from itertools import product
+from random import Random
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from table_files import cells, read, workbook
+from office_layouts import LAYOUTS
+from simulated_census import ALL, GROUPS, REGIONS, Census, as_csv, assert_holds, label
+from table_files import cells, read, with_file, workbook
 
+from popstore.demography.countries import find_country
 from popstore.demography.labels.ages import parse_age
 from popstore.errors import InputError
+from popstore.ingest import table
+from popstore.ingest.table.layout.outline import outline
 
 AREAS = ["Côte Nord", "São Tomé", "Ñuble, Alto", "Murang'a", 'The "Lakes"']
 YEARS = [2009, 2019]
@@ -132,3 +141,98 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(data, census):
 def test_any_label_is_a_sound_age_or_none(label):
     start, end = parse_age(label) or (0, None)
     assert start is None or end is None or 0 <= start < end
+
+
+@st.composite
+def in_blocks(draw, census):
+    """The census cut into blocks by any of area, sex and year, each named by a sheet, a title or a heading."""
+    dimensions = {"area": list(REGIONS), "sex": ["male", "female"], "year": [2010, 2020]}
+    outer = draw(st.lists(st.sampled_from(list(dimensions)), min_size=1, max_size=2, unique=True))
+    inner = [name for name in dimensions if name not in outer]
+    across = [name for name in inner if name != "area"]
+    where = draw(st.sampled_from(["sheets", "titles", "headings"]))
+    has_totals, gap = draw(st.booleans()), [[]] * draw(st.integers(0, 2))
+    written = {"area": "{} Province", "sex": "{}s", "year": "{}"}
+    columns = [dict(zip(across, key, strict=True)) for key in product(*map(dimensions.get, across))]
+    header = (
+        ["Province"] * ("area" in inner) + ["Age"] + [" ".join(map(str, c.values())) or "Population" for c in columns]
+    )
+    sheets = {} if where == "sheets" else {"Sheet1": [header] * (where == "headings")}
+    for key in product(*map(dimensions.get, outer)):
+        own = dict(zip(outer, key, strict=True))
+        name = ", ".join(written[dimension].format(value) for dimension, value in own.items())
+        rows = [
+            [
+                *area.values(),
+                "Total" if age == ALL else label(age),
+                *(census(ages=age, **own, **area, **c) for c in columns),
+            ]
+            for area in ([{"area": region} for region in REGIONS] if "area" in inner else [{}])
+            for age in GROUPS + [ALL] * has_totals
+        ]
+        if where == "sheets":
+            sheets[name] = [*gap, header, *rows]
+        else:
+            above = [[name]] if where == "headings" else [[f"Table 4. Population by age: {name}"], *gap, header]
+            sheets["Sheet1"] += [*above, *rows, *gap]
+    return sheets
+
+
+@given(st.data(), st.integers(0, 999))
+def test_a_census_reads_the_same_however_it_is_cut_into_blocks(data, seed):
+    census = Census(seed)
+    sheets = data.draw(in_blocks(census))
+    content = workbook(**sheets) if len(sheets) > 1 else as_csv(sheets["Sheet1"])
+    assert_holds(read(content), census, areas=list(REGIONS), years=[2010, 2020])
+
+
+@cache
+def offices_sheets():
+    census, keys = Census(seed=0), table.Settings(kind="table", path="t")
+    files = (layout.write(census) for layout in LAYOUTS.values())
+    return [with_file(content, lambda file: table.sheets_of(file, keys))[:3] for content in files]
+
+
+def damaged(grid, chance):
+    """With a few rows or cells dropped, repeated, moved or overwritten."""
+    rows = [list(row) for row in grid.rows[: chance.choice([4, 30, 70])]]
+    texts = [cell for row in rows for cell in row[:6]] + [
+        "",
+        "Total",
+        "2020",
+        "Male",
+        "0-4",
+        "-",
+        "%",
+        "Sex:",
+        "#",
+        "(1)",
+    ]
+    for _ in range(chance.randint(1, 6)):
+        i = min(int(chance.expovariate(0.15)), len(rows) - 1)
+        j, text = chance.randrange(min(len(rows[i]), 8) or 1), chance.choice(texts)
+        before, after = rows[i][:j], rows[i][j:]
+        options = [
+            [],
+            [rows[i]] * 2,
+            [[text], rows[i]],
+            [before],
+            [[*before, text, *after[1:]]],
+            [[*before, text, *after]],
+        ]
+        rows[i : i + 1] = chance.choice(options[len(rows) == 1 :])
+    return replace(grid, rows=rows, lines=range(1, len(rows) + 1))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_damaged_blocks_are_read_or_refused_but_never_crash(seed):
+    chance, kenya = Random(seed), find_country("KEN")
+    for sheets in offices_sheets():
+        keys = chance.choice(
+            [{}, {"year": 2020}, {"across": "area"}, {"headings": "parent"}, {"remainder": "unknown_age"}]
+        )
+        grids, settings = [damaged(grid, chance) for grid in sheets], table.Settings(kind="table", path="t", **keys)
+        assert outline("t", grids, settings, kenya, None).height
+        with contextlib.suppress(InputError):
+            counts = table.read_cells("t", grids, settings, kenya, None).counts
+            assert counts["population"].null_count() == 0 and (counts["population"] >= 0).all()
