@@ -17,6 +17,7 @@ from popstore.errors import suggest
 SCRIPTS = {
     "store": "store.py",
     "ipums": "ipums.py",
+    "tables": "tables.py",
     "reconstruction": "reconstruction_speed.py",
     "subnational": "subnational_speed.py",
     "single_year": "single_year_speed.py",
