@@ -140,7 +140,7 @@ def estimate(inputs: Inputs, settings: Settings, national_errors: Parameters | N
         coverage.Comparison.of(count, nation.census_level([count.time]).mean(axis=(0, 1)))
         for count in coverage.one_a_year(problem.counts)
     ]
-    later = LaterEvidence.of(inputs, nation.national, problem.hierarchy.leaf_units, census_times[0])
+    later = LaterEvidence.of(inputs, nation, problem.hierarchy.leaf_units, census_times)
     posterior = problem.posterior(_knots(census_times, [midyears[0], midyears[-1], *later.ends]))
     from_censuses = partial(problem.shares, posterior, rng=of_shares)
     blocks, influences = later.applied(from_censuses, [*midyears, *census_times], draws, of_later)
@@ -163,7 +163,7 @@ def estimate(inputs: Inputs, settings: Settings, national_errors: Parameters | N
     for comparison, values in zip(comparisons, errors, strict=True):
         measures.append(coverage.coverage_measure(comparison.count, values))
         findings += coverage.coverage_findings(geography, comparison.count, values, problem.counts)
-    return later.described(_fit([people, *measures], posterior, findings), influences, settings.births)
+    return later.described(_fit([people, *measures], posterior, findings), influences, settings.births, of_later)
 
 
 @threadpool_limits.wrap(limits=1)
@@ -173,14 +173,18 @@ def predict(inputs: Inputs, settings: Settings, date: datetime.date, national_er
     if date.year <= problem.counts[-1].year:
         raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
     draws = _draws(settings, len(leaves) * CELLS)
-    of_shares, of_nation = np.random.default_rng(settings.seed).spawn(2)
+    of_shares, of_nation, of_later = np.random.default_rng(settings.seed).spawn(3)
     anchor = Anchor.of(
         problem.nation, settings, problem.evidence.times[-1], national_errors, inputs.official.get(settings.anchor)
     )
     totals = anchor.draws([time], draws, of_nation, counted=True)
-    posterior = problem.posterior([time], counted=True)
+    census_times = problem.evidence.times
+    later = LaterEvidence.of(inputs, problem.nation, problem.hierarchy.leaf_units, census_times)
+    knots = _knots(census_times, later.ends) if later.series else []
+    posterior = problem.posterior([*knots, time], counted=True)
+    blocks, _ = later.applied(partial(problem.shares, posterior, rng=of_shares), [time], draws, of_later)
     population = np.empty((draws, len(leaves), 1, CELLS), np.float32)
-    for block, shares in problem.shares(posterior, [time], draws, of_shares):
+    for block, shares in blocks:
         population[block] = shares[..., :CELLS].swapaxes(0, 1) * totals.people[block, None]
     return _fit([_population(population, leaves, (date.year,))], posterior, problem.findings)
 

@@ -32,7 +32,8 @@ def yearly_rates(reports: pl.DataFrame, silent_share: float) -> tuple[pl.DataFra
     months = _with_seasons(_completed(_dated(reports), silent_share))
     months = _with_outliers(months)
     length, season, corrected = pl.col("length"), pl.col("season"), pl.col("corrected")
-    years = months.group_by("year").agg(
+    periods = months.unique(["start", "end"], maintain_order=True)
+    years = periods.group_by("year").agg(
         pl.col("start").min(),
         pl.col("end").max(),
         usual_season=(season * length).sum() / length.sum(),

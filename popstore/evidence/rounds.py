@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
@@ -29,6 +33,32 @@ class Round(NamedTuple):
     @property
     def time(self) -> float:
         return (self.start + self.end) / 2
+
+    @property
+    def span(self) -> str:
+        """The calendar years that it touches, in words."""
+        first, last = int(self.start), math.ceil(self.end) - 1
+        return f"{first} to {last}" if last > first else str(first)
+
+
+def thinned(rounds: Sequence[Round], most: int, near: Sequence[float]) -> list[Round]:
+    """At most `most` rounds: the latest half, the one nearest to each time in `near`, and others evenly spread.
+
+    A step that follows a round that is dropped moves back to the last one kept, since it shifts all earlier rounds.
+    """
+    times = np.array([one.time for one in rounds])
+    wanted = [*range(len(rounds))[: -most // 2 - 1 : -1], *(int(np.abs(times - time).argmin()) for time in near), 0]
+    chosen = list(dict.fromkeys(wanted))[:most]
+    while len(chosen) < min(most, len(rounds)):
+        chosen.append(int(np.abs(np.arange(len(rounds))[:, None] - chosen).min(axis=1).argmax()))
+    kept: list[Round] = []
+    steps: defaultdict[Ground, float] = defaultdict(float)
+    for place, one in reversed(list(enumerate(rounds))):
+        for area, step in zip(one.areas, one.step_variance, strict=True):
+            steps[area] += step
+        if place in chosen:
+            kept.append(one._replace(step_variance=np.array([steps.pop(area) for area in one.areas])))
+    return kept[::-1]
 
 
 @dataclass(frozen=True)

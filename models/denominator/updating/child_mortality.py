@@ -1,4 +1,4 @@
-"""Each area's child mortality beside the nation's, from the latest survey: a Fay-Herriot model (equation 13).
+"""Each area's child mortality beside the nation's, from the latest survey: a Fay-Herriot model (equations 16 and 17).
 
 A census counts the children who survived, so mortality tells little about how many there are. What it does tell is
 how many births it took to leave them, and how many of the area's deaths are theirs.
@@ -6,20 +6,28 @@ how many births it took to leave them, and how many of the area's deaths are the
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
+from popstore.demography.ages import SEXES
 from popstore.demography.arrays import FloatArray
+from popstore.demography.groups import EVENT_MEASURES
+from popstore.demography.measures import Measure
 from popstore.evidence.rounds import Ground, Round
 from popstore.evidence.surveys import Survey
 from popstore.findings import Finding
+from popstore.models.denominator.grid import AGES
+from popstore.models.national import National
 
 # The prior of the standard deviation of log mortality between areas: its median, and the spread of its own log.
 _USUAL_SD, _SD_SPREAD = 0.25, 0.5
 # What a survey cannot see: differences within its areas, and change since the years that it describes.
 _UNSEEN_SD = 0.1
+# Most infants who die do so within a month. So this part of their deaths is past when those under one are counted.
+_DEAD_BY_THE_COUNT = 0.75
 
 
 def latest_round(
@@ -32,7 +40,7 @@ def latest_round(
         if rounds := [(source, one) for source, of_source, _ in found for one in of_source]:
             source, last = max(rounds, key=lambda pair: (pair[1].end, pair[1].start, len(pair[1].areas)))
             message = (
-                f'Child mortality by area is from the {measure} of "{source}" for {last.start:.0f} to {last.end:.0f}, '
+                f'Child mortality by area is from the {measure} of "{source}" for {last.span}, '
                 f"in {len(last.areas)} areas. No other estimate of mortality is used."
             )
             return last, [*findings, Finding("survey_mortality", "note", message)]
@@ -57,3 +65,43 @@ def relative_mortality(survey: Round, leaves: Sequence[str], draws: int, rng: np
     for a, area in enumerate(survey.areas):
         log_ratios[:, [position[leaf] for leaf in area]] = by_area[:, a, None]
     return np.exp(log_ratios + _UNSEEN_SD * rng.standard_normal(log_ratios.shape))
+
+
+def accounts(
+    survey: Round, measures: Mapping[str, Measure], national: National, rng: np.random.Generator
+) -> dict[str, Measure]:
+    """Those of a fit's `measures` that change when each area has its own child mortality. The nation's do not.
+
+    Where more infants die, the same children took more births. Net migrants take up what is left of the accounts.
+    """
+    calendar, surviving = EVENT_MEASURES["births"], EVENT_MEASURES["surviving_infants"]
+    if surviving not in measures:
+        return {}
+    population = measures["population"]
+    before = {name: measure.draws[..., 0, 0] for name, measure in measures.items() if name != "population"}
+    ratios = relative_mortality(survey, population.areas, len(population.draws), rng)[..., None]
+    ratios = ratios * _nation(before[calendar]) / _nation(ratios * before[calendar])  # [draw, leaf, year]
+    dying = np.minimum(ratios * (1 - _nation(before[surviving]) / _nation(before[calendar])), 0.5)
+
+    def shared_out(name: str, by: FloatArray) -> FloatArray:
+        return by * _nation(before[name]) / _nation(by)
+
+    per_infant = 1 / (1 - _DEAD_BY_THE_COUNT * dying)
+    after = {calendar: shared_out(calendar, before[calendar] * per_infant)}
+    after[surviving] = shared_out(surviving, after[calendar] * (1 - dying))
+    if "deaths" in before:
+        windows = [national.window((year or 0) + 1.0) for year in population.years[:-1]]
+        rates = np.array([national.mortality(*window, SEXES, AGES).mean(axis=0)[:, 0] for window in windows])
+        of_children = np.minimum((population.draws[:, :, :-1, :, 0] * rates).sum(axis=-1), before["deaths"])
+        after["deaths"] = shared_out("deaths", before["deaths"] + (ratios[..., :-1] - 1) * of_children)
+        after["births"] = shared_out("births", before["births"] * per_infant[..., :-1])
+        natural_increase = after["births"] - after["deaths"] - before["births"] + before["deaths"]
+        after["net_migrants"] = before["net_migrants"] - natural_increase
+    return {
+        name: replace(measures[name], draws=values.astype(np.float32)[..., None, None])
+        for name, values in after.items()
+    }
+
+
+def _nation(by_area: FloatArray) -> FloatArray:
+    return np.maximum(by_area.sum(axis=1, keepdims=True, dtype=np.float64), 1e-30)

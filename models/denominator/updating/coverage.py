@@ -19,7 +19,7 @@ class Part(IntEnum):
     TREND = 1  # Drift that keeps its direction: its size after ten years.
     WANDERING = 2  # Drift that turns within a few years.
     PASSING = 3  # What is new in each round.
-    FADING = 4  # By how much lasting differences shrink in ten years, as a log: systems even out as they mature.
+    FADING = 4  # How far drift is towards the nation's coverage: systems even out as they mature.
 
 
 _DECADE = 10.0
@@ -55,7 +55,9 @@ class CoverageKernel:
         """[column, column], from `parts` [series, part] and the share of errors that alike proxies have in common."""
         of_column = parts[self.owner].T
         sds = np.exp(of_column[: Part.FADING])
-        sds[: Part.PASSING] *= np.exp(of_column[Part.FADING] * self.years_back / _DECADE)
+        drifting = np.hypot(sds[Part.TREND], sds[Part.WANDERING])
+        fading = of_column[Part.FADING] * drifting / np.hypot(drifting, sds[Part.LASTING])
+        sds[: Part.PASSING] *= np.exp(fading * self.years_back / _DECADE)
         between = np.where(self.owner[:, None] == self.owner, 1, expit(log_odds_shared) * self.alike)
         return between * np.einsum("pi,pij,pj->ij", sds, self.correlations, sds)
 
@@ -66,3 +68,9 @@ def known_covariance(layer: Layer) -> FloatArray:
     shifted = (owner[:, None] == owner) & (times[:, None] <= times)
     steps = (shifted * layer.step_variance[:, None, :]) @ shifted.T
     return steps + (layer.variance[:, None, :] + 1e-8) * np.eye(len(times))
+
+
+def drift_in_ten_years(parts: FloatArray) -> float:
+    """The standard deviation of the change in the median area's log coverage, from one series' `parts`."""
+    trend, wandering = np.exp(parts[[Part.TREND, Part.WANDERING]])
+    return float(np.sqrt(trend**2 + 2 * wandering**2 * (1 - np.exp(-_DECADE / _WANDERING_YEARS))))

@@ -9,7 +9,8 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray
 from popstore.evidence.rounds import Ground
-from popstore.models.denominator.updating.layers import UNSEEN, Expectation, Layer
+from popstore.models.denominator.updating.expectation import Expectation
+from popstore.models.denominator.updating.layers import UNSEEN, Layer
 from popstore.models.denominator.updating.sampler import Likelihood, State
 from popstore.models.denominator.updating.signals import Series
 
@@ -28,7 +29,7 @@ class Influence(NamedTuple):
 
 
 def influences(
-    layer: Layer, likelihood: Likelihood, expectation: Expectation, states: Sequence[State]
+    layer: Layer, likelihood: Likelihood, expectation: Expectation, states: Sequence[State], parts: FloatArray
 ) -> Iterator[Influence]:
     some = states[::_EVERY_NTH_STATE]
     for s, series in enumerate(layer.series):
@@ -42,14 +43,13 @@ def influences(
         shift -= np.average(shift, weights=expectation.sizes)
         weight = np.clip(1 - variance / np.maximum(variance_without, 1e-12), 0, 1)
         has = np.flatnonzero(likelihood.seen[:, own].any(axis=1))
-        parts = np.median([state.parts[s] for state in states], axis=0)
         areas = tuple(layer.areas[a] for a in has)
-        yield Influence(series, areas, int(layer.times[last]), weight[has], np.expm1(shift[has]), parts)
+        yield Influence(series, areas, int(layer.times[last]), weight[has], np.expm1(shift[has]), parts[s])
 
 
 def _posterior(likelihood: Likelihood, state: State, column: int, hidden: FloatArray) -> FloatArray:
     """[mean or variance, area] of one column's signal about its expectation, if the `hidden` columns were missing."""
-    with_signal = state.inflation[:, None] * likelihood.expected[:, column]
+    with_signal = likelihood.of_signals(state)[:, column]
     covariance = likelihood.covariance(state) + np.diag(UNSEEN * hidden)
     gain = np.linalg.solve(covariance, with_signal[..., None])[..., 0]
     mean = (gain * likelihood.gaps(state)).sum(axis=1)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.updating.layers import Expectation, Layer
+from popstore.models.denominator.updating.expectation import Expectation
+from popstore.models.denominator.updating.layers import Layer
 from popstore.models.denominator.updating.sampler import Likelihood, State
 
 
@@ -20,19 +21,14 @@ def factor_shifts(
     where K is the Kalman gain. The draws take the states in turn, so that any run of them is a fair sample.
     """
     shifts, loadings = np.empty_like(expectation.factors), expectation.loadings
+    unnormalising = expectation.unnormalising[:, None, None]
     for s, state in enumerate(states):
         draws = slice(s, None, len(states))
-        before, inflation = expectation.factors[:, draws], state.inflation[:, None, None]
+        before, inflation = expectation.factors[:, draws], state.inflation[:, None, expectation.is_forecast]
         factors = np.sqrt(inflation) * before
         noise = rng.standard_normal((*before.shape[:2], loadings.shape[1]))
-        simulated = factors @ loadings.swapaxes(1, 2) + noise @ np.linalg.cholesky(likelihood.errors(state)).swapaxes(
-            1, 2
-        )
-        gain = (
-            inflation
-            * expectation.unnormalising[:, None, None]
-            * np.linalg.solve(likelihood.covariance(state), loadings)
-        )
+        simulated = factors @ loadings.mT + noise @ np.linalg.cholesky(likelihood.errors(state)).mT
+        gain = inflation * unnormalising * np.linalg.solve(likelihood.covariance(state), loadings)
         shifts[:, draws] = factors + (likelihood.gaps(state)[:, None] - simulated) @ gain - before
     return shifts
 

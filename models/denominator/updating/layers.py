@@ -1,4 +1,4 @@
-"""Figures arranged by area and round, beside what the draws so far expect of them.
+"""Figures arranged by area and round.
 
 Rounds on the same areas make a *layer*, and are weighed against each other. Rounds on other areas, such as a survey
 of provinces beside doses by district, make another layer, which updates the draws that the finer one leaves.
@@ -14,9 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from popstore.demography.arrays import FloatArray, IntArray
-from popstore.demography.eigenvectors import reproducible_eigh
 from popstore.evidence.rounds import Ground, Round
-from popstore.models.denominator.grid import CELLS
 from popstore.models.denominator.nation import interpolation
 from popstore.models.denominator.updating.signals import Series
 
@@ -24,8 +22,6 @@ from popstore.models.denominator.updating.signals import Series
 UNSEEN = 1e4
 # A share below this is that of an area with nobody in the group, whose figures can be no reading of it.
 NOBODY = 1e-10
-# An area's signals are smooth in time, so a few principal components hold all that the draws can tell of them.
-_MOST_FACTORS, _LEAST_EIGENVALUE = 10, 1e-4
 
 
 class Column(NamedTuple):
@@ -80,13 +76,17 @@ class Layer:
         summing = csr_array(entries, shape=(len(self.areas), len(by_leaf)))
         return (summing @ by_leaf.reshape(len(by_leaf), -1)).reshape(-1, *by_leaf.shape[1:])
 
+    def shares(self, log_shares: FloatArray, knots: Sequence[float], time: float) -> FloatArray:
+        """[area, draw, cell or births] at one time, from the leaves' `log_shares` [leaf, draw, knot, the same]."""
+        weights = interpolation([time], knots)[0].astype(np.float32)
+        shares = np.exp(sum(weights[k] * log_shares[:, :, k] for k in np.flatnonzero(weights)))
+        return self.summed(shares / shares.sum(axis=0))
+
     def signals(self, log_shares: FloatArray, knots: Sequence[float]) -> FloatArray:
-        """[area, draw, column], from the leaves' `log_shares` [leaf, draw, knot, cell or births]."""
+        """[area, draw, column]"""
         signals = np.empty((len(self.areas), log_shares.shape[1], len(self.columns)))
         for time in np.unique(self.times):
-            weights = interpolation([time], knots)[0].astype(np.float32)
-            shares = np.exp(sum(weights[k] * log_shares[:, :, k] for k in np.flatnonzero(weights)))
-            shares = self.summed(shares / shares.sum(axis=0))
+            shares = self.shares(log_shares, knots, time)
             for c in np.flatnonzero(self.times == time):
                 signals[:, :, c] = self.columns[c].series.signal(self.columns[c].place, shares)
         return signals
@@ -105,33 +105,3 @@ def layers_of(series: Sequence[Series], leaves: Sequence[str]) -> list[Layer]:
             maps.append({})
         maps[placed[c]] |= own
     return [Layer.of([one for c, one in enumerate(columns) if placed[c] == m], leaves) for m in range(len(maps))]
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """A layer's signals by the draws so far, as mean + loadings @ factors (equation 3)."""
-
-    mean: FloatArray  # [area, column]
-    loadings: FloatArray  # [area, column, factor]
-    factors: FloatArray  # [area, draw, factor], uncorrelated over draws and of variance one.
-    sizes: FloatArray  # [area]: roughly, its share of the nation.
-
-    @classmethod
-    def of(cls, layer: Layer, log_shares: FloatArray, knots: Sequence[float]) -> Expectation:
-        signals = layer.signals(log_shares, knots)
-        mean = signals.mean(axis=1)
-        signals -= mean[:, None]
-        values, vectors = reproducible_eigh(signals.swapaxes(1, 2) @ signals / signals.shape[1])
-        values, vectors = values[:, None, -_MOST_FACTORS:], vectors[..., -_MOST_FACTORS:]
-        kept = values > _LEAST_EIGENVALUE * values[..., -1:]
-        roots = np.sqrt(np.maximum(values, 1e-30))
-        sizes = layer.summed(np.exp(log_shares[:, :, int(np.argmax(knots)), :CELLS]).mean(axis=(1, 2), dtype=float))
-        return cls(mean, kept * vectors * roots, signals @ (kept * vectors / roots), sizes)
-
-    @property
-    def unnormalising(self) -> FloatArray:
-        """[area]: by how much the variance of a log share understates that of the area's own, independent, change.
-
-        An area that is half of the nation can gain only half as much in share as it gains on the rest.
-        """
-        return 1 / np.maximum(1 - 2 * self.sizes + self.sizes @ self.sizes, 0.1)

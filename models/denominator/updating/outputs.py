@@ -18,7 +18,7 @@ from popstore.errors import format_list
 from popstore.evidence.rounds import Ground, Round
 from popstore.findings import Finding
 from popstore.models.denominator.grid import AGES
-from popstore.models.denominator.updating.coverage import Part
+from popstore.models.denominator.updating.coverage import Part, drift_in_ten_years
 from popstore.models.denominator.updating.influence import Influence
 from popstore.models.national import National
 
@@ -97,7 +97,7 @@ def described(
         measures += _weight_and_shift(influence, published)
         findings.append(_on_weight(influence, published))
         if series.group is not None:
-            coverage = list(_coverage(series.source, series.group, series.rounds, published))
+            coverage = list(_coverage(series.source, series.group, series.reported, published))
             measures += coverage
             findings += [_on_coverage(influence, series.group, last, published) for last in coverage[-1:]]
         elif EVENT_MEASURES["births"] in published.measures:
@@ -151,11 +151,11 @@ def _on_coverage(influence: Influence, group: Group, coverage: Measure, publishe
         f"{medians[a]:.3g} in {published.geography[coverage.areas[a]].name}"
         for a in (medians.argmin(), medians.argmax())
     )
-    lasting, trend, wandering, passing = np.exp(influence.parts[: Part.FADING])
+    lasting, passing = np.exp(influence.parts[[Part.LASTING, Part.PASSING]])
     message = (
         f'"{influence.series.source}" over {group.in_words} in {year} is {np.median(medians):.3g} in the median area, '
         f"from {low} to {high}. A typical area's coverage differs from the nation's by {lasting:.1%} for good, drifts "
-        f"by {np.hypot(trend, wandering):.1%} in ten years, and varies by {passing:.1%} from year to year."
+        f"by {drift_in_ten_years(influence.parts):.1%} in ten years, and varies by {passing:.1%} from year to year."
     )
     return Finding("proxy_coverage", "note", message, year=year, value=float(np.median(medians)))
 
@@ -196,7 +196,7 @@ class _Fertility:
         ]
         inside = len(gaps) - len(outside)
         message = (
-            f'The total fertility of "{source}" for {survey.start:.0f} to {survey.end:.0f} lies within the run\'s 90% '
+            f'The total fertility of "{source}" for {survey.span} lies within the run\'s 90% '
             f"intervals, allowing for its sampling error, in {inside} of {len(gaps)} areas."
         ) + f" It is outside in {format_list(shown)}." * bool(shown)
         is_many = len(outside) > max(_TOO_MANY_OUTSIDE * len(gaps), 2)

@@ -16,9 +16,10 @@ import numpy as np
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator.updating import priors
 from popstore.models.denominator.updating.coverage import CoverageKernel, Part, known_covariance
-from popstore.models.denominator.updating.layers import NOBODY, UNSEEN, Expectation, Layer
+from popstore.models.denominator.updating.expectation import Expectation
+from popstore.models.denominator.updating.layers import NOBODY, UNSEEN, Layer
 
-WARM_UP, STATES, _SWEEPS_A_STATE = 100, 50, 6
+_WARM_UP, _STATES, _SWEEPS_A_STATE = 100, 50, 6
 # So many areas pin the parameters down, and more would only cost time.
 _MOST_AREAS = 250
 _WANTED_ACCEPTANCE = 0.4
@@ -26,18 +27,27 @@ _WANTED_ACCEPTANCE = 0.4
 
 @dataclass(frozen=True)
 class State:
-    parameters: FloatArray  # Each series' parts, then the log odds of shared errors and the censuses' log inflation.
+    parameters: FloatArray  # Each series' parts, the log odds of shared errors, and the two log inflations.
     scales: FloatArray  # [area, each series and then the censuses]: multiples of their variances.
     levels: FloatArray  # [column]: the national log coverage.
 
     @property
     def parts(self) -> FloatArray:
-        return self.parameters[:-2].reshape(-1, len(Part))
+        return self.parameters[:-3].reshape(-1, len(Part))
+
+    @property
+    def log_odds_shared(self) -> float:
+        return float(self.parameters[-3])
+
+    def cautious(self, is_count: FloatArray) -> State:
+        """With the variances of each series that `is_count` multiplied by `priors.CAUTION` (equation 9)."""
+        wider = np.outer(is_count, np.array(list(Part)) != Part.FADING) * np.log(priors.CAUTION) / 2
+        return replace(self, parameters=self.parameters + np.pad(wider.ravel(), (0, 3)))
 
     @property
     def inflation(self) -> FloatArray:
-        """[area]: the multiple of the variance that the draws so far have."""
-        return np.exp(self.parameters[-1]) * self.scales[:, -1]
+        """[area, past or forecast]: the multiple of the variance that the draws so far have."""
+        return np.exp(self.parameters[-2:]) * self.scales[:, -1:]
 
 
 @dataclass(frozen=True)
@@ -45,35 +55,38 @@ class Likelihood:
     kernel: CoverageKernel
     residuals: FloatArray  # [area, column]: the figures less their expected signals.
     seen: FloatArray  # [area, column]
-    expected: FloatArray  # [area, column, column]: the covariance of the signals.
+    expected: FloatArray  # [area, past or forecast, column, column]: the covariance of the signals.
     known: FloatArray  # [area, column, column]
-    by_size: FloatArray  # [area]: the multiple of the coverage variances that goes with its size.
+    exposure: FloatArray  # [area, series]: the usual multiple of the coverage variances for such an area.
 
     @classmethod
     def of(cls, layer: Layer, expectation: Expectation) -> Likelihood:
-        loadings, sizes = expectation.loadings, expectation.sizes
+        loadings = np.stack([expectation.loadings * (expectation.is_forecast == part) for part in (0, 1)], axis=1)
         is_vacant = np.abs(expectation.mean) > -np.log(NOBODY)
         return cls(
             CoverageKernel.of(layer),
             layer.log_values - expectation.mean,
             layer.seen & ~is_vacant,
-            expectation.unnormalising[:, None, None] * loadings @ loadings.swapaxes(1, 2),
+            expectation.unnormalising[:, None, None, None] * loadings @ loadings.mT,
             known_covariance(layer) + UNSEEN * is_vacant[:, None] * np.eye(len(layer.columns)),
-            np.maximum(sizes / np.median(sizes), 1e-3) ** priors.SIZE_SLOPE,
+            priors.exposure(layer, expectation),
         )
 
     def of_areas(self, areas: IntArray) -> Likelihood:
-        arrays = self.residuals, self.seen, self.expected, self.known, self.by_size
+        arrays = self.residuals, self.seen, self.expected, self.known, self.exposure
         return Likelihood(self.kernel, *(array[areas] for array in arrays))
 
     def errors(self, state: State) -> FloatArray:
         """[area, column, column]: the covariance of the figures about their signals."""
-        sds = np.sqrt(self.by_size[:, None] * state.scales[:, self.kernel.owner])
-        coverage = self.kernel.covariance(state.parts, state.parameters[-2])
+        sds = np.sqrt(self.exposure * state.scales[:, :-1])[:, self.kernel.owner]
+        coverage = self.kernel.covariance(state.parts, state.log_odds_shared)
         return self.known + sds[:, :, None] * coverage * sds[:, None, :]
 
+    def of_signals(self, state: State) -> FloatArray:
+        return np.einsum("ap,apij->aij", state.inflation, self.expected)
+
     def covariance(self, state: State) -> FloatArray:
-        return self.errors(state) + state.inflation[:, None, None] * self.expected
+        return self.errors(state) + self.of_signals(state)
 
     def gaps(self, state: State) -> FloatArray:
         """[area, column]: the residuals about the national levels."""
@@ -84,21 +97,26 @@ class Likelihood:
         areas, n = self.residuals.shape
         bordered = np.full((areas, n + 1, n + 1), 1e30)
         bordered[:, :n, :n], bordered[:, n, :n] = self.covariance(state), self.gaps(state)
-        root = np.linalg.cholesky(bordered)
+        try:
+            root = np.linalg.cholesky(bordered)
+        except np.linalg.LinAlgError:  # Only a proposal with absurd variances gets here, and it is to be refused.
+            return np.full(areas, -np.inf)
         return -np.log(root.diagonal(axis1=1, axis2=2)[:, :n]).sum(axis=1) - 0.5 * (root[:, n, :n] ** 2).sum(axis=1)
 
 
-def sample(likelihood: Likelihood, prior: priors.Prior, rng: np.random.Generator) -> Iterator[State]:
-    """`STATES` draws from the posterior, far enough apart to be nearly independent."""
+def sample(
+    likelihood: Likelihood, prior: priors.Prior, rng: np.random.Generator, count: int = _STATES
+) -> Iterator[State]:
+    """`count` draws from the posterior, far enough apart to be nearly independent."""
     n_areas = len(likelihood.residuals)
     levels = np.ma.median(np.ma.masked_array(likelihood.residuals, likelihood.seen == 0), axis=0).data
     state = State(prior.mean, np.ones((n_areas, len(prior.freedom))), levels)
     if n_areas <= _MOST_AREAS:
-        yield from _chain(likelihood, prior, state, rng)
+        yield from _chain(likelihood, prior, state, count, rng)
         return
     some = rng.choice(n_areas, _MOST_AREAS, replace=False)
     sweeps = 10
-    for learned in _chain(likelihood.of_areas(some), prior, replace(state, scales=state.scales[some]), rng):
+    for learned in _chain(likelihood.of_areas(some), prior, replace(state, scales=state.scales[some]), count, rng):
         state = replace(state, parameters=learned.parameters)
         for _ in range(sweeps):
             state = _with_new_scales(likelihood, prior, state, rng)
@@ -106,21 +124,25 @@ def sample(likelihood: Likelihood, prior: priors.Prior, rng: np.random.Generator
         yield state
 
 
-def _chain(likelihood: Likelihood, prior: priors.Prior, state: State, rng: np.random.Generator) -> Iterator[State]:
+def _chain(
+    likelihood: Likelihood, prior: priors.Prior, state: State, count: int, rng: np.random.Generator
+) -> Iterator[State]:
+    """Each parameter takes a random step in turn, and then each count tries a leap between drifting and steady."""
     strides = np.sqrt(prior.covariance.diagonal())
-    for sweep in range(WARM_UP + STATES * _SWEEPS_A_STATE):
+    for sweep in range(_WARM_UP + count * _SWEEPS_A_STATE):
         state = _with_new_levels(likelihood, _with_new_scales(likelihood, prior, state, rng), rng)
         density = likelihood.log_density(state).sum() + prior.log_density(state.parameters)
-        for p in range(len(strides)):
-            parameters = state.parameters.copy()
-            parameters[p] += strides[p] * rng.standard_normal()
-            proposed = replace(state, parameters=parameters)
-            other = likelihood.log_density(proposed).sum() + prior.log_density(parameters)
-            if accepted := np.log(rng.random()) < other - density:
+        leaps = prior.steadying * rng.choice([-1, 1], (len(prior.steadying), 1))
+        accepted = []
+        for step in (*np.diag(strides * rng.standard_normal(len(strides))), *leaps):
+            proposed = replace(state, parameters=state.parameters + step)
+            other = likelihood.log_density(proposed).sum() + prior.log_density(proposed.parameters)
+            accepted.append(np.log(rng.random()) < other - density)
+            if accepted[-1]:
                 state, density = proposed, other
-            if sweep < WARM_UP:
-                strides[p] *= np.exp((accepted - _WANTED_ACCEPTANCE) / np.sqrt(1 + sweep / 4))
-        if sweep >= WARM_UP and (sweep + 1 - WARM_UP) % _SWEEPS_A_STATE == 0:
+        if sweep < _WARM_UP:
+            strides *= np.exp((np.array(accepted[: len(strides)]) - _WANTED_ACCEPTANCE) / np.sqrt(1 + sweep / 4))
+        if sweep >= _WARM_UP and (sweep + 1 - _WARM_UP) % _SWEEPS_A_STATE == 0:
             yield state
 
 

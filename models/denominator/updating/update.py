@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray, IntArray
-from popstore.demography.measures import Fit
+from popstore.demography.measures import Fit, Measure
 from popstore.evidence.rounds import Round
 from popstore.findings import Finding
 from popstore.models.birth_groups import with_birth_groups
 from popstore.models.denominator.grid import CELLS
+from popstore.models.denominator.nation import Nation
 from popstore.models.denominator.updating import child_mortality, kalman, outputs
+from popstore.models.denominator.updating.expectation import Expectation
 from popstore.models.denominator.updating.influence import Influence, influences
-from popstore.models.denominator.updating.layers import NOBODY, Expectation, layers_of
-from popstore.models.denominator.updating.priors import learned, prior_for
+from popstore.models.denominator.updating.layers import NOBODY, layers_of
+from popstore.models.denominator.updating.priors import Learned, learned, prior_for
 from popstore.models.denominator.updating.sampler import Likelihood, sample
 from popstore.models.denominator.updating.signals import Series
 from popstore.models.interface import Inputs
@@ -44,35 +45,40 @@ class LaterEvidence:
 
     geography: Geography
     national: National
+    last_census: float
     series: tuple[Series, ...]
     mortality: Round | None  # The survey that child mortality is taken from.
     findings: tuple[Finding, ...]
 
     @classmethod
-    def of(cls, inputs: Inputs, national: National, leaf_units: IntArray, first_census: float) -> LaterEvidence:
+    def of(cls, inputs: Inputs, nation: Nation, leaf_units: IntArray, censuses: Sequence[float]) -> LaterEvidence:
         """`leaf_units` numbers the leaves, and gives one number to any that the censuses do not tell apart."""
-        by_unit = defaultdict(set)
+        national, by_unit = nation.national, defaultdict(set)
         for leaf, unit in zip(inputs.geography.leaves, leaf_units, strict=True):
             by_unit[unit].add(leaf)
         units = tuple(map(frozenset, by_unit.values()))
-        span = max(first_census - _YEARS_BEFORE_CENSUS, national.dates[0] + 2), national.dates[-1] - 2
+        span = max(censuses[0] - _YEARS_BEFORE_CENSUS, national.dates[0] + 2), national.dates[-1] - 2
         series, findings = [], []
         for proxy in inputs.proxies:
             rounds, found = proxy.rounds(units, *span)
-            series += [Series.of_proxy(proxy, rounds, national)] if rounds else []
+            series += [Series.of_proxy(proxy, rounds, nation, censuses)] if rounds else []
             findings += found
         for survey in inputs.surveys:
             rounds, found = survey.rounds("tfr", units, *span)
-            series += [Series.of_fertility(survey.source, rounds, national)] if rounds else []
+            series += [Series.of_fertility(survey.source, rounds, nation)] if rounds else []
             findings += found
         mortality, found = child_mortality.latest_round(inputs.surveys, units, span)
-        return cls(inputs.geography, national, tuple(series), mortality, (*findings, *found))
+        return cls(inputs.geography, national, censuses[-1], tuple(series), mortality, (*findings, *found))
+
+    @property
+    def times(self) -> list[float]:
+        """Of all the rounds, in order."""
+        return sorted({one.time for series in self.series for one in series.rounds})
 
     @property
     def ends(self) -> list[float]:
-        """1 July on or before the first round, and on or after the last. Empty if there is no round."""
-        years = [one.time - 0.5 for series in self.series for one in series.rounds]
-        return [math.floor(min(years)) + 0.5, math.ceil(max(years)) + 0.5] if years else []
+        """The times of the first and last rounds, which the first stage must reach. Empty if there are none."""
+        return self.times[:1] + self.times[-1:]
 
     def applied(
         self, from_censuses: Sampler, times: Sequence[float], draws: int, rng: np.random.Generator
@@ -81,45 +87,47 @@ class LaterEvidence:
         if not self.series:
             return from_censuses(times, draws), []
         shares = self.prior(from_censuses, times, draws)
-        influences = self.update(shares, rng)
+        influences = self.update(shares, learned(), rng)
         return shares.blocks(), influences
 
     def prior(self, from_censuses: Sampler, times: Sequence[float], draws: int) -> ShareDraws:
-        """Draws from the censuses alone, at further times and in greater number if the update needs them.
-
-        Each block may end with a slot that is for no time, such as what a coming census would count.
-        """
-        first, last = self.ends
-        every_time = [*sorted({*np.arange(first, last + 1)} - {*times}), *times]
+        """Draws from the censuses alone, at further times and in greater number if the update needs them."""
+        every_time = [*sorted({*self.times, self.last_census} - {*times}), *times]
         a_draw = len(self.geography.leaves) * len(every_time) * (CELLS + 1)
         made = max(draws, min(_FEWEST_DRAWS, _MOST_VALUES // a_draw))
-        log_shares = np.empty(0)
+        log_shares = np.empty((len(self.geography.leaves), made, len(every_time), CELLS + 1), np.float32)
         for block, values in from_censuses(every_time, made):
-            if block.start == 0:
-                log_shares = np.empty((len(values), made, *values.shape[2:]), np.float32)
-            log_shares[:, block] = np.log(np.maximum(values, NOBODY**2))
+            np.log(np.maximum(values, NOBODY**2), out=log_shares[:, block], casting="same_kind")
         kept = np.arange(draws) * made // draws
         return ShareDraws(log_shares, tuple(every_time), len(every_time) - len(times), kept)
 
-    def update(self, draws: ShareDraws, rng: np.random.Generator, without: Collection[str] = ()) -> list[Influence]:
-        """Move `draws` in place, layer by layer, and say what each series did. Sources may be left out."""
+    def update(self, draws: ShareDraws, counts: Learned, rng: np.random.Generator) -> list[Influence]:
+        """Move `draws` in place, layer by layer, and say what each series did. `counts` is the prior for those."""
         found: list[Influence] = []
-        timed = draws.log_shares[:, :, : len(draws.times)]
-        for layer in layers_of([one for one in self.series if one.source not in without], self.geography.leaves):
-            expectation = Expectation.of(layer, timed, draws.times)
+        for layer in layers_of(self.series, self.geography.leaves):
+            expectation = Expectation.of(layer, draws.log_shares, draws.times, self.last_census)
             likelihood = Likelihood.of(layer, expectation)
-            states = list(sample(likelihood, prior_for(layer, expectation, learned()), rng))
+            states = list(sample(likelihood, prior_for(layer, expectation, counts), rng))
+            parts = np.median([state.parts for state in states], axis=0)
+            states = [state.cautious(np.array([one.kind == "count" for one in layer.series])) for state in states]
             shifts = kalman.factor_shifts(likelihood, expectation, states, rng)
             kalman.move(draws.log_shares, layer, expectation.factors, shifts)
-            found += influences(layer, likelihood, expectation, states)
+            found += influences(layer, likelihood, expectation, states, parts)
         return found
 
-    def described(self, fit: Fit, influences: Sequence[Influence], births: BirthKeys) -> Fit:
-        """`fit`, with the measures and findings that say what became of the evidence."""
+    def described(self, fit: Fit, influences: Sequence[Influence], births: BirthKeys, rng: np.random.Generator) -> Fit:
+        """`fit` with any survey's child mortality, and the measures and findings that say what the evidence did."""
+
+        def by_name(fit: Fit) -> dict[str, Measure]:
+            return {measure.name: measure for measure in with_birth_groups(fit, self.national, births).measures}
+
         measures, findings = [], []
+        if self.mortality is not None:
+            changed = child_mortality.accounts(self.mortality, by_name(fit), self.national, rng)
+            others = [measure for measure in fit.measures if measure.name not in changed]
+            fit = replace(fit, measures=(*others, *changed.values()))
         if influences:
-            held = with_birth_groups(fit, self.national, births).measures
-            published = outputs.Published(self.geography, {measure.name: measure for measure in held})
+            published = outputs.Published(self.geography, by_name(fit))
             measures, findings = outputs.described(influences, published, self.national)
         return replace(fit, measures=(*fit.measures, *measures), findings=(*fit.findings, *self.findings, *findings))
 
