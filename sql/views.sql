@@ -160,6 +160,24 @@ JOIN _popstore.areas AS a ON a.version_id = s.run_id AND a.area_id = s.area_id;
 CREATE OR REPLACE VIEW estimates AS
 SELECT * FROM all_estimates WHERE run_id IN (SELECT run_id FROM _popstore.current_runs);
 
+-- Measures such as `proxy_weight:doses` name a kind of source, a figure and the source.
+CREATE OR REPLACE VIEW all_evidence_effects AS
+SELECT
+    run, run_id, e.country, substr(measure, strpos(measure, ':') + 1) AS source, split_part(measure, '_', 1) AS kind,
+    a.level, e.area_id, a.area_name, year,
+    max(median) FILTER (starts_with(measure, 'proxy_coverage:')) AS coverage,
+    max(lower_90) FILTER (starts_with(measure, 'proxy_coverage:')) AS coverage_lower_90,
+    max(upper_90) FILTER (starts_with(measure, 'proxy_coverage:')) AS coverage_upper_90,
+    max(median) FILTER (regexp_matches(measure, '^[a-z]+_weight:')) AS weight,
+    max(median) FILTER (regexp_matches(measure, '^[a-z]+_shift:')) AS shift
+FROM all_estimates AS e
+JOIN _popstore.areas AS a ON a.version_id = e.run_id AND a.area_id = e.area_id
+WHERE regexp_matches(measure, '^(proxy|survey)_(coverage|weight|shift):')
+GROUP BY ALL;
+
+CREATE OR REPLACE VIEW evidence_effects AS
+SELECT * FROM all_evidence_effects WHERE run_id IN (SELECT run_id FROM _popstore.current_runs);
+
 CREATE OR REPLACE VIEW all_denominators AS
 SELECT
     r.run, r.run_id, r.country, d.population_group, a.level, d.area_id, a.area_name, d.year,

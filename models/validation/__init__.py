@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["VERSION", "hold_out"]
 
-VERSION = 2  # Part of a validation's id: raise it when the same run comes to get other scores.
+VERSION = 3  # Part of a validation's id: raise it when the same run comes to get other scores.
 
 
 def hold_out(model: Model, inputs: Inputs, settings: RunSettings, census_year: int | None = None) -> Validation:

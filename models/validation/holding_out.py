@@ -19,6 +19,7 @@ from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Shape, common_shape, in_five_year_groups, summed_to
 from popstore.findings import Finding
 from popstore.models.interface import Inputs, Model
+from popstore.models.validation import later_evidence
 from popstore.models.validation.areas import Areas, scored_levels
 from popstore.models.validation.groups import group_rows
 from popstore.models.validation.scores import prediction_rows, scores_of
@@ -46,11 +47,16 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
             f"The {held_out.year} census shares fewer than two areas with earlier ones, so there is nothing to score.",
             "Validate a run with areas below the nation, or name another census.",
         )
+    known, on_evidence = later_evidence.known_before(known, held_out.date)
     fit, findings = _refit(model, known, settings, held_out)
-    findings += on_held_out
+    findings += [*on_held_out, *on_evidence]
     population = fit.measure("population")
     draws, own = _on(population, held_out.time), Shape(population.sexes, population.ages)
     rng = np.random.default_rng(settings.seed)
+    lacking = {}
+    for source in later_evidence.followed_groups(known):
+        other, _ = _refit(model, later_evidence.without(known, source), settings, held_out)
+        lacking[f"without:{source}"] = _on(other.measure("population"), held_out.time)
 
     filled_in = [completed(count, earlier) for count in earlier]  # The simple methods need every area.
     frames, finest = [], next(iter(levels))
@@ -60,8 +66,7 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
             message = "No earlier census has ages, so `constant_share` keeps shares of the total and is easy to beat."
             findings.append(Finding("simple_methods", "warning", message, year=held_out.year))
         observed, variance = _counted(held_out, areas, shape)
-        by_area = np.stack([draws[:, leaves].sum(axis=1, dtype=np.float64) for leaves in areas.values()], axis=1)
-        predicted = summed_to(by_area, own, shape)
+        predicted = _summed(draws, areas, own, shape)
         if level == finest and sum(map(len, areas.values())) == len(population.areas):
             nation = predicted.sum(axis=1, keepdims=True), observed.sum(axis=0, keepdims=True)
             for target, rows_of in (("national", prediction_rows), ("persons", group_rows)):
@@ -74,8 +79,15 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
         for method, values in {settings.model: shares, **simple}.items():
             for target, rows_of in (("share", prediction_rows), ("group_share", group_rows)):
                 frames.append(_labelled(rows_of(values, observed, list(areas), shape), method, target, level))
+        fitted = {settings.model: shares}
+        for method, other in lacking.items():
+            fitted[method] = _as_sampled(scaled(_summed(other, areas, own, shape), observed.sum(axis=0)), variance, rng)
+            frames.append(
+                _labelled(prediction_rows(fitted[method], observed, list(areas), shape), method, "share", level)
+            )
         if level == finest:
             findings += _notes(held_out, earlier, starts, observed)
+            frames += _on_followed_groups(known, fitted, observed, filled_in, areas, shape, level)
     predictions = pl.concat(frames).with_columns(census_year=pl.lit(held_out.year, pl.Int32))
     return Validation(scores_of(predictions, finest), tidy(PREDICTIONS, predictions), tuple(findings))
 
@@ -159,6 +171,39 @@ def _scored_shape(
     if shared and shape not in shared:
         shape = max(shared, key=lambda known: len(known.sexes) * len(known.ages))
     return shape, bool(shared)
+
+
+def _summed(draws: FloatArray, areas: Areas, own: Shape, shape: Shape) -> FloatArray:
+    """From [draw, leaf, sex, age] in the model's `own` shape, to [draw, area, sex, age] in `shape`."""
+    by_area = np.stack([draws[:, leaves].sum(axis=1, dtype=np.float64) for leaves in areas.values()], axis=1)
+    return summed_to(by_area, own, shape)
+
+
+def _on_followed_groups(
+    inputs: Inputs,
+    fitted: dict[str, FloatArray],
+    observed: FloatArray,
+    earlier: Sequence[Enumeration],
+    areas: Areas,
+    shape: Shape,
+    level: str,
+) -> Iterator[pl.DataFrame]:
+    """For each proxy and survey, its group by the run (first in `fitted`), by the run without it, and by its rules."""
+    bases = [count for count in earlier if _shape(areas, [count], shape) == shape]
+    proxies = {proxy.source: proxy for proxy in inputs.proxies}
+    for source, group in later_evidence.followed_groups(inputs).items():
+        cells, whole = later_evidence.nearest_cells(group, shape)
+        counted = np.tensordot(observed, cells)
+        methods = {name: np.tensordot(fitted[name], cells) for name in (next(iter(fitted)), f"without:{source}")}
+        if source in proxies and bases:
+            base = np.tensordot(_counted(bases[-1], areas, shape)[0], cells)
+            for rule, people in later_evidence.simple_rules(
+                proxies[source], inputs.geography, areas, base, bases[-1].time
+            ):
+                methods[f"{rule}:{source}"] = people[None] * counted.sum() / people.sum()
+        for method, values in methods.items():
+            rows = prediction_rows(values[..., None, None], counted[:, None, None], list(areas), whole)
+            yield _labelled(rows, method, f"group:{source}", level)
 
 
 def _shape(areas: Areas, counts: Sequence[Enumeration], *others: Shape) -> Shape | None:

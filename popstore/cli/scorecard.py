@@ -30,7 +30,8 @@ _TARGETS = {"share": "each area's share of the nation", "national": "the nationa
 def scorecard(scores: pl.DataFrame) -> str:
     pooled = pl.col("sex").is_null() & pl.col("age_start").is_null()
     model = pl.col("method").is_in(scores.filter(metric="coverage_90")["method"].unique().to_list())
-    sections = list(_in_persons(group_scores(scores)))
+    model &= ~pl.col("method").str.starts_with("without:")
+    sections = [*_in_persons(group_scores(scores)), *_of_followed_groups(scores)]
     for (target,), rows in scores.filter(pl.col("target").is_in(list(_TARGETS))).group_by(
         "target", maintain_order=True
     ):
@@ -73,6 +74,15 @@ def _in_persons(scores: list[GroupScore]) -> Iterator[str]:
     }
     table = pl.DataFrame({name: values for name, values in columns.items() if any(v is not None for v in values)})
     yield f"Predicting population groups\n{as_table(table)}"
+
+
+def _of_followed_groups(scores: pl.DataFrame) -> Iterator[str]:
+    """For each proxy and survey: the run, the run without it, and the simple rules."""
+    rows = scores.filter(pl.col("target").str.starts_with("group:"), pl.col("level").is_null()).drop_nulls("age_start")
+    for (target,), own in rows.group_by("target", maintain_order=True):
+        ages, source = AgeGroup(*own.select("age_start", "age_end").row(0)).label, target.removeprefix("group:")
+        title = f'Predicting each area\'s share of ages {ages}, with and without "{source}"'
+        yield f"{title}\n{_wide(own, ['census_year', 'method'])}"
 
 
 def _wide(rows: pl.DataFrame, keys: list[str]) -> str:

@@ -74,13 +74,15 @@ _SHOWN_ELSEWHERE = ("population", *GUIDES, INFANTS, *EVENT_MEASURES.values(), "c
 _GROSS = ("in_migrants", "out_migrants")
 _OF_MOTHERS = ("tfr", "fertility")
 _PRIOR, _BEFORE = "prior_", "Prior"
+_NOT_CHARTED = (_PRIOR, "proxy_weight:", "proxy_shift:", "survey_weight:", "survey_shift:")
+_COVERAGE = "proxy_coverage:"
 _MOST_ROWS, _MOST_OTHER_ROWS = 100_000, 20_000
 
 
 def component_charts(subject: Subject, view: View) -> tuple[list[Chart], list[str]]:
     """The charts, and the measures that are too large for a page."""
     held = list(dict.fromkeys(block["measure"] for block in subject.blocks))
-    others = [name for name in held if name not in (*_STYLES, *_SHOWN_ELSEWHERE) and not name.startswith(_PRIOR)]
+    others = [name for name in held if name not in (*_STYLES, *_SHOWN_ELSEWHERE) and not name.startswith(_NOT_CHARTED)]
     charts: list[Chart] = []
     too_large = []
     for name in [*(name for name in _STYLES if name in held), *others]:
@@ -88,6 +90,9 @@ def component_charts(subject: Subject, view: View) -> tuple[list[Chart], list[st
         style = _STYLES.get(name) or _Style(_LABELS.get(name) or wording.sentence(name.replace("_", " ")), "more")
         if name == "mortality_coefficient_1" and "mortality_probability" in held:
             style = replace(style, section="more")
+        if name.startswith(_COVERAGE):
+            block = max(subject.blocks_of(name), key=lambda one: len(one["years"]))
+            style = _Style(f"{name.removeprefix(_COVERAGE)}, per person", "later")
         if block["years"] == [None] and not _is_by_age(block, style):
             continue
         if years := _years(subject, view, block, style):
@@ -104,7 +109,7 @@ def _is_by_age(block: Row, style: _Style) -> bool:
 def _years(subject: Subject, view: View, block: Row, style: _Style) -> list[int]:
     """The measure's years that the page has room for. None at all, if too few would fit to make a chart."""
     size = len(subject.areas) if style.summed else len(block["areas"]) * len(block["sexes"]) * len(block["ages"])
-    room, years = (_MOST_OTHER_ROWS if style.section == "more" else _MOST_ROWS) // size, block["years"]
+    room, years = (_MOST_OTHER_ROWS if style.section in ("more", "later") else _MOST_ROWS) // size, block["years"]
     if room < (1 if _is_by_age(block, style) else 2):
         return []
     if len(years) <= room:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from popstore.evidence.enumerations import Enumeration
-from popstore.report import components, fit, maps, nation, population, validation
+from popstore.report import components, fit, later_evidence, maps, nation, population, validation
 from popstore.report.censuses import enumerations, points, reasons_for_absence
 from popstore.report.chart import Chart
 from popstore.report.figures import group_table, in_whole_persons
@@ -26,6 +26,7 @@ class Contents:
     level_notes: list[str]  # by group
     outlines: maps.Outlines | None
     scores: validation.Scores | None
+    effects: list[later_evidence.Effect]
 
 
 def gather(subject: Subject, view: View) -> Contents:
@@ -52,4 +53,5 @@ def gather(subject: Subject, view: View) -> Contents:
         for area_id, reason in reasons_for_absence(census, lacking):
             absences[subject.positions[area_id]].append(reason)
     notes = nation.level_notes(subject, exact, counts, wpp)
-    return Contents(table, charts, too_large, censuses, dict(sorted(shown)), dict(absences), notes, outlines, scores)
+    last_censuses, effects = dict(sorted(shown)), later_evidence.effects(subject)
+    return Contents(table, charts, too_large, censuses, last_censuses, dict(absences), notes, outlines, scores, effects)

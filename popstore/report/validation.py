@@ -40,6 +40,8 @@ def scores(subject: Subject) -> Scores | None:
     if stored.is_empty():
         return None
     groups = group_scores(stored)
+    # The run without each proxy is no rival to it, and is shown with that proxy.
+    stored = stored.filter(~pl.col("method").str.contains(":"))
     model, target = subject.run["model"], "share" if "share" in stored["target"] else "national"
     labels = {method: wording.method_label(method, model) for method in stored["method"].unique()}
     stored = stored.with_columns(pl.col("method").replace(labels))
