@@ -22,6 +22,8 @@ Extent = tuple[int, int]  # rows and columns, from the top left corner to the la
 
 _XLSX_SHEET = re.compile(r"xl/worksheets/[^/]+\.(xml|bin)")
 _XLSX_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c [^>]*?r=["']([A-Z]{1,3})(\d{1,18})["'][^>]*(?<!/)>""")
+# A sheet with no cell beyond ZZ9999 is within the limits, which is far quicker to see than its extent.
+_XLSX_FAR_CELL = re.compile(rb"""r=["'](?:[A-Z]{3}|[A-Z]{1,2}\d{5})""")
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^>]*)>")
 _ODS_REPEATS = re.compile(rb"-repeated=[\"'](\d{1,18})")
 # The types of record in an .xls file ([MS-XLS], section 2.3). A cell's record begins with its row and column.
@@ -41,7 +43,8 @@ def check_extent(name: str, data: bytes) -> None:
         _check_sheets(name, len(sheets))
         # These are loaded one at a time, and only if they are wanted, so their sum is checked then.
         for sheet in sheets:
-            check_size(name, *_excel_extent(archive.read(sheet)))
+            if _XLSX_FAR_CELL.search(cells := archive.read(sheet)):
+                check_size(name, *_excel_extent(cells))
 
 
 def _check_sheets(name: str, count: int) -> None:

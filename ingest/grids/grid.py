@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from popstore.errors import InputError
 from popstore.findings import Finding
@@ -65,8 +66,12 @@ class Trimmed(dict[str, str]):
 
 def typed_rows(rows: Iterable[Iterable[object]]) -> list[list[str]]:
     """The rows of a format whose cells have types, as a `Grid` writes them."""
-    trimmed = Trimmed()
-    return [[trimmed[_as_text(cell)] for cell in row] for row in rows]
+    trimmed, numbers = Trimmed(), lru_cache(maxsize=2**16)(_as_text)
+
+    def text(cell: object) -> str:
+        return trimmed[cell if isinstance(cell, str) else _as_text(cell)]
+
+    return [[numbers(cell) if type(cell) is float else text(cell) for cell in row] for row in rows]
 
 
 def columns_grid(name: str, header: list[str], columns: Sequence[Sequence[object]]) -> Grid:
