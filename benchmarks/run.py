@@ -16,6 +16,7 @@ from popstore.errors import suggest
 
 SCRIPTS = {
     "store": "store.py",
+    "rates": "rates.py",
     "ipums": "ipums.py",
     "tables": "tables.py",
     "reconstruction": "reconstruction_speed.py",

@@ -77,6 +77,11 @@ class AreaColumns:
         for wanted in (level, None) if self.name in self.levels else (level,):
             with suppress(InputError):
                 return geography.find(name, level=wanted)
+        if fold(name) in words.NATION and not geography.named(name):
+            if fold(name) in words.NATION - words.TOTAL:
+                return geography[geography.country]
+            nation = geography[geography.country].name
+            raise InputError(f'"{name}" may be the nation, or only the other rows.', f"Write {nation}, or remove it.")
         if len(members := name.split("+")) > 1 and all(member in geography for member in members):
             return geography.union(members)  # areas that were counted together
         if parent := row.get(self.parent or ""):

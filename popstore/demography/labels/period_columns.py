@@ -33,6 +33,7 @@ ENDS = ("period_end", "period_years", "year_end")
 _PARTS = {"half": "S", "quarter": "Q", "month": "", "week": "W"}
 _FORMS = "Write a period as 2025, 2024/25, 2025Q1, 2025-03, 2025-W10 or 2025-01-15/2025-02-14."
 _WEEK = 7
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
 
 
 def periods_of_rows(
@@ -120,7 +121,7 @@ class _Table:
 
     def _dates_as_periods(self, column: str, days: Mapping[str, datetime.date]) -> dict[str, Period]:
         role, dates = self.roles[column], set(days.values())
-        if role == "period" and all(label.isdecimal() for label in days):  # DHIS2's codes of days
+        if role == "period" and all(re.fullmatch(r"\d{8}", label) for label in days):  # DHIS2's codes of days
             return {}
         if periods := what_dates_stand_for(dates, None if role in ("period", "date") else role):
             label, period = next((label, periods[day]) for label, day in days.items())
@@ -141,7 +142,7 @@ class _Table:
 
     def _part(self, index: int, column: str, year: Period | None) -> Period:
         """A half, quarter, month, week or day that the row's other columns place."""
-        role, label = self.roles[column], self.rows[index][column].removesuffix(".0")
+        role, label = self.roles[column], _whole(self.rows[index][column])
         if year is None:
             self._refuse(index, column, "is not a period, or could be either of two.", f"{_FORMS} Or add a `year`.")
         if fold(label) in words.TOTAL | {"annual"}:
@@ -213,9 +214,19 @@ class _Table:
         return period
 
 
+def _whole(label: str) -> str:
+    """A whole number without the separators, decimals or exponent that a spreadsheet may give it."""
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+?0?\d", label) and (number := float(label.replace(",", "."))).is_integer():
+        return str(int(number))
+    return re.sub(r"^([12])[,. '](\d{3})(\.00?)?$|^(\d+)[.,]00?$", r"\1\2\4", label)
+
+
 def _plain(labels: list[str], role: str) -> dict[str, str]:
-    """The labels without a spreadsheet's grouping of digits, and with what their header settles."""
-    plain = {label: re.sub(r"^([12])[,. '](\d{3})(\.00?)?$|^(\d+)[.,]00?$", r"\1\2\4", label) for label in labels}
+    """The labels with a spreadsheet's damage undone, and with what their header settles."""
+    plain = {label: _whole(label) for label in labels}
+    for label, text in plain.items():
+        if re.fullmatch(r"[345]\d{4}", text) and role not in YEARS:  # the serial number of a day, from 1982 to 2064
+            plain[label] = str(_SERIAL_ZERO + datetime.timedelta(int(text)))
     if role in YEARS:
         # As a year, 2011-12 is not a December, and as a fiscal one, 2011-2012 is not two years.
         pair = r"(\d{4})-(\d\d)" if role == "year" else r"(\d{4})-(\d\d|\d{4})"

@@ -82,7 +82,7 @@ class Columns:
                 own[role] = column
             else:
                 if name_key(column) not in map(name_key, summed):
-                    _refuse_if_telling(table, column)
+                    _refuse_if_telling(table, column, area.name)
                 others.append(column)
         _require_whole(time, own, headers)
         return cls(counts, area, time, own, others)
@@ -109,7 +109,7 @@ def _role(header: str) -> str | None:
     return None
 
 
-def _refuse_if_telling(table: GivenTable, column: str) -> None:
+def _refuse_if_telling(table: GivenTable, column: str, area: str) -> None:
     tokens, labels = set(header_words(column)), set(map(fold, set(table.text(column))))
     harmless = "If not, give it a name without such a word."
     if tokens & _OF_AGE_OR_SEX or {"birth", "year"} <= tokens:
@@ -122,8 +122,12 @@ def _refuse_if_telling(table: GivenTable, column: str) -> None:
             f'The events have a column "{column}", which may say when, or for how long, they were counted.',
             f"If it does, call it `period`, `quarter`, `month`, `week` or `period_years`. {harmless}",
         )
+    # Urban and rural may class whole areas, or divide each.
+    divides_areas = not labels.isdisjoint(words.RESIDENCE) and (
+        table.frame.select(area, column).n_unique() > table.frame[area].n_unique()
+    )
     is_total = labels <= words.TOTAL | {""}
-    if (tokens & _OF_PEOPLE or labels >= words.RESIDENCE or name_key(column) in _OF_SIZE) and not is_total:
+    if (tokens & _OF_PEOPLE or divides_areas or name_key(column) in _OF_SIZE) and not is_total:
         raise InputError(
             f'The events have a column "{column}", but a run cannot tell its people apart by that.',
             f"Add up over it (--sum-over {column}), or give the parts of an area as zones. "

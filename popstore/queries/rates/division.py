@@ -80,7 +80,7 @@ class Division:
         years = np.array([_years({cell.period for cell in stratum.cells}) for stratum in strata])
         of_events = np.array([bool(stratum.cells[0].people.event) for stratum in strata])
         people = below / np.where(of_events, 1, years)[:, None]
-        medians = np.median(people, axis=1)
+        medians = _medians(people)
         is_empty = (below <= 0).any(axis=1) | (medians / np.where(of_events, years, 1) < _FEWEST_PEOPLE)
 
         above, weights = np.array([(stratum.events, stratum.weight) for stratum in strata]).T
@@ -94,7 +94,7 @@ class Division:
             below = below[:, np.arange(above.shape[1]) % below.shape[1]]
         draws = self.per * weights[:, None] * above / below
         if len(strata) > len(rates):
-            draws, medians = np.add.reduceat(draws, starts), np.median(np.add.reduceat(people, starts), axis=1)
+            draws, medians = np.add.reduceat(draws, starts), _medians(np.add.reduceat(people, starts))
         draws[lost > _NEGLIGIBLE_WEIGHT] = np.nan
         return medians, draws
 
@@ -114,6 +114,12 @@ def require_room(values: int) -> None:
             f"These rates need {values:,} draws at once, and the limit is {MOST_VALUES:,}.",
             "Ask for fewer areas, years or ages at a time.",
         )
+
+
+def _medians(draws: FloatArray) -> FloatArray:
+    """Of each row. Sorting is several times quicker than numpy's own median."""
+    ordered, count = np.sort(draws, axis=1), draws.shape[1]
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
 def _years(periods: set[Period]) -> float:
