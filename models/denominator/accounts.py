@@ -96,7 +96,7 @@ class VitalRates:
             return measures
         cells = people.reshape(*people.shape[:3], CELLS)
         at_ends = (np.einsum("datc,dtc->dat", end, self.mortality) for end in (cells[:, :, :-1], cells[:, :, 1:]))
-        births, deaths = (parts * self.births[:, None])[..., 1:], _varied(sum(at_ends) / 2, _MORTALITY_SD, rng)
+        births, deaths = (parts * self.births[:, None])[..., 1:], _varied(np.add(*at_ends) / 2, _MORTALITY_SD, rng)
         migrants = np.diff(cells.sum(axis=-1, dtype=np.float64), axis=-1) - births + deaths
         return measures + [
             Measure(name, description, values.astype(np.float32)[..., None, None], leaves, years[:-1], period=1)

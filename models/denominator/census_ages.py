@@ -14,7 +14,7 @@ import numpy as np
 
 from popstore.demography.ages import SEXES
 from popstore.demography.areas import Geography
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.demography.census import Census
 from popstore.demography.graduation import graduate, shares, single_ages
 from popstore.demography.measures import Measure
@@ -140,7 +140,7 @@ def _pattern(block: Census, national: National) -> _Pattern | None:
     return _Pattern(log_ratios, people, trust, bool(is_single[0]))
 
 
-def _heaping(log_ratios: FloatArray, people: FloatArray, ages: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _heaping(log_ratios: FloatArray, people: FloatArray, ages: BoolArray) -> tuple[FloatArray, FloatArray]:
     """By area, the log excess of ages ending in 0 or 5 over other `ages`, and the variance that chance gives it."""
     heaping, variance = np.zeros((2, len(people)))
     sides = ages & (_AGE % 5 == 0), ages & (_AGE % 5 != 0)

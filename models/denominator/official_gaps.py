@@ -41,7 +41,7 @@ def beside(
             theirs = np.array([[totals[area, year] for year in own_years] for area in own_areas])[None, ..., None, None]
             ours = _estimates(population, geography, group, own_areas, own_years)[..., None, None]
             description = f'The estimate over the figure of "{source}", less one.'
-            gaps = Measure(f"official_gap:{source}", description, ours / theirs.astype(np.float32) - 1, *labels)
+            gaps = Measure(f"official_gap:{source}", description, (ours / theirs - 1).astype(np.float32), *labels)
             measures += [Measure(f"official:{source}", f'Persons, by "{source}".', theirs, *labels), gaps]
         if gaps and not (is_anchor and gaps.areas == (geography.country,)):
             findings.append(_on_gaps(source, group, gaps, geography))

@@ -84,8 +84,8 @@ class Uncertainty:
         """
         pairs, census_times, wanted = (draws + 1) // 2, [gap.time for gap in gaps], slice(len(times))
         loadings = self._loadings([*times, *census_times])
-        factors = rng.standard_normal((loadings.shape[-1], pairs))
-        suggested, factors = self._given(gaps, loadings[len(times) :, :-1], factors, rng)
+        prior = rng.standard_normal((loadings.shape[-1], pairs))
+        suggested, factors = self._given(gaps, loadings[len(times) :, :-1], prior, rng)
         error, shift = loadings[wanted] @ factors, loadings[wanted] @ suggested
         if gaps:
             # What is left of each gap is a disagreement in which either side may be right.

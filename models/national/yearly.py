@@ -70,7 +70,7 @@ def yearly_births(schedules: Schedules) -> Yearly:
     spans = np.array([_years_within(first, len(years), np.array([one.start, one.end]))[0] for one in periods])
 
     if given := published(schedules, "births"):
-        is_given = np.array([given.covers(year, year + 1) for year in years])
+        is_given = np.array([given.covers(year, year + 1) for year in years.tolist()])
         is_open = spans[:, ~is_given].any(axis=1)
         known = np.broadcast_to(given.values[:, years[is_given] - given.first], (len(totals), is_given.sum()))
         totals, spans = (

@@ -39,7 +39,9 @@ def write(request: Request, folder: Path) -> None:
             groups["/" if measure == "population" else measure] = dataset
     if "denominators" in tables:
         groups["denominators"] = _gridded(
-            request.table("denominators"), ["population_group", "area_id", "year"], "Persons on 1 July."
+            request.table("denominators"),
+            ["population_group", "area_id", "year"],
+            "Persons on 1 July, or events in the calendar year.",
         )
     if "draws" in tables:
         cube = _population_draws(request)

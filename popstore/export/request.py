@@ -173,7 +173,7 @@ class Request:
             "releases": self.reader.column("SELECT release FROM releases WHERE run_id = ? ORDER BY release", [run_id]),
             "fitted_at": f"{self.run['created_at']:%Y-%m-%dT%H:%M:%SZ}",
             "exported_by": f"popstore {__version__}",
-            "reference_date": "1 July of each year",
+            "reference_date": "1 July of each year. Births, surviving infants and pregnancies are by calendar year",
             **{key: json.loads(self.run[key]) for key in ("settings", "diagnostics", "versions")},
             "notes": [f.message for f in self.reader.findings(run_id) if not f.passed or f.severity == "note"],
             "sources": list(sources.values()),
