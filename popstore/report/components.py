@@ -69,6 +69,11 @@ _STYLES = {
     "internal_migration_z": _Style("Internal migration", "factors", ".1~%", reference=0),
     "international_migration_z": _Style("International migration", "factors", ".1~%", reference=0),
 }
+# The source's name follows a colon in these measures' names.
+_OFFICIAL = {
+    "official": _Style('The figures of "{}"', "more", ",.0f"),
+    "official_gap": _Style('The estimates against "{}"', "more", ".1~%", reference=0),
+}
 _SHOWN_ELSEWHERE = ("population", *GUIDES, INFANTS, *EVENT_MEASURES.values(), "census_coverage_error", "census_gap")
 # Summed over areas, these would count moves within the larger area as arrivals in it.
 _GROSS = ("in_migrants", "out_migrants")
@@ -93,6 +98,8 @@ def component_charts(subject: Subject, view: View) -> tuple[list[Chart], list[st
         if name.startswith(_COVERAGE):
             block = max(subject.blocks_of(name), key=lambda one: len(one["years"]))
             style = _Style(f"{name.removeprefix(_COVERAGE)}, per person", "later")
+        if (kind := name.partition(":")[0]) in _OFFICIAL:
+            style = replace(_OFFICIAL[kind], title=_OFFICIAL[kind].title.format(name.partition(":")[2]))
         if block["years"] == [None] and not _is_by_age(block, style):
             continue
         if years := _years(subject, view, block, style):

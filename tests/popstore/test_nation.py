@@ -110,4 +110,5 @@ def test_births_are_served_and_reported(anchored, tmp_path):
     packed = re.findall("H4sI[A-Za-z0-9+/=]+", (tmp_path / "r.html").read_text(encoding="utf-8"))
     page = "".join(gzip.decompress(base64.b64decode(text)).decode() for text in packed)
     assert "Surviving infants" in page
+    assert "The estimates against" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "scaled to the official figures of" in page

@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.evidence.rounds import Ground, Round
-from popstore.models.denominator.nation import interpolation
 from popstore.models.denominator.updating.signals import Series
+from popstore.models.national.uncertainty import interpolation
 
 # A figure that is missing is given this variance, so that it has no weight and all areas' matrices have one shape.
 UNSEEN = 1e4
