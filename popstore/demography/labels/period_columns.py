@@ -17,12 +17,12 @@ from __future__ import annotations
 import calendar
 import datetime
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NoReturn
 
 from popstore.demography.labels import words
-from popstore.demography.labels.periods import read_month, read_period, read_periods
+from popstore.demography.labels.periods import read_period, read_periods
 from popstore.demography.labels.spelling import fold
 from popstore.demography.periods import STEPS, Period
 from popstore.errors import InputError
@@ -41,13 +41,41 @@ def periods_of_rows(
     rows: Sequence[Mapping[str, str]],
     place: Callable[[int, str], str],
     fiscal_start: int | None = None,
+    *,
+    lone_dates: bool = False,
 ) -> tuple[list[Period], list[str]]:
-    """Each row's period, and what had to be assumed. `roles` is by column, and `place` says where a cell stands."""
-    table = _Table(roles, rows, place, fiscal_start)
+    """Each row's period, and what had to be assumed. `roles` is by column, and `place` says where a cell stands.
+
+    A date that follows no pattern is refused, unless `lone_dates` makes it one day, as that of a register is.
+    """
+    table = _Table(roles, rows, place, fiscal_start, lone_dates)
     return [table.period(index) for index in range(len(rows))], list(dict.fromkeys(table.notes))
 
 
-def what_dates_stand_for(days: Collection[datetime.date], step: str | None = None) -> dict[datetime.date, Period]:
+def periods_of_column(
+    labels: Iterable[str], role: str, fiscal_start: int | None = None
+) -> tuple[dict[str, Period], list[str]]:
+    """`read_periods`, with a spreadsheet's damage undone and with what the column's role settles."""
+    plain = {label: _whole(label) for label in labels}
+    if role in YEARS:
+        # As a year, 2011-12 is not a December, and as a fiscal one, 2011-2012 is not two years.
+        pair = r"(\d{4})-(\d\d)" if role == "year" else r"(\d{4})-(\d\d|\d{4})"
+        plain = {label: re.sub(rf"^{pair}$", r"\1/\2", text) for label, text in plain.items()}
+    for label, text in plain.items():
+        if re.fullmatch(r"[345]\d{4}", text):  # the serial number of a day, from 1982 to 2064
+            plain[label] = str(_SERIAL_ZERO + datetime.timedelta(int(text)))
+    firsts, said = _first_days(plain, at_least=1 if role == "month" else 3)
+    plain |= firsts
+    periods, notes = read_periods(plain.values(), fiscal_start)
+    found = {label: periods[text] for label, text in plain.items() if text in periods}
+    if role in ("year", "year_end"):  # which may be of any century
+        found |= {k: Period.of_years(int(text)) for k, text in plain.items() if re.fullmatch(r"[12]\d{3}", text)}
+    if role == "fiscal_year":
+        found = {label: period for label, period in found.items() if not period.is_calendar_year}
+    return found, [*said, *notes]
+
+
+def _what_dates_stand_for(days: Collection[datetime.date], step: str | None = None) -> dict[datetime.date, Period]:
     """A spreadsheet turns Jan-23 into 1 January 2023. So the first or last days of successive months are those months.
 
     Three months apart they are quarters, and seven days apart they are weeks. A `step` says which they are.
@@ -73,9 +101,11 @@ class _Table:
         rows: Sequence[Mapping[str, str]],
         place: Callable[[int, str], str],
         fiscal_start: int | None,
+        lone_dates: bool,
     ) -> None:
         self.roles, self.rows, self.place, self.fiscal_start = roles, rows, place, fiscal_start
         self.column_of = {role: column for column, role in reversed(list(roles.items()))}
+        self.lone_dates = lone_dates
         self.notes: list[str] = []
         # The labels that name a period without help from another column.
         self.dated = {column: self._read(column) for column, role in roles.items() if role != "period_years"}
@@ -84,6 +114,8 @@ class _Table:
     def period(self, index: int) -> Period:
         years = {c: self._own(index, c) for role in YEARS for c in self.roles if self.roles[c] == role}
         year = next(iter(years.values()), None)
+        if year is None and (column := self.column_of.get("period")):  # of which other columns may give parts
+            year = self.dated[column].get(self.rows[index][column])
         finer = {}
         for column, role in self.roles.items():
             if role == "period_start":
@@ -105,14 +137,11 @@ class _Table:
 
     def _read(self, column: str) -> dict[str, Period]:
         role = self.roles[column]
-        plain = _plain(list(dict.fromkeys(row[column] for row in self.rows)), role)
-        periods, notes = read_periods(plain.values(), self.fiscal_start)
+        # Either end may show whether days come before months in both.
+        together = [c for c in self.roles if c == column or {role, self.roles[c]} == {"period_start", "period_end"}]
+        labels = dict.fromkeys(row[c] for c in together for row in self.rows)
+        found, notes = periods_of_column(labels, role, self.fiscal_start)
         self.notes += notes
-        found = {label: periods[text] for label, text in plain.items() if text in periods}
-        if role in ("year", "year_end"):  # which may be of any century
-            found |= {k: Period.of_years(int(text)) for k, text in plain.items() if re.fullmatch(r"[12]\d{3}", text)}
-        if role == "fiscal_year":
-            found = {label: period for label, period in found.items() if not period.is_calendar_year}
         if role not in ("day", "period_start", *ENDS):
             found |= self._dates_as_periods(
                 column, {k: period.start for k, period in found.items() if period.days == 1}
@@ -123,11 +152,11 @@ class _Table:
         role, dates = self.roles[column], set(days.values())
         if role == "period" and all(re.fullmatch(r"\d{8}", label) for label in days):  # DHIS2's codes of days
             return {}
-        if periods := what_dates_stand_for(dates, None if role in ("period", "date") else role):
+        if periods := _what_dates_stand_for(dates, None if role in ("period", "date") else role):
             label, period = next((label, periods[day]) for label, day in days.items())
             self.notes.append(f'Dates stand for periods: "{label}" is {period.start} to {period.last_day}.')
             return {label: periods[day] for label, day in days.items()}
-        if days and not any(day + datetime.timedelta(1) in dates for day in dates):
+        if days and not self.lone_dates and not any(day + datetime.timedelta(1) in dates for day in dates):
             index = next(index for index, row in enumerate(self.rows) if row[column] in days)
             fix = "Call the column `day`, `week`, `month`, `quarter` or `year`, to say which. Or remove it."
             self._refuse(index, column, "may be one day, or stand for a longer period.", fix)
@@ -151,8 +180,10 @@ class _Table:
         if role == "day" and label.isdecimal() and (months := self.column_of.get("month")):
             month = self.dated[months].get(self.rows[index][months]) or self._part(index, months, year)
             options = [read_period(f"{month.label}-{label}")]
-        elif label.isdecimal() and (role not in _PARTS or (is_fiscal and role in ("month", "week"))):
-            self._refuse(index, column, "does not say what it counts, or from when.", _FORMS)
+        elif label.isdecimal() and role not in _PARTS:
+            self._refuse(index, column, "does not say what it counts.", _FORMS)
+        elif is_fiscal and re.search(r"\d", label) and not (role in ("quarter", "half") and self._are_fiscal()):
+            self._refuse(index, column, f"could be counted from January, or from {year.start:%B}.", _FORMS)
         else:
             text = _PARTS[role] + label if label.isdecimal() else label
             calendar_years = range(year.start.year, year.last_day.year + 1)
@@ -167,6 +198,10 @@ class _Table:
             fix = f"{_FORMS} For the whole year, write Total. If the column is not about time, rename it."
             self._refuse(index, column, f"is not one part of {year.label}.", fix)
         return within[0]
+
+    def _are_fiscal(self) -> bool:
+        """Whether the years were said to be fiscal, and not only read so."""
+        return self.fiscal_start is not None or "fiscal_year" in self.column_of
 
     def _ends_are_excluded(self) -> bool:
         """An end is a period's last day or, if that is how the table has it, the day after, as in popstore's views."""
@@ -218,23 +253,16 @@ def _whole(label: str) -> str:
     """A whole number without the separators, decimals or exponent that a spreadsheet may give it."""
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+?0?\d", label) and (number := float(label.replace(",", "."))).is_integer():
         return str(int(number))
-    return re.sub(r"^([12])[,. '](\d{3})(\.00?)?$|^(\d+)[.,]00?$", r"\1\2\4", label)
+    return re.sub(r"^([12]|[12]\d\d)[,. '](\d{3})(\.00?)?$|^(\d+)[.,]00?$", r"\1\2\4", label)
 
 
-def _plain(labels: list[str], role: str) -> dict[str, str]:
-    """The labels with a spreadsheet's damage undone, and with what their header settles."""
-    plain = {label: _whole(label) for label in labels}
-    for label, text in plain.items():
-        if re.fullmatch(r"[345]\d{4}", text) and role not in YEARS:  # the serial number of a day, from 1982 to 2064
-            plain[label] = str(_SERIAL_ZERO + datetime.timedelta(int(text)))
-    if role in YEARS:
-        # As a year, 2011-12 is not a December, and as a fiscal one, 2011-2012 is not two years.
-        pair = r"(\d{4})-(\d\d)" if role == "year" else r"(\d{4})-(\d\d|\d{4})"
-        return {label: re.sub(rf"^{pair}$", r"\1/\2", text) for label, text in plain.items()}
-    if role == "month":
-        # Of the two ways to read 01/02/2025 and 01/03/2025, only one gives different months.
-        for pattern in (r"0?1[-/.](\d\d?)[-/.](\d{4})", r"(\d\d?)[-/.]0?1[-/.](\d{4})"):
-            firsts = {label: m for label, text in plain.items() if (m := re.fullmatch(pattern, text))}
-            if len(firsts) == len(plain) and all(read_month(match[1]) for match in firsts.values()):
-                return {label: f"{match[2]}-{int(match[1]):02}" for label, match in firsts.items()}
-    return plain
+def _first_days(texts: Mapping[str, str], at_least: int) -> tuple[dict[str, str], list[str]]:
+    """01/01/2025, 01/02/2025 and 01/03/2025 begin three months. Nobody counts just the first days of January."""
+    dates = {label: re.fullmatch(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})", text) for label, text in texts.items()}
+    parts = {label: tuple(map(int, date.groups())) for label, date in dates.items() if date}
+    for day, month in ((0, 1), (1, 0)):
+        months = {part[month] for part in parts.values()}
+        if {part[day] for part in parts.values()} == {1} and len(months) >= at_least and max(months) <= 12:
+            said = f"Dates were read with the {('day', 'month')[day]} first, so each begins a month."
+            return {label: f"{part[2]}-{part[month]:02}-01" for label, part in parts.items()}, [said]
+    return {}, []
