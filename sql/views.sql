@@ -138,7 +138,7 @@ JOIN _popstore.areas AS a ON a.version_id = s.source_id AND a.area_id = s.area_i
 CREATE OR REPLACE VIEW _popstore.wpp_sources AS
 SELECT revision, country, source_id
 FROM main.sources
-WHERE kind = 'wpp'
+WHERE revision IS NOT NULL
 QUALIFY row_number() OVER (PARTITION BY revision, country ORDER BY is_current DESC, created_at DESC, source) = 1;
 
 CREATE OR REPLACE VIEW wpp_population AS

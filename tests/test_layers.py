@@ -166,6 +166,9 @@ def test_nothing_tests_the_name_of_an_adapter_or_a_model():
         if isinstance(node, ast.Compare) and tests_a_name(node)
     ]
     assert found == []
+    in_sql = re.compile(rf"\b(kind|model) (=|<>|!=|IN|NOT IN) \(?'({'|'.join([*ADAPTERS, *MODELS])})'")
+    assert in_sql.search("WHERE kind = 'wpp'")
+    assert [path.name for path in (ROOT / "sql").rglob("*.sql") if in_sql.search(path.read_text("utf-8"))] == []
 
 
 def test_the_architecture_page_has_every_package_and_finds_names_where_they_are():

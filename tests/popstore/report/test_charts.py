@@ -126,7 +126,7 @@ def test_notebook_charts_are_valid_combine_and_draw_names_as_text(_small):
 
 def test_a_run_too_large_for_a_page_keeps_the_year_asked_for(_small, monkeypatch, tmp_path):
     monkeypatch.setattr(figures, "_MOST_DENOMINATORS", 1)
-    assert figures.thinned(range(2000, 2031), 4, 2026) == [2000, 2015, 2026, 2030]
+    assert figures.years_that_fit(range(2000, 2031), 4, 2026) == [2000, 2015, 2026, 2030]
     assert "it holds only 2019 and 2021" in _small.store.report("small", tmp_path / "a.html").read_text("utf-8")
     assert [row["year"] for row in rows(_small.store.charts("small", year=2020)["trend"])] == [2019, 2020, 2021]
 
