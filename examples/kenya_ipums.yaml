@@ -25,8 +25,8 @@ sources:
   census_2009: {kind: knbs, census: 2009}
   census_2019: {kind: knbs, census: 2019}
 
-# These runs have the model's calibrated priors. For the paper's own, set youngest_age_prior, multiplier_prior and
-# sd_priors to `paper`; docs/models/subnational.md says how they differ.
+# These runs have the model's calibrated priors. For the paper's own, set `priors: paper`;
+# docs/models/subnational-specification.md says how they differ.
 runs:
   # The paper's estimates, and its projection to 2019.
   kenya_1979_2009:
