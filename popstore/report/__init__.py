@@ -7,6 +7,7 @@ The report reads only the store. It never fits anything, so it works for any ver
     population, components,      one part of the page each: a function returns a `chart`,
     maps, nation, fit,           which is a Vega-Lite specification made of `marks`,
     validation, provenance       with its rows and a caption in a planner's `wording`
+    later_evidence               the part on proxies and surveys
     contents, page               gather those, and fill the template in `assets`
 
 A new measure needs nothing here: `components` charts it under its own name, unless `_STYLES` gives it a better one.
