@@ -25,7 +25,7 @@ def factor_shifts(
     for s, state in enumerate(states):
         draws = slice(s, None, len(states))
         before, inflation = expectation.factors[:, draws], state.inflation[:, None, expectation.is_forecast]
-        factors = np.sqrt(inflation) * before
+        factors = np.sqrt(state.widening[:, None, expectation.is_forecast]) * before
         noise = rng.standard_normal((*before.shape[:2], loadings.shape[1]))
         simulated = factors @ loadings.mT + noise @ np.linalg.cholesky(likelihood.errors(state)).mT
         gain = inflation * unnormalising * np.linalg.solve(likelihood.covariance(state), loadings)

@@ -20,9 +20,10 @@ from popstore.models.denominator.updating.coverage import Part
 from popstore.models.denominator.updating.expectation import Expectation
 from popstore.models.denominator.updating.layers import Layer
 
-# A count's variances are multiplied by this when the draws are moved. No model of coverage is right, and believing
-# one in full trusts a poor proxy too far, at a greater cost than doubting a good one.
-CAUTION = 3.0
+# A count's variances are multiplied by these when the draws are moved. No model of coverage is right, and believing
+# one in full trusts a poor proxy too far, at a greater cost than doubting a good one. The first is for a count of
+# nearly all of its group, and the second for one that only goes with it, as told by these shortfalls.
+_CAUTION, _SHORTFALLS = (3.0, 6.0), (0.15, 0.5)
 # The power of an area's size, and of the censuses' uncertainty about it, that its coverage's standard deviations have.
 _BY_SIZE, _BY_UNCERTAINTY, _MOST_UNCERTAINTY = -0.05, 0.7, 3.0
 # The degrees of freedom of the Student t of an area's coverage, and of the censuses' forecast for it.
@@ -54,6 +55,7 @@ class Prior:
     steadying: FloatArray  # [count, parameter]: what is added to the mean if that count is steady.
     log_odds_steady: FloatArray  # [count]
     freedom: FloatArray
+    caution: FloatArray  # [series]: the multiple of its variances with which the draws are moved.
 
     def log_density(self, parameters: FloatArray) -> float:
         gap = parameters - self.mean
@@ -106,13 +108,14 @@ def learned() -> Learned:
 
 
 def prior_for(layer: Layer, expectation: Expectation, counts: Learned) -> Prior:
-    means, covariances, log_odds = [], [], {}
+    means, covariances, log_odds, caution = [], [], {}, np.ones(len(layer.series))
     for s, series in enumerate(layer.series):
         if series.kind == "count":
             signs = Signs.of(layer, expectation, s)
             means.append(signs.regressors @ counts.coefficients)
             covariances.append(counts.covariance)
             log_odds[s] = _STEADY_LOG_ODDS - _STEADY_LOSS * 100 * min(signs.change, 0.2)
+            caution[s] = np.interp(signs.shortfall, _SHORTFALLS, _CAUTION)
         elif series.kind == "estimate":
             means.append(np.append(np.log(_ESTIMATE_SDS), 0))
             means[-1][Part.TREND] = np.log(np.median(_uncertainty(layer, expectation)[:, s]))
@@ -127,6 +130,7 @@ def prior_for(layer: Layer, expectation: Expectation, counts: Learned) -> Prior:
         np.pad(np.kron(np.eye(len(means))[list(log_odds)], drift), ((0, 0), (0, len(_COMMON_MEANS)))),
         np.array(list(log_odds.values())),
         np.array([*[_COVERAGE_FREEDOM] * len(means), _CENSUS_FREEDOM]),
+        caution,
     )
 
 

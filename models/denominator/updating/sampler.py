@@ -39,15 +39,20 @@ class State:
     def log_odds_shared(self) -> float:
         return float(self.parameters[-3])
 
-    def cautious(self, is_count: FloatArray) -> State:
-        """With the variances of each series that `is_count` multiplied by `priors.CAUTION` (equation 9)."""
-        wider = np.outer(is_count, np.array(list(Part)) != Part.FADING) * np.log(priors.CAUTION) / 2
+    def cautious(self, caution: FloatArray) -> State:
+        """With each series' variances multiplied by its `caution` (equation 9)."""
+        wider = np.outer(np.log(caution) / 2, np.array(list(Part)) != Part.FADING)
         return replace(self, parameters=self.parameters + np.pad(wider.ravel(), (0, 3)))
 
     @property
     def inflation(self) -> FloatArray:
         """[area, past or forecast]: the multiple of the variance that the draws so far have."""
         return np.exp(self.parameters[-2:]) * self.scales[:, -1:]
+
+    @property
+    def widening(self) -> FloatArray:
+        """The same, but never narrowing all areas. A proxy that agrees with the forecast may miss the same moves."""
+        return np.exp(self.parameters[-2:].clip(0)) * self.scales[:, -1:]
 
 
 @dataclass(frozen=True)

@@ -107,9 +107,10 @@ class LaterEvidence:
         for layer in layers_of(self.series, self.geography.leaves):
             expectation = Expectation.of(layer, draws.log_shares, draws.times, self.last_census)
             likelihood = Likelihood.of(layer, expectation)
-            states = list(sample(likelihood, prior_for(layer, expectation, counts), rng))
+            prior = prior_for(layer, expectation, counts)
+            states = list(sample(likelihood, prior, rng))
             parts = np.median([state.parts for state in states], axis=0)
-            states = [state.cautious(np.array([one.kind == "count" for one in layer.series])) for state in states]
+            states = [state.cautious(prior.caution) for state in states]
             shifts = kalman.factor_shifts(likelihood, expectation, states, rng)
             kalman.move(draws.log_shares, layer, expectation.factors, shifts)
             found += influences(layer, likelihood, expectation, states, parts)
