@@ -30,19 +30,23 @@ def catalog_for(
 ) -> tuple[str, list[InputError]]:
     """The text of a catalog in `folder`, and an error for each file that needs a key before it will build."""
     found = {file: inspect(file, country=country.code, keys=keys) for file in dict.fromkeys(files)}
+    is_partial = bool(keys.get("partial")) or _is_one_area(list(found.values()))
+    further = {file: _further_keys(own, is_partial, keys) for file, own in found.items()}
+    for file, (added, _) in further.items():
+        if added and found[file].errors:  # they may lie in years that are now left out
+            found[file] = inspect(file, country=country.code, keys={**keys, **added})
     faults = [InputError(f"{own.file} cannot be used as it is.", _first(own)) for own in found.values() if own.errors]
     if len(faults) == len(found):
         raise InputError(faults[0].message, f"{faults[0].fix}\n  Give a key here as in --set 'year: 2020'.")
     names = _names([own.file for own in found.values()], taken={"wpp", country.code.lower()})
     named = dict(zip(names, found.values(), strict=True))
-    is_partial = bool(keys.get("partial")) or _is_one_area(list(found.values()))
     lines = [
         f"country: {country.code}  # {country.name}\n\nsources:",
         "  wpp: {kind: wpp, revision: 2024}  # write `latest` to follow the UN with `popstore update`",
     ]
     for name, (file, own) in zip(names, found.items(), strict=True):
         where = {"url": file} if "://" in file else {"path": _relative(file, folder)}
-        added, reasons = _further_keys(own, is_partial, keys)
+        added, reasons = further[file]
         lines += [*_comments(name, own, reasons), _entry(name, {"kind": "table", **where, **keys, **added})]
     censuses = [name for name, own in named.items() if own.holds in (*_OF_A_CENSUS, None)]
     if any(own.holds in ("counts", None) for own in named.values()):

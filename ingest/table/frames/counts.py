@@ -55,7 +55,7 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
         records, geography = _with_union(records, geography, union)
 
     is_total = is_subtotal(records.frame, _CENSUS) | holds_other_areas(records.frame, geography)
-    counts, totals = with_remainders(records, is_total, settings)
+    counts, totals = with_remainders(records, is_total, settings, geography)
     _warn_of_lost_sexes(records, counts, totals)
     _warn_of_undivided_areas(records, counts, geography)
     data = SourceData(

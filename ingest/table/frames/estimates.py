@@ -17,8 +17,9 @@ from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids.numbers import DASHES
 from popstore.ingest.table.frames.sums import without_subtotals
 from popstore.ingest.table.labels.ages import with_ages
-from popstore.ingest.table.labels.duplicates import one_record_each
+from popstore.ingest.table.labels.duplicates import one_record_each, without_reprints
 from popstore.ingest.table.labels.figures import read_numbers
+from popstore.ingest.table.labels.nesting import with_nested_areas
 from popstore.ingest.table.labels.periods import parse_period
 from popstore.ingest.table.labels.places import with_area_ids
 from popstore.ingest.table.labels.sexes import with_sexes
@@ -54,6 +55,8 @@ def read_estimates(records: Records, settings: Settings, country: Country, geogr
     records = _with_periods(records, settings)
     if "area" in records and "area_code" not in records:
         records = records.with_columns(pl.col("area").replace("", "Total"))
+    if records.labels("measure") == ["population"]:  # an office's projections are laid out as its counts are
+        records = with_nested_areas(without_reprints(records, settings), settings, country, geography)
     unsized = records.with_frame(records.frame.rename({"number": "_number"}))
     records, geography = with_area_ids(unsized, settings, country, geography)
     records = records.with_frame(records.frame.rename({"_number": "number"}))

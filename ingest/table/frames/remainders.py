@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from popstore.demography.areas import Geography
 from popstore.demography.labels import words
 from popstore.demography.labels.spelling import fold
 from popstore.findings import Finding
@@ -23,7 +24,9 @@ from popstore.ingest.table.settings import Settings
 _CENSUS = ["area_id", "year"]
 
 
-def with_remainders(records: Records, is_total: pl.Series, settings: Settings) -> tuple[pl.DataFrame, pl.DataFrame]:
+def with_remainders(
+    records: Records, is_total: pl.Series, settings: Settings, geography: Geography
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records that are counts, with any people of unknown age whom the totals imply, and those that are totals."""
     counts, totals = records.frame.filter(~is_total), records.frame.filter(is_total)
     if settings.remainder == "ignore":
@@ -33,6 +36,8 @@ def with_remainders(records: Records, is_total: pl.Series, settings: Settings) -
         is_wrong = ~is_tolerated(pl.col("gap"), pl.col("number"))
         others = _of_fewer_people(records, gaps.with_columns(is_wrong=is_wrong))
         _advise(records, gaps.filter(is_wrong, ~pl.col("column").is_in(others)))
+        if not gaps.filter(is_wrong).height:
+            _advise_on_the_nation(records, _gaps(_as_the_nation(counts, geography), totals).filter(is_wrong))
         return counts, totals.filter(~pl.col("column").is_in(others))
     # What the sexes' own totals explain is not also of unknown sex.
     by_sex = pl.col("gap").clip(0).filter(pl.col("sex") != "both").sum().over(_CENSUS)
@@ -92,6 +97,23 @@ def _advise(records: Records, gaps: pl.DataFrame) -> None:
     ways.append("If the parts are right and the totals are not, write `remainder: ignore`.")
     message = f"{gaps.height:,} totals in column {listing(columns.sort().to_list(), 3)} differ from their parts."
     records.note("stated_totals", f"{message} {' '.join(ways)}", "error")
+
+
+def _as_the_nation(counts: pl.DataFrame, geography: Geography) -> pl.DataFrame:
+    """The counts of the years that have every area."""
+    is_whole = pl.col("area_id").n_unique().over("year") == len(geography.leaves)
+    return counts.filter(is_whole).with_columns(area_id=pl.lit(geography.country))
+
+
+def _advise_on_the_nation(records: Records, gaps: pl.DataFrame) -> None:
+    """An office may project the nation apart from its areas. A gap in every year is more likely a missing area."""
+    years = sorted(gaps["year"].unique())
+    if years and len(years) < len(every := records.labels("year")):
+        message = (
+            f"The nation's totals differ from the sum of its areas in {listing(years)}, of {len(every)} years. To keep "
+            "the areas as they are, write `remainder: ignore`, or choose other years with `where: {year: ...}`."
+        )
+        records.note("stated_totals", message, "error")
 
 
 def without_totals(data: SourceData, name: str) -> SourceData:

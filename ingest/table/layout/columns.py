@@ -65,7 +65,7 @@ class Column:
 def columns_under(header: Sequence[Row], body: Sequence[Row]) -> list[Column]:
     """A merged cell is saved as its text and then blanks, so a text spans the columns up to the next in its row."""
     sample = [row for row in body[:_ROWS_SAMPLED] if len(row) - row.count("") > 1]
-    width = max(map(len, header))
+    width = max(1, *map(len, header))
     rows = _with_spans_at_their_starts(_in_levels([row + [""] * (width - len(row)) for row in header]))
     spanning = [""] * len(rows)
     columns = []
@@ -84,7 +84,7 @@ def columns_under(header: Sequence[Row], body: Sequence[Row]) -> list[Column]:
 
 def _in_levels(header: list[Row]) -> list[Row]:
     """The US Census Bureau joins an area and what is said of it in one row, as in "Ohio!!Estimate"."""
-    if len(header) > 1 or not all(cell.count("!!") == 1 for cell in header[0][1:]):
+    if len(header) > 1 or len(header[0]) < 2 or not all(cell.count("!!") == 1 for cell in header[0][1:]):
         return header
     return [list(level) for level in zip(*(cell.rpartition("!!")[::2] for cell in header[0]), strict=True)]
 

@@ -33,7 +33,7 @@ YEAR = r"(?:18|19|20|21)\d\d"
 _IS_YEAR = re.compile(rf"{YEAR}(\.0)?")
 _IS_FIGURE = re.compile(r"[-+\u2212']?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?\**")
 _IS_DATE = re.compile(rf"{YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]{YEAR}")
-_JOINED_AGES = re.compile(r"(?<=[^\W\d])(?:\d{4}|04|59|513)(?=$|_\D)")
+_JOINED_AGES = re.compile(r"(?<=[^\W\d])(?:\d{4}|04|59|513)(?=$|_)")
 _MEASURES = {name.replace("_", "") for name in INPUT_MEASURES} - {"population"}
 
 

@@ -85,3 +85,8 @@ def test_totals_beyond_the_ages_are_an_error_until_the_catalog_says_who_they_are
 def test_counts_that_look_like_years_are_not_a_header():
     data = read(",,2010,2020\nA,men,1700,1750\n,women,1990,2005\nB,men,310,320\n,women,330,340\n")
     assert cells(data.counts)["A", 2020, "female", "0+"] == 2005
+
+
+def test_estimates_of_population_have_their_regions_found_too():
+    data = read(as_csv([HEADER, *rows_of(ABOVE)]), year=2020, holds="estimates")
+    assert parents(data) == REGION_OF

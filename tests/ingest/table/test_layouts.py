@@ -284,6 +284,11 @@ def test_what_cannot_be_read_safely_is_refused(text, message):
         read(text, year=2019)
 
 
+def test_a_stated_header_that_is_blank_is_refused():
+    with pytest.raises(InputError, match="known to hold the figures"):
+        read(b"\narea,population\nA,1\n", header_rows=[1], year=2019)
+
+
 def test_a_remark_that_hides_a_heading_is_a_warning():
     data = read("North\nage,population\n0+,1\nSouth\nRecounted\n0+,2\n", year=2019)
     assert '"South" labels none' in said(data, severity="warning")

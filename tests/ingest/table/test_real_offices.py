@@ -35,7 +35,7 @@ FILES = {
         55_963_053,
         47,
     ),
-    "ken_projections.xlsx": ({}, 2020, 48_817_520, 47),
+    "ken_projections.xlsx": ({"remainder": "ignore"}, 2020, 48_817_520, 47),
     "lka_2024.pdf": ({}, 2024, 21_781_800, 340),
     "mwi_series_A.xlsx": ({}, 2018, 17_563_749, 3),
     "nga_admpop_adm2_2020.csv": ({}, 2020, 204_909_220, 773),
@@ -78,6 +78,11 @@ def test_an_offices_file_gives_its_total_and_areas(name, read):
 def test_hiroshimas_misprint_is_named(read):
     data = read("jpn_c03.csv", encoding="cp932", remainder="unknown_age", where={"year": 1925})
     assert "line 12445" in errors(data) and "stated as 7,648, but its parts add to 7,598" in errors(data)
+
+
+@pytest.mark.slow
+def test_kenyas_projections_by_sex_do_not_add_up_after_their_first_years(read):
+    assert "differ from the sum of its areas in 2023, 2024" in errors(read("ken_projections.xlsx"))
 
 
 def test_congos_ages_are_read_once_their_words_are_explained_and_exceed_its_totals(read):
