@@ -30,7 +30,9 @@ JAGS_CHAINS = 2
 
 def draw(method: str, iterations: int, folder: Path) -> None:
     inputs = evidence(simulate_country())
-    settings = subnational.Settings(model="subnational", method="laplace" if method == "laplace" else "nuts")
+    # The JAGS program has the paper's model of migrants and of census errors.
+    keys = {"model": "subnational", "census_prior": "paper", "migration_prior": "paper"}
+    settings = subnational.Settings.model_validate(keys | {"method": "laplace" if method == "laplace" else "nuts"})
     if method == "jags":
         problem = build_problem(inputs, settings)
         chains = [subnational_jags.sample(problem, folder, i, iterations // 2, iterations) for i in range(JAGS_CHAINS)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray
 from popstore.errors import format_list
+from popstore.evidence.rounds import Round
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.projection.stages import Projector
@@ -22,35 +23,38 @@ _YEARLY_DRIFT = 0.015
 def with_surveyed_fertility(
     projector: Projector, population: FloatArray, inputs: Inputs
 ) -> tuple[Projector, list[Finding]]:
-    """Each area's level of fertility as the inverse-variance mean of its present level and the surveys', in logs.
+    """Each area's level of fertility as the inverse-variance mean of its present level and a survey's, in logs.
 
-    A survey tells only how areas differ, so the nation's births stay as they were. Areas with fertility of their own
-    under `assumptions` keep it.
+    The survey is the nearest in time that covers the area, since old ones would outvote it. It tells only how areas
+    differ, so the nation's births stay as they were. Areas with fertility of their own under `assumptions` keep it.
     """
     geography, start = projector.grid.geography, projector.grid.years[0]
-    leaves, findings, used = geography.leaves, [], []
+    leaves, used = geography.leaves, []
+    findings: list[Finding] = []
     is_free = np.array([leaf == geography.country or not projector.vital.has_own("fertility", leaf) for leaf in leaves])
     frame = projector.cycle(population, start)[-1]
     births, tfr = frame.frame.births.sum(axis=-1), projector.grid.step * frame.rates.fertility.sum(axis=-1) + 1e-9
-    weighted, precision = np.zeros_like(births), np.full(len(leaves), _CHILD_WOMAN_ERROR**-2)
+    rounds: list[Round] = []
     for survey in inputs.surveys:
-        rounds, found = survey.rounds("tfr", [frozenset([leaf]) for leaf in leaves], -math.inf, math.inf)
-        findings += found
-        for one in rounds:
-            members = np.array([[leaf in area for leaf in leaves] for area in one.areas], dtype=float)
-            born = births @ members.T + 1e-9
-            gap = one.log_values - np.log(born / ((births / tfr) @ members.T + 1e-9))
-            gap -= np.average(gap, axis=1, weights=born, keepdims=True)
-            weight = 1 / (one.variance + _YEARLY_DRIFT**2 * abs(start - one.time))
-            weighted, precision = weighted + (gap * weight) @ members, precision + weight @ members
-        if rounds:
+        own, found = survey.rounds("tfr", [frozenset([leaf]) for leaf in leaves], -math.inf, math.inf)
+        rounds, findings = rounds + own, findings + found
+        if own:
             used.append(f'"{survey.source}"')
         elif not found:
             message = f'"{survey.source}" has no total fertility, which is all that a projection takes from a survey.'
             findings.append(Finding("unused_evidence", "warning", message))
     if not used:
         return projector, findings
-    factor = np.exp(weighted / precision)
+    log_factor = np.zeros_like(births)
+    for one in sorted(rounds, key=lambda one: -abs(start - one.time)):
+        members = np.array([[leaf in area for leaf in leaves] for area in one.areas], dtype=float)
+        born = births @ members.T + 1e-9
+        gap = one.log_values - np.log(born / ((births / tfr) @ members.T + 1e-9))
+        gap -= np.average(gap, axis=1, weights=born, keepdims=True)
+        variance = one.variance + _YEARLY_DRIFT**2 * abs(start - one.time)
+        weight = _CHILD_WOMAN_ERROR**2 / (_CHILD_WOMAN_ERROR**2 + variance)
+        log_factor = np.where(members.any(axis=0), (weight * gap) @ members, log_factor)
+    factor = np.exp(log_factor)
     factor *= (births @ is_free / np.maximum((births * factor) @ is_free, 1e-9))[:, None]
     factor = np.where(is_free, factor, 1)
     means = factor.mean(axis=0)

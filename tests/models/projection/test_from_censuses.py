@@ -118,6 +118,14 @@ def test_a_survey_restores_the_fertility_of_an_area_whose_children_were_missed(l
     tfr = dict(zip(whole.measure("tfr").areas, whole.measure("tfr").draws[0, :, 0].ravel().tolist(), strict=True))
     period = {"period_start": datetime.date(2009, 1, 1), "period_end": datetime.date(2012, 1, 1)}
     figures = [{"survey": "s", "measure": "tfr", "area_id": leaf, "value": tfr[leaf], **period} for leaf in leaves]
+    # An old survey, by which all areas were alike, must not outvote it.
+    old = {
+        "survey": "old",
+        "value": 6.0,
+        "period_start": datetime.date(2000, 1, 1),
+        "period_end": datetime.date(2003, 1, 1),
+    }
+    figures += [one | old for one in figures]
     survey = Survey("survey", tidy(SURVEYS, figures), land._geography)
     mended = project(inputs_of(land, census, surveys=(survey,)), until=2015)
     true, low, found = (one.measure("births").draws[0, :, 0].sum(axis=(1, 2)) for one in (whole, short, mended))
