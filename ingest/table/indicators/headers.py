@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 from typing import NamedTuple
 
 from popstore.demography.labels import words
@@ -90,7 +90,10 @@ def find_header(grid: Grid, lines: Sequence[int] = (), named: Sequence[str] = ()
 
 def _spread(row: list[str]) -> list[str]:
     """A merged cell is saved in the first of its columns."""
-    return list(accumulate(row, lambda left, cell: cell or left))
+    spread = row[:1]
+    for cell in row[1:]:
+        spread.append(cell or spread[-1])
+    return spread
 
 
 def _header_rows(rows: Sequence[list[str]], named: set[str]) -> list[int]:
