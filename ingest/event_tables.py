@@ -33,7 +33,7 @@ class EventTable:
 def read_events(given: Given, geography: Geography, indicator: str | None = None) -> EventTable:
     """`indicator` names the column of events, or one of the indicators of an export."""
     if is_file(given):
-        name, sheets = sheets_of(given)
+        name, sheets = sheets_of(given, _sheets_needed(given))
         is_plain = any("events" in map(name_key, row) for sheet in sheets for row in sheet.rows[:_TITLE_ROWS])
         if not is_plain and (export := _from_export(name, sheets, geography, indicator)):
             return export
@@ -56,6 +56,15 @@ def read_events(given: Given, geography: Geography, indicator: str | None = None
         f'There is no column "events" in {table.name}.',
         f"Rename one of {format_list(table.frame.columns, 10)}, or name it with --indicator.",
     )
+
+
+def _sheets_needed(given: Given) -> Sequence[str]:
+    """Countdown's workbook has several large sheets that hold no counts."""
+    if not str(getattr(given, "name", given)).casefold().endswith(".xlsx"):
+        return ()
+    from popstore.ingest.table.indicators import COUNTDOWN_SHEETS
+
+    return COUNTDOWN_SHEETS
 
 
 def from_counts(name: str, counts: pl.DataFrame, geography: Geography) -> EventTable:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -44,6 +44,9 @@ class GivenTable:
         is_indexed = any(getattr(getattr(given, "index", None), "names", ()))
         try:
             rows = given.collect() if isinstance(given, pl.LazyFrame) else given.reset_index() if is_indexed else given
+            # pandas's periods and intervals have no counterpart in polars, and their text says all.
+            if kinds := getattr(getattr(rows, "dtypes", None), "items", None):
+                rows = rows.astype({c: str for c, kind in kinds() if str(kind).startswith(("period", "interval"))})
             frame = pl.DataFrame(rows, strict=False, infer_schema_length=None)
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             raise InputError(f"The {what} are not a table: {error}", "Give a file, or a frame.") from error
@@ -73,7 +76,8 @@ class GivenTable:
         text = pl.Series(column, self.text(column), pl.String).str.strip_suffix(without).str.strip_chars()
         if self.grid is None and not (plain := text.cast(pl.Float64, strict=False)).has_nulls():
             return plain
-        written = Column(text, lambda row: f"{self.place(row)}, column {column}", self.grid and self.grid.separator)
+        separator = self.grid.separator if self.grid else None
+        written = Column(text, lambda row: f"{self.place(row)}, column {column}", separator)
         with without_catalog_advice():
             return parse_numbers(written, None, of_people=of_people)[0].alias(column)
 
@@ -93,12 +97,15 @@ def is_file(given: Given) -> bool:
     return isinstance(given, str | os.PathLike | LocalFile)
 
 
-def sheets_of(given: str | os.PathLike[str] | LocalFile) -> tuple[str, list[Grid]]:
-    """A file's name, and its cells."""
+def sheets_of(given: str | os.PathLike[str] | LocalFile, titles: Sequence[str] = ()) -> tuple[str, list[Grid]]:
+    """A file's name, and its cells. Of a workbook that has all of these `titles`, only they are read."""
     if not isinstance(given, LocalFile):
         if not (path := Path(given).expanduser()).is_file():
             raise InputError(f"{given}: there is no such file.")
         given = LocalFile(path, path.name, str(path), "")
+    if titles:
+        with suppress(InputError):
+            return given.name, read_sheets(given, sheets=titles)
     with without_catalog_advice():
         return given.name, read_sheets(given)
 

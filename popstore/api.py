@@ -26,7 +26,7 @@ from popstore.store.reader import Parameters, require_passed, snapshot
 if TYPE_CHECKING:
     from popstore.queries.crosswalk import Crosswalk
 
-_T = TypeVar("_T")
+_T = TypeVar("_T", str, int, str | datetime.date)
 
 
 def open(location: Location | None = None) -> Store:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +55,7 @@ def denominators(run: str | None, form: str | None, output: Path | None, **selec
     found = opened().denominators(run, **given(selection))
     areas = found.select("run", "level", "area_id", "area_name").unique()
     ids = ("area_id",) if areas.drop("area_id").is_duplicated().any() else ()
-    when = [name for name in ("date", "period", "unit") if name in found.columns] or ["year"]
+    when: list[str] = [name for name in ("date", "period", "unit") if name in found.columns] or ["year"]
     show(found, form, output, ("run", "population_group", "level", *ids, "area_name", *when, *_INTERVAL))
     _print_caveats(found)
 
@@ -91,13 +94,24 @@ def rates(run: str, events: str, form: str | None, output: Path | None, **option
 
     EVENTS is a table of area, year or period, and events; a DHIS2 export or Countdown workbook; or a proxy source.
     """
-    found = opened().rates(run, events, **{name: value for name, value in options.items() if value != ()})
+    with _without_collecting():
+        found = opened().rates(run, events, **{name: value for name, value in options.items() if value != ()})
     hidden = {"run", "run_id", "area_id", "mean", "sd", "is_annualised"}
     hidden |= {"area_name"} if {"area", "zone"} & {*found.columns} else set()
     hidden |= {"period_start", "period_end"} if {"period", "year"} & {*found.columns} else set()
     shown = [name for name in found.columns if name not in hidden and not re.search(r"(lower|upper)_(80|95)$", name)]
     show(found, form, output, shown)
     _print_caveats(found)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A table's cells are many small objects without cycles, and looking for cycles took a tenth of the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @click.command()

@@ -61,8 +61,8 @@ def _population_draws(request: Request) -> Measure:
     zones, block = request.areas(), request.population
     by_year = [zoned.cell_draws(request.estimated, request.zoning, zones, year) for year in request.years]
     draws = np.moveaxis(np.stack(by_year, axis=1, dtype=np.float32), -1, 0)
-    labels = ([zone.id for zone in zones], request.years, block["sexes"], block["ages"])
-    return Measure("population", block["description"], draws, *map(tuple, labels))
+    labels = (tuple(zone.id for zone in zones), tuple(request.years), tuple(block["sexes"]), tuple(block["ages"]))
+    return Measure("population", block["description"], draws, *labels)
 
 
 def _gridded(rows: pl.DataFrame, axes: list[str], description: str) -> xr.Dataset:

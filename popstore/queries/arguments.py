@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from popstore.demography.ages import ALL_AGES
 from popstore.demography.groups import Group
-from popstore.demography.labels.groups import read_months
+from popstore.demography.labels.groups import USUALLY_MONTHS, read_months
 from popstore.demography.labels.periods import read_period, read_periods
 from popstore.demography.labels.sexes import read_sex
 from popstore.demography.periods import STEPS, Period
@@ -22,6 +22,8 @@ def own_group(ages: object, sex: str | None) -> Group | None:
         months = ALL_AGES if ages is None else read_months(str(ages))
     except ValueError as error:
         raise InputError(f"{error}.") from error
+    if str(ages).strip() in USUALLY_MONTHS:
+        note(f'the ages {ages} are in years. For months, write "{ages} months".')
     return Group.of_months("both" if sex is None else read_sex(sex), months)
 
 

@@ -64,13 +64,14 @@ def _zoning(table: GivenTable, run: Row, geography: Geography) -> Zoning:
     columns, areas = _columns(table, geography)
     zones, shares = _zones(table, columns, geography.country), _shares(table, columns)
     sds = _fractions(table, columns["share_sd"], shares.scale).fill_null(0) if "share_sd" in columns else None
-    pieces, named, own = defaultdict[str, list[_Piece]](list), {}, Zoning(geography)
+    pieces, named, own = defaultdict[str, list[_Piece]](list), dict[str, Area](), Zoning(geography)
+    rows: dict[tuple[str, str], int] = {}
     for row, area in enumerate(areas.areas(table, own)):
         for leaf in [part.leaf for part in own.parts(area)]:
-            if twin := next((piece for piece in pieces[leaf] if piece.zone == zones[row]), None):
+            if (twin := rows.setdefault((leaf, zones[row].id), row)) != row:
                 raise InputError(
-                    f"{table.place(row)}: {geography[leaf].name} is already in {twin.zone.name} "
-                    f"({table.place(twin.row)}).",
+                    f"{table.place(row)}: {geography[leaf].name} is already in {zones[row].name} "
+                    f"({table.place(twin)}).",
                     "Remove one row.",
                 )
             pieces[leaf].append(_Piece(zones[row], shares.values[row], 0 if sds is None else sds[row], row))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from popstore.demography.arrays import FloatArray
     from popstore.queries.crosswalk import Crosswalk
 
-MOST_ROWS = 5_000_000
+MOST_ROWS = 1_000_000  # of zones, dates and periods, whose number the run does not bound
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,12 @@ def _of_run(estimated: Estimated, selection: Selection) -> pl.DataFrame:
             if outside := [geography[leaf].name for leaf in geography.leaves if leaf not in within]:
                 note(f'the level "{level}" of run "{run["run"]}" leaves out {format_list(outside)}.')
     times, groups = _times(estimated, selection), _groups(estimated, selection)
-    is_plain = not (selection.zones or selection.dates or selection.periods or any(area.members for area in areas))
+    is_unbounded = selection.zones or selection.dates or selection.periods
+    is_plain = not is_unbounded and not any(area.members for area in areas)
     if is_plain and groups.keys() <= estimated.stored_groups.keys():
         parameters = {"groups": list(groups), "areas": [a.id for a in areas], "years": [time.year for time in times]}
         return estimated.reader.frame(sql.query("denominators"), {"run_id": run["run_id"], **parameters})
-    if (rows := len(groups) * len(areas) * len(times)) > MOST_ROWS:
+    if is_unbounded and (rows := len(groups) * len(areas) * len(times)) > MOST_ROWS:
         raise InputError(
             f"That is {rows:,} figures to work out from the draws, and the limit is {MOST_ROWS:,}.",
             "Ask for fewer groups, areas or times at once.",

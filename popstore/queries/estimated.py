@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from popstore.demography.arrays import FloatArray
     from popstore.queries.zones import Zoning
 
+MOST_ZONE_DRAWS = 100_000_000
+
 # A year's first or last week may begin or end this far outside it.
 _SLACK = datetime.timedelta(6)
 
@@ -135,6 +137,11 @@ class Estimated:
 
         from popstore.store.summaries import group_draws, measures_by_year
 
+        if zoning.source and (values := len(groups) * len(areas) * self.run["draws"]) > MOST_ZONE_DRAWS:
+            raise InputError(
+                f"These zones and groups have {values:,} draws a year, and the limit is {MOST_ZONE_DRAWS:,}.",
+                "Ask for fewer groups or zones at a time.",
+            )
         run_id, summing = self.run["run_id"], zoning.summing(areas)
         self.reader.require_draws(run_id)
         # The store keeps the draws of its groups that are not sums of whole cells. Reading those is far quicker.

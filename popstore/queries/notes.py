@@ -21,7 +21,7 @@ def note(text: str, kind: str = "note") -> None:
 @contextmanager
 def gathered_notes() -> Iterator[list[str]]:
     """The notes that this thread makes meanwhile, which are then not logged."""
-    token = _gathered.set(notes := [])
+    token = _gathered.set(notes := list[str]())
     try:
         yield notes
     finally:

@@ -13,14 +13,12 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict
 
 from popstore.download.files import file_state
-from popstore.errors import InputError
 from popstore.queries.formats import as_csv
 from popstore.queries.notes import gathered_notes
 from popstore.service.parameters import FigureFilters, Filters, Page, RateQuery
 from popstore.service.store import Store
 
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "arrow": "application/vnd.apache.arrow.stream"}
-MOST_UNPAGED = 500_000
 _NOTES_IN_A_HEADER, _LONGEST_NOTE = 8, 500
 _QUERIES_AT_ONCE = 4
 _MOST_REMEMBERED, _REMEMBERED_BYTES = 500, 256 << 20
@@ -78,10 +76,6 @@ class Pages:
         """All the rows at once, and not remembered: a table that was sent would have to be sent for each page."""
         with self._turns:
             answer = self._answer(query, read)
-        if len(answer.frame) > MOST_UNPAGED:
-            raise InputError(
-                f"The answer has {len(answer.frame):,} rows, and the limit is {MOST_UNPAGED:,}.", "Ask for it in parts."
-            )
         return _response(request, query, answer)
 
     def _answer(self, query: Filters, read: Callable[..., pl.DataFrame]) -> _Answer:

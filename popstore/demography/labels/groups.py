@@ -11,6 +11,9 @@ from popstore.demography.labels.ages import read_age_range
 from popstore.demography.labels.sexes import read_sexes
 from popstore.demography.labels.spelling import fold
 
+# Child health programmes use these bands of months, and hardly anyone uses them in years.
+USUALLY_MONTHS = {"6-59", "9-59", "12-59", "24-59", "6-23", "9-23", "0-23", "12-23", "24-35", "36-47", "48-59"}
+
 _MONTH = rf"(?:{words.any_of('months')}|month|mes|mths?|mos?|m)"
 _UNIT = rf"(?:{_MONTH}|years?|yrs?|y|ans?|anos?)"
 _UNDER = rf"{words.any_of('age_under')}(?: de| than)?"

@@ -49,7 +49,7 @@ def read_periods(labels: Iterable[str], fiscal_start: int | None = None) -> tupl
     are_months = any(not _are_consecutive(match[1], match[3]) for match in pairs) or (
         fiscal_start is None and all(match[2] == "-" and int(match[3]) <= 12 for match in pairs)
     )
-    periods, notes = {}, {}
+    periods, notes = dict[str, Period](), dict[str, str]()
     for label, text in written.items():
         is_month = are_months and _YEAR_AND_TWO_DIGITS.fullmatch(text) and int(text[-2:]) <= 12
         if not is_month and (year := _fiscal_year(text, is_expected=fiscal_start is not None)):

@@ -59,6 +59,8 @@ def rates(estimated: Estimated, given: Given, question: Question) -> pl.DataFram
     """The events' own columns, with the summaries of events / denominator * per."""
     if not 0 < question.per < np.inf:
         raise InputError("Rates need a positive `per`.")
+    if question.target is not None and not 0 <= question.target < np.inf:
+        raise InputError("A `target` is a rate, in the units of `per`.")
     fiscal_start = None if question.fiscal_start is None else read_month(str(question.fiscal_start))
     if question.fiscal_start is not None and fiscal_start is None:
         raise InputError(f'A fiscal year cannot start in "{question.fiscal_start}".', "Give a month: 7, or July.")
@@ -90,6 +92,8 @@ def rates(estimated: Estimated, given: Given, question: Question) -> pl.DataFram
         if question.target is not None:
             summaries.append(chance_above(draws, question.target).to_frame("chance_above_target"))
         parts.append(pl.concat(summaries, how="horizontal").fill_nan(None))
+    for column in set(parts[0].columns).intersection(events.table.frame.columns):
+        raise InputError(f'The events have a column "{column}", which the rates would replace.', "Rename it.")
     found = _labelled(events, estimated, question).hstack(pl.concat(parts))
     if question.target and question.per == 1 and question.target > 2:
         note(f"the rates are per 1, and so is the target of {question.target:g}. For a percentage, give `per` 100.")
@@ -128,7 +132,7 @@ def _labelled(events: Events, estimated: Estimated, question: Question) -> pl.Da
         frame = frame.with_columns(years.cast(pl.Int32))
     if has_years and question.annualise is None:
         return frame
-    about = {
+    about: dict[str, Sequence[object]] = {
         "period_start": [cell.period.start for cell in cells],
         "period_end": [cell.period.end for cell in cells],
         "is_annualised": [question.annualise is not False and not cell.people.event for cell in cells],

@@ -11,12 +11,10 @@ from collections.abc import Iterable, Mapping
 from popstore.demography.ages import ALL_AGES, AgeGroup, Sex
 from popstore.demography.groups import MONTHS, Group
 from popstore.demography.labels.ages import parse_age, read_together
-from popstore.demography.labels.groups import parse_months
+from popstore.demography.labels.groups import USUALLY_MONTHS, parse_months
 from popstore.errors import InputError
 from popstore.queries.notes import note
 
-# Child health programmes use these bands of months, and hardly anyone uses them in years.
-_USUALLY_MONTHS = {"6-59", "9-59", "12-59", "24-59", "6-23", "9-23", "0-23", "12-23", "24-35", "36-47", "48-59"}
 _INFANTS = AgeGroup(0, MONTHS)
 
 
@@ -69,7 +67,7 @@ def _years(labels: list[str]) -> dict[str, AgeGroup]:
     ages = {label: AgeGroup(start, end) for label, (start, end) in together.items() if start is not None}
     if all(age.stop <= 5 * MONTHS or age == ALL_AGES for age in ages.values()):
         for label, age in ages.items():
-            if age.label in _USUALLY_MONTHS and not any(map(str.isalpha, label)):
+            if age.label in USUALLY_MONTHS and not any(map(str.isalpha, label)):
                 raise InputError(
                     f'The ages "{label}" of the events would be read as years, but look like months.',
                     f"Write {age.label} months or {age.label} years. A column `age_months` is in months.",

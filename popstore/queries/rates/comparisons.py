@@ -36,8 +36,8 @@ class Comparison:
         rows = range(len(events.rates))
         chosen = set(rows).intersection(*(_having(events, zoning, column, label) for column, label in wanted.items()))
         if not chosen:
-            labels = " and ".join(f'{column} "{label}"' for column, label in wanted.items())
-            raise InputError(f"No row has the {labels} to compare with.", "Add its events, or choose another.")
+            named = " and ".join(f'{column} "{label}"' for column, label in wanted.items())
+            raise InputError(f"No row has the {named} to compare with.", "Add its events, or choose another.")
         keys = _keys(events, wanted)
         # A kept column matters only if the rows to compare with differ in it, as vaccines do and provinces do not.
         for labels in sorted((events.table.text(c) for c in events.columns.others), key=lambda c: len(set(c))):
@@ -54,7 +54,7 @@ class Comparison:
         return cls(references)
 
     def reference_draws(self, division: Division) -> dict[int, FloatArray]:
-        wanted, found = set(self.references), {}
+        wanted, found = set(self.references), dict[int, FloatArray]()
         for rows, _, draws in division:
             require_room(2 * len(wanted) * draws.shape[1])
             found |= {row: draws[i].copy() for i, row in enumerate(rows) if row in wanted}

@@ -118,7 +118,7 @@ def _longer(period: Period, step: str, first_month: int) -> Period:
 def _larger(zoning: Zoning, zones: Zoning | None, level: str | None) -> Callable[[Area], Area]:
     """The function that gives the area of `level` which holds all of another."""
     geography = zoning.geography
-    holders = {}
+    holders: dict[str, Area] = {}
     for area in (zones or zoning).geography.areas:
         if area.level == level:
             whole = [s.leaf for s in zones.parts(area) if s.mean == 1] if zones else geography.leaves_of(area.id)

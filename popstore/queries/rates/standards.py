@@ -51,8 +51,8 @@ def standardised(events: Events, estimated: Estimated, standard: Given | None) -
     if not columns.of_age or any(cell.people.event for cell in cells):
         raise InputError("A standardised rate needs events by age.", "Give them a column `age`.")
     members = defaultdict(list)
-    for row, (cell, labels) in enumerate(zip(cells, events.separating(cells), strict=True)):
-        members[cell.area, cell.period, cell.people.sex, labels].append(row)
+    for row, (cell, kept) in enumerate(zip(cells, events.separating(cells), strict=True)):
+        members[cell.area, cell.period, cell.people.sex, kept].append(row)
     sets = [sorted(rows, key=lambda row: cells[row].people.in_months.start) for rows in members.values()]
     span = _common_span(events, sets)
 

@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -151,3 +152,9 @@ def test_silent_facilities_are_allowed_for_as_countdown_does(rates):
     found = rates({"year": [2019, 2020], "reporting_rate": ["80%", ""]}, group="total", silent_share=0.25)
     assert found.select("events", "reported").rows() == [(1062.5, 1000), (1000, 1000)]
     assert found["median"][0] == pytest.approx(1062.5 / found["population"][0], rel=1e-4)
+
+
+def test_the_periods_of_pandas_are_read(built):
+    events = pd.DataFrame({"area": "XSM", "events": 9, "period": pd.period_range("2020-01", periods=2, freq="Q")})
+    found = built.store.rates("late", events.set_index("period"), group="total")
+    assert found.select("period_start", "period_end").row(1) == Period.of_months(2020, 4, 3)

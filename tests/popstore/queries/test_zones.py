@@ -141,3 +141,9 @@ def test_every_export_is_by_zone(built, zones, hills, tmp_path):
     assert pl.read_csv(exported("cod-ps")[1])["T_TL"][0] == pytest.approx(everyone, abs=34)
     fpet = pl.read_csv(exported("fpet", in_union=0.5)[0])
     assert fpet.filter(region_code="Hills")["population_count"].sum() == round(women)
+
+
+def test_too_many_zones_are_refused_before_any_draw_is_read(built, counties):
+    many = pl.DataFrame({"zone": range(8000), "area": counties[0], "share": 1 / 8000})
+    with pytest.raises(popstore.InputError, match="draws a year, and the limit is"):
+        built.store.denominators("late", zones=many, single_ages=True, year=2020)
