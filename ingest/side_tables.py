@@ -43,7 +43,9 @@ class GivenTable:
         # polars would drop a pandas index, which after a groupby holds the labels.
         is_indexed = any(getattr(getattr(given, "index", None), "names", ()))
         try:
-            rows = given.collect() if isinstance(given, pl.LazyFrame) else given.reset_index() if is_indexed else given
+            rows: Any = (
+                given.collect() if isinstance(given, pl.LazyFrame) else given.reset_index() if is_indexed else given
+            )
             # pandas's periods and intervals have no counterpart in polars, and their text says all.
             if kinds := getattr(getattr(rows, "dtypes", None), "items", None):
                 rows = rows.astype({c: str for c, kind in kinds() if str(kind).startswith(("period", "interval"))})
