@@ -41,7 +41,7 @@ def without_misreporting(people: Sequence[Observed], grid: Grid) -> tuple[tuple[
             counted = np.exp(counts.log_count)
             error += np.log((counted * np.exp(-error)).sum(axis=1) / counted.sum(axis=1))[:, None]
             corrected[k] = replace(counts, log_count=counts.log_count - error)
-            latest = np.where(counts.members.any(axis=0)[:, None], counts.members.T @ error, latest)
+            latest = np.where(counts.members.sum(axis=0)[:, None] > 0, counts.members.T @ error, latest)
     return tuple(corrected), latest
 
 

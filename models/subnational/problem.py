@@ -119,7 +119,7 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     grid = Grid.of(inputs, settings)
     people, about_people = observe_people(inputs, grid, settings)
     migrants, about_migrants = observe_migrants(inputs.migrants, grid, settings)
-    misreporting = np.zeros((len(grid.areas), len(grid.ages)))
+    misreporting: FloatArray = np.zeros((len(grid.areas), len(grid.ages)))
     if settings.census_prior == "calibrated":
         people, misreporting = without_misreporting(people, grid)
     undivided, about_areas = _never_counted_apart(people, grid, settings)
