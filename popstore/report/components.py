@@ -56,6 +56,7 @@ _STYLES = {
     "internal_migration": _Style("Internal migration by age", form=".1~%", reference=0),
     "migration_effect": _Style("Internal migration by age", form=".2~%", reference=0),
     "fertility": _Style(_LABELS["fertility"]),
+    "death_rate": _Style(_LABELS["mortality"]),
     "mortality_probability": _Style("Mortality by age", form=".2~%"),
     "mortality_coefficient_1": _Style("Mortality's first component"),
     "srb": _Style(_LABELS["srb"], "ratios", ".3f"),
@@ -79,7 +80,18 @@ _SHOWN_ELSEWHERE = ("population", *GUIDES, INFANTS, *EVENT_MEASURES.values(), "c
 _GROSS = ("in_migrants", "out_migrants")
 _OF_MOTHERS = ("tfr", "fertility")
 _PRIOR, _BEFORE = "prior_", "Prior"
-_NOT_CHARTED = (_PRIOR, "proxy_weight:", "proxy_shift:", "survey_weight:", "survey_shift:")
+_NOT_CHARTED = (
+    "mortality_mean",
+    "mortality_component_",
+    "national_mortality_",
+    "migration_pattern",
+    "census_weight",
+    _PRIOR,
+    "proxy_weight:",
+    "proxy_shift:",
+    "survey_weight:",
+    "survey_shift:",
+)
 _COVERAGE = "proxy_coverage:"
 _MOST_ROWS, _MOST_OTHER_ROWS = 100_000, 20_000
 
