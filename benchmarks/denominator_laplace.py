@@ -22,10 +22,10 @@ ITERATIONS, WARM_UP, LEAPS, STEP = 900, 100, 6, 0.25
 
 
 def log_density(posterior: Posterior, shared: np.ndarray, own: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    prior, covariances = posterior.prior, posterior.covariances
+    prior, covariances = posterior.prior, posterior.latent.covariances
     variances = np.exp(shared[: len(prior.groups)])
     likelihood, score, _ = score_units(
-        posterior.evidence.units,
+        posterior.latent.evidence.units,
         covariances,
         variances,
         covariances.by_group(variances),

@@ -1,16 +1,30 @@
-"""Every age, sex, area and year, from whatever censuses there are: a Bayesian cohort model of areas' shares."""
+"""Every age, sex, area and year, from whatever censuses there are: a Bayesian cohort model of areas' shares.
+
+A population is an area's share times the nation. docs/models/denominator-specification.md has the equations.
+
+| Step | Files |
+|---|---|
+| A run, from inputs to measures | `settings`, `fitting`, `outputs`, `accounts`, `coverage`, `checks` |
+| The evidence, by unit | `grid`, `hierarchy`, `data`, `linearisation`, `migrants`, `vacancy` |
+| The cohort model of shares | `definition` (read this first), `cohorts`, `terms`, `priors` |
+| Fitting it | `density`, `laplace`, `conditioning`, `normals`, `shares` |
+| What other countries teach of the years after a census | `learned`, `trends`, `surprises` |
+| Proxies and surveys | `updating/` |
+| The nation | `nation`, `anchor`, `official_level`, `official_gaps`, `census_ages` |
+"""
 
 from __future__ import annotations
 
 import datetime
+from typing import Any
 
 from popstore.demography.measures import Fit
 from popstore.models.denominator.settings import Settings
 from popstore.models.interface import Inputs, ModelTraits
 
-__all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census"]
+__all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 5
+VERSION = 6
 TRAITS = ModelTraits(
     title="Population estimates",
     summary="Each area's share of the nation is followed through the censuses, by sex and birth cohort, and carried "
@@ -34,3 +48,10 @@ def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> F
     from popstore.models.denominator.fitting import predict
 
     return predict(inputs, settings, date)
+
+
+def pymc_model(inputs: Inputs, settings: Settings) -> Any:
+    """The model of shares given the censuses and migrants, as a `pymc.Model`. It leaves out proxies and the nation."""
+    from popstore.models.denominator.fitting import Problem
+
+    return Problem.of(inputs).definition([] if settings.until is None else [settings.until + 0.5])

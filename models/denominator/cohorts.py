@@ -4,6 +4,7 @@ With z the log share by sex and single age, each year
     z[sex, age] = z[sex, age - 1] a year before, moved a little towards the mean of all ages, + shock[sex, age]
     z[sex, 0]   = the mean of z[female, mother's age] a year before + shock[sex, 0].
 The recursion starts a century before the first census, so an age structure is evidence of the history that made it.
+This is equation 2 of docs/models/denominator-specification.md: the cohort-component method, linearised in log shares.
 """
 
 from __future__ import annotations
@@ -14,14 +15,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.data import Question
 from popstore.models.denominator.grid import AGES, CELLS, OPEN_AGE
+from popstore.models.denominator.migrants import MigrationQuestion
 
 AGE = np.arange(100.0)
 _PAST = 100
 _STEP = 2.5
 # The yearly part of a cohort that is exchanged with other areas, which wears down a bulge or a hollow.
-_TURNOVER = 0.002 + 0.04 * np.exp(-0.5 * ((AGE - 23) / 6) ** 2)
+_TURNOVER = 0.006 + 0.045 * np.exp(-0.5 * ((AGE - 24) / 7) ** 2)
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Cohorts:
     """
 
     times: FloatArray
-    questions: tuple[Question, ...]
+    questions: tuple[MigrationQuestion, ...]
     birth_times: FloatArray
     edges: FloatArray
     responses: FloatArray  # [lag, cell or births, sex x age], summed over all shorter lags
@@ -42,7 +43,7 @@ class Cohorts:
     def at(
         cls,
         times: Sequence[float],
-        questions: Sequence[Question],
+        questions: Sequence[MigrationQuestion],
         birth_times: Sequence[float],
         *,
         censuses: Sequence[float],
@@ -65,6 +66,20 @@ class Cohorts:
     @property
     def middles(self) -> FloatArray:
         return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def cells_read(self) -> tuple[FloatArray, FloatArray]:
+        """For what stays at its age: each latent value's weights on the cells, as [latent, cell], and its time.
+
+        Births go with ages 0-4, and counts of migrants with no cell.
+        """
+        youngest = (np.arange(CELLS) % len(AGES) == 0) / 2
+        weights = [
+            np.tile(np.eye(CELLS), (len(self.times), 1)),
+            np.zeros((len(self.questions), CELLS)),
+            np.tile(youngest, (len(self.birth_times), 1)),
+        ]
+        times = [np.repeat(self.times, CELLS), [question.time for question in self.questions], self.birth_times]
+        return np.concatenate(weights), np.concatenate(times)
 
     def design(self, patterns: FloatArray, *, migration: bool) -> FloatArray:
         """[latent, pattern, period]: the effect of a yearly shock with each of `patterns` [sex x age, pattern]."""

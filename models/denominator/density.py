@@ -1,4 +1,10 @@
-"""Each unit's evidence is normal given its variances, but for coverage errors, which are a mixture summed exactly."""
+"""The likelihood of the variances, with the true log shares integrated out (equation 11), and its derivatives.
+
+Given its variances, a unit's evidence is normal but for coverage errors, which are a mixture of normals that is summed
+exactly. They add one direction a census to the covariance, so Woodbury's identity gives every case from one inverse.
+The curvature is the *average information* of Gilmour, Thompson and Cullis (1995), as in REML for mixed models.
+`definition.py` has the same likelihood, plainly.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +24,8 @@ from popstore.models.denominator.terms import Group, Term
 
 # A unit's overall level has, in effect, a flat prior.
 LEVEL_VARIANCE = 4.0
-_MOST_OFF = 2
+# Of one unit's censuses. More would make the cases too many to sum over, and are too unlikely to matter.
+MOST_CENSUSES_OFF = 2
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,7 @@ def row_precision(unit: Observed, covariance: FloatArray) -> tuple[FloatArray, f
 def _cases(n_censuses: int) -> IntArray:
     """[case, census]: the ways in which a unit's censuses can be sound (0), off (1) or far off (2)."""
     cases = []
-    for n_off in range(_MOST_OFF + 1):
+    for n_off in range(MOST_CENSUSES_OFF + 1):
         for places, classes in product(combinations(range(n_censuses), n_off), product((1, 2), repeat=n_off)):
             cases.append(np.zeros(n_censuses, int))
             cases[-1][list(places)] = classes

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -21,12 +22,14 @@ from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
 from popstore.models.denominator import checks, coverage, outputs
 from popstore.models.denominator.anchor import Anchor
+from popstore.models.denominator.conditioning import Latent
 from popstore.models.denominator.data import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
+from popstore.models.denominator.learned import Learned, shipped
 from popstore.models.denominator.nation import Nation, national_cells
 from popstore.models.denominator.settings import Settings
-from popstore.models.denominator.shares import Posterior, leaf_shares
+from popstore.models.denominator.shares import Posterior, leaf_shares, prior_of
 from popstore.models.denominator.updating.update import LaterEvidence
 from popstore.models.denominator.vacancy import clear_traces
 from popstore.models.interface import Inputs
@@ -48,9 +51,10 @@ class Problem:
     evidence: Evidence
     nation: Nation
     findings: tuple[Finding, ...]  # What was decided about the censuses and the migrants.
+    learned: Learned | None = None  # In place of what is shipped, so that a benchmark can leave a country out.
 
     @classmethod
-    def of(cls, inputs: Inputs, *, every_leaf: bool = True) -> Problem:
+    def of(cls, inputs: Inputs, *, every_leaf: bool = True, learned: Learned | None = None) -> Problem:
         national = inputs.national
         if national is None:
             raise ModelError(
@@ -83,7 +87,8 @@ class Problem:
             inputs.migrants,
             lambda t: national_cells(national, [t]).mean(axis=(0, 1)),
         )
-        return cls(counts, hierarchy, evidence, Nation.of(national, counts), (*findings, *evidence.findings))
+        findings += evidence.findings
+        return cls(counts, hierarchy, evidence, Nation.of(national, counts), tuple(findings), learned)
 
     def check_size(self, settings: Settings, country: str) -> None:
         """Beyond what a build checks of each source: censuses pieced together from several, or none of every area."""
@@ -100,7 +105,18 @@ class Problem:
 
     def posterior(self, times: Sequence[float], *, counted: bool = False) -> Posterior | None:
         """None if the nation is the only area."""
-        return Posterior.given(self.evidence, times, counted=counted) if self.evidence.units else None
+        if not self.evidence.units:
+            return None
+        return Posterior.given(self.evidence, times, self.learned or shipped(), counted=counted)
+
+    def definition(self, times: Sequence[float]) -> Any:
+        """The same posterior of the variances as a `pymc.Model`."""
+        from popstore.models.denominator.definition import define
+
+        if not self.evidence.units:
+            raise ModelError("This run has no areas below the nation, and so no shares to model.")
+        latent = Latent.of(self.evidence, times)
+        return define(latent, prior_of(latent, self.learned or shipped()))
 
     def shares(
         self, posterior: Posterior | None, times: Sequence[float], draws: int, rng: np.random.Generator
@@ -125,9 +141,11 @@ class Problem:
 
 # One thread gives the same numbers on any machine's cores, and matrices this small gain nothing from more.
 @threadpool_limits.wrap(limits=1)
-def estimate(inputs: Inputs, settings: Settings, national_errors: Parameters | None = None) -> Fit:
-    """`national_errors` replace the shipped ones, so that a benchmark can leave a country out of what is learned."""
-    problem, geography = Problem.of(inputs), inputs.geography
+def estimate(
+    inputs: Inputs, settings: Settings, national_errors: Parameters | None = None, learned: Learned | None = None
+) -> Fit:
+    """`national_errors` and `learned` replace what is shipped, so that a benchmark can leave a country out of it."""
+    problem, geography = Problem.of(inputs, learned=learned), inputs.geography
     problem.check_size(settings, geography.country)
     nation, census_times, leaves = problem.nation, problem.evidence.times, geography.leaves
     years = _years(problem, settings)

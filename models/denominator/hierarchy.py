@@ -7,11 +7,13 @@ of one parent are a *family*. Splits, mergers and changes of level then need no 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from popstore.demography.areas import Geography
 from popstore.demography.arrays import IntArray
 from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.partitions import common_partition
@@ -49,3 +51,24 @@ def hierarchy_of(n_leaves: int, counts: Sequence[Enumeration]) -> Hierarchy:
     for unit, leaves in enumerate(units):
         leaf_units[leaves] = unit
     return Hierarchy(tuple(units), tuple(families), leaf_units, tuple(uncounted))
+
+
+def regions_of(geography: Geography, hierarchy: Hierarchy) -> IntArray:
+    """[unit]: a number that the units of one region share, or -1 for a unit that has no region.
+
+    A unit's region is the smallest area above it that holds at least three units of its family, or failing that two.
+    An area that holds the whole family is no region, since what all share cancels from their shares.
+    """
+    regions = np.full(len(hierarchy.units), -1)
+    numbers: dict[tuple[int, str], int] = {}
+    for f, family in enumerate(hierarchy.families):
+        above = {}
+        for unit in family.units:
+            chains = [geography.ancestors(geography.leaves[leaf]) for leaf in hierarchy.units[unit]]
+            above[unit] = [area for area in chains[0] if all(area in chain for chain in chains)]
+        held = Counter(area for areas in above.values() for area in areas)
+        for unit, areas in above.items():
+            fitting = [area for fewest in (3, 2) for area in areas if fewest <= held[area] < len(family.units)]
+            if fitting:
+                regions[unit] = numbers.setdefault((f, fitting[0]), len(numbers))
+    return regions

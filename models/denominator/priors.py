@@ -1,54 +1,31 @@
-"""The normal prior on the log variances, and how variances differ from one unit to another."""
+"""The prior on the terms' variances: what other countries suggest, before this one's censuses are seen.
+
+Log variances are normal (equations 9 and 10). Their means depend on the size of the units and on how young the nation
+is. Their covariance says that a country high in one variance is likely to be high in those like it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.data import Observed
-from popstore.models.denominator.terms import PACES, TRUE_GROUPS, Group, Term
+from popstore.models.denominator.data import Evidence
+from popstore.models.denominator.grid import AGES
+from popstore.models.denominator.terms import TRUE_GROUPS, Group, Term
 
-# Prior medians of standard deviations in log shares, for a unit of a million people. They are round figures, tried on
-# the censuses that the manual names. Those of rates are for a year, and for each pace: lasting, drifting and passing.
-_RATES = {
-    "migration": (0.007, 0.007, 0.006),
-    "families": (0.002, 0.0014, 0.0014),
-    "youth": (0.012, 0.0035, 0.0028),
-    "broad": (0.002, 0.0014, 0.0014),
-    "narrow": (0.0015, 0.0007, 0.0007),
-    "youth_by_sex": (0.005, 0.002, 0.002),
-    "broad_by_sex": (0.001, 0.0007, 0.0007),
-    "mortality": (0.005, 0.0022, 0.0022),
-    "fertility": (0.12, 0.04, 0.02),
-}
-_CENTRES = {
-    **{f"{kind}_{pace}": sd for kind, sds in _RATES.items() for pace, sd in zip(PACES, sds, strict=True)},
-    "past_migration": 0.008,
-    "past_fertility": 0.04,
-    "chance": 0.00015,
-    "heaping_habit": 0.015,
-    "ragged_habit": 0.008,
-    "smooth_habit": 0.012,
-    "exaggeration_habit": 0.04,
-    "ragged": 0.007,
-    "smooth": 0.008,
-    "oldest": 0.02,
-    "counting": 0.0007,
-    "coverage": 0.015,
-    "unreported_migration": 0.003,
-}
-
-_REFERENCE_SIZE = 1e6
-_FEWEST = 300
-# By group: how the log variance changes with log size, and how unsure that is.
-_SIZE_SLOPE = np.array([-0.15, -0.25, 0, -1, -0.2, -1, -0.2])
+# Standard deviations are stated for a unit of a million people, in a nation of whom a quarter are under 15.
+_REFERENCE_SIZE, _REFERENCE_YOUTH = 1e6, 0.25
+FEWEST_PEOPLE = 300  # Added to every size, so that a hamlet's variances stay finite.
+# By group: how far a country's slope of log variance on log size may be from the usual one.
+# The luck of small numbers has a variance of one over the size, so its slope is known.
 _SIZE_SLOPE_SD = np.array([0.15, 0.15, 0.1, 0.01, 0.15, 0.01, 0.15])
+_NESTED_SD = np.array([0.7, 0.7, 0.7, 0.01, 0.7, 0.01, 0.7])
 # A unit's own log variance of lasting migration, passing migration and census errors, and the groups that each scales.
-_OWN = 0.4 + 0.5 * np.eye(3)
+_OWN_COVARIANCE = 0.4 + 0.5 * np.eye(3)
 _OWN_LOADINGS = np.array([[1, 0, 0], [0, 1, 0], [0.2, 0.2, 0.2], [0, 0, 0], [0, 0, 1], [0, 0, 0], [0, 0, 1]])
 
 # A census of a unit is sound, off or far off: the chance of each, and its coverage variance as (multiple, addition).
@@ -73,35 +50,75 @@ class Prior:
         return np.exp(self.covariates @ effects + own @ self.own_loadings.T)
 
 
-def prior_for(terms: Sequence[Term], units: Sequence[Observed]) -> Prior:
-    log_size = np.log([(unit.size + _FEWEST) / _REFERENCE_SIZE for unit in units])
-    typical = np.median(log_size)
-    groups = np.eye(len(Group))[[term.group for term in terms]]
-    mean = 2 * np.log([_CENTRES[term.name] for term in terms]) + groups @ _SIZE_SLOPE * typical
-    covariance = np.array([[_covariance(one, other) for one in terms] for other in terms])
-    nested_sd = np.where(_SIZE_SLOPE == -1, 0.01, 0.7)
-    return Prior(
-        np.concatenate([mean, _SIZE_SLOPE, np.zeros(len(Group))]),
-        block_diag(covariance, np.diag(_SIZE_SLOPE_SD**2), np.diag(nested_sd**2)),
-        np.column_stack([log_size - typical, [unit.nested for unit in units]]),
-        groups,
-        _OWN,
-        _OWN_LOADINGS,
-    )
+@dataclass(frozen=True)
+class Hyperprior:
+    """A country's prior as a linear mixed model over countries, whose coefficients and variances are to be learned.
+
+    The mean is the sum of `predictors`, each times its coefficient. The covariance is `fixed`, plus the sum of
+    `likenesses`, each times its variance.
+    """
+
+    predictors: Mapping[str, FloatArray]  # Each is [shared parameter].
+    likenesses: Mapping[str, FloatArray]  # Each is [shared parameter, shared parameter].
+    fixed: FloatArray
+    covariates: FloatArray
+    groups: FloatArray
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], evidence: Evidence) -> Hyperprior:
+        log_size = np.log([(unit.size + FEWEST_PEOPLE) / _REFERENCE_SIZE for unit in evidence.units])
+        typical = np.median(log_size)
+        groups = np.eye(len(Group))[[term.group for term in terms]]
+        effects = np.zeros(2 * len(Group))
+
+        predictors = {term.name: np.append([one.name == term.name for one in terms], effects) for term in terms}
+        for group in Group:
+            name, members = group.name.lower(), groups[:, group]
+            predictors[f"size:{name}"] = np.append(typical * members, np.arange(len(effects)) == group)
+            predictors[f"youth:{name}"] = np.append(youth(evidence) * members, effects)
+
+        likenesses = {name: np.pad(matrix, (0, len(effects))) for name, matrix in _likenesses(terms).items()}
+        fixed = block_diag(np.zeros((len(terms),) * 2), np.diag(_SIZE_SLOPE_SD**2), np.diag(_NESTED_SD**2))
+        covariates = np.column_stack([log_size - typical, [unit.nested for unit in evidence.units]])
+        return cls(predictors, likenesses, fixed, covariates, groups)
+
+    def prior(self, coefficients: Mapping[str, float], variances: Mapping[str, float]) -> Prior:
+        mean = np.sum([coefficients[name] * values for name, values in self.predictors.items()], axis=0)
+        covariance = self.fixed + sum(variances[name] * matrix for name, matrix in self.likenesses.items())
+        return Prior(mean, covariance, self.covariates, self.groups, _OWN_COVARIANCE, _OWN_LOADINGS)
 
 
-def _covariance(one: Term, other: Term) -> float:
-    """A country that is high in one variance is likely to be high in those like it."""
-    true = one.group in TRUE_GROUPS
-    shared = 0.5**2
-    if true != (other.group in TRUE_GROUPS):
-        return shared
-    shared += 0.7**2 * (one.kind == other.kind)
-    if true:
-        return shared + 0.7**2 + 0.5**2 * (one.pace == other.pace) + 0.8**2 * (one is other)
-    # Countries differ far more in the quality of their counts, and a census tends to be like the one before.
-    shared += 1.2**2
-    if one.time is None or other.time is None:
-        return shared + 0.8**2 * (one is other)
-    alike = np.exp(-abs(one.time - other.time) / 20) * (1 + (one.kind == other.kind))
-    return float(shared + 0.8**2 * alike + 0.4**2 * (one is other))
+def youth(evidence: Evidence) -> float:
+    """The share under 15 at the last census, less a quarter, in tens of points: -1 in Japan, and 2 in Kenya.
+
+    It stands in for much else: young nations have rougher censuses, and fertility that differs more between areas.
+    It is kept within the range of the countries that were learned from.
+    """
+    under_15 = evidence.structure[-1].reshape(-1, len(AGES))[:, :3].sum()
+    return float(np.clip((under_15 - _REFERENCE_YOUTH) / 0.1, -1.3, 2))
+
+
+def _likenesses(terms: Sequence[Term]) -> dict[str, FloatArray]:
+    """[term, term] for each way in which two terms' variances can rise and fall together from country to country."""
+
+    def same(*labels: object) -> FloatArray:
+        return np.array([[one == other for one in labels] for other in labels], float)
+
+    is_true = np.array([term.group in TRUE_GROUPS for term in terms])
+    true, error = np.outer(is_true, is_true), np.outer(~is_true, ~is_true)
+    kind, pace, itself = same(*(t.kind for t in terms)), same(*(t.pace for t in terms)), np.eye(len(terms))
+    # A census tends to be like the one before.
+    times = np.array([np.nan if term.time is None else term.time for term in terms])
+    near = np.nan_to_num(np.exp(-np.abs(times[:, None] - times) / 20))
+    return {
+        "all": np.ones_like(itself),
+        "true": 1.0 * true,
+        "true_kind": true * kind,
+        "true_pace": true * pace,
+        "true_term": true * itself,
+        "error": 1.0 * error,
+        "error_kind": error * kind,
+        "error_term": error * itself,
+        "census": near,
+        "census_kind": near * kind,
+    }

@@ -166,7 +166,9 @@ def test_counts_of_migrants_reveal_a_trend_that_totals_cannot(country):
     inputs = inputs_from(country, totals_of(country.census(2000)))
     informed = replace(inputs, migrants=country.migrants(2000, period_years=5))
     without, with_them = (share_error(fitted(each), country, 2010, totals=True) for each in (inputs, informed))
-    assert with_them < 0.85 * without
+    then, now = (people / people.sum() for people in country.population([2000, 2010]).sum(axis=(2, 3)).T)
+    assert with_them < 0.85 * np.abs(then / now - 1).mean()  # The error of constant shares.
+    assert with_them < 0.9 * without
 
 
 def test_migrants_of_one_sex_are_not_taken_for_everybody(country, from_2000_alone):

@@ -104,7 +104,7 @@ def test_intervals_widen_away_from_the_censuses(result):
 
 
 def test_national_uncertainty_reaches_the_truth_that_a_biased_wpp_misses(inputs, country):
-    draws = fit(inputs, settings(national_uncertainty=True, draws=100)).measure("population").draws
+    draws = fit(inputs, settings(national_uncertainty=True, draws=1000)).measure("population").draws
     nation = draws.sum(axis=(1, 3, 4))
     assert nation[:, 10].min() < country.population([2010]).sum()
     assert np.median(nation[:, 10]) == pytest.approx(1.08 * country.population([2010]).sum(), rel=0.03)
