@@ -13,6 +13,7 @@ _SHARE_TOLERATED = 0.001
 _PEOPLE_TOLERATED = 10
 _WARNINGS_LISTED = 20
 _OPEN = 1000
+_IF_ROUNDED = " If a `table` has each figure rounded or perturbed, `remainder: ignore` keeps the parts."
 
 
 def is_tolerated(gap: pl.Expr, total: pl.Expr) -> pl.Expr:
@@ -37,7 +38,8 @@ def check_totals(counts: pl.DataFrame, totals: pl.DataFrame, geography: Geograph
         )
         where = (row["area_id"], row["year"], row["gap"])
         if not row["is_small"]:
-            errors.append(Finding("stated_totals", "error", f"{message} Find the missing or wrong row.", *where))
+            fix = "Find the missing or wrong row." + _IF_ROUNDED * (abs(row["gap"]) < 0.02 * row["population"])
+            errors.append(Finding("stated_totals", "error", f"{message} {fix}", *where))
         else:
             warnings.append(Finding("stated_totals", "warning", message, *where))
     if len(warnings) > _WARNINGS_LISTED:

@@ -48,7 +48,7 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
     records, geography = with_area_ids(records, settings, country, geography, unknown=True)
     records = one_record_each(records, _KEYS, settings)
     _refuse_several_dates(records)
-    records = _with_ages_one_to_four(records)
+    records = _with_the_other_sex(_with_ages_one_to_four(records), settings)
     if settings.empty_cells == "zero":
         records = _with_absent_cells(records, geography)
     for union in settings.unions:
@@ -56,6 +56,8 @@ def read_counts(records: Records, settings: Settings, country: Country, geograph
 
     is_total = is_subtotal(records.frame, _CENSUS) | holds_other_areas(records.frame, geography)
     counts, totals = with_remainders(records, is_total, settings, geography)
+    if settings.unit is None:
+        _refuse_shares(records, counts)
     _warn_of_lost_sexes(records, counts, totals)
     _warn_of_undivided_areas(records, counts, geography)
     data = SourceData(
@@ -156,6 +158,42 @@ def _with_ages_one_to_four(records: Records) -> Records:
         variance=(pl.col("variance") - pl.col("infants_variance")).clip(0),
     )
     return records.with_frame(pl.concat([frame, rest.select(frame.columns)]))
+
+
+def _with_the_other_sex(records: Records, settings: Settings) -> Records:
+    """Where every figure is given for both sexes and for one, as in Portugal's HM and H, the other is the rest."""
+    frame, keys = records.frame, [*_CENSUS, "age_start", "age_end"]
+    sexes = set(records.labels("sex"))
+    if settings.partial or sexes not in ({"both", "male"}, {"both", "female"}):
+        return records
+    ((given,), (other,)) = sexes - {"both"}, {"male", "female"} - sexes
+    one = frame.filter(sex=given).select(*keys, part="number", part_variance="variance")
+    both = frame.filter(sex="both").join(one, on=keys, nulls_equal=True, maintain_order="left")
+    if 2 * both.height < frame.height:
+        return records
+    if (wrong := both.filter(pl.col("part") > pl.col("number"))).height:
+        records.refuse(wrong, "value", f"is for both sexes, but is less than the {given}s.", "Correct the cell.")
+    records.note("layout", f"The {other}s were found by taking the {given}s from both sexes.")
+    rest = both.with_columns(
+        sex=pl.lit(other),
+        number=pl.col("number") - pl.col("part"),
+        variance=(pl.col("variance") - pl.col("part_variance")).clip(0),
+    )
+    return records.with_frame(pl.concat([frame, rest.select(frame.columns)]))
+
+
+def _refuse_shares(records: Records, counts: pl.DataFrame) -> None:
+    """A distribution adds up to 100 or 1,000: in each area, in each of its sexes, or over all areas."""
+    has_fractions = (counts["number"] % 1 != 0).any()
+    for keys in (["year"], [*_CENSUS], [*_CENSUS, "sex"]):
+        sums = counts.group_by(keys).agg(pl.sum("number"))["number"]
+        is_telling = (has_fractions or len(sums) > 2) and counts["number"].n_unique() > 5
+        for whole in (100, 1000, 10_000, 100_000) if is_telling else ():
+            if ((sums - whole).abs() <= min(0.015 * whole, 20)).all():
+                raise InputError(
+                    f"{records.grid.name}: the figures add up to {whole:,}, so they are shares and not people.",
+                    "Use a table of numbers of people.",
+                )
 
 
 def _with_absent_cells(records: Records, geography: Geography) -> Records:

@@ -55,7 +55,8 @@ def _units(records: Records, are_people: bool) -> list[Caption]:
 
 
 def _scale(caption: Caption) -> re.Match[str] | None:
-    return words.SCALED.search(caption.text.casefold().replace("\u2019", "'"))
+    text = caption.text.casefold().replace("\u2019", "'")
+    return words.SCALED.search(text) or words.UNIT_OF_MANY.search(text)
 
 
 def _refuse_scales(records: Records, captions: list[Caption]) -> None:
@@ -63,12 +64,18 @@ def _refuse_scales(records: Records, captions: list[Caption]) -> None:
         if scale := _scale(caption):
             raise InputError(
                 f'{records.place_of(caption)} says "{scale[0]}", so the figures may not be single persons.',
-                "Set `unit: 1000` for thousands, or `unit: 1` for persons.",
+                "Say what a 1 stands for: `unit: 1000` for thousands, `unit: 10000`, or `unit: 1` for persons.",
             )
 
 
 def _refuse_percentages(records: Records, units: list[Caption]) -> None:
     """A title may also mention percentages that stand beside the counts."""
+    for caption in filter(_is_a_title, records.captions):
+        if (per := words.PER_MANY.search(caption.text.casefold())) and not words.SUMMARY.search(fold(caption.text)):
+            raise InputError(
+                f'{records.place_of(caption)} says "{per[0]}", so the figures may be shares or rates.',
+                "Use a table of numbers of people. If this is one, set `unit: 1`.",
+            )
     are_small = not records.frame["value"].str.contains(_OVER_100).any()
     for caption in [*units, *(caption for caption in records.captions if are_small and caption.part != "header")]:
         if words.PERCENT.search(caption.text.casefold()):
@@ -108,7 +115,16 @@ def _refuse_one_sex(records: Records) -> None:
         name for name in records.frame.columns if name.startswith(OTHER) and records.frame[name].n_unique() == 1
     ]
     texts += [*records.labels("column"), *(records.frame[name][0] for name in constant)]
-    said = {word for text in texts for word in fold(text).split() if len(word) > 2}
+    for caption in records.captions:
+        key, _, value = caption.text.rpartition(": ")
+        is_keyed = fold(key) in words.ROLES["sex"] and fold(value) not in words.BOTH | words.TOTAL
+        if (is_keyed or caption.part in ("sheet", "title")) and (fold(value) in ("m", "f", "h", "w") or is_keyed):
+            raise InputError(
+                f'{records.grid.name} says "{caption.text[:40]}", which may be the sex of all its figures.',
+                "Set `sex: female` or `sex: male`, or `sex: both` if they are of everyone.",
+            )
+    padded = f" {' | '.join(map(fold, texts))} "
+    said = {phrase for phrase in words.FEMALE | words.MALE if len(phrase) > 2 and f" {phrase} " in padded}
     named = {sex: said & names for sex, names in (("female", words.FEMALE), ("male", words.MALE)) if said & names}
     if len(named) == 1:
         ((sex, found),) = named.items()

@@ -31,7 +31,7 @@ def with_totals_of_categories(records: Records, settings: Settings) -> Records:
         if not wholes or len(wholes) == len(labels):
             continue
         is_whole = pl.col(name).is_in(wholes)
-        spelt = [pl.col(role).str.to_lowercase() for role in cell]
+        spelt = [pl.col(role).replace({label: fold(label) for label in records.labels(role)}) for role in cell]
         is_part = records.frame.select(~is_whole & (is_whole.any().over(spelt) if cell else is_whole.any())).to_series()
         if is_part.any():
             _report(records, name, records.frame.filter(is_part)[name].unique(maintain_order=True).to_list())
@@ -59,6 +59,9 @@ def without_residence_rows(records: Records, cell: list[str]) -> Records:
 def _wholes(labels: list[str]) -> list[str]:
     """The totals or, beside percentages, the numbers."""
     totals = [label for label in labels if len(label) > 1 and fold(label) in words.NATION | words.BOTH]
+    every = [label for label in labels if fold(label).partition(" ")[0] in words.EVERY]
+    if not totals and len(every) == 1 and words.OTHER_SUBJECTS.isdisjoint(fold(every[0]).split()):
+        totals = every
     numbers = [label for label in labels if not words.PERCENT.search(label.casefold())]
     return totals or (numbers if len(numbers) < len(labels) else [])
 

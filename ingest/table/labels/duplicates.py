@@ -133,11 +133,12 @@ def _ways_to_choose(records: Records, name: str, labels: list[str]) -> str:
     header = yaml_text(name.removeprefix(OTHER))
     where = {CATEGORY: "their category", HEADING: "their heading"}.get(name, f"column {name.removeprefix(OTHER)}")
     ways = [f"To keep one kind, write `where: {{{header}: {yaml_text(labels[0])}}}`."]
-    if not any(words.TOTAL & set(fold(label).split()) - {"t"} or fold(label) in words.AREA for label in labels):
+    overlapping = (words.TOTAL | words.VERSIONS) - {"t"}
+    if not any(overlapping & set(fold(label).split()) or fold(label) in words.AREA for label in labels):
         ways.append(f"If they are separate people, add them up with `sum_over: {header}`.")
     if not all(fold(label) in words.RESIDENCE for label in labels):
         if records.labels("area") == ["Total"] if "area" in records else True:
-            ways.append(f"If they are areas, write {as_areas(name)}.")
+            ways.insert(0, f"If they are areas, write {as_areas(name)}. If not, the figures are the nation's.")
         elif name not in (CATEGORY, HEADING):
             ways.append("If they are areas, sexes, ages or years, name the column under `columns:`.")
         if records.labels("sex") == ["both"]:

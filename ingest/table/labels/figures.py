@@ -57,7 +57,8 @@ def with_people(records: Records, settings: Settings, census: Sequence[str]) -> 
         first = fractional.row(0, named=True)
         message = (
             f"Some figures are not whole numbers, such as {quoted(first['value'])} on line {first['line']}. "
-            "Set `unit: 1000` for thousands, `sample_fraction:` for a weighted sample, or else `unit: 1`."
+            "Set `unit: 1000` for thousands, `sample_fraction:` for a weighted sample, "
+            "or `unit: 1` if they are persons, as in a projection. Percentages cannot be used."
         )
         records.note("whole_numbers", message, "warning")
     return records

@@ -26,6 +26,8 @@ from popstore.demography.arrays import FloatArray
 
 # A nest holds if this share of its people are in cells that add up, which leaves room for a misprint.
 _AGREEING = 0.8
+# The most by which a figure may have been perturbed, and the cells it takes to tell that from coincidence.
+_PERTURBED, _ENOUGH_CELLS = 10, 6
 # Smaller figures match too easily to be evidence.
 _TELLING = 100
 # How often a table without subtotals may be expected to show a nest that is believed.
@@ -123,6 +125,8 @@ def _chance_of_sum(row: Row, parts: list[Row], unit: float) -> float | None:
     own, each = row.figures[has], np.nan_to_num(np.array([part.figures[has] for part in parts]))
     gaps = np.abs(own - each.sum(axis=0))
     agrees = gaps <= np.minimum(unit * math.sqrt(len(parts) + 1), 0.002 * own + 1e-6)
+    if len(own) >= _ENOUGH_CELLS:  # against disclosure, some offices move every figure by a few people
+        agrees |= gaps <= np.minimum(_PERTURBED * math.sqrt(len(parts) + 1), 0.02 * own)
     if own.sum() <= 0 or own[agrees].sum() < _AGREEING * own.sum():
         return None
     telling = np.flatnonzero(agrees & (own >= _TELLING))

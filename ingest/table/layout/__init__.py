@@ -22,7 +22,7 @@ from popstore.demography.countries import Country
 from popstore.ingest.grids import Grid
 from popstore.ingest.table.layout.account import captions_around, describe
 from popstore.ingest.table.layout.area_context import label_areas
-from popstore.ingest.table.layout.blocks import blocks_of
+from popstore.ingest.table.layout.blocks import find_blocks
 from popstore.ingest.table.layout.choice import Choice, choose
 from popstore.ingest.table.layout.context import label_ages, label_sexes, label_the_rest, label_years, sections_of
 from popstore.ingest.table.layout.headers import HeaderReader
@@ -37,7 +37,7 @@ def find_records(
 ) -> tuple[Records, Choice]:
     """The records of the file called `name`, and the blocks that they were and were not taken from."""
     reader, known = HeaderReader(settings, grids), KnownAreas(country, geography)
-    choice = choose(name, [block for grid in grids for block in blocks_of(grid, settings, reader, known)], settings)
+    choice = choose(name, find_blocks(grids, settings, reader, known), settings)
     sections = sections_of(choice.blocks, settings)
     label_sexes(sections, settings)
     label_ages(sections, settings)

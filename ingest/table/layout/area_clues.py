@@ -28,6 +28,9 @@ def _clues(section: Section, settings: Settings, known: KnownAreas) -> list[Clue
         is_the_sex = section.sources.get("sex") is caption
         if own_label(caption.text, "sex", settings) or (is_translated and not re.search("[A-Za-z]{3}", caption.text)):
             continue
+        is_numbered = re.fullmatch(r"[^\W\d]*[ _.-]?\d{1,3}(\W\d+)?[a-z]?", caption.text)
+        if is_numbered and caption.part == "sheet" and settings.headings != "area":  # T1 and T2 are tables
+            continue
         if caption.text in known:
             clues.append(Clue(caption.text, caption, "alone"))
         elif fold(caption.text) in words.NATION and not is_the_sex:

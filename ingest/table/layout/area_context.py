@@ -109,16 +109,19 @@ def _label_one_area(sections: list[Section], clues: list[Clue], known: KnownArea
         give(sections, "area", [sure[-1]] * len(sections), "")
         in_name = f"Only the file's name gives an area. Confirm it with {_both_readings(sure[-1])}"
         return [in_name] if sure[-1].caption.part == "file" else []
-    has_other_sheets = first.block.grid.sheet in first.block.grid.name.partition(", sheet ")[2]
+    # A title that names the country does not rule out a part of it on a line of its own, or in the sheet's name.
     is_national = len(names) < len(clues)
-    names = [clue for clue in names if not is_national or _is_one_word(clue)]
-    doubtful = [c for c in names if (has_other_sheets if c.caption.part == "sheet" else _stands_out(c, in_titles))]
+    names = [
+        clue
+        for clue in names
+        if not is_national or clue.caption.part == "sheet" or _is_one_word(clue) or _is_headed_below(clue, clues, known)
+    ]
+    doubtful = [c for c in names if (_is_a_word(c) if c.caption.part == "sheet" else _stands_out(c, in_titles))]
     if not doubtful:
-        words_left = [clue for clue in names if clue.caption.part != "sheet" or (_is_a_word(clue) and not is_national)]
         taken = (
             'It was taken for the whole country, though it says "{}". Confirm it with `area: Total`, or give its area.'
         )
-        return [taken.format(clue.label) for clue in words_left[-1:]]
+        return [taken.format(clue.label) for clue in names if clue.caption.part != "sheet"][-1:]
     clue = next(filter(_is_one_word, reversed(doubtful)), doubtful[-1])
     both = _both_readings(clue)
     is_described = any(not words.VALUE.isdisjoint(fold(caption.text).split()) for caption in first.captions)
@@ -140,13 +143,17 @@ def _stands_out(clue: Clue, in_titles: set[str]) -> bool:
     return clue.form != "within" or (len(in_titles) == 1 and clue.label.count(" ") < 3)
 
 
+def _is_headed_below(clue: Clue, clues: list[Clue], known: KnownAreas) -> bool:
+    return _is_headed(clue) and all(clue.caption.line > c.caption.line for c in clues if known.is_nation(c.label))
+
+
 def _is_a_word(clue: Clue) -> bool:
     """A proper name. Capitals may be the initials of an office."""
-    return clue.label.isalpha() and clue.label.istitle() and len(clue.label) > 2
+    return clue.label.replace(" ", "").isalpha() and clue.label.istitle() and len(clue.label) > 2
 
 
 def _is_one_word(clue: Clue) -> bool:
-    return _is_headed(clue) and _is_a_word(clue)
+    return _is_headed(clue) and _is_a_word(clue) and " " not in clue.label
 
 
 def _label_parents(
@@ -174,7 +181,9 @@ def _label_parents(
     if not differ:
         sure = [clue for clue in named if (clue.label in known or clue.form == "called") and not settings.partial]
         message = 'The title speaks of "{}". If the table leaves out the rest of the country, set `partial: true`.'
-        return [message.format(sure[0].label)] if sure else []
+        unknown = [clue.label for clue in named if _is_one_word(clue) and not settings.partial and not settings.sex]
+        puzzle = 'The line "{}" was not understood. If it narrows who is counted, set `sex:` or `partial: true`.'
+        return [message.format(sure[0].label)] if sure else [puzzle.format(label) for label in unknown[:1]]
     # Two titles may be those of the first page and of the pages that continue it.
     are_many = is_evident or len({clue.label for clue in named}) > 2 or _is_evident(named, known)
     if can_be_parents and are_many and column and not _list_the_same_areas(sections, found, column.index):

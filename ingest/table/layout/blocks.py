@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from popstore.demography.labels import words
@@ -23,11 +23,12 @@ from popstore.ingest.table.layout.columns import (
 from popstore.ingest.table.layout.figures import settle_figures
 from popstore.ingest.table.layout.guesses import guess_roles
 from popstore.ingest.table.layout.header_rows import Row, content, headers_of
-from popstore.ingest.table.layout.headers import SOME_AREA, HeaderReader, is_not_people, role_of
+from popstore.ingest.table.layout.headers import SOME_AREA, HeaderReader, is_figure, is_not_people, role_of
 from popstore.ingest.table.layout.titles import KnownAreas
 from popstore.ingest.table.records import Caption
 from popstore.ingest.table.settings import Settings
 
+_MOST_TITLES = 12
 _AREA_ROLES = {"area", "area_code", "origin", "destination"}
 
 
@@ -74,7 +75,27 @@ class Block:
         return self.grid.place(self.grid.lines[self.header[-1]])
 
 
-def blocks_of(grid: Grid, settings: Settings, reader: HeaderReader, known: KnownAreas) -> Iterator[Block]:
+def find_blocks(grids: Sequence[Grid], settings: Settings, reader: HeaderReader, known: KnownAreas) -> list[Block]:
+    """A sheet that begins with figures goes on from the sheet before it, if it is as wide, and takes its header."""
+    blocks: list[Block] = []
+    for grid in grids:
+        own = list(_blocks_of(grid, settings, reader, known))
+        if blocks and own[0].fault and not blocks[-1].fault and _goes_on(grid, blocks[-1]):
+            last = blocks[-1]
+            above = last.grid.rows[: last.header.stop] if last.header.start < _MOST_TITLES else last.header_rows
+            headed = replace(grid, rows=[*above, *grid.rows], lines=[*[0] * len(above), *grid.lines])
+            own = list(_blocks_of(headed, settings.model_copy(update={"header_rows": ()}), reader, known))
+            own[0].warnings.append(f'Sheet "{grid.sheet}" has no header, and was read as going on from the one before.')
+        blocks += own
+    return blocks
+
+
+def _goes_on(grid: Grid, last: Block) -> bool:
+    first = next(row for row in grid.rows if any(row))
+    return len(first) == len(last.body.rows[-1]) and all(is_figure(first[column.index]) for column in last.figures)
+
+
+def _blocks_of(grid: Grid, settings: Settings, reader: HeaderReader, known: KnownAreas) -> Iterator[Block]:
     grid = _cropped(grid, settings.cells)
     runs: list[list[range]] = []
     try:

@@ -67,6 +67,7 @@ def _sorted_rows(
     in_header = {i for header in headers for i in header}
     like_header = {"|".join(content(rows[i])).casefold() for i in headers[0]}
     titles = {content(row) for row in rows[max(start - 60, 0) : headers[0].start]}
+    openings = {_opening(cells[0]) for cells in titles if cells}
     page_tops = [header.start for header in headers[1:]]
     remarks = {c.index for c in columns if not c.role and (c.ignored or fold(c.own) in words.REMARKS)}
     ages = {column.index for column in columns if column.role == "age"}
@@ -86,7 +87,10 @@ def _sorted_rows(
                 continue
             has_figures = _has_figures(row, figures)
             is_units = i - 1 in in_header and all(cell[0] in "([" and cell[-1] in ")]" for cell in cells)
-            is_footnote = not has_figures and (is_note(cells[0]) or _continues_note(body, line, cells))
+            is_a_title = _opening(cells[0]) in openings and _is_above(i, page_tops, rows)
+            is_footnote = not has_figures and (
+                is_note(cells[0]) or (_continues_note(body, line, cells) and not is_a_title)
+            )
             is_below = i > last and (after_gap or _is_prose(cells) or stop < len(rows))
             if is_units or is_footnote or is_comment(cells[0]) or (is_below and not _is_spoilt_data(row, figures)):
                 body.captions += captions_of(line, row, "note")
@@ -116,6 +120,11 @@ def _has_figures(row: Row, figures: list[int]) -> bool:
     if lead.endswith(":") or words.FOOTNOTE.fullmatch(lead.split(":")[0].strip()):
         return False
     return any(is_figure(row[index]) for index in figures if index < len(row))
+
+
+def _opening(text: str) -> str:
+    """How a title begins, whatever the table's number."""
+    return re.sub(r"\d+", "", text)[:12]
 
 
 def _is_above(index: int, tops: list[int], rows: Sequence[Row]) -> bool:

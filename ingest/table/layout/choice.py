@@ -16,11 +16,12 @@ from popstore.demography.labels.ages import parse_age
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError, suggest
 from popstore.findings import Finding
+from popstore.ingest.grids import column_letters
 from popstore.ingest.table.layout.blocks import Block
 from popstore.ingest.table.layout.header_rows import content
-from popstore.ingest.table.layout.headers import CATEGORY, is_figure, is_year, role_of
+from popstore.ingest.table.layout.headers import CATEGORY, is_figure, role_of
 from popstore.ingest.table.layout.titles import names_in, sex_in, years_in
-from popstore.ingest.table.records import listing
+from popstore.ingest.table.records import listing, yaml_text
 from popstore.ingest.table.settings import Settings
 
 # A rival's figure confirms a total if they differ by less than this share, and exceeds it if by more than the second.
@@ -57,6 +58,10 @@ def choose(name: str, blocks: list[Block], settings: Settings) -> Choice:
             f"{why}\nThe sheet is like {listing(_sheets(chosen), 3)} otherwise, so its people would be lost.",
             "Give its headers' meaning under `labels:` or `columns:`. Or list the other sheets in `sheet:`.",
         )
+    read = {sheet.strip().casefold() for sheet in _sheets(chosen)}
+    for block in (b for b in rivals if b.fault and b.grid.sheet.strip() in settings.sheet):
+        if block.fault and block.grid.sheet.strip().casefold() not in read:
+            raise InputError(block.fault.message, f"{block.fault.fix} Or take it out of `sheet:`.")
     for header in settings.ignore:
         if not any(column.is_named(header) for block in chosen for column in block.columns):
             texts = [text for column in chosen[0].columns for text in column.texts]
@@ -138,6 +143,13 @@ def weigh_rivals(name: str, choice: Choice, totals: Sequence[float]) -> Iterator
     """Say what was left out, or refuse if it could be the table that is wanted. `totals` are each year's people."""
     own = _sheets(choice.blocks)
     if beside := [block for block in choice.rivals if block.grid.sheet in own]:
+        for rival in (b for b in beside if not b.fault and totals and not _confirms([b], totals)):
+            if _sum_of(rival) > (1 + _LARGER) * max(totals):
+                ways = (f'`cells: {_cells(block)}` for "{_title(block)}"' for block in (rival, choice.blocks[0]))
+                raise InputError(
+                    f"{rival.place}: this table may count more people than the more detailed one on its sheet.",
+                    f"Choose one: {', or '.join(ways)}.",
+                )
         places = listing([block.place.removeprefix(f"{name}, ") for block in beside if block.header], 3)
         is_like_it = any(not block.fault and _detail([block])[0] >= _detail(choice.blocks[:1])[0] for block in beside)
         is_like_it = is_like_it or any(block.fault or block.roles == choice.blocks[0].roles for block in beside)
@@ -148,30 +160,54 @@ def weigh_rivals(name: str, choice: Choice, totals: Sequence[float]) -> Iterator
         return
     readable = [block for block in elsewhere if not block.fault]
     stated = [number for block in readable for number in _totals_in(block)]
-    is_confirmed = any(abs(number - total) <= _SAME * total for total in totals for number in stated)
+    is_confirmed = _confirms(readable, totals)
     is_exceeded = bool(totals) and max(stated, default=0) > 2 * (1 + _LARGER) * max(totals)
     is_matched = any(_detail([block])[0] >= _detail(choice.blocks)[0] for block in readable)
     chosen, others = listing(own, 4), listing(_sheets(elsewhere), 12)
     if not is_confirmed and readable and (is_exceeded or is_matched or not totals):
+        ways = (f'`sheet: {yaml_text(b.grid.sheet)}` for "{_title(b)}"' for b in (*readable[:2], choice.blocks[0]))
         raise InputError(
             f"{name} has different tables on the sheets {chosen}, {others}.",
-            f'Name one with `sheet: "{own[0]}"`, or several in a list.',
+            f"Name the one that counts everyone, or several in a list: {', or '.join(ways)}.",
         )
+    is_much = 4 * sum(map(_size, elsewhere)) > sum(map(_size, choice.blocks))
     why = "another states the same total" if is_confirmed else "none states the same total, so check what it counts"
     message = (
         f"The most detailed table was read (sheet {chosen}), and {why}. "
         f"These sheets were left out: {others}. To choose, set `sheet:`."
     )
-    yield Finding("layout", "note" if is_confirmed or not readable else "warning", f"{name}: {message}")
+    yield Finding("layout", "note" if is_confirmed or not (readable or is_much) else "warning", f"{name}: {message}")
+
+
+def _confirms(rivals: list[Block], totals: Sequence[float]) -> bool:
+    """Whether one of them has the same total. Its sum is twice as much for each kind of total that it lists."""
+    stated = [x for block in rivals for x in (*_totals_in(block), *(_sum_of(block) / times for times in (1, 2, 4)))]
+    return any(abs(number - total) <= _SAME * total for total in totals for number in stated)
+
+
+def _cells(block: Block) -> str:
+    first = min([block.grid.lines[block.header.start], *(c.line for c in block.titles if c.part == "title")])
+    return f"A{first}:{column_letters(max(map(len, block.body.rows)) - 1)}{block.body.lines[-1]}"
+
+
+def _title(block: Block) -> str:
+    return next((c.text for c in reversed(block.titles) if c.part == "title"), block.figures[0].name)[:70]
+
+
+def _numbers(block: Block, index: int) -> list[float]:
+    cells = [row[index] for row in block.body.rows]
+    return [float(re.sub(r"\.\d+e0$|[.,]\d\d?$|\D", "", cell)[:15] or 0) for cell in cells if is_figure(cell)]
+
+
+def _sum_of(block: Block) -> float:
+    return sum(sum(_numbers(block, column.index)) for column in block.figures)
 
 
 def _totals_in(block: Block) -> list[float]:
     """What could be a block's grand total: a column's largest figure, or its sum with or without that figure."""
     found = []
     for column in block.figures:
-        cells = [row[column.index] for row in block.body.rows]
-        numbers = [float(re.sub(r"\.\d+e0$|\D", "", c)[:15] or 0) for c in cells if is_figure(c) and not is_year(c)]
-        if numbers:
+        if numbers := _numbers(block, column.index):
             found += [max(numbers), sum(numbers) / 2]
             found += [sum(numbers)] if 3 * max(numbers) < sum(numbers) or len(numbers) < 3 else []
     return found

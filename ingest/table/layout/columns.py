@@ -137,7 +137,7 @@ def _headed(name: str, header: str, columns: list[Column]) -> list[Column]:
 
 def is_residence(column: Column) -> bool:
     """In Latin America a column of urban and rural is headed "Área" or "Zona"."""
-    labels = set(map(fold, set(column.cells))) - words.TOTAL
+    labels = {label for label in map(fold, set(column.cells)) if label.partition(" ")[0] not in words.TOTAL}
     return 1 < len(labels) < 5 and all(words.RESIDENCE & {label, *label.split()} for label in labels)
 
 
@@ -167,8 +167,8 @@ def _could_hold_figures(column: Column) -> bool:
     """A column headed "Country" or "Urban" may hold names."""
     if not column.is_unread or any(map(_heads_something_else, column.texts)):
         return False
-    is_named = fold(column.own) in words.NATION | words.RESIDENCE
-    return not (is_named and column.cells and all(len(cell) > 3 and not is_figure(cell) for cell in column.cells[:50]))
+    is_named = fold(column.own) in words.NATION | words.RESIDENCE or column.index == 0
+    return not (is_named and column.cells and all(len(cell) > 2 and not is_figure(cell) for cell in column.cells[:50]))
 
 
 def _heads_something_else(text: str) -> bool:

@@ -71,6 +71,7 @@ def _header_captions(block: Block, panel: list[Column]) -> list[Caption]:
     """Words in the header that label no column in particular: in its corner, or over all of its figures."""
     figures = [column for column in panel if column.labels is not None]
     corner = [text for column in panel if column.role for text in column.texts[:-1]]
+    corner += [c.own for c in panel if c.role and c.role != "sex" and is_only_a_sex(c.own)]
     corner += [c.own for c in panel if c.role == "age" and c.own and len(panel) > 2 and not role_of(c.own)]
     # A name that is centred over the columns may not reach the first of them.
     spanning = list(dict.fromkeys(text for column in figures for text in column.unplaced))
@@ -164,16 +165,30 @@ def label_years(sections: list[Section], settings: Settings, file_name: str) -> 
         return []
     if settings.year or (settings.date and not isinstance(settings.date, dict)):
         return []
-    mentioned = sorted({year for section in sections for c in section.captions for year in years_in(c.text)})
-    if len(mentioned) > 1 and not any(clue and is_year(clue.caption.text) for clue in found):
+    captions = list(dict.fromkeys(caption for section in sections for caption in section.captions))
+    for caption in (caption for caption in captions if words.OTHER_CALENDAR.search(caption.text)):
         raise InputError(
-            f"{file_name}: its titles speak of {' and '.join(mentioned[:4])}, and its rows and columns of no year.",
-            f"Say which the figures are for, as in `year: {mentioned[-1]}`.",
+            f'{file_name}: the year in "{caption.text[-80:]}" is not of the Gregorian calendar.',
+            "Give the Gregorian year with `year:`, or census day with `date:`.",
+        )
+    mentioned = {year: caption.text for caption in reversed(captions) for year in years_in(caption.text)}
+    if len(mentioned) > 1 and not any(clue and is_year(clue.caption.text) for clue in found):
+        shown = sorted(mentioned)[:4]
+        raise InputError(
+            f"{file_name}: its titles speak of {' and '.join(shown)}, and its rows and columns of no year.",
+            "Say which the figures are for: "
+            + "; or ".join(f'`year: {x}`, as in "{mentioned[x][-70:]}"' for x in shown),
         )
     notes = [caption for caption in sections[-1].block.body.captions if words.CENSUS & set(fold(caption.text).split())]
+    # The census that a note names is only the base of estimates.
+    are_estimates = any(words.ESTIMATED & set(fold(caption.text).split()) for caption in (*captions, *notes))
+    sources = {} if are_estimates else {year: note for note in notes for year in years_in(note.text)}
     if years:
-        give(sections, "year", found, years.pop())
-    elif len(sources := {year: note for note in notes for year in years_in(note.text)}) == 1:
+        give(sections, "year", found, year := years.pop())
+        if sources and year not in sources:
+            both = f"`year: {year}`, or write `year: {min(sources)}`"
+            return [f"The title's year was taken, but a note names another census. Confirm it with {both}."]
+    elif len(sources) == 1:
         ((year, note),) = sources.items()
         give(sections, "year", [Clue(year, note)] * len(sections), "")
         return [

@@ -10,7 +10,7 @@ from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.errors import InputError
 from popstore.ingest.grids import Grid
-from popstore.ingest.table.layout.blocks import Block, blocks_of
+from popstore.ingest.table.layout.blocks import Block, find_blocks
 from popstore.ingest.table.layout.choice import choose
 from popstore.ingest.table.layout.headers import HeaderReader
 from popstore.ingest.table.layout.titles import KnownAreas
@@ -37,7 +37,7 @@ def outline(
 ) -> pl.DataFrame:
     """One row a block. `rows` and `columns` count its figures, and `labels` are those that its own cells give."""
     reader, known = HeaderReader(settings, grids), KnownAreas(country, geography)
-    blocks = [block for grid in grids for block in blocks_of(grid, settings, reader, known)]
+    blocks = find_blocks(grids, settings, reader, known)
     try:
         chosen = set(map(id, choose(name, blocks, settings).blocks))
     except InputError:

@@ -20,7 +20,7 @@ from popstore.demography.labels.areas import country_keys, subdivision_keys, wit
 from popstore.demography.labels.spelling import fold, in_latin_script, name_key
 from popstore.ingest.table.layout.headers import SOME_AREA, YEAR, role_of_key
 
-_SEX_WORDS = dict.fromkeys(words.MALE, "male") | dict.fromkeys(words.FEMALE, "female")
+_SEX_WORDS = dict.fromkeys(sorted(words.MALE), "male") | dict.fromkeys(sorted(words.FEMALE), "female")
 _TABLE_WORDS = {
     word
     for phrases in (
@@ -31,7 +31,7 @@ _TABLE_WORDS = {
     for phrase in phrases
     for word in phrase.split()
     if len(word) > 2
-} - (words.CONNECTOR | words.AREA)
+} - (words.CONNECTOR | words.AREA | {"sub"})
 _CLAUSE_END = re.compile(r"[,:;()\[\]|]|(?<=\w{3})\.(?: |$)|(?<=\d)\. | [-\u2013\u2014/] |_")
 
 
@@ -70,13 +70,13 @@ class AreaName(NamedTuple):
 def sex_in(text: str) -> str | None:
     """The one sex that a text names, as it writes it, or Total if it speaks of both or of a total."""
     folded = fold(text)
-    named = {_SEX_WORDS[word]: word for word in folded.split() if word in _SEX_WORDS and len(word) > 3}
+    named = {sex: word for word, sex in _SEX_WORDS.items() if len(word) > 3 and f" {word} " in f" {folded} "}
     if folded in _SEX_WORDS and len(folded) > 1:
         return text
     if len(named) == 1:
         return next(iter(named.values()))
     says_both = any(f" {phrase} " in f" {folded} " for phrase in words.BOTH | words.TOTAL if len(phrase) > 3)
-    return "Total" if says_both else None
+    return "Total" if says_both or named else None
 
 
 def is_only_a_sex(text: str) -> bool:
@@ -85,10 +85,18 @@ def is_only_a_sex(text: str) -> bool:
 
 
 def years_in(text: str) -> list[str]:
-    """The years that figures could be for, and so not those of publication or in a table's number."""
+    """The years that figures could be for, and so not those of an edition, a print-out or a projection's base."""
     if not words.PUBLISHED.isdisjoint(fold(text).split()):
         return []
-    return list(dict.fromkeys(re.findall(rf"(?<![\d.]){YEAR}(?!\d)(?![-/]\d\d(?![-/\d]))", text)))
+    is_of_people = not (words.VALUE | words.CENSUS).isdisjoint(fold(text).split())
+    years = []
+    for year in re.finditer(rf"(?<![\d.]){YEAR}(?!\d)(?![-/]\d\d(?![-/\d]))", text):
+        before = text[: year.start()]
+        is_a_timestamp = re.search(r"\d\d?[/-]\d\d?[/-]$", before) and not is_of_people and len(before) > 11
+        clause = fold(re.split(r"[,:;()]|\d{4}", before)[-1]).split()
+        if not is_a_timestamp and words.OTHER_YEAR.isdisjoint(clause[-5:]):
+            years.append(year[0])
+    return list(dict.fromkeys(years))
 
 
 @lru_cache(maxsize=2**12)

@@ -52,7 +52,7 @@ def parse_age(label: str) -> Bounds | None:
     shape, first, last = re.sub(r"\d+", "N", text), numbers[0], numbers[-1]
     if shape == "N":
         return first, first + 1
-    if re.fullmatch(rf"N {_OVER}( {_OVER})?|(>=|\+|ge|{_ABOVE}) N", shape) or (shape == "N -" and first >= 60):
+    if re.fullmatch(rf"N (a )?{_OVER}( {_OVER})?|(>=|\+|ge|{_ABOVE}) N", shape) or (shape == "N -" and first >= 60):
         return first, None
     if re.fullmatch(rf"{_UNDER} N", shape) and first:
         return 0, first

@@ -21,7 +21,9 @@ def read_sexes(labels: Iterable[str], *, lone_m: Sex | None = None) -> dict[str,
     folded = {label: fold(label) for label in labels}
     present = set(folded.values())
     meanings = {word: sex for sex, names in _MEANINGS.items() for word in names}
-    if "h" in present:
+    if {"v", "m"} <= present:  # varón and mujer
+        meanings |= {"v": "male", "m": "female"}
+    elif "h" in present:
         if not present & {"f", "w"}:
             meanings["m"] = "female"
     elif present & {"f", "w", "female", "females"}:

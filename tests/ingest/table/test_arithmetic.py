@@ -1,5 +1,7 @@
 """Sums as evidence: of regions among districts, of rows that count nobody, and of people whom no row holds."""
 
+from random import Random
+
 import pytest
 from simulated_census import ALL, DISTRICTS, GROUPS, REGION_OF, REGIONS, SEXES, Census, as_csv, assert_holds, label
 from table_files import by_area, cells, read, said
@@ -90,3 +92,26 @@ def test_counts_that_look_like_years_are_not_a_header():
 def test_estimates_of_population_have_their_regions_found_too():
     data = read(as_csv([HEADER, *rows_of(ABOVE)]), year=2020, holds="estimates")
     assert parents(data) == REGION_OF
+
+
+def test_regions_are_found_though_every_figure_was_perturbed():
+    chance = Random(1)
+    rows = [[area, *(N(area, ages=age) + chance.randint(-6, 6) for age in GROUPS)] for area in ABOVE]
+    assert parents(read(as_csv([["Area", *map(label, GROUPS)], *rows]), year=2020)) == REGION_OF
+
+
+def test_all_of_a_breakdown_is_its_total():
+    kinds = {"All Locality Types": lambda x: x, "Urban": lambda x: x // 3, "Rural": lambda x: x - x // 3}
+    rows = [[area, kind, *map(part, N.sexes(area)[1:])] for area in DISTRICTS for kind, part in kinds.items()]
+    assert_holds(read(as_csv([["Area", "Locality", "Male", "Female"], *rows]), year=2020), N, ages=[ALL])
+
+
+def test_women_are_both_sexes_less_men():
+    rows = [[area, *N.sexes(area)[:2]] for area in DISTRICTS]
+    assert_holds(read(as_csv([["Distrito", "HM", "H"], *rows]), year=2020), N, ages=[ALL])
+
+
+def test_figures_that_add_up_to_a_hundred_are_not_people():
+    rows = [[area, *(round(100 * N(area, ages=age) / N(area), 1) for age in GROUPS)] for area in DISTRICTS]
+    with pytest.raises(InputError, match="shares and not people"):
+        read(as_csv([["Area", *map(label, GROUPS)], *rows]), year=2020)

@@ -34,8 +34,89 @@ def test_the_files_name_gives_a_known_area_and_a_year_with_warnings():
     assert "`area: Mombasa`" in said(data, severity="warning") and "`year: 2020`" in said(data, severity="warning")
 
 
-def test_a_lone_sheet_with_an_unknown_name_is_the_nation_with_a_warning():
-    assert 'though it says "Lowland"' in said(read(workbook(Lowland=pyramid()), year=2020), severity="warning")
+def test_a_title_that_names_the_country_does_not_make_a_part_of_it_the_nation():
+    title = ["Kenya Population and Housing Census 2020"]
+    with pytest.raises(InputError, match="`area: Lowland`, or `area: Total`"):
+        read(workbook(Lowland=[title, *pyramid("Lowland")]))
+    data = read(as_csv([title, ["Lowland Sub-County"], *pyramid("Lowland")]))
+    assert by_area(data.counts) == {"Lowland Sub-County": N("Lowland")}
+
+
+@pytest.mark.parametrize(
+    ("titles", "year"),
+    [
+        (["Annuaire statistique 2023", "Population résidente en 2019"], 2019),
+        (["CEPAL/CELADE Redatam+SP 03/14/2021", "Censo 2017"], 2017),
+        (["Population projected to 2025, based on the 2011 census"], 2025),
+        (["Population on 31/12/2020"], 2020),
+        (["Statistical Yearbook 2023"], "does not give the year"),
+        (["Population estimates (based on the 2011 census)"], "does not give the year"),
+        (["Population, Census 2007 E.C."], "not of the Gregorian calendar"),
+        (["Population 2015", "Census 2010"], '`year: 2010`, as in "Census 2010"; or `year: 2015`'),
+    ],
+)
+def test_the_year_is_that_of_the_figures_and_not_of_the_book(titles, year):
+    content = as_csv([*([title] for title in titles), *by_age("both")])
+    if isinstance(year, int):
+        assert read(content).counts["year"].unique().to_list() == [year]
+    else:
+        with pytest.raises(InputError, match=year):
+            read(content)
+
+
+@pytest.mark.parametrize(("sheet", "line"), [("F", ""), ("Sheet1", "Sexo: M")])
+def test_an_initial_may_be_the_sex_of_the_whole_table(sheet, line):
+    with pytest.raises(InputError, match="may be the sex of all its figures"):
+        read(workbook(**{sheet: [[line], *by_age("female")]}), year=2020)
+
+
+def test_a_sex_in_the_corner_is_that_of_the_table():
+    header, *rows = by_age("female")
+    assert_holds(read(as_csv([["Females", *header[1:]], *rows]), year=2020), N, sexes=["female"])
+
+
+def test_a_sheet_that_names_both_sexes_is_their_total():
+    names = {"both": "Laki-laki+Perempuan", "male": "Laki-laki", "female": "Perempuan"}
+    assert_holds(read(workbook(**{name: by_age(sex) for sex, name in names.items()}), year=2020), N)
+
+
+@pytest.mark.parametrize("line", ["Unit: 1,000 persons", "Unit: 10 000 persons", "Structure pour 10 000 habitants"])
+def test_a_unit_of_many_is_not_taken_for_persons(line):
+    with pytest.raises(InputError, match="`unit: 1`"):
+        read(as_csv([[line], *by_age("both")]), year=2020)
+
+
+def test_numbered_sheets_are_tables_and_not_areas():
+    with pytest.raises(InputError, match="is a duplicate"):
+        read(workbook(T1=pyramid("Lowland"), T2=pyramid("Upland")), year=2020)
+
+
+def test_a_sheet_without_a_header_goes_on_from_the_one_before():
+    header, *rows = by_age("both")
+    data = read(workbook(p1=[["Population 2020"], header, *rows[:3]], p2=rows[3:]))
+    assert_holds(data, N, sexes=["both"])
+    assert '"p2" has no header' in said(data, severity="warning")
+
+
+def test_a_detailed_table_of_some_people_does_not_replace_the_population_above_it():
+    some = [
+        [area, label(age), N(area, "male", age) // 9, N(area, "female", age) // 9]
+        for area in DISTRICTS
+        for age in GROUPS
+    ]
+    rows = [["Table 1. Population"], *by_age("both"), [], ["Table 2. Persons with a disability"]]
+    content = as_csv([*rows, ["District", "Age", "Male", "Female"], *some])
+    with pytest.raises(InputError, match=r'`cells: A1:R10` for "Table 1\. Population"'):
+        read(content, year=2020)
+    assert_holds(read(content, year=2020, cells="A1:R10"), N, sexes=["both"])
+
+
+def test_a_title_after_a_source_line_begins_the_next_table():
+    tables = (
+        [[f"Table {i}. Population by age and sex: {area}"], *pyramid(area), ["Source: census"]]
+        for i, area in enumerate(REGIONS)
+    )
+    assert_holds(read(as_csv([row for rows in tables for row in rows]), year=2020), N, areas=list(REGIONS))
 
 
 @pytest.mark.parametrize(

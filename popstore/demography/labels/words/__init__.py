@@ -36,6 +36,7 @@ def _pattern(meaning: str) -> str:
 
 
 TOTAL = _WORDS["total"]
+EVERY = _WORDS["every"]
 UNKNOWN = _WORDS["unknown"]
 NATION = TOTAL | _WORDS["nation"]
 ABROAD = _WORDS["abroad"]
@@ -73,6 +74,9 @@ ORGANISATION_UNIT = _WORDS["organisation_unit"]
 TITLE = _WORDS["title"]
 CENSUS = _WORDS["census"]
 OTHER_SUBJECTS = _WORDS["other_subjects"]
+OTHER_YEAR = _WORDS["other_year"]
+ESTIMATED = _WORDS["estimated"]
+VERSIONS = _WORDS["versions"]
 PUBLISHER = _WORDS["publisher"]
 PUBLISHED = _WORDS["published"]
 MONTHS = _WORDS["month_names"]
@@ -84,6 +88,9 @@ OF_WHICH = re.compile(rf"(- )?{any_of('of_which')} ")
 SUMMARY = re.compile(rf"\b{any_of('summary')}\b")
 FOOTNOTE = re.compile(rf"[*†‡¹²³]|[(\[]\w[)\]]|\w/ |{_pattern('footnote')}\b", re.IGNORECASE)
 SCALED = re.compile(rf"\b{_pattern('scaled')}\b|['(] ?000s?\b|\(1[ ,.]?000s?\b|\(mil(es)?\)|[x\u00d7] ?1[ ,.]?000\b")
+UNIT_OF_MANY = re.compile(rf"\b{any_of('unit')} ?[:=(] ?10{{0,2}}[ ,.]?000\b|^\(?10{{0,2}}[ ,.]?000 \w+\)?$")
+PER_MANY = re.compile(rf"\b{any_of('per')} (cada )?10{{0,2}}[ ,.]?000\b")
+OTHER_CALENDAR = re.compile(r"\d{4} ?\(?(E\.? ?C|EFY|B\.? ?S|A\.? ?H|B\.? ?E)\b")
 PERCENT = re.compile(rf"%|\b{_pattern('percent')}")
 
 _MONTHS = [tuple(_WORDS[f"month.{number}"]) for number in range(1, 13)]

@@ -50,7 +50,8 @@ with_age: [group, groups, grp, band, range, class, label, in, completed, single,
 area: [area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
   subcounty, district, districts, division, zone, municipality, governorate, ward, lga, department, geo, municipalities,
   governorates, divisions, zones, wards, departments, parish, constituency, locality, subdistrict, township, oblast,
-  voivodeship, emirate, council, tehsil, upazila, woreda, barangay, regency, prefecture, borough, nuts, island, islands]
+  voivodeship, emirate, council, tehsil, upazila, woreda, barangay, regency, prefecture, borough, nuts, island, islands,
+  subcounties, sublocation]
 with_area: [name, sub, of, ref, labels, names, en, administrative, geographic, geographical]
 country: [country, country code, country name, iso 3]
 remarks: [remark, remarks, note, notes, comment, comments, footnote, footnotes]
@@ -131,7 +132,7 @@ title: [table, tables, tab, sheet, sheets, page, part, volume, vol, chapter, sec
   nationality, private, institutional, conventional, present, absent, literate, illiterate, married, widowed, divorced,
   never, status, regional, cent, crosstab, average, estimated, projected, enumerated, dimension, filters, values,
   labels, special, available, total, years, intercensal, postcensal, official, current, actual, single, five,
-  quinquennial, wise, national, statbank, statistics, mid, registered]
+  quinquennial, wise, national, statbank, statistics, mid, registered, bulletin, digest, counts]
 # Words in the name of an office, which no area has.
 publisher: [bureau, office, institute, agency, commission, ministry, service, statistics, statistical, stats,
   government, united nations, eurostat]
@@ -150,3 +151,11 @@ years_old: [years, yrs, aged, ages]
 census: [census]
 # What a table may count in place of the population.
 other_subjects: [households, dwellings, deaths, births, voters, pupils, marriages, buildings, establishments]
+# A year just after one of these is that of the book, or of a projection's base.
+other_year: [yearbook, abstract, bulletin, digest, based, base, since, compared]
+estimated: [estimate, estimates, estimated, projection, projections, projected]
+per: [per]
+# Begins the total of a breakdown, as in "All localities".
+every: [all]
+# Marks one of several counts of the same people, which must not be added up.
+versions: [facto, jure, variant, scenario, adjusted, revised]

@@ -69,7 +69,7 @@ title: [tableau, tableaux, feuil, feuille, suite, donnees, resultats, resultat, 
   habitation, logement, generale, estimation, estimations, projection, definitifs, provisoires, annuaire, milieu,
   residence, presente, legale, municipale, menage, annuelle, quinquennaux, quinquennale, revolus, milliers, hypothese,
   variante, caracteristiques, sommaire, serie, etrangers, nationalite, territoire, resident, residents, effectifs, ages,
-  pyramide]
+  pyramide, fin]
 publisher: [institut, direction, ministere, agence, statistique, statistiques, insee, commissariat]
 published: [publie, publiee, parution, jour, extrait]
 month_names: [janvier, fevrier, mars, avril, mai, juin, juillet, aout, septembre, octobre, novembre, decembre]
@@ -80,3 +80,8 @@ connector: [le, la, les, l, au, aux, a, ou, pour, sur, er]
 years_old: [ans]
 census: [recensement, rgph]
 other_subjects: [menages, logements, deces, naissances, electeurs, eleves, mariages]
+other_year: [annuaire, bulletin, base, basee, basees, partir, depuis]
+estimated: [estimation, estimations, estimee, projetee]
+per: [pour]
+every: [tous, toutes]
+versions: [variante, hypothese, droit, fait]

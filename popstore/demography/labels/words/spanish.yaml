@@ -75,7 +75,7 @@ title: [cuadro, tabla, hoja, anexo, continuacion, continua, conclusion, datos, r
   viviendas, estimacion, estimaciones, proyeccion, proyecciones, distribucion, estructura, definitivos, preliminares,
   residencia, habitual, anual, calendario, miles, hipotesis, efectivamente, empadronada, padron, resumen, indice,
   extranjeros, espanoles, nacionalidad, hecho, derecho, absolutos, territorio, procesado, redatam, cepal, celade,
-  quinquenal, registrado, nacer, piramide, grandes]
+  quinquenal, registrado, nacer, piramide, grandes, anuario, compendio, nacionales]
 publisher: [instituto, oficina, direccion, ministerio, estadistica, estadisticas, ine, inegi, inei, inec, indec, dane]
 published: [publicacion, publicado, actualizacion, actualizado, consulta]
 month_names: [enero, febrero, marzo, abril, mayo, junio, julio, agosto, septiembre, setiembre, octubre, noviembre,
@@ -87,3 +87,8 @@ connector: [el, la, los, las, al, a, o, con, para]
 years_old: [anos]
 census: [censo, censos]
 other_subjects: [hogares, viviendas, defunciones, nacimientos, electores, matrimonios]
+other_year: [anuario, compendio, boletin, base, basada, basadas, partir]
+estimated: [estimacion, estimaciones, estimada, proyeccion, proyecciones, proyectada]
+per: [por]
+every: [todos, todas, ambas]
+versions: [hecho, derecho, hipotesis, ajustada]
