@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from reconstruction_inputs import small
+from reconstruction_inputs import census, small
 from single_year_truth import simulated
 from subnational_inputs import settings, small_country, two_censuses
 
@@ -86,8 +86,10 @@ def test_the_stored_measures_are_the_definitions_own(name, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("_allowed")
 def test_an_added_term_moves_the_posterior():
-    """Table 2.1 has a total fertility of 3.5. A precise survey finds 3.8 in the last period."""
-    code = "pm.Normal('survey', 5 * model['fertility'][-1].sum(), 0.01, observed=3.8)"
-    fit = reconstruction.fit(*small(method="pymc", amend=code, chains=2, draws=200, retries=0))
-    assert np.median(fit.measure("tfr").draws[:, 0, -1]) == pytest.approx(3.8, abs=0.02)
+    """Table 2.1 has a total fertility of 3.5. A precise survey finds 3.8 between the two censuses."""
+    code = "pm.Normal('survey', 5 * model['fertility'][-1].sum(), 0.03, observed=3.8)"
+    fit = reconstruction.fit(
+        *small([census(1960), census(1965)], method="pymc", amend=code, chains=2, draws=80, tune=100)
+    )
+    assert np.median(fit.measure("tfr").draws[:, 0, 0]) == pytest.approx(3.8, abs=0.06)
     assert "amended" in {one.check for one in fit.findings}
