@@ -12,11 +12,13 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from popstore.demography.labels.spelling import name_key
 from popstore.download.files import LocalFile
-from popstore.errors import InputError, PopstoreError
+from popstore.errors import InputError, PopstoreError, format_list
 from popstore.ingest.grids import Grid, named_rows, read_sheets
 from popstore.ingest.grids.numbers import Column, parse_numbers
 from popstore.ingest.grids.workbooks import only_table
+from popstore.progress import log
 
 Given = Any  # a path, a `LocalFile`, a polars or pandas frame, or rows or columns that polars can make one from
 _T = TypeVar("_T")
@@ -46,10 +48,7 @@ class GivenTable:
             rows: Any = (
                 given.collect() if isinstance(given, pl.LazyFrame) else given.reset_index() if is_indexed else given
             )
-            # pandas's periods and intervals have no counterpart in polars, and their text says all.
-            if kinds := getattr(getattr(rows, "dtypes", None), "items", None):
-                rows = rows.astype({c: str for c, kind in kinds() if str(kind).startswith(("period", "interval"))})
-            frame = pl.DataFrame(rows, strict=False, infer_schema_length=None)
+            frame = pl.DataFrame(_with_spans_as_text(rows), strict=False, infer_schema_length=None)
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             raise InputError(f"The {what} are not a table: {error}", "Give a file, or a frame.") from error
         return cls(f"the table of {what}", frame, lambda row: f"Row {row + 1} of the {what}")
@@ -76,7 +75,12 @@ class GivenTable:
         if (cells := self.frame[column]).dtype.is_numeric() or cells.dtype == pl.Boolean:
             return cells.cast(pl.Float64).fill_nan(None)
         text = pl.Series(column, self.text(column), pl.String).str.strip_suffix(without).str.strip_chars()
-        if self.grid is None and not (plain := text.cast(pl.Float64, strict=False)).has_nulls():
+        may_be_thousands = of_people and text.str.contains(r"^[1-9]\d{0,2}\.\d{3}$").any()
+        if (
+            self.grid is None
+            and not may_be_thousands
+            and not (plain := text.cast(pl.Float64, strict=False)).has_nulls()
+        ):
             return plain
         separator = self.grid.separator if self.grid else None
         written = Column(text, lambda row: f"{self.place(row)}, column {column}", separator)
@@ -93,6 +97,21 @@ class GivenTable:
             except PopstoreError as error:
                 raise InputError(f"{self.place(rows.index(labels))}: {error.message}", error.fix) from error
         return [meanings[labels] for labels in rows]
+
+
+def _with_spans_as_text(rows: Any) -> Any:
+    """polars has no type for pandas's periods and intervals. A period gets its days, as 2025Q1 may be fiscal."""
+    if not type(rows).__module__.startswith("pandas") or not hasattr(rows, "columns"):
+        return rows
+    rows = rows.copy(deep=False)
+    for column, dtype in rows.dtypes.items():
+        kind = str(dtype.categories.dtype if hasattr(dtype, "categories") else dtype)
+        if kind.startswith("period"):
+            days = rows[column].astype(kind).dt
+            rows[column] = days.start_time.dt.strftime("%F") + "/" + days.end_time.dt.strftime("%F")
+        elif kind.startswith("interval"):
+            rows[column] = rows[column].astype(str)
+    return rows
 
 
 def is_file(given: Given) -> bool:
@@ -121,13 +140,23 @@ def read_given(given: Given, what: str, likely: Sequence[str], most_rows: int) -
 
 
 def read_side_table(
-    path: Path, required: Sequence[str], numbers: Mapping[str, bool] | None = None
+    path: Path, required: Sequence[str], optional: Sequence[str], numbers: Mapping[str, bool] | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
-    """A file's rows, and the place of each. All are text but for `numbers`, which says of each if it counts people."""
+    """A file's rows, and the place of each. All are text but for `numbers`, which says of each if it counts people.
+
+    An `optional` column may be spelled in any case, as DHIS2's categoryOptionCombo is. Any other is reported.
+    """
     with without_catalog_advice():
         table = GivenTable.of_grid(only_table(*sheets_of(path)), required)
+    names = {name_key(name): name for name in optional if name not in table.frame.columns}
+    spelled = {column: names.pop(name_key(column)) for column in table.frame.columns if name_key(column) in names}
+    if unused := [column for column in table.frame.columns if column not in (*required, *optional, *spelled)]:
+        log.warning(
+            "warning: these columns of %s are not used: %s. It may have %s.",
+            *(table.name, format_list(unused), format_list([*required, *optional])),
+        )
     figures = [table.numbers(column, of_people=of_people) for column, of_people in (numbers or {}).items()]
-    return table.frame.with_columns(figures), list(map(table.place, range(table.frame.height)))
+    return table.frame.with_columns(figures).rename(spelled), list(map(table.place, range(table.frame.height)))
 
 
 @contextmanager

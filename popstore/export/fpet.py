@@ -103,7 +103,7 @@ def _read_shares(request: Request) -> _Shares:
         return {None: {None: _checked(float(str(request.in_union)))}}
     if not (path := Path(str(request.in_union))).exists():
         raise InputError(f'"{request.in_union}" is neither a share nor a file.', "Write 0.6 for 60%.")
-    frame, places = read_side_table(path, ("area", "share"), {"share": False})
+    frame, places = read_side_table(path, ("area", "share"), ("year",), {"share": False})
     shares: _Shares = defaultdict(dict)
     for place, row in zip(places, frame.iter_rows(named=True), strict=True):
         try:

@@ -68,7 +68,9 @@ def read_mapping(path: Path, geography: Geography) -> Mapping:
     """From a table of `kind` (area, group or data_set), `name`, `id` and optionally `category_option_combo`."""
     from popstore.ingest.side_tables import read_side_table
 
-    frame, places = read_side_table(path, ("kind", "name", "id"))
+    frame, places = read_side_table(path, ("kind", "name", "id"), ("category_option_combo",))
+    if "share" in frame.columns:
+        raise InputError(f"{path.name} has shares, and a mapping takes areas whole.", "Give the shares as --zones.")
     areas: dict[Area, str] = {}
     groups: dict[str, Element] = {}
     data_set = None

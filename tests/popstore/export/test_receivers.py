@@ -168,3 +168,16 @@ def test_cod_ps_passes_the_checks_of_its_publisher(lasting, tmp_path):
     pl.read_csv(files[-1]).head(-1).write_csv(files[-1])
     with pytest.raises(Refused, match="do not add up"):
         cod_ps_totals(files)
+
+
+def test_the_columns_of_a_mapping_are_used_or_reported(lasting, counties, tmp_path, caplog):
+    def exported(header):
+        rows = f"kind,name,id,{header}\ngroup,under_1,{ELEMENT},Cc3fP9aLm2Q\narea,{counties[0]},Ab1cD2eF3gH,\n"
+        (file := tmp_path / "ids.csv").write_text(rows)
+        lasting.store.export("late", tmp_path / "d.json", format="dhis2-json", mapping=file, area=counties[0])
+        return json.loads((tmp_path / "d.json").read_text())["dataValues"][0]
+
+    assert exported("categoryOptionCombo")["categoryOptionCombo"] == "Cc3fP9aLm2Q" and "not used" not in caplog.text
+    assert "categoryOptionCombo" not in exported("coc") and "ids.csv are not used: coc" in caplog.text
+    with pytest.raises(popstore.InputError, match="--zones"):
+        exported("share")
