@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from popstore.demography.areas import Geography
-from popstore.demography.labels.spelling import name_key
+from popstore.demography.labels import words
+from popstore.demography.labels.spelling import fold, name_key
 from popstore.demography.periods import Period
 from popstore.errors import InputError, format_list, suggest
 from popstore.findings import Finding
@@ -81,12 +82,26 @@ def from_counts(name: str, counts: pl.DataFrame, geography: Geography) -> EventT
     return EventTable(table.require_rows(MOST_ROWS), "events")
 
 
+def _says_who(header: str) -> bool:
+    """As "Sex" and "Age group" do, but not the indicator "Malaria cases by age"."""
+    tokens = set(fold(header).split())
+    return fold(header) in words.ROLES["sex"] or bool(tokens & words.AGE and tokens <= words.AGE | words.WITH_AGE)
+
+
 def _from_export(name: str, sheets: Sequence[Grid], geography: Geography, indicator: str | None) -> EventTable | None:
     from popstore.demography.countries import find_country
     from popstore.ingest.table.indicators import is_health_export, read_counts
+    from popstore.ingest.table.indicators.headers import is_dhis2
 
     if not is_health_export(sheets):
         return None
+    for header in (row for sheet in sheets for row in sheet.rows[:_TITLE_ROWS] if is_dhis2(row)):
+        for column in (column for column in header if _says_who(column)):
+            raise InputError(
+                f'{name} has a column "{column}", and an export is read by area and period alone.',
+                "Call its columns of areas, periods and counts `area`, `period` and `events`. It is then a plain "
+                "table, whose sexes and ages narrow the denominators.",
+            )
     fix = "Correct the file. Or make it a source with `holds: proxy`, which has keys for this, and give its name."
     with without_catalog_advice(fix):
         try:

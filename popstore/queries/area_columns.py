@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 from popstore.demography.areas import Area, Geography
 from popstore.demography.labels import words
 from popstore.demography.labels.spelling import fold, name_key
-from popstore.errors import InputError
+from popstore.errors import InputError, format_list
+from popstore.queries.notes import note
 from popstore.queries.zones import ZONE, Zoning
 
 if TYPE_CHECKING:
@@ -48,17 +49,32 @@ class AreaColumns:
         options = [*of_levels, *own] if finest_first == [ZONE] else [*own, *of_levels]
         if not (options := options or others * (len(others) == 1)):
             return None
-        return cls(options[0], by_key.get("level"), by_key.get("parent"), of_levels, tuple(own))
+        # Beside a column of zones, `area` names a part of each, and not the zone again.
+        is_part = finest_first == [ZONE] and of_levels and not set(own) - {by_key.get("area")}
+        return cls(options[0], by_key.get("level"), by_key.get("parent"), of_levels, () if is_part else tuple(own))
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(filter(None, (self.name, self.level, self.parent, *self.levels, *self.aliases))))
 
     def areas(self, table: GivenTable, zoning: Zoning) -> list[Area]:
+        levels = zoning.geography.levels
+        if self.level and (unknown := sorted(set(table.text(self.level)) - {*levels, ""})):
+            note(
+                f"the {self.level} {format_list(unknown)} is not one of {format_list(levels, 10)}, so it is not used. "
+                "Check that those rows are of whole areas of the run, and not of smaller ones with the same names.",
+                "warning",
+            )
         return table.each_row(self.columns, lambda row: self._area(row, zoning))
 
     def _area(self, row: Mapping[str, str], zoning: Zoning) -> Area:
         area, geography = self._named(row, zoning), zoning.geography
+        for column in self.aliases if name_key(self.name) == "areaid" and not area.members else ():
+            named = geography.named(row[column]) if name_key(column) != "areacode" else ()
+            if named and all(set(geography.leaves_of(one.id)) != set(geography.leaves_of(area.id)) for one in named):
+                raise InputError(
+                    f'the {self.name} is that of {area.name}, but the {column} is "{row[column]}".', "Correct one."
+                )
         for column, level in self.levels.items():
             if not area.members and geography.levels.index(level) > geography.levels.index(area.level):
                 for part in geography.named(row[column]):

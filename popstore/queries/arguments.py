@@ -15,6 +15,13 @@ from popstore.errors import InputError, suggest
 from popstore.queries.notes import note
 
 
+def doubt_about(label: str) -> str | None:
+    """What to say of ages, or of a sex and ages, that are read as years and were probably meant as months."""
+    if (ages := label.strip().rpartition(" ")[2]) not in USUALLY_MONTHS:
+        return None
+    return f'the ages {ages} are in years. For months, write "{ages} months".'
+
+
 def own_group(ages: object, sex: str | None) -> Group | None:
     if ages is None and sex is None:
         return None
@@ -22,8 +29,8 @@ def own_group(ages: object, sex: str | None) -> Group | None:
         months = ALL_AGES if ages is None else read_months(str(ages))
     except ValueError as error:
         raise InputError(f"{error}.") from error
-    if str(ages).strip() in USUALLY_MONTHS:
-        note(f'the ages {ages} are in years. For months, write "{ages} months".')
+    if doubt := doubt_about(str(ages)):
+        note(doubt)
     return Group.of_months("both" if sex is None else read_sex(sex), months)
 
 

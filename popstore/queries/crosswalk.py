@@ -31,7 +31,10 @@ _HEADERS = {
     "share_sd": ("sharesd", "sd", "shareerror", "error", "sharese", "se", "standarderror"),
 }
 # A column with one of these words was meant to vary the shares, or to give them.
-_TELLING = words.AGE | {"sex", "year", "period", "share", "shares", "weight", "weights", "percent", "%", "overlap"}
+_TELLING = words.AGE | {
+    *("sex", "year", "period", "share", "shares", "weight", "weights", "percent", "percentage", "pct", "%"),
+    *("overlap", "fraction", "frac", "proportion", "prop", "split"),
+}
 # Three thirds may be written as 0.33.
 _ROUNDING = 0.0101
 

@@ -16,6 +16,7 @@ from popstore.demography.labels.groups import read_group
 from popstore.demography.periods import Period
 from popstore.demography.person_time import Weights, at_time, person_years
 from popstore.errors import InputError, StoreError, format_list, suggest
+from popstore.queries.arguments import doubt_about
 from popstore.queries.national import NationalShares
 from popstore.queries.notes import note
 from popstore.store.reader import Reader, Row
@@ -76,6 +77,8 @@ class Estimated:
                 "They come from a `denominator`, `projection` or `reconstruction` run that has national rates. "
                 f"If it is one, `popstore check {self.run['run']}` says what it lacks, or it needs building again.",
             )
+        if name not in self.stored_groups and (doubt := doubt_about(name)):
+            self._note(doubt)
         return group if name in self.stored_groups else self.covered(group)
 
     def covered(self, group: Group) -> Group:

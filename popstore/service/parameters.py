@@ -16,7 +16,7 @@ Text = Annotated[str, Field(min_length=1, max_length=200)]
 Texts = Annotated[list[Text], Field(max_length=_MOST_VALUES, default_factory=list)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 # In an address a plus stands for a space, and 60+ would be taken for the one age 60.
-Ages = Annotated[Text, AfterValidator(lambda text: re.sub(r"(?<=\d) (?=$| m)", "+", text))]
+Ages = Annotated[Text, AfterValidator(lambda text: re.sub(r"(?<=\d) (?=$| )", "+", text))]
 
 
 class Filters(BaseModel):

@@ -18,7 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from popstore.demography.labels.periods import read_month
+from popstore.demography.labels.periods import read_month, read_periods
+from popstore.demography.periods import Period
 from popstore.errors import InputError, format_list
 from popstore.ingest.side_tables import Given
 from popstore.queries.crosswalk import Crosswalk
@@ -69,12 +70,8 @@ def rates(estimated: Estimated, given: Given, question: Question) -> pl.DataFram
     zoning = zones if zones and ZONE not in question.by else own  # of the events' rows
 
     events = matched(estimated, zoning, given, question.indicator, question.group, fiscal_start, question.sum_over)
-    if (
-        fiscal_start
-        and "year" not in question.by
-        and all(r.about.period.start.month != fiscal_start for r in events.rates)
-    ):
-        raise InputError("`fiscal_start` is given, but no period begins then.", "Write fiscal years as 2024/25.")
+    if fiscal_start and "year" not in question.by and not ("quarter" in question.by and fiscal_start % 3 != 1):
+        _require_fiscal_years(events, fiscal_start)
     warn_if_circular(estimated, zoning, events)
     events = adjusted(events, question.silent_share)
     events = pooled(events, zoning, zones, question.by, question.sum_over, fiscal_start)
@@ -98,6 +95,18 @@ def rates(estimated: Estimated, given: Given, question: Question) -> pl.DataFram
     if question.target and question.per == 1 and question.target > 2:
         note(f"the rates are per 1, and so is the target of {question.target:g}. For a percentage, give `per` 100.")
     return _without_empty(found, events)
+
+
+def _require_fiscal_years(events: Events, first_month: int) -> None:
+    """A quarter beside the plain year 2024 is a calendar one, whatever `fiscal_start` says."""
+    for column in events.columns.time:
+        periods = read_periods(set(events.table.text(column)), first_month)[0].values()
+        if any(period == Period.of_months(period.start.year, first_month, 12) for period in periods):
+            return
+    raise InputError(
+        "`fiscal_start` is given, but no year of the events begins then.",
+        "Write fiscal years as 2024/25 or, in a DHIS2 export, as 2024April. To add up into them, give --by year.",
+    )
 
 
 def _say_what_is_divided(events: Events, annualise: bool | None) -> None:

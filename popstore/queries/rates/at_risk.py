@@ -10,8 +10,10 @@ from collections.abc import Iterable, Mapping
 
 from popstore.demography.ages import ALL_AGES, AgeGroup, Sex
 from popstore.demography.groups import MONTHS, Group
+from popstore.demography.labels import words
 from popstore.demography.labels.ages import parse_age, read_together
 from popstore.demography.labels.groups import USUALLY_MONTHS, parse_months
+from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.queries.notes import note
 
@@ -77,6 +79,13 @@ def _years(labels: list[str]) -> dict[str, AgeGroup]:
 
 def narrowed(group: Group, labels: Mapping[str, str], sexes: Mapping[str, Sex], ages: Mapping[str, AgeGroup]) -> Group:
     """The part of `group` with one row's `labels`, which are keyed by their roles."""
+    for role in ("sex", "age", "age_months"):
+        if fold(labels.get(role, "")) in words.UNKNOWN:
+            raise InputError(
+                f'events whose {role} is "{labels[role]}" have no people of their own to be divided by.',
+                f"To count them in a total, rename the column to `part` and give --sum-over part. For rates by {role}, "
+                "share them among the other rows first.",
+            )
     sex = sexes.get(labels["sex"]) if "sex" in labels else "both"
     if sex is None:
         raise InputError(f'"{labels["sex"]}" is not a sex.', "Write female, male or both.")

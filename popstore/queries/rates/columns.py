@@ -47,11 +47,14 @@ _OWN = {
 _MONTHS = {"months", "month", "mois", "meses", "mo", "m"}
 # The words of a header that suggest a narrower time, or narrower people, than the other columns give.
 _OF_TIME = {"month", "months", "week", "weeks", "quarter", "quarters", "days", "years", "fiscal", "duration", "period"}
+_UNITS_OF_AGE = {"months", "weeks", "days"}
 _OF_AGE_OR_SEX = words.AGE | words.ROLES["sex"] | {"aged", "agecat", "cohort", "dob"}
 _OF_PEOPLE = words.RESIDENCE | {
     *("residence", "urbanicity", "ethnicity", "ethnic", "race", "religion", "caste", "nationality", "citizenship"),
     *("wealth", "quintile", "education", "marital", "occupation"),
 }
+# The place of a delivery, or a hospital's department, divides the events and not the people.
+_OF_AREAS = words.AREA - {"place", "location", "department", "state"}
 _OF_SIZE = {"exposure", "personyears", "persontime", "populationshare", "catchmentshare", "share", "fraction"}
 
 
@@ -117,20 +120,26 @@ def _refuse_if_telling(table: GivenTable, column: str, area: str) -> None:
             f'The events have a column "{column}", which may say who is at risk.',
             f"If it does, call it `sex`, `age` for years of age or `age_months` for months. {harmless}",
         )
+    if labels & _UNITS_OF_AGE and labels <= _UNITS_OF_AGE | {"years", ""}:
+        raise InputError(
+            f'The events have a column "{column}", which may give the unit of their ages or periods.',
+            'Write the unit in each label, as in "9-11 months", and remove the column.',
+        )
     if tokens & _OF_TIME:
         raise InputError(
             f'The events have a column "{column}", which may say when, or for how long, they were counted.',
             f"If it does, call it `period`, `quarter`, `month`, `week` or `period_years`. {harmless}",
         )
-    # Urban and rural may class whole areas, or divide each.
-    divides_areas = not labels.isdisjoint(words.RESIDENCE) and (
+    is_of_areas = "".join(word for word in header_words(column) if word not in _FILLERS) in _OF_AREAS
+    # Urban and rural, or the name of another place, may class whole areas, or divide each.
+    divides_areas = (labels & words.RESIDENCE or is_of_areas) and (
         table.frame.select(area, column).n_unique() > table.frame[area].n_unique()
     )
     is_total = labels <= words.TOTAL | {""}
     if (tokens & _OF_PEOPLE or divides_areas or name_key(column) in _OF_SIZE) and not is_total:
         raise InputError(
             f'The events have a column "{column}", but a run cannot tell its people apart by that.',
-            f"Add up over it (--sum-over {column}), or give the parts of an area as zones. "
+            f"If each area has all its parts, add up over it (--sum-over {column}). Or give those parts as zones. "
             "If it only describes each row, rename it.",
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -76,10 +76,10 @@ class Division:
         strata = [stratum for rate in rates for stratum in rate.strata]
         sizes = np.array([len(rate.strata) for rate in rates])
         starts = np.cumsum(sizes) - sizes
-        below = self._person_years(strata)
+        below = self._summed(strata, lambda stratum: [1] * len(stratum.cells))
         years = np.array([_years({cell.period for cell in stratum.cells}) for stratum in strata])
         of_events = np.array([bool(stratum.cells[0].people.event) for stratum in strata])
-        people = below / np.where(of_events, 1, years)[:, None]
+        people = below / np.where(of_events, 1, years)[:, None] if self.annualise else self._summed(strata, _as_people)
         medians = _medians(people)
         is_empty = (below <= 0).any(axis=1) | (medians / np.where(of_events, years, 1) < _FEWEST_PEOPLE)
 
@@ -98,9 +98,14 @@ class Division:
         draws[lost > _NEGLIGIBLE_WEIGHT] = np.nan
         return medians, draws
 
-    def _person_years(self, strata: Sequence[Stratum]) -> FloatArray:
-        """[stratum, draw]. For a group of events, its births or pregnancies."""
-        terms = [(i, *term) for i, stratum in enumerate(strata) for cell in stratum.cells for term in self.terms[cell]]
+    def _summed(self, strata: Sequence[Stratum], factors: Callable[[Stratum], Sequence[float]]) -> FloatArray:
+        """The cells' person-years, births or pregnancies, each times its factor, as [stratum, draw]."""
+        terms = [
+            (i, row, factor * weight)
+            for i, stratum in enumerate(strata)
+            for cell, factor in zip(stratum.cells, factors(stratum), strict=True)
+            for row, weight in self.terms[cell]
+        ]
         stratum, row, weight = zip(*terms, strict=True)
         rows, column = np.unique(row, return_inverse=True)
         matrix = np.zeros((len(strata), len(rows)))
@@ -114,6 +119,15 @@ def require_room(values: int) -> None:
             f"These rates need {values:,} draws at once, and the limit is {MOST_VALUES:,}.",
             "Ask for fewer areas, years or ages at a time.",
         )
+
+
+def _as_people(stratum: Stratum) -> list[float]:
+    """What makes person-years into people. Each counts once, though a campaign may reach two areas in two months."""
+    days = stratum.days_observed or [cell.period.days for cell in stratum.cells]
+    return [
+        1 if cell.people.event else cell.period.days / observed / _length(cell.period)
+        for cell, observed in zip(stratum.cells, days, strict=True)
+    ]
 
 
 def _medians(draws: FloatArray) -> FloatArray:

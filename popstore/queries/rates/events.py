@@ -43,6 +43,7 @@ class Stratum(NamedTuple):
     events: float
     cells: tuple[Cell, ...]
     weight: float = 1
+    days_observed: tuple[int, ...] = ()  # of each cell's people, in all the cells, if rows were added up
 
 
 class Rate(NamedTuple):
@@ -244,4 +245,12 @@ def _people(table: GivenTable, columns: Columns, estimated: Estimated) -> list[G
         group = estimated.group(by_role[GROUP]) if GROUP in by_role else Group("both", ALL_AGES)
         return estimated.covered(narrowed(group, by_role, sexes, ages))
 
-    return table.each_row(columns.of_people, at_risk)
+    people = table.each_row(columns.of_people, at_risk)
+    distinct = list(dict.fromkeys(people))
+    if "age_end" in own and (
+        short := [g.ages for g in distinct if g.ages.stop % 5 == 4 and g.ages.stop > g.ages.start + 1]
+    ):
+        note(f"`age_end` is the first age above a group, so {short[0].start} to {short[0].end} is {short[0].label}.")
+    if {group.sex for group in distinct if group.event and group.event != "pregnancies"} == {"female"}:
+        note("the sex is taken for the child's, so the events are over girls alone. If it is the mother's, remove it.")
+    return people

@@ -132,6 +132,8 @@ def _standard(
     size = next((by_key[key] for key in _SIZES if key in by_key), None)
     if not age or not size:
         raise InputError(f"A standard needs the columns age and population, and {table.name} has not both.")
+    if unused := [column for column in table.frame.columns if column not in (age, size)]:
+        note(f'the weights are the "{size}" of {table.name}, and these columns are not used: {format_list(unused)}.')
     known, people = read_ages(table.text(age), in_months="month" in fold(age)), dict[AgeGroup, float]()
     for row, (label, number) in enumerate(zip(table.text(age), table.numbers(size, of_people=False), strict=True)):
         if fold(label) in words.TOTAL | words.ALL_AGES:

@@ -101,7 +101,7 @@ def test_a_column_that_may_change_the_denominator_is_used_or_refused(rates, colu
 def test_a_fiscal_year_may_start_in_any_month(rates):
     found = rates({"year": ["2019/20"]}, group="total", fiscal_start="April")
     assert found.select("period_start", "period_end").row(0) == Period.of_months(2019, 4, 12)
-    with pytest.raises(popstore.InputError, match="no period begins then"):
+    with pytest.raises(popstore.InputError, match="no year of the events begins then"):
         rates({"year": [2020]}, group="total", fiscal_start=4)
 
 
