@@ -27,6 +27,11 @@ def read_ages(labels: Iterable[str], *, in_months: bool = False) -> dict[str, Ag
     """
     ages, plain = {}, []
     for label in labels:
+        if re.fullmatch(r"\(.*,.*\]", label):
+            raise InputError(
+                f'The ages "{label}" hold other people if ages were whole numbers than if they were exact.',
+                "Write completed ages, as in 5-9. In pandas or R, cut them with `right` set to false.",
+            )
         try:
             months = parse_months(label) or (parse_months(f"{label} months") if in_months else None)
         except ValueError as error:

@@ -16,6 +16,7 @@ from popstore.service.parameters import DenominatorQuery
     [
         ({"sub_county": ["East", "West"]}, {}, "--sum-over sub_county"),
         ({"age": ["9"], "unit": "Months"}, {}, "the unit of their ages"),
+        ({"age": ["(4, 9]"]}, {}, "with `right` set to false"),
         ({"quarter": [1, 2, 3, 4]}, {"fiscal_start": 7}, "no year of the events begins then"),
         ({"events": [5]}, {"fiscal_start": 7, "by": "year"}, "leave out --fiscal-start"),
         ({"events": ["1.200"]}, {}, "between its thousands"),
