@@ -66,7 +66,7 @@ def pooled(
     )
     _check_rows_of_one_cell(events, members.values(), summed)
     # The people whom a sum would have if no sex or age were missing: all those of the sums that are like it.
-    alike = defaultdict(set)
+    alike = defaultdict[object, set[Group]](set)
     for (_, _, who, _), rows in members.items():
         alike[who].update(cells[row].people for row in rows)
     everyone = {who: _together(groups) for who, groups in alike.items()}
