@@ -9,6 +9,7 @@ import polars as pl
 
 from popstore.demography.labels import words
 from popstore.demography.labels.ages import parse_age
+from popstore.demography.labels.sexes import read_sexes
 from popstore.demography.labels.spelling import fold, in_latin_script, translations
 from popstore.ingest.table.labels.figures import read_numbers
 from popstore.ingest.table.records import IMPLIED_TOTAL, Records, listing
@@ -67,6 +68,9 @@ def _in_one_language(records: Records) -> Records:
         for label, part in latin.items():
             if len(parts := translations(part)) > 1 and not _is_known(role, part) and _is_known(role, parts[-1]):
                 latin[label] = parts[-1]
+            elif part.count("-") == 1 and role != "age" and all(_is_known(role, half) for half in part.split("-")):
+                halves = read_sexes(part.split("-"))  # as in "Erkek-Male", but not "Male-Female"
+                latin[label] = part.split("-")[1] if len(set(halves.values())) < 2 else part
         records = records.relabelled(role, latin)
     return records
 

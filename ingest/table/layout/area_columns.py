@@ -92,6 +92,9 @@ def _refuse_repeated_roles(place: str, panel: list[Column]) -> None:
     seen: dict[str, Column] = {}
     for column in panel:
         if column.role and (first := seen.setdefault(column.role, column)) is not column:
+            if first.own == column.own.upper() != column.own and len(set(first.cells)) == len(set(column.cells)):
+                first.role, seen[column.role] = None, column  # SDMX has the codes under SEX and the words under Sex
+                continue
             raise InputError(
                 f"{place}: the columns {first.name} and {column.name} could both give the {column.role}.",
                 f"Choose with `columns: {{{column.role}: {first.name}}}` or "

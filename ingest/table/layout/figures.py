@@ -41,6 +41,10 @@ def settle_figures(place: str, panel: list[Column]) -> None:
     # Some tables give the sexes, and then the ages of both together.
     are_margins = not any({"sex", "age"} <= set(labels) for _, labels in figures)
     by_sex = {labels["age"] for _, labels in figures if {"sex", "age"} <= set(labels)}
+    sexed = [labels for _, labels in figures if "sex" in labels]
+    if are_margins and len(sexed) == 1 and all("age" in labels for _, labels in figures if labels is not sexed[0]):
+        for _, labels in figures:  # ages beside "Total males", and no other total, are of males
+            labels.setdefault("sex", sexed[0]["sex"])
     for column, labels in figures:
         is_total = TOTAL in labels or (PEOPLE in labels and not kinds & set(labels) - {"year", CATEGORY})
         is_total = is_total or (PEOPLE in labels and labels.get("age") in by_sex)

@@ -110,6 +110,7 @@ def _role(header: str) -> str | None:
     if re.fullmatch(r"(age|edad|idade) 5", folded):
         return None
     folded = fold(re.sub(r"(?<=[^\W\d]{3})( \d)+$", "", folded))  # the marks of footnotes, as in "Age group 3 6"
+    folded = re.sub(r" desc(ription)?$", "", folded)
     for role, names in words.ROLES.items():
         if folded in names or fold(header) in names:
             return role

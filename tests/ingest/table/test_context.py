@@ -70,6 +70,18 @@ def test_an_initial_may_be_the_sex_of_the_whole_table(sheet, line):
         read(workbook(**{sheet: [[line], *by_age("female")]}), year=2020)
 
 
+def test_ages_beside_the_total_of_one_sex_are_of_that_sex():
+    header, *rows = by_age("male")
+    rows = [[*header, "Total males"], *([*row, sum(row[1:])] for row in rows)]
+    assert_holds(read(as_csv(rows), year=2020), N, sexes=["male"])
+
+
+def test_codes_and_words_for_one_label_and_sexes_in_two_languages():
+    sexes = {"male": ["M", "Erkek-Male"], "female": ["F", "Kadın-Female"]}
+    rows = [[area, *both, 2020, N(area, sex)] for area in DISTRICTS for sex, both in sexes.items()]
+    assert_holds(read(as_csv([["Area", "SEX", "Sex", "Year_desc", "Count"], *rows])), N, ages=[ALL])
+
+
 def test_a_sex_in_the_corner_is_that_of_the_table():
     header, *rows = by_age("female")
     assert_holds(read(as_csv([["Females", *header[1:]], *rows]), year=2020), N, sexes=["female"])

@@ -9,7 +9,7 @@ summary: [median, mean, average, ratio]
 
 # Labels of areas
 nation: [national, nation, country, whole country, the whole country, national total, all areas, all regions, republic,
-  all localities, total country, all districts, all provinces, countrywide, nationwide]
+  all localities, total country, all districts, all provinces, countrywide, nationwide, entire country]
 abroad: [abroad, from abroad, foreign, overseas, other country, other countries, outside the country]
 residence: [urban, rural, semi urban, peri urban, urban areas, rural areas, urban area, rural area, nomadic, nomad,
   estate]
@@ -18,7 +18,7 @@ residence: [urban, rural, semi urban, peri urban, urban areas, rural areas, urba
 male: [male, males, man, men, boy, boys, men +]
 female: [female, females, woman, women, girl, girls, f, w, fem, women +]
 both: [both, both sexes, both sex, b, mf, m + f, all sexes, persons, all persons, total - sex, total - gender,
-  total both sexes, male and female, males and females, men and women, total persons]
+  total both sexes, male and female, males and females, men and women, total persons, total people - sex]
 
 # Labels of age
 all_ages: [all ages, all age groups]
@@ -46,7 +46,7 @@ not_people: ["%", percent, percentage, pct, share, ratio, rate, density, househo
 # Headers of labels. One is of ages, or of areas, if it has such a word and otherwise only words that go with it.
 age: [age, ages, agegroup, agegrp]
 with_age: [group, groups, grp, band, range, class, label, in, completed, single, five, year, years, 5, "-", broad,
-  groupings, last, birthday, at, of, yrs, classes, interval, category, bracket, cohort]
+  groupings, last, birthday, at, of, yrs, classes, interval, category, bracket, cohort, by]
 area: [area, areas, location, place, geography, region, regions, province, provinces, state, states, county, counties,
   subcounty, district, districts, division, zone, municipality, governorate, ward, lga, department, geo, municipalities,
   governorates, divisions, zones, wards, departments, parish, constituency, locality, subdistrict, township, oblast,
@@ -112,7 +112,7 @@ pattern.percent: ['per ?cent', proportion]
 # Words in the headers of figures that are no label, as in "Estimated population mid-2019" or "Children 0-14".
 header_filler: [x, y, yr, of, by, in, mid, mid year, census, year, sex, gender, estimated, projected, enumerated, usual,
   de facto, de jure, both, children, adults, elderly, 31 dec, 31 december, 1 jan, 1 january, 1 jul, 1 july, july 1,
-  30 june, as of, as at, for, on, at, mid - year]
+  30 june, as of, as at, for, on, at, mid - year, person]
 # Of the words for both sexes, those that may be only the unit.
 persons: [persons]
 code: [code, codes, id, pcode, fips, geoid, geocode]
