@@ -143,8 +143,8 @@ def weigh_rivals(name: str, choice: Choice, totals: Sequence[float]) -> Iterator
     """Say what was left out, or refuse if it could be the table that is wanted. `totals` are each year's people."""
     own = _sheets(choice.blocks)
     if beside := [block for block in choice.rivals if block.grid.sheet in own]:
-        for rival in (b for b in beside if not b.fault and totals and not _confirms([b], totals)):
-            if _sum_of(rival) > (1 + _LARGER) * max(totals):
+        for rival in (block for block in beside if not block.fault and totals):
+            if _sum_of(rival) > (1 + _LARGER) * max(totals) and not _confirms([rival], totals):
                 ways = (f'`cells: {_cells(block)}` for "{_title(block)}"' for block in (rival, choice.blocks[0]))
                 raise InputError(
                     f"{rival.place}: this table may count more people than the more detailed one on its sheet.",

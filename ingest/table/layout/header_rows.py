@@ -112,7 +112,8 @@ class _Finder:
         cells = content(row)
         if len(cells) < 2 or (is_comment(cells[0]) and all(map(is_comment, cells))):
             return 0
-        return len({fold(cell) for cell in cells if self.reader.names_labels(cell) or fold(cell) in words.VALUE})
+        worded = (cell for cell in cells if not cell[:2].isdecimal() or not is_figure(cell))
+        return len({fold(cell) for cell in worded if self.reader.names_labels(cell) or fold(cell) in words.VALUE})
 
     def _grown(self, middle: int, floor: int) -> range:
         """A header may have blank rows within it, and rows to which its words are wrapped."""
