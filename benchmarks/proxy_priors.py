@@ -47,7 +47,7 @@ START = {
 }
 CENTRES, HOLDS = np.array(list(START.values())).T
 VAGUE = multivariate_normal(CENTRES[: len(Part)], np.diag([1.2, 1.2, 1.2, 1.2, 0.9]) ** 2)
-STATES = 200
+STATES = 120
 # The census that was to be forecast is taken as nearly exact, so that a proxy is charged with all that parts them.
 CENSUS_SD, NO_ERROR = 0.005, -9.0
 

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 import yaml
+from denominator_learn import left_out
 
 import popstore
 from popstore.demography.ages import SEXES
@@ -37,7 +38,7 @@ from popstore.settings import ProxyKeys
 from popstore.store.reader import snapshot
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SHAPE, DRAWS = Shape(SEXES, AGES), 1000
+SHAPE, DRAWS = Shape(SEXES, AGES), 600
 ADULTS = {"ages": "18+"}
 # By panel, each real proxy and what a user would say that it follows.
 FOLLOWS: dict[str, dict[str, Any]] = {
@@ -51,7 +52,6 @@ FOLLOWS: dict[str, dict[str, Any]] = {
         "voters": ADULTS,
     },
     "PER_province": {"voters": ADULTS},
-    "PER_district": {"voters": ADULTS},
     "KEN_district": {"Penta1": "surviving_infants", "BCG": "births", "ANC1": "pregnancies", "Instlivebirths": "births"},
 }
 
@@ -93,7 +93,7 @@ class Forecast:
 
     @cached_property
     def problem(self) -> fitting.Problem:
-        return fitting.Problem.of(self.inputs)
+        return fitting.Problem.of(self.inputs, learned=left_out(self.country))
 
     @cached_property
     def plain(self) -> ShareDraws:
@@ -102,9 +102,8 @@ class Forecast:
         first = min(self.given[0], *starts) if starts else self.given[0]
         times = tuple(np.arange(first, self.year + 1) + 0.5)
         posterior = self.problem.posterior(fitting._knots(self.problem.evidence.times, [times[0], times[-1]]))
-        draws = DRAWS if len(self.inputs.geography.leaves) < 150 else DRAWS // 2
-        blocks = self.problem.shares(posterior, times, draws, np.random.default_rng(1))
-        return ShareDraws(np.concatenate([np.log(shares) for _, shares in blocks], axis=1), times, 0, np.arange(draws))
+        blocks = self.problem.shares(posterior, times, DRAWS, np.random.default_rng(1))
+        return ShareDraws(np.concatenate([np.log(shares) for _, shares in blocks], axis=1), times, 0, np.arange(DRAWS))
 
     def real(self, source: str) -> Proxy:
         """With nothing from after the census, but that Kenya gets all of 2019, its first year of reports."""

@@ -23,7 +23,7 @@ from popstore.models.denominator.updating.layers import Layer
 # A count's variances are multiplied by these when the draws are moved. No model of coverage is right, and believing
 # one in full trusts a poor proxy too far, at a greater cost than doubting a good one. The first is for a count of
 # nearly all of its group, and the second for one that only goes with it, as told by these shortfalls.
-_CAUTION, _SHORTFALLS = (3.0, 6.0), (0.15, 0.5)
+_CAUTION, _SHORTFALLS = (5.0, 8.0), (0.15, 0.5)
 # The power of an area's size, and of the censuses' uncertainty about it, that its coverage's standard deviations have.
 _BY_SIZE, _BY_UNCERTAINTY, _MOST_UNCERTAINTY = -0.05, 0.7, 3.0
 # The degrees of freedom of the Student t of an area's coverage, and of the censuses' forecast for it.
