@@ -80,8 +80,10 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
             for target, rows_of in (("share", prediction_rows), ("group_share", group_rows)):
                 frames.append(_labelled(rows_of(values, observed, list(areas), shape), method, target, level))
         fitted = {settings.model: shares}
-        for method, other in lacking.items():
-            fitted[method] = _as_sampled(scaled(_summed(other, areas, own, shape), observed.sum(axis=0)), variance, rng)
+        for method, people in lacking.items():
+            fitted[method] = _as_sampled(
+                scaled(_summed(people, areas, own, shape), observed.sum(axis=0)), variance, rng
+            )
             frames.append(
                 _labelled(prediction_rows(fitted[method], observed, list(areas), shape), method, "share", level)
             )

@@ -26,7 +26,7 @@ _YEARS_FROM_CENSUS = 3
 def known_before(inputs: Inputs, date: datetime.date) -> tuple[Inputs, list[Finding]]:
     """With only the proxies' and surveys' figures whose periods had ended by `date`."""
     proxies = tuple(early for proxy in inputs.proxies if (early := proxy.before(date)).reports.height)
-    surveys = tuple(early for survey in inputs.surveys if (early := survey.before(date)).estimates.height)
+    surveys = tuple(ended for survey in inputs.surveys if (ended := survey.before(date)).estimates.height)
     known = replace(inputs, proxies=proxies, surveys=surveys)
     findings = [
         Finding("unused_evidence", "note", f'"{source}" has nothing from before {date}, so this test leaves it out.')
@@ -69,7 +69,7 @@ def nearest_cells(group: Group, shape: Shape) -> tuple[FloatArray, Shape]:
     sexes = (group.sex,) if group.sex in shape.sexes else shape.sexes
     cells = np.outer(np.isin(shape.sexes, sexes), np.isin(np.arange(len(inside)), ages))
     span = AgeGroup(shape.ages[ages[0]].start, shape.ages[ages[-1]].end)
-    return cells, Shape(sexes if len(sexes) == 1 else ("both",), (span,))
+    return cells.astype(float), Shape(sexes if len(sexes) == 1 else ("both",), (span,))
 
 
 def simple_rules(

@@ -61,7 +61,7 @@ def _in_persons(scores: list[GroupScore]) -> Iterator[str]:
     lines = [f"Predicting the {scores[-1].census_year} census without it, in persons"]
     lines += [textwrap.fill(score.in_words, _WIDTH, subsequent_indent="  ") for score in headline(scores)]
     yield "\n".join([*lines, "A census misses people too, so part of any gap may be its own.\n"])
-    columns = {
+    columns: dict[str, list[object]] = {
         "census_year": [score.census_year for score in scores],
         "group": [score.name for score in scores],
         "counted": [round(score.counted, 0) for score in scores],

@@ -31,7 +31,8 @@ class Panel:
         years = rates.sort("year", "observed", "area_id", descending=[False, True, False]).partition_by("year")
         areas = _steady_areas(overlay, years)
         overlay = Overlay(overlay.geography, tuple(connected([*overlay.units, *areas])))
-        sums, unused = np.full((3, len(areas), len(years)), np.nan), []
+        sums = np.full((3, len(areas), len(years)), np.nan)
+        unused: list[str] = []
         for y, year in enumerate(years):
             figures = {area: rest for area, *rest in year.select("area_id", "rate", "coverage", "variance").rows()}
             parts = overlay.grounds(list(figures))

@@ -66,7 +66,7 @@ def upsets(log_values: FloatArray, variance: FloatArray, times: FloatArray) -> U
 def _told_apart(changes: FloatArray, excess: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The `excess` variance of one area's changes, shared between spikes [round] and steps [change]."""
     reverts = changes[:-1] * changes[1:] < 0
-    spikes = np.pad(reverts * np.minimum(excess[:-1], excess[1:]), 1)
+    spikes = np.pad(np.where(reverts, np.minimum(excess[:-1], excess[1:]), 0.0), 1)
     steps = np.maximum(excess - spikes[:-1] - spikes[1:], 0)
     # At either end there is no telling, and only the one round is in doubt.
     spikes[[0, -1]], steps[[0, -1]] = steps[[0, -1]], 0

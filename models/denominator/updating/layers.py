@@ -67,7 +67,7 @@ class Layer:
 
     @property
     def seen(self) -> FloatArray:
-        return self.variance < UNSEEN
+        return (self.variance < UNSEEN).astype(float)
 
     def summed(self, by_leaf: FloatArray) -> FloatArray:
         """From [leaf, ...] to [area, ...]."""

@@ -90,7 +90,8 @@ def described(
 ) -> tuple[list[Measure], list[Finding]]:
     """A series with rounds in several layers is described by the finest."""
     finest = {id(influence.series): influence for influence in reversed(influences)}
-    measures, findings = [], []
+    measures: list[Measure] = []
+    findings: list[Finding] = []
     fertility = None
     for influence in reversed(finest.values()):
         series = influence.series

@@ -71,7 +71,7 @@ class Likelihood:
         return cls(
             CoverageKernel.of(layer),
             layer.log_values - expectation.mean,
-            layer.seen & ~is_vacant,
+            layer.seen * ~is_vacant,
             expectation.unnormalising[:, None, None, None] * loadings @ loadings.mT,
             known_covariance(layer) + UNSEEN * is_vacant[:, None] * np.eye(len(layer.columns)),
             priors.exposure(layer, expectation),

@@ -122,7 +122,8 @@ class LaterEvidence:
         def by_name(fit: Fit) -> dict[str, Measure]:
             return {measure.name: measure for measure in with_birth_groups(fit, self.national, births).measures}
 
-        measures, findings = [], []
+        measures: list[Measure] = []
+        findings: list[Finding] = []
         if self.mortality is not None:
             changed = child_mortality.accounts(self.mortality, by_name(fit), self.national, rng)
             others = [measure for measure in fit.measures if measure.name not in changed]
