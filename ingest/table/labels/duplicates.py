@@ -132,10 +132,10 @@ def _duplicate(records: Records, repeated: pl.DataFrame, identity: list[str]) ->
 def _ways_to_choose(records: Records, name: str, labels: list[str]) -> str:
     header = yaml_text(name.removeprefix(OTHER))
     where = {CATEGORY: "their category", HEADING: "their heading"}.get(name, f"column {name.removeprefix(OTHER)}")
-    ways = [f"To keep one kind, write `where: {{{header}: {yaml_text(labels[0])}}}`."]
+    ways = [f"To keep one kind and leave out the rest, write `where: {{{header}: {yaml_text(labels[0])}}}`."]
     overlapping = (words.TOTAL | words.VERSIONS) - {"t"}
     if not any(overlapping & set(fold(label).split()) or fold(label) in words.AREA for label in labels):
-        ways.append(f"If they are separate people, add them up with `sum_over: {header}`.")
+        ways.insert(0, f"If they are separate people, add them up with `sum_over: {header}`.")
     if not all(fold(label) in words.RESIDENCE for label in labels):
         if records.labels("area") == ["Total"] if "area" in records else True:
             ways.insert(0, f"If they are areas, write {as_areas(name)}. If not, the figures are the nation's.")

@@ -21,7 +21,7 @@ from popstore.ingest.table.layout.columns import (
     side_by_side,
 )
 from popstore.ingest.table.layout.figures import settle_figures
-from popstore.ingest.table.layout.guesses import guess_roles
+from popstore.ingest.table.layout.guesses import find_finer_areas, guess_roles
 from popstore.ingest.table.layout.header_rows import Row, content, headers_of
 from popstore.ingest.table.layout.headers import SOME_AREA, HeaderReader, is_figure, is_not_people, role_of
 from popstore.ingest.table.layout.titles import KnownAreas
@@ -146,7 +146,8 @@ def _understand(
     assign_labels(columns, settings, reader)
     if settings.across and "value" not in settings.columns:
         assign_areas_across(columns, settings.across, reader)
-    guess_roles(columns, settings, reader)
+    guess_roles(columns, rows, settings, reader)
+    find_finer_areas(columns, rows, settings, reader, known)
     if not settings.across and not settings.area and _has_areas_across(block, columns, reader, known, follows_areas):
         assign_areas_across(columns, "area", reader)
     block.panels = side_by_side(columns)

@@ -15,7 +15,14 @@ from popstore.errors import InputError
 from popstore.ingest.grids import Grid
 from popstore.ingest.grids.numbers import DASHES, NOT_AVAILABLE
 from popstore.ingest.table.layout.columns import Column
-from popstore.ingest.table.layout.header_rows import Row, content, is_comment, is_note, numbers_the_columns
+from popstore.ingest.table.layout.header_rows import (
+    Row,
+    content,
+    is_comment,
+    is_note,
+    letters_the_columns,
+    numbers_the_columns,
+)
 from popstore.ingest.table.layout.headers import HeaderReader, is_figure, keyed, role_of
 from popstore.ingest.table.records import Caption
 
@@ -51,6 +58,7 @@ def read_body(grid: Grid, headers: list[range], stop: int, columns: list[Column]
     if grid.separator:
         _refuse_damaged_lines(grid, body, headers[0], max(figures))
     body.rows = [row if len(row) >= width else row + [""] * (width - len(row)) for row in body.rows]
+    _set_aside_lettering(body, figures[0])
     _set_aside_workings(body, [c.index for c in columns if c.role or c.index < figures[0]], figures)
     _place_lone_cells(body, alone, [column.index for column in columns if column.role])
     if len(ages := [column.index for column in columns if column.role == "age"]) == 1:
@@ -175,6 +183,18 @@ def _refuse_damaged_lines(grid: Grid, body: Body, header: range, last_figure: in
 
 def _splits_a_number(row: Row) -> bool:
     return any(a.isdecimal() and len(a) <= 3 and b.isdecimal() for a, b in pairwise(row))
+
+
+def _set_aside_lettering(body: Body, first_figure: int) -> None:
+    """A first row A, 1, 2, 3 is no area, unless others are named by a letter too. It comes again on each page."""
+    first = body.rows[0]
+    if not letters_the_columns(first):
+        return
+    index = first.index(content(first)[0])
+    kept = [i for i, row in enumerate(body.rows) if row != first]
+    if kept and index < first_figure and not any(body.rows[i][index] in ("B", "b") for i in kept):
+        body.captions.append(Caption(body.lines[0], " ".join(content(first))[:80], "note"))
+        body.rows, body.lines = [body.rows[i] for i in kept], [body.lines[i] for i in kept]
 
 
 def _set_aside_workings(body: Body, labels: list[int], figures: list[int]) -> None:

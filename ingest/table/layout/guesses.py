@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 from popstore.demography.labels import words
 from popstore.demography.labels.ages import as_ranges, parse_age
+from popstore.demography.labels.areas import means_all
 from popstore.demography.labels.spelling import fold
 from popstore.ingest.table.layout.columns import Column, is_residence
+from popstore.ingest.table.layout.header_rows import Row
 from popstore.ingest.table.layout.headers import (
     PEOPLE,
     SOME_AREA,
@@ -18,10 +21,15 @@ from popstore.ingest.table.layout.headers import (
     is_not_people,
     is_year,
 )
+from popstore.ingest.table.layout.titles import KnownAreas
 from popstore.ingest.table.settings import Settings
 
+_ROWS_COMPARED = 20_000
+# Names that lie in several parents are namesakes, if there are at most this many pairs to a name.
+_NAMESAKES = 1.3
 
-def guess_roles(columns: list[Column], settings: Settings, reader: HeaderReader) -> None:
+
+def guess_roles(columns: list[Column], rows: Sequence[Row], settings: Settings, reader: HeaderReader) -> None:
     """Give a role to a column whose header says nothing known, if its cells leave no doubt."""
     spoken_for = set(map(fold, settings.sum_over)) | words.COUNTRY | words.REMARKS
     taken = {column.role for column in columns} | {kind for column in columns for kind in column.labels or ()}
@@ -44,12 +52,48 @@ def guess_roles(columns: list[Column], settings: Settings, reader: HeaderReader)
     if not areas or all(column.role == SOME_AREA and column.holds_numbers for column in areas):
         named = [column for column in named if fold(column.own) in words.WITH_AREA] or named
         names = max((len(set(column.cells)) for column in named), default=0)
-        if (nested := _nested_names(named)) and all(len(set(c.cells)) <= 1.2 * names + 1 for c in areas):
+        if (nested := _nested_names(named, rows)) and all(len(set(c.cells)) <= 1.2 * names + 1 for c in areas):
             for column in [*areas, *nested]:  # numbers headed "State" and "District" were the codes of these names
                 column.role = None if column.holds_numbers else SOME_AREA
 
 
-def _nested_names(columns: list[Column]) -> list[Column]:
+def find_finer_areas(
+    columns: list[Column], rows: Sequence[Row], settings: Settings, reader: HeaderReader, known: KnownAreas
+) -> None:
+    """Words that divide each area in a way of its own are smaller areas, whatever the office calls them.
+
+    They would otherwise pass for a breakdown such as religion, and only their totals be kept.
+    """
+    areas = [column for column in columns if column.role == SOME_AREA]
+    if not areas or any(column.role in ("area", "area_code", SOME_CODE) for column in columns):
+        return
+    spoken_for = set(map(fold, [*settings.sum_over, *settings.where])) | words.REMARKS
+    first_figure = min((column.index for column in columns if column.labels is not None), default=0)
+    for column in columns[areas[-1].index + 1 : first_figure]:
+        if not column.is_unread or not column.own or fold(column.own) in spoken_for:
+            continue
+        if _role_of_cells(column, reader) != SOME_AREA:
+            continue
+        pairs = _pairs(areas[-1], column, rows)
+        parents, names = {parent for parent, _ in pairs}, {name for _, name in pairs}
+        is_wanted = known.geography is None or 2 * sum(name in known for name in names) > len(names)
+        if is_wanted and len(parents) > 1 and 1.5 * len(parents) <= len(names) >= len(pairs) / _NAMESAKES:
+            column.role = SOME_AREA
+            areas.append(column)
+
+
+def _pairs(coarse: Column, fine: Column, rows: Sequence[Row]) -> list[tuple[str, str]]:
+    """The distinct labels that go together in two columns, but for totals. The coarse one may be in merged cells."""
+    pairs, above = {}, ""
+    for row in rows[:_ROWS_COMPARED]:
+        if len(row) > max(coarse.index, fine.index):
+            above = row[coarse.index] or above
+            pairs[above, row[fine.index]] = None
+    headers = {*coarse.texts, *fine.texts}
+    return [pair for pair in pairs if all(text and text not in headers and not means_all(text) for text in pair)]
+
+
+def _nested_names(columns: list[Column], rows: Sequence[Row]) -> list[Column]:
     """The finest of several columns of words and those that group it, or none if they cut across each other.
 
     Each district has one province, but for namesakes, where a religion or an occupation is found in every district.
@@ -57,11 +101,11 @@ def _nested_names(columns: list[Column]) -> list[Column]:
     """
     nested = sorted(columns, key=lambda column: -len(set(column.cells)))[:1]
     for coarse in (column for column in columns if column is not nested[0]):
-        pairs = list(dict.fromkeys(zip(coarse.cells, nested[0].cells, strict=False)))
-        if len(coarse.cells) != len(nested[0].cells) or len(pairs) > 1.3 * len(set(nested[0].cells)):
+        pairs = _pairs(coarse, nested[0], rows)
+        if not pairs or len(pairs) > _NAMESAKES * len({name for _, name in pairs}):
             return []
         runs = 1 + sum(one[0] != other[0] for one, other in pairwise(pairs))
-        nested += [coarse] if runs == len(set(coarse.cells)) < len(pairs) else []
+        nested += [coarse] if runs == len({parent for parent, _ in pairs}) < len(pairs) else []
     return nested
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from popstore.demography.labels import words
 from popstore.demography.labels.ages import parse_age
@@ -18,6 +19,7 @@ Row = list[str]
 NAME_THEM = "Name the columns in the catalog, as in `columns: {area: Province, population: Count}`"
 _ROWS_SEARCHED = 60
 _TALLEST_HEADER = 8
+_ALPHABETS = ("ABCDEF", "\u0410\u0411\u0412\u0413\u0414")  # Latin and Cyrillic
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's #REF!
 
 
@@ -34,9 +36,23 @@ def is_comment(text: str) -> bool:
 
 
 def numbers_the_columns(row: Row) -> bool:
-    """Printed tables have a row 1, 2, 3 ... or (1), (2), (3) ... under the header. A spreadsheet makes (1) into -1."""
-    cells = [cell.strip("()[]-") for cell in content(row)]
-    return len(cells) > 2 and cells == [str(number) for number in range(1, len(cells) + 1)]
+    """Printed tables have a row 1, 2, 3 ... or (1), (2), (3) ... under the header. A spreadsheet makes (1) into -1.
+
+    A column of sums may give its formula, as in 2=3+4.
+    """
+    cells = content(row)
+    return len(cells) > 2 and all(_mark(cell) == str(number) for number, cell in enumerate(cells, 1))
+
+
+def letters_the_columns(row: Row) -> bool:
+    """The same with letters over the labels: A, B, 1, 2, 3. That could be data too, where areas have such names."""
+    letters = [_mark(cell).upper() for cell in takewhile(lambda cell: _mark(cell).isalpha(), content(row))]
+    is_in_order = any(letters == list(alphabet[: len(letters)]) for alphabet in _ALPHABETS)
+    return bool(letters) and is_in_order and numbers_the_columns(list(content(row)[len(letters) :]))
+
+
+def _mark(cell: str) -> str:
+    return cell.partition("=")[0].strip("()[]- ")
 
 
 def headers_of(grid: Grid, stated: Sequence[int], reader: HeaderReader) -> Iterator[range]:
@@ -140,6 +156,9 @@ class _Finder:
             return True  # the names of the labels, on a row of their own
         if not row[0] and stub and self.reader.labels_columns(row) and not any(map(is_figure, row)):
             return True  # "Sex" and "Age" head the figures here, and no labels
+        units = [cell for cell, above in zip(row, last, strict=False) if above and self.reader.labels(above)]
+        if len(units) > 1 and all(map(self._names_figures, units)) and not any(map(is_figure, row)):
+            return True  # "no." under each label, beside the headers of the columns of areas
         if row[stub] not in ("", *last[stub : stub + 1]) and not role_of(row[stub]):
             return False
         others = content(row[:stub] + row[stub + 1 :])

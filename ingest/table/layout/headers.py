@@ -34,6 +34,8 @@ _IS_YEAR = re.compile(rf"{YEAR}(\.0)?")
 _IS_FIGURE = re.compile(r"[-+\u2212']?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?\**")
 _IS_DATE = re.compile(rf"{YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]{YEAR}")
 _JOINED_AGES = re.compile(r"(?<=[^\W\d])(?:\d{4}|04|59|513)(?=$|_)")
+_GLOSS = re.compile(r"(\D+?) (?:[-\u2013] |\()([^\d()]+)\)?")
+_ROWS_WITH_GLOSSES = 15
 _MEASURES = {name.replace("_", "") for name in INPUT_MEASURES} - {"population"}
 
 
@@ -142,6 +144,21 @@ class HeaderReader:
             if (phrases := {word for word, its in self._own.items() if its == role and re.search(r"[^\W\d]", word)})
         }
         self._labels: dict[str, dict[str, str] | None] = {}
+        for row in (row for grid in grids for row in grid.rows[:_ROWS_WITH_GLOSSES]):
+            self._labels |= self._glossed(row)
+
+    def _glossed(self, row: list[str]) -> dict[str, dict[str, str]]:
+        """The labels of a row such as "Nam - Male", "Nữ - Female", which translates each after a dash or in brackets.
+
+        Translations go one to one. In "Literate - Male", "Literate - Female" the first word narrows who is counted.
+        """
+        parts = {cell: found.groups() for cell in row if cell[:1].isalpha() and (found := _GLOSS.fullmatch(cell))}
+        if not 1 < len(parts) == len({own for own, _ in parts.values()}) == len({x for _, x in parts.values()}):
+            return {}
+        if any(self._whole(own) or role_of(own) or is_not_people(own) for own, _ in parts.values()):
+            return {}
+        labels = {cell: found for cell, (_, gloss) in parts.items() if (found := self._whole(gloss))}
+        return labels if len(labels) > 1 else {}
 
     def names_labels(self, header: str) -> bool:
         return bool(role_of(header)) or fold(header) in self._stated
