@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from popstore.demography.ages import SEXES
 from popstore.demography.arrays import FloatArray
 from popstore.demography.graduation import shares
 from popstore.models.national.schedules import Schedule, Schedules
@@ -63,7 +64,9 @@ def yearly_births(schedules: Schedules) -> Yearly:
     first = math.floor(periods[0].start)
     years = np.arange(first, math.ceil(periods[-1].end))
     births = [
-        (one.end - one.start) * (one.values * women(schedules, one, (one.start + one.end) / 2)).sum(axis=1)
+        (one.end - one.start)
+        * (one.values * women(schedules, one, (one.start + one.end) / 2)).sum(axis=1)
+        * _presence(schedules, one)
         for one in periods
     ]
     totals = np.column_stack(np.broadcast_arrays(*births))
@@ -71,17 +74,41 @@ def yearly_births(schedules: Schedules) -> Yearly:
 
     if given := published(schedules, "births"):
         is_given = np.array([given.covers(year, year + 1) for year in years.tolist()])
-        is_open = spans[:, ~is_given].any(axis=1)
         known = np.broadcast_to(given.values[:, years[is_given] - given.first], (len(totals), is_given.sum()))
-        totals, spans = (
-            np.hstack([totals[:, is_open], known]),
-            np.vstack([spans[is_open], np.eye(len(years))[is_given]]),
-        )
-    changes = np.diff(np.eye(len(years)), axis=0)
-    system = np.block([[changes.T @ changes, spans.T], [spans, np.zeros((len(spans), len(spans)))]])
-    curves = np.linalg.solve(system, np.eye(len(system))[:, len(years) :])[: len(years)]
-    values = totals @ curves.T
+        # A period that is partly published would put its whole error into the year or two that are left. So the
+        # curve that meets it is averaged with the curve that ignores it.
+        is_open, is_all_open = spans[:, ~is_given].any(axis=1), ~spans[:, is_given].any(axis=1)
+        curves = [
+            _flattest(np.hstack([totals[:, met], known]), np.vstack([spans[met], np.eye(len(years))[is_given]]))
+            for met in (is_open, is_all_open)
+        ]
+        values = np.mean(curves, axis=0)
+    else:
+        values = _flattest(totals, spans)
     return Yearly(first, np.maximum(values, _FEWEST_BIRTHS * values.mean(axis=1, keepdims=True)))
+
+
+def _flattest(totals: FloatArray, spans: FloatArray) -> FloatArray:
+    """[draw, year]: the curve with the least squared changes whose `spans` [span, year] have these `totals`."""
+    years = spans.shape[1]
+    changes = np.diff(np.eye(years), axis=0)
+    system = np.block([[changes.T @ changes, spans.T], [spans, np.zeros((len(spans), len(spans)))]])
+    return totals @ np.linalg.solve(system, np.eye(len(system))[:, years:])[:years].T
+
+
+def _presence(schedules: Schedules, period: Schedule) -> float:
+    """The years that people lived in a period, over those on a straight line between its ends.
+
+    It is under one if people left early or arrived late, as the source's yearly migrants show.
+    """
+    migrants = published(schedules, "net_international_migrants")
+    if migrants is None or not migrants.covers(period.start, period.end):
+        return 1.0
+    moved = migrants.between(np.arange(period.start, period.end + 0.5))[0]
+    middle = (period.start + period.end) / 2
+    sexes = [sex for sex in SEXES if ("population", sex) in schedules.held]
+    people = sum(np.mean([one.values.sum() for one in schedules.around(middle, sex)]) for sex in sexes)
+    return float(1 + np.cumsum(moved - moved.mean()).mean() / people)
 
 
 def women(schedules: Schedules, fertility: Schedule, date: float) -> FloatArray:

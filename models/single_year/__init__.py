@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 4
+VERSION = 5
 TRAITS = ModelTraits(
     title="Population estimates by single age",
     summary="Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",

@@ -106,3 +106,13 @@ def test_a_place_that_a_revision_lacks_is_told_so_and_what_to_do(mirror, country
         read_wpp(Fetcher(mirror=mirror), country, revision=revision)
     assert advice in caught.value.fix
     assert f"revision: {revision}" not in caught.value.fix
+
+
+@pytest.mark.parametrize(("country", "last_known"), [("KWT", 1988), ("RWA", 1993), ("SYR", 2013), ("SSD", 2018)])
+def test_births_just_after_the_published_years_are_near_where_migration_was_uneven(mirror, country, last_known):
+    """The package's births end in 2023, inside a five-year period. Here they are cut earlier, so the truth is known."""
+    series = package_series(mirror, 2024, country)
+    is_hidden = (pl.col("measure") == "births") & (pl.col("year") > last_known)
+    found = National.from_series(series.filter(~is_hidden), name="wpp", revision=2024).births(last_known + 1, 1)
+    true = series.filter(measure="births", year=last_known + 1)["value"].item()
+    assert found.item() == pytest.approx(true, rel=0.15)
