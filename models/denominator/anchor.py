@@ -11,7 +11,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.errors import ModelError
 from popstore.findings import Finding, Severity
 from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
-from popstore.models.denominator.nation import Nation, in_single_ages, national_cells
+from popstore.models.denominator.nation import Nation, has_every_area, in_single_ages, national_cells
 from popstore.models.denominator.official_level import OfficialLevel
 from popstore.models.denominator.settings import Settings
 from popstore.models.national.errors import Parameters
@@ -141,8 +141,16 @@ class Anchor:
 
     def _on_gaps(self) -> Iterator[Finding]:
         name = self.settings.anchor if self.official else self.nation.national.name
+        filled_in = {count.year for count, _ in self.nation.whole_counts if not has_every_area(count)}
+        for year in self.nation.other_years if self.settings.anchor == "census" else ():
+            message = (
+                f"The {year} census leaves out too much to show the nation's size, so the areas do not add up to its "
+                "counts: they keep the level of the other censuses. To follow it, add the areas that it lacks."
+            )
+            yield Finding("census_gap", "warning", message, year=year)
         for year, gap in self.nation.total_gaps(self.figures if self.official else None).items():
-            message = f'The {year} census is {_in_words(gap)} "{name}". The areas add up to {self._followed}'
+            census = f"The {year} census" + ", with the areas that it lacks filled in," * (year in filled_in)
+            message = f'{census} is {_in_words(gap)} "{name}". The areas add up to {self._followed}'
             if abs(gap) <= _LARGE_GAP or self.settings.anchor == "census":
                 message += "; `anchor` chooses which."
             else:

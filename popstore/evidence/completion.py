@@ -16,7 +16,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census
 from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.partitions import Partition
-from popstore.evidence.tabulations import Shape, added, summed_to
+from popstore.evidence.tabulations import Shape, Table, added, summed_to
 from popstore.evidence.zeros import IMPUTATION_ERROR
 
 
@@ -25,13 +25,10 @@ def completed(enumeration: Enumeration, others: Sequence[Enumeration]) -> Enumer
     if not enumeration.missed_areas:
         return enumeration
     block = max(enumeration.blocks, key=lambda block: block.population.sum()).prorated()
-    filled = {}
-    for area in sorted(enumeration.missed_areas):
-        estimates = {
-            other.time: people
-            for other in others
-            if other is not enumeration and (people := _by_ratio(area, block, other)) is not None
-        }
+    missed, filled = sorted(enumeration.missed_areas), {}
+    by_donor = [(other.time, _by_ratio(missed, block, other)) for other in others if other is not enumeration]
+    for area in missed:
+        estimates = {time: people[area] for time, people in by_donor if area in people}
         if estimates:
             filled[area] = _at(enumeration.time, estimates)
     if not filled:
@@ -52,25 +49,34 @@ def completed(enumeration: Enumeration, others: Sequence[Enumeration]) -> Enumer
     )
 
 
-def _by_ratio(area: str, block: Census, donor: Enumeration) -> FloatArray | None:
-    """[sex, age] in the block's cells. None unless `donor` counts the area, and some of the block's, on their own."""
-    leaves = Partition.of(donor.geography, [area, *block.areas]).leaves_by_area()
-    own = donor.table(leaves[area])
+def _by_ratio(areas: Sequence[str], block: Census, donor: Enumeration) -> dict[str, FloatArray]:
+    """[sex, age] in the block's cells, for the `areas` that `donor` counts on their own beside some of the block's."""
+    leaves = Partition.of(donor.geography, [*areas, *block.areas]).leaves_by_area()
+    tables = {area: table for area in areas if (table := donor.table(leaves[area]))}
+    if not tables:
+        return {}
     beside = {row: table for row, other in enumerate(block.areas) if (table := donor.table(leaves[other]))}
-    both = added([own, *beside.values()]) if own and beside else None
-    if own is None or both is None:
+    if not beside or (rest := added(list(beside.values()))) is None:
+        return {}
+    shape, counted = Shape(block.sexes, block.ages), block.population[list(beside)].sum(axis=0)
+    ratios = {area: _ratio(own, rest, shape) for area, own in tables.items()}
+    return {area: ratio * counted for area, ratio in ratios.items() if ratio is not None}
+
+
+def _ratio(own: Table, rest: Table, shape: Shape) -> FloatArray | None:
+    """One area over the rest, in the cells of `shape`."""
+    if (both := added([own, rest])) is None:
         return None
     inside = summed_to(own.people, own.shape, both.shape)
     outside = both.people - inside
     if not inside.any() or not outside.any():
         return None
     # A cell that the donor does not tell apart, or lacks, gets the ratio of all cells together.
-    shape = Shape(block.sexes, block.ages)
-    ratio = np.full(block.population.shape[1:], inside.sum() / outside.sum())
+    ratio = np.full((len(shape.sexes), len(shape.ages)), inside.sum() / outside.sum())
     for sex, age in np.argwhere(outside > 0):
         cell = Shape((both.shape.sexes[sex],), (both.shape.ages[age],))
         ratio[shape.within(cell)] = inside[sex, age] / outside[sex, age]
-    return ratio * block.population[list(beside)].sum(axis=0)
+    return ratio
 
 
 def _at(time: float, estimates: dict[float, FloatArray]) -> FloatArray:
