@@ -19,6 +19,8 @@ from popstore.models.national.official import Official, Rows
 # They share no cell, and need no single ages.
 _GROUPS = ("total", "under_5", "wra")
 _MOST_NAMED = 5
+# Figures further than this factor from the estimates in the typical area are in other units, or of something else.
+_FARTHEST = 3
 
 
 def beside(
@@ -100,7 +102,11 @@ def _on_gaps(source: str, group: Group, gaps: Measure, geography: Geography) -> 
         f'For {who} in {gaps.years[-1]}, "{source}" lies within the 90% intervals in {inside} of '
         f"{len(finest)} areas. The estimates differ from it most in {', '.join(most)}."
     )
-    return Finding("official_gap", "note", message, year=gaps.years[-1], value=float(np.median(median)))
+    typical = float(np.median(median))
+    is_alike = 1 / _FARTHEST < 1 + typical < _FARTHEST
+    if not is_alike:
+        message += " Check that it is in persons, and set its `unit` if not."
+    return Finding("official_gap", "note" if is_alike else "warning", message, year=gaps.years[-1], value=typical)
 
 
 def _on_unused(official: Official, geography: Geography) -> Iterator[Finding]:

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.errors import ModelError
+from popstore.demography.groups import Group
+from popstore.errors import ModelError, format_list
 from popstore.findings import Finding
 from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.nation import Nation, in_single_ages, national_cells
@@ -21,6 +22,8 @@ from popstore.models.national.uncertainty import interpolation
 _ANOTHER_TERRITORY = 0.25
 # Official figures further than this factor from the censuses' level are in other units, or of another place.
 _FARTHEST = 1 / 0.6
+# The same for one sex or age group, in which honest figures can differ far more.
+_FARTHEST_ROW = 10
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class OfficialLevel:
     base: Callable[[Sequence[float]], FloatArray]  # [draw of `national`, time, cell]
     years: tuple[int, ...]
     log_gaps: FloatArray  # [year, sex, single age]
+    unused: tuple[str, ...]  # Groups whose figures cannot be met, in words.
 
     @classmethod
     def of(cls, official: Official, nation: Nation) -> OfficialLevel:
@@ -55,8 +59,11 @@ class OfficialLevel:
             if finer := [other for other in range(len(years)) if detail[other] > detail[y]]:
                 log_gaps[y] = np.tensordot(interpolation([years[y]], [years[f] for f in finer])[0], log_gaps[finer], 1)
             log_gaps[y] = np.log(official.raked(people[y] * np.exp(log_gaps[y]), years[y]) / people[y])
-        level = cls(official.source, national, base, years, log_gaps)
+        unused = {Group(*cell).in_words: None for year in years for cell in official.unused_rows(year)}
+        level = cls(official.source, national, base, years, log_gaps, tuple(unused))
         level._require_like(nation.census_level(times).mean(axis=0))
+        for year, expected in zip(years, people, strict=True):
+            _require_rows_like(official, year, expected)
         return level
 
     def single_ages(self, times: Sequence[float]) -> FloatArray:
@@ -87,6 +94,12 @@ class OfficialLevel:
         if years[-1] > last:
             message += f" Nothing after {last} is an official figure: add those years to it, or set `until: {last}`."
         yield Finding("official_anchor", "warning" if years[-1] > last else "note", message)
+        if self.unused:
+            message = (
+                f'The figures of "{self.source}" for {format_list(self.unused)} are not met, since the run has ages '
+                f"{AGES[-1].label} as one group. Give that whole group."
+            )
+            yield Finding("unused_evidence", "warning", message)
 
     def _ratios(self, times: Sequence[float]) -> FloatArray:
         return np.exp(np.tensordot(interpolation(times, [year + 0.5 for year in self.years]), self.log_gaps, 1))
@@ -104,3 +117,14 @@ class OfficialLevel:
                 f"{ratios[worst]:.2g} times what the censuses suggest.",
                 "Check that it and the censuses are in persons and not thousands, and cover the same territory.",
             )
+
+
+def _require_rows_like(official: Official, year: int, expected: FloatArray) -> None:
+    """One age group in thousands, or left at 0, hardly shows in the total. `expected` is [sex, single age]."""
+    sex, ages, ratio = official.farthest_row(expected, year)
+    if not 1 / _FARTHEST_ROW < ratio < _FARTHEST_ROW:
+        raise ModelError(
+            f'"{official.source}" cannot be the `anchor`: in {year} its figure for {Group(sex, ages).in_words} is '
+            f"{ratio:.2g} times what is expected.",
+            "Correct it if it is in other units. Remove its row if it is not known.",
+        )

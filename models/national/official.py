@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from popstore.demography.ages import NOBODY_OLDER, SEXES, AgeGroup, Sex, age_groups
+from popstore.demography.ages import ALL_AGES, NOBODY_OLDER, SEXES, AgeGroup, Sex, age_groups
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError, format_list
@@ -23,6 +23,8 @@ SINGLE_AGES = age_groups(0, _OPEN_AGE, 1, open_ended=True)
 _MOST_SWEEPS, _CLOSE_ENOUGH = 300, 1e-9
 # Figures rounded to thousands miss their own totals by less than this.
 _MOST_MISFIT = 0.01
+# Added to both sides of a ratio, so that chance and rounding among few people do not make it extreme.
+_FEW_PEOPLE = 200
 
 Rows = Mapping[tuple[Sex, AgeGroup], float]
 """One area's figures for 1 July of one year."""
@@ -48,12 +50,10 @@ class Official:
         return {year: dict(areas) for year, areas in given.items()}
 
     def rows(self, area: str, year: int) -> Rows:
-        """An area's own figures or else, for the sexes and ages that all its parts have, their sums."""
-        if area in self.given[year]:
-            return self.given[year][area]
+        """An area's own figures and, for any other sexes and ages that all its parts have, their sums."""
         parts = [self.rows(part, year) for part in self.geography[area].members or self.geography.children(area)]
         shared = [cell for cell in (parts[0] if parts else ()) if all(cell in part for part in parts)]
-        return {cell: sum(part[cell] for part in parts) for cell in shared}
+        return {**{cell: sum(part[cell] for part in parts) for cell in shared}, **self.given[year].get(area, {})}
 
     def national_rows(self, year: int) -> Rows:
         if rows := self.rows(self.geography.country, year):
@@ -65,6 +65,22 @@ class Official:
             f'"{self.source}" cannot be the `anchor`: in {year} it has no figure for the nation, and {cause}.',
             "Give it the nation's figures, or the same figures for every area, spelt as the censuses spell them.",
         )
+
+    def unused_rows(self, year: int) -> list[tuple[Sex, AgeGroup]]:
+        """National figures that divide the open age group, and do not add up to the whole of it."""
+        rows = self.national_rows(year)
+        joined = {(sex, ages.start) for sex, ages in _to_open_age(rows) if ages.end is None}
+        dividing = sorted(_dividing(rows), key=lambda cell: (cell[0], cell[1].start))
+        youngest = {sex: ages.start for sex, ages in reversed(dividing)}
+        return [(sex, ages) for sex, ages in dividing if (sex, youngest[sex]) not in joined]
+
+    def farthest_row(self, people: FloatArray, year: int) -> tuple[Sex, AgeGroup, float]:
+        """The national figure that is the largest or smallest multiple of `people` [sex, SINGLE_AGES], with that."""
+        ratios = [
+            (*cell, float((value + _FEW_PEOPLE) / (people[_members(*cell)].sum() + _FEW_PEOPLE)))
+            for cell, value in _to_open_age(self.national_rows(year)).items()
+        ]
+        return max(ratios, key=lambda row: abs(np.log(row[2])), default=("both", ALL_AGES, 1.0))
 
     def raked(self, people: FloatArray, year: int) -> FloatArray:
         """`people` [sex, SINGLE_AGES], scaled to each of the year's national figures in turn until all are met.
@@ -95,9 +111,13 @@ def _members(sex: Sex, ages: AgeGroup) -> BoolArray:
     return np.outer([sex in (one, "both") for one in SEXES], [ages.contains(age) for age in SINGLE_AGES])
 
 
+def _dividing(rows: Rows) -> set[tuple[Sex, AgeGroup]]:
+    return {(sex, ages) for sex, ages in rows if ages.start > _OPEN_AGE or (ages.end or 0) > _OPEN_AGE}
+
+
 def _to_open_age(rows: Rows) -> Rows:
     """With the groups that divide the model's open group joined into one. If they leave a gap, they are dropped."""
-    dividing = {(sex, ages) for sex, ages in rows if ages.start > _OPEN_AGE or (ages.end or 0) > _OPEN_AGE}
+    dividing = _dividing(rows)
     kept = {cell: value for cell, value in rows.items() if cell not in dividing}
     for sex in {sex for sex, _ in dividing}:
         old = sorted((ages for one, ages in dividing if one == sex), key=lambda ages: ages.start)

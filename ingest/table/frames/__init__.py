@@ -21,6 +21,7 @@ from popstore.ingest.adapter import SourceData
 from popstore.ingest.table.frames.counts import read_counts
 from popstore.ingest.table.frames.estimates import read_estimates
 from popstore.ingest.table.frames.migration import read_flows, read_migrants
+from popstore.ingest.table.labels.captions import MOVE_TO_JULY
 from popstore.ingest.table.records import OTHER, Records, listing
 from popstore.ingest.table.settings import Settings
 
@@ -30,7 +31,7 @@ _ONLY_FOR = {
     "unions": (("counts",), 'Write a union as "A + B".'),
     "remainder": (("counts",), "Remove the key."),
     "unknown": (("counts",), "Remove the key."),
-    "date": (_OF_A_CENSUS, "An estimated population is that of 1 July. Give one of another day as counts."),
+    "date": (_OF_A_CENSUS, MOVE_TO_JULY),
     "sample_fraction": (_OF_A_CENSUS, "Remove the key."),
     "period_years": (("migrants", "flows", "estimates"), "Remove the key, or say what the figures are with `holds:`."),
 }

@@ -9,6 +9,7 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
+from popstore.demography.dates import mid_year
 from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.demography.labels.spelling import name_key
 from popstore.demography.tables import SERIES, tidy
@@ -17,10 +18,11 @@ from popstore.ingest.adapter import SourceData
 from popstore.ingest.grids.numbers import DASHES
 from popstore.ingest.table.frames.sums import without_subtotals
 from popstore.ingest.table.labels.ages import with_ages
+from popstore.ingest.table.labels.captions import MOVE_TO_JULY
 from popstore.ingest.table.labels.duplicates import one_record_each, without_reprints
 from popstore.ingest.table.labels.figures import read_numbers
 from popstore.ingest.table.labels.nesting import with_nested_areas
-from popstore.ingest.table.labels.periods import parse_period
+from popstore.ingest.table.labels.periods import parse_date, parse_period
 from popstore.ingest.table.labels.places import with_area_ids
 from popstore.ingest.table.labels.sexes import with_sexes
 from popstore.ingest.table.labels.subtotals import CELL
@@ -33,6 +35,7 @@ _PERSONS = [name for name, measure in INPUT_MEASURES.items() if measure.counts_p
 _DEPEND_ON_THE_PERIOD = [name for name, measure in INPUT_MEASURES.items() if measure.depends_on_period]
 _CAN_BE_ZERO = [name for name, measure in INPUT_MEASURES.items() if measure.can_be_zero]
 _ONLY_SEX = {name: measure.only_sex for name, measure in INPUT_MEASURES.items() if measure.only_sex}
+_DAYS_FROM_JULY = 16  # so that 30 June and the middle of either month will do
 
 
 def read_estimates(records: Records, settings: Settings, country: Country, geography: Geography | None) -> SourceData:
@@ -53,6 +56,7 @@ def read_estimates(records: Records, settings: Settings, country: Country, geogr
     each = [records.with_frame(frame) for frame in records.frame.partition_by("measure")]
     records = records.with_frame(pl.concat(with_ages(part, settings, optional=True).frame for part in each))
     records = _with_periods(records, settings)
+    _require_mid_year(records)
     if "area" in records and "area_code" not in records:
         records = records.with_columns(pl.col("area").replace("", "Total"))
     if records.labels("measure") == ["population"]:  # an office's projections are laid out as its counts are
@@ -137,6 +141,22 @@ def _with_periods(records: Records, settings: Settings) -> Records:
             )
         )
     return records.with_frame(pl.concat(typed))
+
+
+def _require_mid_year(records: Records) -> None:
+    """Populations are stored by year alone, so one of 1 January would pass for that of six months later."""
+    if "date" not in records:
+        return
+
+    def is_mid_year(label: str, year: int) -> bool:
+        dates = (parse_date(label, order, year) for order in ("dmy", "mdy"))
+        return any(date and abs((date - mid_year(year)).days) <= _DAYS_FROM_JULY for date in dates)
+
+    dated = records.frame.filter(pl.col("measure") == "population", pl.col("date") != "")
+    if labels := [
+        label for label, year in dated.select("date", "year").unique().rows() if not is_mid_year(label, year)
+    ]:
+        records.refuse(dated.filter(pl.col("date").is_in(labels)), "date", "is not 1 July of its year.", MOVE_TO_JULY)
 
 
 def _includes_last_year(periods: _Periods) -> bool | None:

@@ -14,6 +14,10 @@ _OVER_100 = r"^(10[1-9]|1[1-9]\d|[2-9]\d\d|\d{4}|\d+[ ,.']\d{3}\b)"
 _TURN_OF_THE_YEAR = re.compile(
     r"\b(0?1(st|er)? (de |of )?(jan|enero)|31(st)? (de |of )?d[eéi][cz]|january 1\b|december 31)"
 )
+MOVE_TO_JULY = (
+    "Estimates are taken to be of 1 July. Give the mean of the figures for the start and the end of each year. "
+    "If they are a register's counts to list under `censuses`, set `holds: counts` and their `date`."
+)
 
 
 def check_captions(records: Records, settings: Settings) -> None:
@@ -27,8 +31,9 @@ def check_captions(records: Records, settings: Settings) -> None:
         _refuse_other_subjects(records)
     if are_people and "sex" not in records:
         _refuse_one_sex(records)
-    if are_people and "date" not in records and settings.date is None:
-        _warn_of_a_date(records)
+    has_people = are_people or "population" in map(fold, records.labels("measure"))
+    if has_people and "date" not in records and settings.date is None:
+        _warn_of_a_date(records, are_estimates=(settings.holds == "estimates") if settings.holds else not are_people)
 
 
 def _units(records: Records, are_people: bool) -> list[Caption]:
@@ -134,9 +139,10 @@ def _refuse_one_sex(records: Records) -> None:
         )
 
 
-def _warn_of_a_date(records: Records) -> None:
+def _warn_of_a_date(records: Records, *, are_estimates: bool) -> None:
     """Registers count on 1 January or 31 December, which is half a year from the date that would be assumed."""
     for caption in records.captions:
         if caption.part not in ("note", "file") and (day := _TURN_OF_THE_YEAR.search(caption.text.casefold())):
-            message = f'Line {caption.line} says "{day[0]}", but the catalog gives no `date:`. Set it.'
+            fix = f". {MOVE_TO_JULY}" if are_estimates else ", but the catalog gives no `date:`. Set it."
+            message = f'Line {caption.line} says "{day[0]}"{fix}'
             return records.note("census_date", message, "warning")

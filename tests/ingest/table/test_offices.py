@@ -77,6 +77,7 @@ def test_workbooks_whose_labels_have_a_header_row_of_their_own_or_none():
         ("Table 4. Female population\narea,population\nA,512\n", {}, "Set `sex: female`"),
         ("area,Male,Female\nA,512,498\n", {"columns": {"population": "Female"}}, "Set `sex: female`"),
         ("area,population\nA,512\n", {"measure": "population", "date": "2021-01-01"}, "take no `date`"),
+        ("date,population\n2021-01-01,512\n", {"holds": "estimates"}, "is not 1 July"),
     ],
 )
 def test_what_a_table_says_of_itself_is_not_passed_over(text, keys, message):
@@ -100,3 +101,10 @@ def test_a_registers_date_codes_of_age_groups_and_a_constant_column_are_pointed_
     assert "codes of groups" in said(data, "open_age", "warning")
     assert 'status (always "single")' in said(data, "layout")
     assert not said(read(text, date="2021-01-01"), "census_date")
+
+
+@pytest.mark.parametrize("keys", [{"holds": "estimates"}, {"measure": "population"}])
+def test_estimates_for_the_turn_of_the_year_do_not_pass_for_those_of_its_middle(keys):
+    data = read("Population on 1 January\nyear,population\n2021,512\n2022,520\n", **keys)
+    assert "taken to be of 1 July" in said(data, "census_date", "warning")
+    assert read("year,date,population\n2021,30 June 2021,512\n", **keys).series["value"].to_list() == [512]

@@ -78,6 +78,28 @@ def test_a_census_of_other_territory_is_named_as_a_cause_and_the_advice_gives_it
     np.testing.assert_allclose(nation(run(smaller, anchor="census"), 2010), smaller.censuses[0].population.sum(0), 1e-5)
 
 
+@pytest.mark.parametrize("how", ["zeros", "absent"])
+def test_a_census_that_missed_an_area_still_sets_the_level_of_the_others(country, how):
+    counted = country.census(2010, undercount=0.15)
+    smallest = counted.group_by("area_id").agg(pl.col("population").sum()).sort("population")["area_id"][0]
+    is_missed = pl.col("area_id") == smallest
+    given = counted.filter(~is_missed) if how == "absent" else counted.with_columns(pl.col("population") * ~is_missed)
+    result = run(inputs_from(country, country.census(2000), given), anchor="census")
+    population = result.measure("population")
+    others = [area != smallest for area in population.areas]
+    found = population.draws[:, others, population.years.index(2010)].mean(axis=0).sum()
+    assert found == pytest.approx(counted.filter(~is_missed)["population"].sum(), rel=0.02)
+    assert "filled in" in findings(result, "census_gap")[-1].message
+
+
+def test_a_census_of_too_few_areas_does_not_set_the_level_and_the_run_says_so(country):
+    one_area = country.census(2010, undercount=0.15).filter(area_id=country._geography.leaves[0])
+    result = run(inputs_from(country, country.census(2000), one_area), anchor="census")
+    assert nation(result, 2010).sum() == pytest.approx(country.population([2010]).sum(), rel=0.01)
+    (finding,) = (one for one in findings(result, "census_gap") if one.year == 2010)
+    assert (finding.severity, "do not add up to its counts" in finding.message) == ("warning", True)
+
+
 def test_infants_are_fewer_than_the_births_of_the_year_before_in_every_draw(inputs, country):
     result = run(inputs)
     infants, births = singles(result, 2012)[..., 0], result.measure("births").draws[:, :, 1, 0, 0]
@@ -98,6 +120,13 @@ def test_a_part_of_the_country_has_the_births_that_its_own_children_show(country
     true = 0.15 * country.components([2010], level="national")["births"].sum()
     # Real censuses miss a few percent of children, and the model allows for that.
     assert true < result.measure("births").draws[:, :, 0].sum(axis=1).mean() < 1.08 * true
+
+
+def test_in_a_place_of_few_people_a_cohort_that_chance_made_empty_or_large_grows_older(country):
+    people = pl.col("age_start").replace_strict({30: 6.0, 35: 0.0}, default=3.0)
+    census = country.census(2010).with_columns(population=people / 4)  # in each of four areas
+    later = nation(run(inputs_from(country, census), anchor="census", until=2015), 2015)
+    np.testing.assert_allclose(later[:, 6:9], [[3, 6, 0]] * 2, atol=1)
 
 
 def with_a_university(country, **errors):
@@ -178,6 +207,25 @@ def test_official_figures_by_area_give_their_sum_and_are_shown_beside_the_estima
     assert "in 3 of 4 areas" in findings(result, "official_gap")[0].message
 
 
+def test_ages_by_area_are_met_beside_a_total_for_the_nation(inputs):
+    by_area = [(leaf, 2012, "both", 0, 5, 2e5) for leaf in inputs.geography.leaves]
+    people = nation(run(with_official(inputs, ("XSM", 2012, "both", 0, None, 5.5e6), *by_area), anchor="office"), 2012)
+    assert [people.sum(), people[:, 0].sum()] == pytest.approx([5.5e6, 8e5], rel=1e-5)
+
+
+def test_an_official_figure_for_a_part_of_the_open_age_group_is_reported_as_not_met(inputs):
+    rows = [("XSM", 2012, "both", 0, None, 5.5e6), ("XSM", 2012, "both", 85, None, 9e3)]
+    (finding,) = findings(run(with_official(inputs, *rows), anchor="office"), "unused_evidence")
+    assert "85+" in finding.message
+    whole = with_official(inputs, *rows, ("XSM", 2012, "both", 80, 85, 2e4))
+    assert not findings(run(whole, anchor="office"), "unused_evidence")
+
+
+def test_a_comparison_with_figures_in_thousands_is_a_warning(inputs):
+    result = run(with_official(inputs, ("XSM", 2012, "both", 0, None, 5500.0)), compare_with="office")
+    assert [finding.severity for finding in findings(result, "official_gap")] == ["warning"]
+
+
 def test_official_figures_that_cannot_be_shown_are_reported(inputs):
     geography = inputs.geography.with_areas([Area("Elsewhere", "Elsewhere", "area", "XSM")])
     result = run(
@@ -191,6 +239,7 @@ def test_official_figures_that_cannot_be_shown_are_reported(inputs):
     [
         ([("XSM", 2012, "both", 0, None, 5500.0)], "persons and not thousands"),
         ([("XSM", 2012, sex, 0, None, 5e6) for sex in ("female", "male", "both")], "contradict its totals"),
+        ([("XSM", 2012, "both", 0, 5, 800.0), ("XSM", 2012, "both", 5, None, 4.7e6)], "figure for both sexes aged 0-4"),
         ([("XSM", 1812, "both", 0, None, 5e6)], "no year within"),
         ([(None, 2012, "both", 0, None, 5e6)], "has no figure for the nation, and has nothing for"),
     ],
