@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from popstore.demography.areas import Geography
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.demography.measures import Measure
 from popstore.evidence.enumerations import Enumeration
 from popstore.findings import Finding
@@ -17,6 +18,8 @@ from popstore.models.denominator.grid import overlap
 
 # A census is plainly off in an area if it is this likely to be wrong by more than `_OFF`, in one direction.
 _OFF, _LIKELY = 0.05, 0.9
+# Two censuses plainly disagree if the error is as likely to change by this much from one to the next.
+_SWING = 0.15
 _MOST_NAMED = 25
 # Among fewer people, chance and a few households on the move can change a count by more than `_OFF`.
 _FEWEST_PEOPLE = 1000
@@ -70,8 +73,7 @@ def coverage_findings(
         [max(c.tables[area].people.sum() for c in counts if area in c.tables) for area in count.partition.areas]
     )
     median = np.median(errors, axis=0)
-    plain = np.maximum((errors > _OFF).mean(axis=0), (errors < -_OFF).mean(axis=0)) >= _LIKELY
-    off = sorted(np.flatnonzero(plain & (most > _FEWEST_PEOPLE)), key=lambda i: -abs(median[i]))
+    off = sorted(np.flatnonzero(_is_plain(errors, _OFF) & (most > _FEWEST_PEOPLE)), key=lambda i: -abs(median[i]))
     for i in off[:_MOST_NAMED]:
         area = count.partition.areas[i]
         low, high = np.sort(np.abs(np.quantile(errors[:, i], [0.05, 0.95])))
@@ -88,3 +90,35 @@ def coverage_findings(
     if len(off) > _MOST_NAMED:
         message = f"{len(off) - _MOST_NAMED} more areas look off in {count.year}: see measure census_coverage_error."
         yield Finding("census_coverage", "warning", message, year=count.year)
+
+
+def disagreements(
+    geography: Geography, comparisons: Sequence[Comparison], errors: Sequence[FloatArray]
+) -> Iterator[Finding]:
+    """Areas whose change between two censuses is put down to miscounting, though neither can be blamed alone."""
+    for (earlier, before), (later, after) in pairwise(zip(comparisons, errors, strict=True)):
+        place = {area: i for i, area in enumerate(earlier.count.partition.areas)}
+        areas = later.count.partition.areas
+        new = [i for i, area in enumerate(areas) if area in place]
+        old = [place[areas[i]] for i in new]
+        first, second = before[:, old], after[:, new]
+        is_large = np.minimum(earlier.counted[old], later.counted[new]) > _FEWEST_PEOPLE
+        is_blamed = _is_plain(first, _OFF) | _is_plain(second, _OFF)
+        found = np.flatnonzero(_is_plain(second - first, _SWING) & is_large & ~is_blamed)
+        # Means, since the draws fall in two clusters, one for each census that may be the wrong one.
+        swing, last = (second - first).mean(axis=0), second.mean(axis=0)
+        for i in sorted(found, key=lambda i: -abs(swing[i]))[:_MOST_NAMED]:
+            area, year = areas[new[i]], later.count.year
+            message = (
+                f"{geography[area].name} went from {earlier.counted[old[i]]:,.0f} in {earlier.count.year} to "
+                f"{later.counted[new[i]]:,.0f} in {year}. Much of that is taken for an error of one census or the "
+                f"other, so the estimates follow neither: on average, the {year} count is taken to be "
+                f"{abs(last[i]):.0%} too {'high' if last[i] > 0 else 'low'}. If the change is real, a run with that "
+                "census alone keeps to it."
+            )
+            yield Finding("census_coverage", "warning", message, area, year, float(last[i]))
+
+
+def _is_plain(errors: FloatArray, size: float) -> BoolArray:
+    """[area]: whether the errors [draw, area] are likely to be over `size`, in one direction."""
+    return np.maximum((errors > size).mean(axis=0), (errors < -size).mean(axis=0)) >= _LIKELY

@@ -126,14 +126,14 @@ class Problem:
             yield slice(0, draws), np.ones((1, draws, len(times), CELLS + 1), np.float32)
             return
         weights = interpolation(times, posterior.times).astype(np.float32)
-        occupancy = {unit: vacancy.log_occupancy(times) for unit, vacancy in self.evidence.vacancies.items()}
+        occupancy = {unit: one.log_occupancy(times, draws, rng) for unit, one in self.evidence.vacancies.items()}
         start = 0
         with progress("Drawing populations", draws) as done:
             for block in posterior.log_shares(rng, draws):
                 stop = start + block.shape[1]
                 log_shares = weights @ block
                 for unit, log_occupancy in occupancy.items():
-                    log_shares[unit] += log_occupancy
+                    log_shares[unit] += log_occupancy[start:stop]
                 yield slice(start, stop), leaf_shares(log_shares, self.hierarchy)
                 start = stop
                 done(stop)
@@ -181,6 +181,7 @@ def estimate(
     for comparison, values in zip(comparisons, errors, strict=True):
         measures.append(coverage.coverage_measure(comparison.count, values))
         findings += coverage.coverage_findings(geography, comparison.count, values, problem.counts)
+    findings += coverage.disagreements(geography, comparisons, errors)
     return later.described(_fit([people, *measures], posterior, findings), influences, settings.births, of_later)
 
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from popstore.demography.arrays import BoolArray, FloatArray, IntArray
 from popstore.evidence.enumerations import Enumeration
@@ -22,6 +23,8 @@ from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
 _NOBODY = 1e-12
 # What that leaves in an empty cell, even of the largest nation, is less than this part of a person.
 _TRACE = 1e-3
+# An assumption. Halfway between the censuses, it gives a 90% interval from 4% to 96% of the full population.
+_TIMING_SD = 2.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,20 @@ class Vacancy:
     is_inhabited: tuple[bool, ...]
     empty_cells: BoolArray  # [cell]
 
-    def log_occupancy(self, times: Sequence[float]) -> FloatArray:
-        """[time, cell or births]. Occupancy passes in a straight line between 0 and 1 from one census to the next."""
+    def log_occupancy(self, times: Sequence[float], draws: int, rng: np.random.Generator) -> FloatArray:
+        """[draw, time, cell or births].
+
+        The median passes in a straight line between 0 and 1 from one census to the next. The censuses do not say when
+        the people came or went, so each draw runs ahead of that line or behind it, on the logit scale.
+        """
+        steady = np.interp(times, self.times, self.is_inhabited)
+        lead = np.zeros(draws)
+        if len(set(self.is_inhabited)) > 1:
+            lead = np.outer(_TIMING_SD * rng.standard_normal((draws + 1) // 2), [1, -1]).ravel()[:draws]
+        occupancy = special.expit(special.logit(steady) + lead[:, None])
         has_no_children = self.empty_cells[:: len(AGES)].all()
         by_cell = ~np.append(self.empty_cells, has_no_children)
-        return np.log(np.maximum(np.outer(np.interp(times, self.times, self.is_inhabited), by_cell), _NOBODY))
+        return np.log(np.maximum(occupancy[..., None] * by_cell, _NOBODY))
 
 
 def without_vacancy(

@@ -148,6 +148,14 @@ def test_a_census_that_is_plainly_off_is_discounted_and_pointed_out(country, cou
     assert share_error(result, country, 2000) < 0.012
 
 
+def test_two_censuses_that_disagree_on_an_area_are_pointed_out_though_neither_can_be_blamed(country):
+    area = country._geography.leaves[2]
+    doubled = changed(country.census(2010), pl.col("area_id") == area, 2)
+    result = fitted(inputs_from(country, country.census(2000), doubled))
+    (warning,) = (finding for finding in result.findings if finding.check == "census_coverage")
+    assert (warning.area_id, "one census or the other" in warning.message) == (area, True)
+
+
 def test_a_row_that_is_wrongly_zero_does_not_empty_its_cohort(country):
     cell = (pl.col("area_id") == country._geography.leaves[2]) & (pl.col("age_start") == 40)
     result = fitted(inputs_from(country, country.census(2000), changed(country.census(2010), cell, 0)))
@@ -230,7 +238,7 @@ def test_evidence_that_would_mislead_is_refused(country):
     for censuses, keys, message in [
         ([pl.concat([last.filter(sex="female"), men_without_ages])], {}, "sexes have different age groups"),
         ([last.filter(sex="female")], {"anchor": "census"}, "every area, sex and age"),
-        (tenth, {}, "sum of the areas does not look like a count"),
+        (tenth, {}, "2000 census does not look like a count"),
     ]:
         with pytest.raises(ModelError, match=message):
             fitted(inputs_from(country, *censuses), **keys)

@@ -57,3 +57,12 @@ def test_an_area_is_emptied_only_if_the_user_vouches_for_its_zeros(country):
     np.testing.assert_allclose(people[:, 0].sum(axis=(1, 2)), totals(first), rtol=0.03)
     np.testing.assert_allclose(people[1:, 10].sum(axis=(1, 2)), totals(last)[1:], rtol=0.03)
     assert not {"missing_counts", "census_coverage"} & set(checks)
+
+
+def test_the_interval_of_an_emptied_area_allows_for_its_people_leaving_early_or_late(country):
+    area = country._geography.leaves[0]
+    inputs = inputs_from(country, country.census(2000), without(country.census(2010), area), empty_areas=(area,))
+    result = fit(inputs, Settings(model="denominator", until=2010, draws=100))
+    midway = result.measure("population").draws[:, 0, 5].sum(axis=(1, 2)) / country.population([2005])[0].sum()
+    lower, median, upper = np.quantile(midway, [0.05, 0.5, 0.95])
+    assert lower < 0.15 and 0.4 < median < 0.6 and upper > 0.8
