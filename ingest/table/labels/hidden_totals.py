@@ -10,7 +10,7 @@ from statistics import median
 from typing import NamedTuple
 
 from popstore.demography.labels import words
-from popstore.demography.labels.areas import Path, Sizes
+from popstore.demography.labels.areas import Path, Sizes, area_totalled
 from popstore.demography.labels.spelling import fold
 from popstore.errors import InputError
 from popstore.ingest.table.records import Records, listing, yaml_text
@@ -37,6 +37,7 @@ def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
             found.append((_chance(people, [half[1]]), -year, [areas[i][0] for i in half[0]]))
     if found:
         chance, year, names = min(found)
+        names = _as_written(records, names)
         message = (
             f"{listing(names)}: each equals the sum of other areas in {-year}. If it is their subtotal, "
             "people are counted twice: add a `parent` column, call the nation Total under `labels:`, "
@@ -47,6 +48,13 @@ def check_for_hidden_totals(records: Records, sizes: Sizes) -> None:
         records.note(
             "hidden_subtotal", message, "error" if chance < _BEYOND_CHANCE else "note" if is_expected else "warning"
         )
+
+
+def _as_written(records: Records, names: list[str]) -> list[str]:
+    """Corrections see the file's own words, where the area North may be a row "Total North"."""
+    labels = records.labels("area") if "area" in records else []
+    rows = {fold(area): label for label in labels if (area := area_totalled(label))}
+    return [rows.get(fold(name), name) for name in names]
 
 
 def _refuse_urban_and_rural(records: Records, sizes: Sizes) -> None:

@@ -60,13 +60,19 @@ def path_of(names: list[Name], place: str) -> Path:
             )
         if is_unknown(tuple(path)):
             continue
-        if total_of := None if means_all(name.text) else _TOTAL_OF.match(name.text):
-            name = Name(total_of[1] or total_of[2])
+        if totalled := area_totalled(name.text):
+            name = Name(totalled)
             if path and _without_kinds(name.text) in ("", _without_kinds(path[-1].text)):
                 continue
         if name.key and (not means_all(name.text) or len(name.text) < 3):
             path.append(Name(name.text or name.code, name.code))
     return tuple(path)
+
+
+def area_totalled(text: str) -> str | None:
+    """North, of "Total for North" or "North sub-total"."""
+    found = _TOTAL_OF.match(text)
+    return (found[1] or found[2]) if found and not means_all(text) else None
 
 
 def _without_kinds(name: str) -> str:

@@ -202,3 +202,10 @@ def test_an_age_that_cannot_be_read_is_refused_even_in_the_first_row():
 def test_a_blank_district_beside_a_new_region_is_that_regions_total():
     data = read("region,district,population\nE,,3\nE,A,1\nE,B,2\nW,,9\nW,C,4\nW,D,5\n", year=2019)
     assert (by_area(data.counts), by_area(data.totals)) == ({"A": 1, "B": 2, "C": 4, "D": 5}, {"E": 3, "W": 9})
+
+
+def test_advice_names_a_total_as_the_file_writes_it():
+    text = f"province,population\n{PROVINCES}TOTAL NUSANTARA,15986362\n"
+    assert "area: [TOTAL NUSANTARA]" in said(read(text, year=2020), "hidden_subtotal", "error")
+    dropped = [{"where": {"area": ["TOTAL NUSANTARA"]}, "drop": True, "reason": "Subtotals."}]
+    assert sum(by_area(read(text, year=2020, corrections=dropped).counts).values()) == 15_986_362
