@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import polars as pl
 
@@ -109,23 +110,26 @@ def _summaries(counts: pl.DataFrame, totals: pl.DataFrame, name: str) -> Iterato
 
 def holds_other_areas(frame: pl.DataFrame, geography: Geography, column: str = "area_id") -> pl.Series:
     """Which records are for an area that has a part of it listed in the same year."""
-    listed = frame.select(column, "year").unique().rows()
-    leaves = {area: frozenset(geography.leaves_of(area)) for area, _ in listed}
+    listed = frame.select(column, "year").unique()
+    leaves = {area: frozenset(geography.leaves_of(area)) for area in listed[column].unique()}
 
+    @cache
     def size(area: str) -> tuple[int, int]:
         return len(leaves[area]), -1000 if geography[area].members else -len(geography.ancestors(area))
 
     covering = defaultdict(list)
-    for area, year in listed:
+    for area, year in listed.iter_rows():
         for leaf in leaves[area]:
             covering[leaf, year].append(area)
     outer = {
-        f"{year} {area}"
+        (area, year)
         for (_, year), areas in covering.items()
+        if len(areas) > 1
         for area in areas
         if any(size(other) < size(area) and leaves[other] <= leaves[area] for other in areas)
     }
-    return frame.select(pl.format("{} {}", "year", column).is_in(list(outer))).to_series()
+    holds = listed.with_columns(holds=pl.Series([pair in outer for pair in listed.iter_rows()], dtype=pl.Boolean))
+    return frame.select(column, "year").join(holds, on=[column, "year"], how="left", maintain_order="left")["holds"]
 
 
 def _refuse_several_dates(records: Records) -> None:

@@ -84,7 +84,8 @@ def find_finer_areas(
 
 def _pairs(coarse: Column, fine: Column, rows: Sequence[Row]) -> list[tuple[str, str]]:
     """The distinct labels that go together in two columns, but for totals. The coarse one may be in merged cells."""
-    pairs, above = {}, ""
+    pairs: dict[tuple[str, str], None] = {}
+    above = ""
     for row in rows[:_ROWS_COMPARED]:
         if len(row) > max(coarse.index, fine.index):
             above = row[coarse.index] or above

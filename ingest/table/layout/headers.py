@@ -63,6 +63,7 @@ def is_year(text: str) -> bool:
     return len(text) in (4, 6) and bool(_IS_YEAR.fullmatch(text))
 
 
+@lru_cache(maxsize=2**12)  # the rows near a header are each asked about many times
 def is_figure(text: str) -> bool:
     return text.isdecimal() or (bool(_IS_FIGURE.fullmatch(text)) and not (len(text) < 11 and _IS_DATE.fullmatch(text)))
 
@@ -157,7 +158,7 @@ class HeaderReader:
             return {}
         if any(self._whole(own) or role_of(own) or is_not_people(own) for own, _ in parts.values()):
             return {}
-        labels = {cell: found for cell, (_, gloss) in parts.items() if (found := self._whole(gloss))}
+        labels = {cell: meaning for cell, (_, gloss) in parts.items() if (meaning := self._whole(gloss))}
         return labels if len(labels) > 1 else {}
 
     def names_labels(self, header: str) -> bool:
