@@ -98,7 +98,7 @@ class ProxyKeys(Keys):
     sex: Literal["female", "male", "both"] = "both"
     """The sex that goes with `ages`."""
     coverage: dict[str, Annotated[float, Field(gt=0, le=2)]] = Field(default_factory=dict)
-    """By area, the share of the group that is known to be counted, as from a survey. Other areas get the mean."""
+    """By area, the share of the group that is known to be counted, as from a survey. The nation's is for the rest."""
     breaks: tuple[int, ...] = ()
     """The first year of each new system of counting. No change across one is taken for a change in the population."""
     together: tuple[Names, ...] = ()

@@ -7,5 +7,5 @@ users in docs/evidence.md.
     Censuses              enumerations, zeros and choice, which `censuses` runs in turn; census_size, completion
     Their areas and ages  regrouping, boundary_changes, partitions, tabulations
     Migrants              migrants, net_migration
-    After the census      proxies (with months, upsets, proxy_panel), surveys, official_figures; all give rounds
+    After the census      proxies (with months, upsets, proxy_panel), surveys, official_figures; rounds, repeats
 """

@@ -56,7 +56,10 @@ class Proxy:
             findings.append(self._unused("warning", reason))
         within = ((pl.col("start") + pl.col("end")) / 2).is_between(first, last)
         if beyond := rates.filter(~within)["year"].unique().sort().cast(str).to_list():
-            findings.append(self._unused("note", f"the years {format_list(beyond)} are outside the run's reach"))
+            reason = f"the years {format_list(beyond)} are outside the run's reach, {int(first)} to {int(last)}"
+            if rates.filter(within).is_empty():
+                return [], [*findings, self._unused("warning", reason)]
+            findings.append(self._unused("note", reason))
 
         panel = Panel.of(rates.filter(within).with_columns(coverage=self._known_coverage(kept)), overlay)
         if panel.unused:
@@ -69,7 +72,10 @@ class Proxy:
             return [], [*findings, self._unused("warning", "no year has figures for two or more of the run's areas")]
         spikes, steps, is_abrupt = upsets(panel.log_values, panel.variance, panel.times)
         for year in self.keys.breaks:
-            steps[:, :-1] += _BREAK_SD**2 * ((panel.times[:-1] < year) & (year <= panel.times[1:]))
+            is_across = (panel.times[:-1] < year) & (year <= panel.times[1:])
+            steps[:, :-1] += _BREAK_SD**2 * is_across
+            if not is_across.any():
+                findings.append(self._unused("warning", f"the break in {year}, which needs figures on both sides"))
         findings += self._on_upsets(overlay, panel, is_abrupt)
         return panel.rounds(spikes, steps), findings
 
@@ -93,11 +99,23 @@ class Proxy:
         given = dict(zip(self._found(list(self.keys.coverage), "coverage"), self.keys.coverage.values(), strict=True))
         if not given:
             return pl.lit(1.0)
-        usual = float(np.mean(list(given.values())))
-        known = {
-            area: next((given[a] for a in (area, *self.geography.ancestors(area)) if a in given), usual)
-            for area in area_ids
+        nearest = {
+            area: next((a for a in (area, *self.geography.ancestors(area)) if a in given), None) for area in area_ids
         }
+        # Only ratios between areas matter, so one area's coverage says nothing without that of the others.
+        if lacking := sorted(self.geography[area].name for area, found in nearest.items() if found is None):
+            nation = next(area.name for area in self.geography.areas if not self.geography.ancestors(area.id))
+            raise ModelError(
+                f'Proxy "{self.source}", `coverage`: none is given for {format_list(lacking)}.',
+                f'Add the coverage of all areas that are not named under the nation\'s name, as in `"{nation}": 0.9`.',
+            )
+        if inner := [a for a in given if a not in area_ids and set(self.geography.ancestors(a)) & set(area_ids)]:
+            raise ModelError(
+                f'Proxy "{self.source}", `coverage`: its figures are for larger areas than '
+                f"{format_list(sorted(self.geography[area].name for area in inner))}.",
+                "Give the coverage of those larger areas.",
+            )
+        known = {area: given[found] for area, found in nearest.items() if found}
         return pl.col("area_id").replace_strict(known, return_dtype=pl.Float64)
 
     def _on_outliers(self, outliers: pl.DataFrame, n_reports: int) -> Iterator[Finding]:

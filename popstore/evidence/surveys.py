@@ -62,7 +62,7 @@ class Survey:
             message = (
                 f'"{self.source}": {measure} of {format_list(beyond)} is outside the years of the run, and is not used.'
             )
-            findings.append(Finding("unused_evidence", "note", message))
+            findings.append(Finding("unused_evidence", "note" if rounds else "warning", message))
         return rounds, findings
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from popstore.demography.areas import Geography
 from popstore.demography.tables import SERIES, fertility_as_survey, tidy
 from popstore.errors import ModelError
-from popstore.evidence.official_figures import as_reports
+from popstore.evidence.official_figures import as_reports, without_totals
 from popstore.evidence.proxies import Proxy
 from popstore.evidence.regrouping import merged
 from popstore.evidence.surveys import Survey
@@ -28,14 +28,16 @@ def proxies_of(
     for name, keys in settings.proxy_inputs().items():
         reports = reader.source_table("proxies", versions[name])
         if is_estimate := reports.is_empty():
-            reports = as_reports(reader.source_table("series", versions[name]), keys.group)
+            reports = as_reports(_estimates(reader, versions[name]), keys.group)
         if reports.is_empty():
             raise ModelError(
                 f'"{name}" is listed under `proxies`, but has neither counts by area and period nor estimates of the '
                 f"population that give {keys.group.in_words}.",
-                "Give the source `holds: proxy`.",
+                "If it counts something, such as doses or voters, give the source `holds: proxy`. If it holds official "
+                "estimates or projections, give it `holds: estimates`, and follow a group that its ages add up to.",
             )
         geography, reports = _overlaid(fine, reader.geography(versions[name]), reports)
+        reports = without_totals(reports, geography) if is_estimate else reports
         proxies.append(Proxy(name, keys, reports, geography, is_estimate))
     return tuple(proxies)
 
@@ -61,13 +63,9 @@ def surveys_of(
 def official_figures_of(
     reader: Reader, fine: Geography, settings: RunSettings, versions: Mapping[str, str]
 ) -> dict[str, Official]:
-    """A table of people by year reads as counts unless it says otherwise, and those for 1 July serve as well."""
     official = {}
     for name, key in settings.official_inputs().items():
-        series, counts = (reader.source_table(table, versions[name]) for table in ("series", "counts"))
-        is_midyear = (counts["date"].dt.strftime("%m-%d") == "07-01").all()
-        if series.is_empty() and is_midyear and not counts["age_start"].has_nulls():
-            series = tidy(SERIES, counts.with_columns(measure=pl.lit("population"), value="population"))
+        series = _estimates(reader, versions[name])
         if series.filter(measure="population").is_empty():
             raise ModelError(
                 f'"{name}" is named under `{key}`, but has no estimates of the population on 1 July.',
@@ -76,6 +74,15 @@ def official_figures_of(
             )
         official[name] = Official(name, *_overlaid(fine, reader.geography(versions[name]), series))
     return official
+
+
+def _estimates(reader: Reader, version: str) -> pl.DataFrame:
+    """A table of people by year reads as counts unless it says otherwise, and those for 1 July serve as well."""
+    series, counts = (reader.source_table(table, version) for table in ("series", "counts"))
+    is_midyear = (counts["date"].dt.strftime("%m-%d") == "07-01").all()
+    if series.is_empty() and is_midyear and not counts["age_start"].has_nulls():
+        return tidy(SERIES, counts.with_columns(measure=pl.lit("population"), value="population"))
+    return series
 
 
 def _overlaid(fine: Geography, own: Geography, frame: pl.DataFrame) -> tuple[Geography, pl.DataFrame]:

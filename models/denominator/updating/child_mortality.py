@@ -33,20 +33,22 @@ _DEAD_BY_THE_COUNT = 0.75
 def latest_round(
     surveys: Sequence[Survey], units: Sequence[Ground], span: tuple[float, float]
 ) -> tuple[Round | None, list[Finding]]:
-    """The last survey of under-five mortality or, if there is none, of infant mortality, which has fewer deaths."""
-    for measure in ("under_5_mortality", "infant_mortality"):
-        found = [(survey.source, *survey.rounds(measure, units, *span)) for survey in surveys]
-        findings = [finding for _, _, of_source in found for finding in of_source]
-        if rounds := [(source, one) for source, of_source, _ in found for one in of_source]:
-            source, last = max(rounds, key=lambda pair: (pair[1].end, pair[1].start, len(pair[1].areas)))
-            message = (
-                f'Child mortality by area is from the {measure} of "{source}" for {last.span}, '
-                f"in {len(last.areas)} areas. No other estimate of mortality is used."
-            )
-            return last, [*findings, Finding("survey_mortality", "note", message)]
-        if findings:
-            return None, findings
-    return None, []
+    """The last survey, in the measure that it has for most areas. Under-five mortality rests on more deaths."""
+    found = [
+        (survey.source, measure, *survey.rounds(measure, units, *span))
+        for measure in ("under_5_mortality", "infant_mortality")
+        for survey in surveys
+    ]
+    rounds = [(source, measure, one) for source, measure, of_source, _ in found for one in of_source]
+    if not rounds:
+        return None, [finding for *_, of_source in found for finding in of_source]
+    source, chosen, last = max(rounds, key=lambda each: (each[2].end, len(each[2].areas)))
+    findings = [finding for _, measure, _, of_source in found if measure == chosen for finding in of_source]
+    message = (
+        f'Child mortality by area is from the {chosen} of "{source}" for {last.span}, '
+        f"in {len(last.areas)} areas. No other estimate of mortality is used."
+    )
+    return last, [*findings, Finding("survey_mortality", "note", message)]
 
 
 def relative_mortality(survey: Round, leaves: Sequence[str], draws: int, rng: np.random.Generator) -> FloatArray:

@@ -26,6 +26,8 @@ _LITTLE_WEIGHT = 0.05
 _NORMAL_90 = 1.645
 # With honest intervals a tenth of a survey's areas fall outside. This many means that it and the run disagree.
 _TOO_MANY_OUTSIDE = 0.25
+# Few censuses are wrong by this much in an area's total, and many proxies are.
+_CENSUS_OVERRULED = 0.05
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,18 @@ def described(
             fertility = fertility or _Fertility.of(published, national)
             findings += fertility.on_agreement(series.source, max(series.rounds, key=lambda one: one.end))
     return [*measures, *([fertility.measure()] if fertility else [])], findings
+
+
+def on_census_overruled(geography: Geography, shifts: FloatArray, year: int) -> Iterator[Finding]:
+    """A proxy that is out of line with a census may be blamed on the census, and then moves people of all ages."""
+    far = sorted(np.flatnonzero(abs(shifts) > _CENSUS_OVERRULED), key=lambda leaf: -abs(shifts[leaf]))
+    if shown := [f"{geography[geography.leaves[leaf]].name} ({shifts[leaf]:+.0%})" for leaf in far]:
+        message = (
+            f"The proxies and surveys are taken to show that the {year} census miscounted, and change the population "
+            f"of all ages in that very year: {format_list(shown, 10)}. If instead such an area serves its neighbours, "
+            "or is badly served, give the proxy `together`, `leave_out` or `coverage`."
+        )
+        yield Finding("census_overruled", "warning", message, year=year, value=len(shown))
 
 
 def _weight_and_shift(influence: Influence, published: Published) -> Iterator[Measure]:

@@ -11,6 +11,7 @@ import numpy as np
 from popstore.demography.ages import SEXES, AgeGroup
 from popstore.demography.arrays import FloatArray
 from popstore.demography.groups import Group
+from popstore.evidence.official_figures import one_reading
 from popstore.evidence.proxies import Proxy
 from popstore.evidence.rounds import Round, thinned
 from popstore.evidence.tabulations import Shape
@@ -44,7 +45,8 @@ class Series:
 
     @classmethod
     def of_proxy(cls, proxy: Proxy, reported: list[Round], nation: Nation, censuses: Sequence[float]) -> Series:
-        rounds = thinned(reported, _MOST_ROUNDS, censuses[::-1])
+        rounds = one_reading(reported, censuses[-1]) if proxy.is_estimate else reported
+        rounds = thinned(rounds, _MOST_ROUNDS, censuses[::-1])
         national, times, group = nation.national, [one.time for one in rounds], proxy.keys.group
         if group.event or group.ages == AgeGroup(0, 1):
             weights = np.tile(_BIRTHS, (len(times), 1))

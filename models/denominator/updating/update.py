@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.demography.measures import Fit, Measure
-from popstore.evidence.rounds import Round
+from popstore.evidence.official_figures import one_reading
+from popstore.evidence.proxies import Proxy
+from popstore.evidence.repeats import weighed_once
+from popstore.evidence.rounds import Ground, Round
 from popstore.findings import Finding
 from popstore.models.birth_groups import with_birth_groups
 from popstore.models.denominator.grid import CELLS
-from popstore.models.denominator.nation import Nation
+from popstore.models.denominator.nation import Nation, national_cells
 from popstore.models.denominator.updating import child_mortality, kalman, outputs
 from popstore.models.denominator.updating.expectation import Expectation
 from popstore.models.denominator.updating.influence import Influence, influences
@@ -39,6 +43,13 @@ _FEWEST_DRAWS, _MOST_VALUES = 500, 200_000_000
 _DRAWS_A_BLOCK = 50
 
 
+class Effects(NamedTuple):
+    """What the evidence did to the draws."""
+
+    influences: list[Influence]
+    at_census: FloatArray  # [leaf]: its people at the last census with the evidence over those without, less one.
+
+
 @dataclass(frozen=True)
 class LaterEvidence:
     """A run's proxies and surveys, as the model reads them."""
@@ -58,15 +69,10 @@ class LaterEvidence:
             by_unit[unit].add(leaf)
         units = tuple(map(frozenset, by_unit.values()))
         span = max(censuses[0] - _YEARS_BEFORE_CENSUS, national.dates[0] + 2), national.dates[-1] - 2
-        series, findings = [], []
-        for proxy in inputs.proxies:
-            rounds, found = proxy.rounds(units, *span)
-            series += [Series.of_proxy(proxy, rounds, nation, censuses)] if rounds else []
-            findings += found
-        for survey in inputs.surveys:
-            rounds, found = survey.rounds("tfr", units, *span)
-            series += [Series.of_fertility(survey.source, rounds, nation)] if rounds else []
-            findings += found
+        series, findings = _of_proxies(inputs.proxies, units, span, nation, censuses)
+        surveyed, found = weighed_once({one.source: one.rounds("tfr", units, *span) for one in inputs.surveys})
+        series += [Series.of_fertility(source, rounds, nation) for source, rounds in surveyed.items() if rounds]
+        findings += found
         mortality, found = child_mortality.latest_round(inputs.surveys, units, span)
         return cls(inputs.geography, national, censuses[-1], tuple(series), mortality, (*findings, *found))
 
@@ -82,13 +88,20 @@ class LaterEvidence:
 
     def applied(
         self, from_censuses: Sampler, times: Sequence[float], draws: int, rng: np.random.Generator
-    ) -> tuple[Blocks, list[Influence]]:
+    ) -> tuple[Blocks, Effects]:
         """Draws at `times` that allow for all the evidence, and what each series did to them."""
         if not self.series:
-            return from_censuses(times, draws), []
+            return from_censuses(times, draws), Effects([], np.zeros(len(self.geography.leaves)))
         shares = self.prior(from_censuses, times, draws)
+        before = self._people_at_census(shares)
         influences = self.update(shares, learned(), rng)
-        return shares.blocks(), influences
+        return shares.blocks(), Effects(influences, self._people_at_census(shares) / before - 1)
+
+    def _people_at_census(self, draws: ShareDraws) -> FloatArray:
+        """[leaf]: the median of the draws."""
+        shares = np.exp(draws.log_shares[:, :, draws.times.index(self.last_census), :CELLS])
+        nation = national_cells(self.national, [self.last_census]).mean(axis=0)[0]
+        return np.median((shares / shares.sum(axis=0)) @ nation, axis=1)
 
     def prior(self, from_censuses: Sampler, times: Sequence[float], draws: int) -> ShareDraws:
         """Draws from the censuses alone, at further times and in greater number if the update needs them."""
@@ -116,7 +129,7 @@ class LaterEvidence:
             found += influences(layer, likelihood, expectation, states, parts)
         return found
 
-    def described(self, fit: Fit, influences: Sequence[Influence], births: BirthKeys, rng: np.random.Generator) -> Fit:
+    def described(self, fit: Fit, effects: Effects, births: BirthKeys, rng: np.random.Generator) -> Fit:
         """`fit` with any survey's child mortality, and the measures and findings that say what the evidence did."""
 
         def by_name(fit: Fit) -> dict[str, Measure]:
@@ -128,10 +141,30 @@ class LaterEvidence:
             changed = child_mortality.accounts(self.mortality, by_name(fit), self.national, rng)
             others = [measure for measure in fit.measures if measure.name not in changed]
             fit = replace(fit, measures=(*others, *changed.values()))
-        if influences:
+        if effects.influences:
             published = outputs.Published(self.geography, by_name(fit))
-            measures, findings = outputs.described(influences, published, self.national)
+            measures, findings = outputs.described(effects.influences, published, self.national)
+            findings += outputs.on_census_overruled(self.geography, effects.at_census, int(self.last_census))
         return replace(fit, measures=(*fit.measures, *measures), findings=(*fit.findings, *self.findings, *findings))
+
+
+def _of_proxies(
+    proxies: Sequence[Proxy],
+    units: Sequence[Ground],
+    span: tuple[float, float],
+    nation: Nation,
+    censuses: Sequence[float],
+) -> tuple[list[Series], list[Finding]]:
+    rounds, findings = weighed_once({one.source: one.rounds(units, *span) for one in proxies if not one.is_estimate})
+    for proxy in (one for one in proxies if one.is_estimate):
+        rounds[proxy.source], found = proxy.rounds(units, *span)
+        findings += found
+        if rounds[proxy.source] and not one_reading(rounds[proxy.source], censuses[-1]):
+            rounds[proxy.source] = []
+            message = f'Not used, of "{proxy.source}": its estimates are no later than the last census.'
+            findings.append(Finding("unused_evidence", "warning", message))
+    series = [Series.of_proxy(one, rounds[one.source], nation, censuses) for one in proxies if rounds[one.source]]
+    return series, findings
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from popstore.models import denominator
 from popstore.models.denominator.fitting import Problem
 from popstore.models.denominator.grid import CELLS
 from popstore.models.denominator.updating import kalman
+from popstore.models.denominator.updating.child_mortality import latest_round
 from popstore.models.denominator.updating.expectation import Expectation
 from popstore.models.denominator.updating.layers import layers_of
 from popstore.models.denominator.updating.priors import learned
@@ -115,6 +116,32 @@ class TestOnRandomWalks:
     def test_drift_seen_between_the_censuses_is_allowed_for_after_them(self):
         ratios, held, _ = zip(*(self.outcome(seed, bias=0.1, drift=0.08) for seed in (4, 5, 6)), strict=True)
         assert np.mean(ratios) < 0.85 and 0.85 <= np.mean(held) < 1
+
+    def test_a_smooth_projection_as_good_as_the_forecast_gets_half_the_weight(self):
+        rng, years = np.random.default_rng(7), np.arange(2009, 2020)
+        truth, draws = self.walks(rng, 1)[:, 0, -1], self.prior(rng)
+        projected = (truth - truth.mean() + 0.08 * rng.standard_normal(len(LEAVES)))[:, None] * (years - 2009) / 10
+        official = replace(proxy(1e6 * np.exp(projected), years, "total"), is_estimate=True)
+        (influence,) = later(official).update(draws, learned(), rng)
+        lower, upper = np.quantile(draws.log_shares[:, :, -1, 0], [0.05, 0.95], axis=1)
+        assert np.median(influence.weight) == pytest.approx(0.5, abs=0.15)
+        assert np.mean((lower < truth) & (truth < upper)) >= 0.8
+
+
+def test_a_copy_of_a_proxy_and_estimates_that_a_census_replaced_are_not_weighed():
+    years = np.arange(2005, 2010)
+    totals = COUNTRY.population(years).sum(axis=(2, 3))
+    counts, copy, official = (proxy(totals, years, "total", source) for source in ("counts", "copy", "official"))
+    evidence = later(counts, copy, replace(official, is_estimate=True))
+    assert [series.source for series in evidence.series] == ["counts"]
+    assert [one.message.split('"')[1] for one in evidence.findings if one.severity == "warning"] == ["copy", "official"]
+
+
+def test_child_mortality_is_from_the_measure_that_most_areas_have():
+    infants, children = (survey(name, np.full(40, 0.04), 0.1) for name in ("infant_mortality", "under_5_mortality"))
+    both = replace(infants, estimates=pl.concat([infants.estimates, children.estimates.head(2)]))
+    chosen, _ = latest_round([both], [frozenset([leaf]) for leaf in LEAVES], (2000, 2025))
+    assert len(chosen.areas) == 40
 
 
 @cache

@@ -10,7 +10,9 @@ from popstore.demography.areas import Area, Geography
 from popstore.demography.tables import PROXIES, SURVEYS, tidy
 from popstore.errors import ModelError
 from popstore.evidence.months import yearly_rates
+from popstore.evidence.official_figures import without_totals
 from popstore.evidence.proxies import Proxy
+from popstore.evidence.repeats import weighed_once
 from popstore.evidence.rounds import thinned
 from popstore.evidence.surveys import Survey
 from popstore.settings import ProxyKeys
@@ -111,6 +113,55 @@ def test_areas_are_pooled_left_out_or_corrected_as_the_catalog_says():
     assert people == {"AB": 2000, "D": 1000, "E": 1000, "F": 1250, "G": 1250, "H": 1250, "I": 1250, "J": 2000}
     with pytest.raises(ModelError, match=r'`leave_out`: "Nort" is not a known area'):
         rounds_of(yearly(lambda *_: 1000, [2020]), leave_out=["Nort"])
+
+
+def test_a_known_coverage_must_reach_every_area():
+    doses = yearly(lambda area, _: 600 if area == "A" else 900, [2020])
+    with pytest.raises(ModelError, match=r"none is given for B, C") as refusal:
+        rounds_of(doses, coverage={"A": 0.6})
+    assert '"Nation": 0.9' in refusal.value.fix
+    (one,), _ = rounds_of(doses, coverage={"A": 0.6, "Nation": 0.9})
+    assert np.exp(one.log_values) == pytest.approx(1000)
+    with pytest.raises(ModelError, match=r"larger areas than A\."):
+        rounds_of(yearly(lambda *_: 900, [2020], ["North", "South"]), coverage={"A": 0.6, "Nation": 0.9})
+
+
+def test_years_and_breaks_that_can_do_nothing_are_warned_of():
+    _, (early,) = rounds_of(yearly(lambda *_: 1000, [1990, 1991]))
+    _, (idle,) = rounds_of(yearly(lambda *_: 1000, [2020, 2021]), breaks=[2020, 2021])
+    assert (early.severity, idle.severity) == ("warning", "warning")
+    assert "1990, 1991 are outside" in early.message and "break in 2020" in idle.message
+
+
+@pytest.mark.parametrize(
+    ("apart", "areas", "left"),
+    [
+        (0, COUNTIES, [2022]),
+        (0.004, COUNTIES, [2022]),
+        (0, ["North", "South"], [2022]),
+        (0.03, COUNTIES, [2020, 2021, 2022]),
+    ],
+)
+def test_reports_that_two_sources_hold_are_weighed_once(apart, areas, left):
+    rng = np.random.default_rng(1)
+    doses = {(county, year): rng.uniform(5000, 9000) for county in COUNTIES for year in range(2017, 2023)}
+
+    def again(area, year):
+        return 0.9 * rng.lognormal(0, apart) * sum(doses[county, year] for county in GEOGRAPHY.leaves_of(area))
+
+    rounds, findings = weighed_once(
+        {
+            "again": rounds_of(yearly(again, range(2020, 2023), areas)),
+            "first": rounds_of(yearly(lambda *key: doses[key], range(2017, 2022))),
+        }
+    )
+    assert [int(one.time) for one in rounds["again"]] == left and len(rounds["first"]) == 5
+    assert any("same evidence twice" in one.message for one in findings) == (left == [2022])
+
+
+def test_official_figures_at_several_levels_are_taken_at_the_finest():
+    figures = yearly(lambda *_: 1000, [2020], ["XSM", "North", "South", *"ABCDE"])
+    assert set(without_totals(figures, GEOGRAPHY)["area_id"]) == {"South", *"ABCDE"}
 
 
 def test_finer_areas_are_summed_and_coarser_ones_kept_whole():
