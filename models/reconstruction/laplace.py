@@ -20,10 +20,11 @@ from popstore.models.reconstruction.cohorts import is_possible
 from popstore.models.reconstruction.linearisation import LinearModel, find_mode
 from popstore.models.reconstruction.problem import Problem
 
-_PROPOSALS = 400
+_PROPOSALS = 800
 _PROPOSAL_DEGREES = 5
-# How many values of the hyperparameters are kept. Each costs a factorisation, so many draws share one.
-_RESAMPLED = 100
+# How many values of the hyperparameters are kept. Each costs a factorisation, so a few draws share one.
+# With a hundred, the widths of intervals for vital rates varied by a fifth from seed to seed.
+_RESAMPLED = 500
 
 
 def laplace_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray, float]:
