@@ -22,14 +22,15 @@ def nodes():
 
 
 def test_every_name_that_the_code_passes_as_a_check_is_listed(nodes):
-    place_of_check = {"Finding": 0}
+    place_of_check = {"Finding": 0}  # A method's name has a dot before it, since a function may have the same.
     for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
         parameters = [argument.arg for argument in function.args.args if argument.arg != "self"]
         if "check" in parameters:
-            place_of_check[function.name] = parameters.index("check")
+            place_of_check["." * (function.args.args[0].arg == "self") + function.name] = parameters.index("check")
     passed = set()
     for call in (node for node in nodes if isinstance(node, ast.Call)):
-        place = place_of_check.get(getattr(call.func, "id", None) or getattr(call.func, "attr", None))
+        name = getattr(call.func, "id", None) or f".{getattr(call.func, 'attr', '')}"
+        place = place_of_check.get(name)
         if place is not None:
             given = [*call.args[place : place + 1], *(key.value for key in call.keywords if key.arg == "check")]
             passed |= {argument.value for argument in given if isinstance(argument, ast.Constant)}

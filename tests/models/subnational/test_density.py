@@ -70,13 +70,13 @@ def test_the_gradient_is_the_slope_of_the_density(case, spread):
     density, rng = Density(build_problem(make(), settings(**keys))), np.random.default_rng(0)
     approximation = approximate(density, rng)
 
-    def density(position):
+    def whitened(position):
         return kernels.whitened_log_density(density.terms, approximation.whitening, position)
 
     position = rng.standard_normal(approximation.size)
     position[6:] *= spread
-    slopes = [(density(position + h)[0] - density(position - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(position))]
-    np.testing.assert_allclose(density(position)[1], slopes, rtol=1e-4, atol=1e-3)
+    slopes = [(whitened(position + h)[0] - whitened(position - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(position))]
+    np.testing.assert_allclose(whitened(position)[1], slopes, rtol=1e-4, atol=1e-3)
 
 
 def test_whitening_changes_the_density_by_its_jacobian():

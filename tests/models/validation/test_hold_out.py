@@ -145,10 +145,11 @@ def test_adult_women_on_any_grid_are_moved_to_the_census_date(country, step):
     assert abs(headline(validation, target="national")["mean_error_pct"]) < 0.2
 
 
-def test_scores_are_for_the_areas_that_the_censuses_have_in_common(country):
+def test_scores_are_for_the_areas_that_the_censuses_have_in_common():
+    country = simulate_country(seed=5, provinces=4, districts=24, counties=30, first_year=2000, last_year=2010)
     split = inputs_from(country, country.census(2000, level="district"), country.census(2010))
     validation = hold_out(denominator, split, denominator.Settings(model="denominator", draws=40))
-    assert headline(validation, "denominator")["cells"] == 6 * 34
+    assert headline(validation, "denominator")["cells"] == 24 * 34
     assert headline(validation, "denominator")["error_over_best_simple"] < 1
     assert set(validation.predictions["method"]) == {"denominator", "constant_share", "cohort_share"}
 
