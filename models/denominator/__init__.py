@@ -7,7 +7,7 @@ A population is an area's share times the nation. docs/models/denominator-specif
 | A run, from inputs to measures | `settings`, `fitting`, `outputs`, `accounts`, `coverage`, `checks` |
 | The evidence, by unit | `grid`, `hierarchy`, `data`, `linearisation`, `migrants`, `vacancy` |
 | The cohort model of shares | `definition` (read this first), `cohorts`, `terms`, `priors` |
-| Fitting it | `density`, `laplace`, `conditioning`, `normals`, `shares` |
+| Fitting it | `density`, `laplace`, `conditioning`, `normals`, `shares`, `knots` |
 | What other countries teach of the years after a census | `learned`, `trends`, `surprises` |
 | Proxies and surveys | `updating/` |
 | The nation | `nation`, `anchor`, `official_level`, `official_gaps`, `census_ages` |

@@ -78,8 +78,8 @@ class Cohorts:
             np.zeros((len(self.questions), CELLS)),
             np.tile(youngest, (len(self.birth_times), 1)),
         ]
-        times = [np.repeat(self.times, CELLS), [question.time for question in self.questions], self.birth_times]
-        return np.concatenate(weights), np.concatenate(times)
+        asked = np.array([question.time for question in self.questions])
+        return np.concatenate(weights), np.concatenate([np.repeat(self.times, CELLS), asked, self.birth_times])
 
     def design(self, patterns: FloatArray, *, migration: bool) -> FloatArray:
         """[latent, pattern, period]: the effect of a yearly shock with each of `patterns` [sex x age, pattern]."""

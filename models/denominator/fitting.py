@@ -6,7 +6,6 @@ import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from popstore.models.denominator.conditioning import Latent
 from popstore.models.denominator.data import Evidence, evidence_from
 from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.hierarchy import Hierarchy, hierarchy_of
+from popstore.models.denominator.knots import knot_weights, knots_for
 from popstore.models.denominator.learned import Learned, shipped
 from popstore.models.denominator.nation import Nation, national_cells
 from popstore.models.denominator.settings import Settings
@@ -34,12 +34,10 @@ from popstore.models.denominator.updating.update import LaterEvidence
 from popstore.models.denominator.vacancy import clear_traces
 from popstore.models.interface import Inputs
 from popstore.models.national.errors import Parameters
-from popstore.models.national.uncertainty import interpolation
 from popstore.progress import progress
 
 _MOST_CENSUSES = 25
 _USUAL_VALUES, _MOST_VALUES = 60_000_000, 1_500_000_000
-_YEARS_BETWEEN_KNOTS = 5.25
 
 
 @dataclass(frozen=True)
@@ -125,7 +123,7 @@ class Problem:
         if posterior is None:
             yield slice(0, draws), np.ones((1, draws, len(times), CELLS + 1), np.float32)
             return
-        weights = interpolation(times, posterior.times).astype(np.float32)
+        weights = knot_weights(times, posterior.times, self.evidence.times).astype(np.float32)
         occupancy = {unit: one.log_occupancy(times, draws, rng) for unit, one in self.evidence.vacancies.items()}
         start = 0
         with progress("Drawing populations", draws) as done:
@@ -159,7 +157,7 @@ def estimate(
         for count in coverage.one_a_year(problem.counts)
     ]
     later = LaterEvidence.of(inputs, nation, problem.hierarchy.leaf_units, census_times)
-    posterior = problem.posterior(_knots(census_times, [midyears[0], midyears[-1], *later.ends]))
+    posterior = problem.posterior(knots_for(census_times, [midyears[0], midyears[-1], *later.ends]))
     from_censuses = partial(problem.shares, posterior, rng=of_shares)
     blocks, influences = later.applied(from_censuses, [*midyears, *census_times], draws, of_later)
 
@@ -199,7 +197,7 @@ def predict(inputs: Inputs, settings: Settings, date: datetime.date, national_er
     totals = anchor.draws([time], draws, of_nation, counted=True)
     census_times = problem.evidence.times
     later = LaterEvidence.of(inputs, problem.nation, problem.hierarchy.leaf_units, census_times)
-    knots = _knots(census_times, later.ends) if later.series else []
+    knots = knots_for(census_times, later.ends) if later.series else []
     posterior = problem.posterior([*knots, time], counted=True)
     blocks, _ = later.applied(partial(problem.shares, posterior, rng=of_shares), [time], draws, of_later)
     population = np.empty((draws, len(leaves), 1, CELLS), np.float32)
@@ -225,15 +223,6 @@ def _draws(settings: Settings, cells: int) -> int:
             "Lower `draws`, bring `until` nearer, or estimate a coarser `level`.",
         )
     return draws
-
-
-def _knots(census_times: Sequence[float], wanted: Sequence[float]) -> list[float]:
-    """The times, besides the censuses', at which shares are drawn. Their logs are linear in between."""
-    ends = [time for time in wanted if not census_times[0] <= time <= census_times[-1]]
-    knots = set(ends)
-    for earlier, later in pairwise(sorted({*ends, *census_times})):
-        knots.update(np.linspace(earlier, later, int(np.ceil((later - earlier) / _YEARS_BETWEEN_KNOTS)) + 1)[1:-1])
-    return sorted(knots)
 
 
 def _population(values: FloatArray, leaves: tuple[str, ...], years: tuple[int, ...]) -> Measure:

@@ -1,5 +1,6 @@
 """Real censuses held out, and simulated truth, at full size."""
 
+import importlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from simulated_inputs import inputs_from
 
 import popstore
 from popstore.models import denominator
+from popstore.models.denominator.fitting import estimate
+from popstore.models.denominator.learned import shipped
 from popstore.models.validation import hold_out
 from popstore.pipeline.stored_run import restored
 from popstore.store.reader import snapshot
@@ -93,13 +96,31 @@ def test_intervals_cover_held_out_censuses(held_out):
     assert 0.85 <= np.average(covered, weights=cells) <= 0.95
 
 
+@pytest.mark.slow
+def test_countries_that_are_left_out_of_what_is_learned_are_forecast_well(real_file, monkeypatch):
+    """The panels of under a hundred areas. The first release scored 0.97 on them, and held 73% in the worst."""
+    monkeypatch.setenv("POPSTORE_MIRROR", str(real_file("panels").parent))
+    monkeypatch.syspath_prepend(EXAMPLES.parent / "benchmarks")
+    benchmark = importlib.import_module("denominator_panels")
+    small = [trial for trial in benchmark.PANELS if len(trial.census(trial.year).areas) < 100]
+    scores = pl.DataFrame([benchmark.scores(trial, draws=200) for trial in small])
+    assert len(scores) == 11
+    assert np.exp(scores["cells"].log().mean()) < 0.88 and scores["cells"].max() < 1.1
+    assert np.exp(scores["totals"].log().mean()) < 0.92
+    assert scores["held"].min() >= 80
+
+
 def simulated_coverage(seed, ageing):
-    """For cells and for areas' totals: at the censuses, between them and ahead."""
+    """For cells and for areas' totals: at the censuses, between them and ahead.
+
+    The simulator has none of the surprises that real countries show after a census, so the model's are left out.
+    """
     country = popstore.simulate_country(seed=seed, counties=80, first_year=1990, last_year=2020, ageing=ageing)
     censuses = [country.census(year, coverage_sd=0.02, noise=0.015, heaping=0.1) for year in (1990, 2000, 2010)]
     settings = denominator.Settings(model="denominator", until=2020, draws=200, national_uncertainty=False)
-    draws = denominator.fit(inputs_from(country, *censuses), settings).measure("population").draws
-    for years in ([1990, 2000, 2010], [1995, 2005], [2015, 2020]):
+    calm = replace(shipped(), spread=shipped().spread | {"everyone": 0, "young_adults": 0, "any_age": 0})
+    draws = estimate(inputs_from(country, *censuses), settings, learned=calm).measure("population").draws
+    for years in ([1990, 2000, 2010], [1992, 1995, 2003, 2005], [2015, 2020]):
         truth, chosen = country.population(years), draws[:, :, np.array(years) - 1990]
         for axes in ((), (-2, -1)):
             lower, upper = np.quantile(chosen.sum(axis=axes), [0.05, 0.95], axis=0)
