@@ -29,6 +29,7 @@ from popstore.evidence.proxies import Proxy
 from popstore.evidence.tabulations import Shape, summed_to
 from popstore.models.denominator import Settings, fitting
 from popstore.models.denominator.grid import AGES, CELLS
+from popstore.models.denominator.knots import knots_for
 from popstore.models.denominator.updating.priors import Learned
 from popstore.models.denominator.updating.update import LaterEvidence, ShareDraws
 from popstore.models.interface import Inputs
@@ -101,7 +102,7 @@ class Forecast:
         starts = [proxy.reports["period_start"].dt.year().min() for proxy in panel_inputs(self.panel).proxies]
         first = min(self.given[0], *starts) if starts else self.given[0]
         times = tuple(np.arange(first, self.year + 1) + 0.5)
-        posterior = self.problem.posterior(fitting._knots(self.problem.evidence.times, [times[0], times[-1]]))
+        posterior = self.problem.posterior(knots_for(self.problem.evidence.times, [times[0], times[-1]]))
         blocks = self.problem.shares(posterior, times, DRAWS, np.random.default_rng(1))
         return ShareDraws(np.concatenate([np.log(shares) for _, shares in blocks], axis=1), times, 0, np.arange(DRAWS))
 

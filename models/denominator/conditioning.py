@@ -24,6 +24,8 @@ from popstore.models.denominator.terms import TRUE_GROUPS, Group, Term, error_te
 
 _MIGRATION = (Group.LASTING, Group.PASSING)
 _ERRORS = (Group.MISREPORTING, Group.COUNTING)
+# The variance of the error of coverage that an area repeats, over that of the errors that come and go. An assumption.
+_STEADY_COVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Conditional:
         means = [self._explained(batch, update.mean_pull()) for batch, update in self._updates(1)]
         return self.latent.by_time(np.concatenate(means))[:, 0]
 
-    def draws(self, rng: np.random.Generator, draws: int, likeness: float = 0) -> FloatArray:
+    def draws(self, rng: np.random.Generator, draws: int, likeness: float = 0, coming_errors: float = 1) -> FloatArray:
         """[unit, draw, time, cell or births], by Matheron's rule.
 
         For a prior draw z and counts y* simulated from it, z + K_{z,y} K_{y,y}^-1 (y - y*) is an exact posterior draw.
@@ -86,6 +88,7 @@ class Conditional:
 
         The standard normals behind the migration of units of one region have the correlation `likeness`. That is a
         Gaussian copula: each unit's own posterior is unchanged, but neighbours tend to be high or low together.
+        `coming_errors` multiplies the unknown part of the errors of a census to come.
         """
         latent, units = self.latent, self.latent.evidence.units
         roots = {group: _root(matrix) for group, matrix in self._by_group.items()}
@@ -109,9 +112,15 @@ class Conditional:
             truth += self._explained(batch, pull)
             if latent.counted:
                 last = slice((len(latent.times) - 1) * CELLS, len(latent.times) * CELLS)
-                truth[..., last] += self._coming_errors(rng, batch, errors, pull)
+                known = self._habits(batch, update.mean_pull())
+                truth[..., last] += known + coming_errors * (self._coming_errors(rng, batch, errors, pull) - known)
             values[batch] = truth
         return latent.by_time(values)
+
+    def steady_errors(self, rng: np.random.Generator, draws: int) -> FloatArray:
+        """[unit, draw]: the undercount that a unit has in every census alike, which no comparison of them can show."""
+        usual = np.exp(np.log(self.variances[self.latent.covariances.coverage]).mean()) * self.scales[:, Group.COVERAGE]
+        return np.sqrt(_STEADY_COVERAGE * usual)[:, None] * mirrored_normals(rng, len(usual), draws)
 
     @cached_property
     def _by_group(self) -> dict[Group, FloatArray]:
@@ -145,19 +154,26 @@ class Conditional:
             explained += scales[:, group] * np.tensordot(pull, self._by_group[group][seen], 1)
         return explained
 
+    @property
+    def _coming(self) -> slice:
+        """Where the cells of a census to come lie in the covariances of errors."""
+        return slice(len(self.latent.evidence.times) * CELLS, (len(self.latent.evidence.times) + 1) * CELLS)
+
+    def _habits(self, batch: slice, pull: FloatArray) -> FloatArray:
+        """[unit, draw, cell]: what the misreporting in earlier censuses says of that in the next."""
+        with_earlier = self._by_group[Group.MISREPORTING][self.latent.seen(Group.MISREPORTING), self._coming]
+        return self.scales[batch, Group.MISREPORTING, None, None] * (pull @ with_earlier)
+
     def _coming_errors(
         self, rng: np.random.Generator, batch: slice, errors: FloatArray, pull: FloatArray
     ) -> FloatArray:
-        """[unit, draw, cell]: the next census's errors, of which the habits are partly known from earlier ones."""
-        start, scales = len(self.latent.evidence.times) * CELLS, self.scales[batch, :, None]
-        coming = slice(start, start + CELLS)
-        with_earlier = self._by_group[Group.MISREPORTING][self.latent.seen(Group.MISREPORTING), coming]
-        habits = scales[:, Group.MISREPORTING, None] * (pull @ with_earlier)
-        usual = self.variances[self.latent.covariances.groups[:, Group.COVERAGE] > 0][-1] * scales[:, Group.COVERAGE]
+        """[unit, draw, cell]: the next census's errors, from their unconditional draws `errors`."""
+        is_coverage = self.latent.covariances.groups[:, Group.COVERAGE] > 0
+        usual = self.variances[is_coverage][-1] * self.scales[batch, Group.COVERAGE, None]
         chances = paired_uniforms(rng, *pull.shape[:2])
         cases = priors.COVERAGE_VARIANCES[np.searchsorted(priors.COVERAGE_CHANCES.cumsum()[:-1], chances)]
         coverage = np.sqrt(usual * cases[..., 0] + cases[..., 1]) * mirrored_normals(rng, *pull.shape[:2])
-        return errors[..., coming] + habits + coverage[..., None]
+        return errors[..., self._coming] + self._habits(batch, pull) + coverage[..., None]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from popstore.models.denominator.laplace import Variances, learn_variances
 from popstore.models.denominator.learned import Learned
 from popstore.models.denominator.priors import Hyperprior, Prior
 from popstore.models.denominator.surprises import Surprises
-from popstore.models.denominator.trends import Outlook
+from popstore.models.denominator.trends import Outlook, decades
 
 _MOST_BLOCKS = 40
 _FEWEST_IN_BLOCK = 10
@@ -68,12 +68,19 @@ class Posterior:
         for t in np.flatnonzero(years_ahead > 0):
             corrections[:, t] = self.outlook.correction(self.learned.trends, self.expected[:, t], years_ahead[t])
         surprises = Surprises.of(self.outlook, self.learned.spread)
+        # Surprises were sized against counts, so after a decade they hold the errors of the next census already.
+        coming_errors = float(np.sqrt(1 - min(decades(years_ahead[-1]), 1) ** 2))
 
         # Blocks start at even draws, so that no antithetic pair is parted.
         pairs = np.array_split(np.arange(0, draws, 2), np.clip(draws // _FEWEST_IN_BLOCK, 1, _MOST_BLOCKS))
         blocks = [range(firsts[0], min(firsts[-1] + 2, draws)) for firsts in pairs]
         for block, (shared, own) in zip(blocks, self.variances.sample(rng, len(blocks)), strict=True):
-            values = self.conditional(shared, own).draws(rng, len(block), surprises.likeness)
+            conditional = self.conditional(shared, own)
+            values = conditional.draws(rng, len(block), surprises.likeness, coming_errors)
+            # A census to come would repeat a steady undercount, so only the truth is unsure by it.
+            values[:, :, : len(self.times) - self.latent.counted] += conditional.steady_errors(rng, len(block))[
+                ..., None, None
+            ]
             later = corrections[:, None] + surprises.draws(rng, len(block), years_ahead)
             values[..., :CELLS] += later
             values[..., CELLS] += later[..., :: len(AGES)].mean(axis=-1)  # Births move with ages 0-4.
