@@ -47,7 +47,7 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
             f"The {held_out.year} census shares fewer than two areas with earlier ones, so there is nothing to score.",
             "Validate a run with areas below the nation, or name another census.",
         )
-    known, on_evidence = later_evidence.known_before(known, held_out.date)
+    known, on_evidence = later_evidence.known_before(known, held_out.date, getattr(settings, "anchor", None))
     fit, findings = _refit(model, known, settings, held_out)
     findings += [*on_held_out, *on_evidence]
     population = fit.measure("population")

@@ -23,7 +23,7 @@ _CHILDREN = BUILT_IN_GROUPS["under_5"]
 _YEARS_FROM_CENSUS = 3
 
 
-def known_before(inputs: Inputs, date: datetime.date) -> tuple[Inputs, list[Finding]]:
+def known_before(inputs: Inputs, date: datetime.date, anchor: str | None) -> tuple[Inputs, list[Finding]]:
     """With only the proxies' and surveys' figures whose periods had ended by `date`."""
     proxies = tuple(early for proxy in inputs.proxies if (early := proxy.before(date)).reports.height)
     surveys = tuple(ended for survey in inputs.surveys if (ended := survey.before(date)).estimates.height)
@@ -38,6 +38,12 @@ def known_before(inputs: Inputs, date: datetime.date) -> tuple[Inputs, list[Find
             what = "These estimates" if proxy.is_estimate else "Its `coverage`"
             message = f'"{proxy.source}": {what} may have been made after the census, which would flatter the scores.'
             findings.append(Finding("evidence_hindsight", "warning", message))
+    if anchor in inputs.official:
+        message = (
+            f'"{anchor}", the run\'s `anchor`, may have been revised after the census. That would flatter the errors '
+            "in persons and in the nation, but not those in shares."
+        )
+        findings.append(Finding("evidence_hindsight", "warning", message))
     return known, findings
 
 

@@ -52,10 +52,13 @@ class Survey:
             else:
                 rounds.append(_round(start, end, rows, parts, USUAL_ERRORS[measure]))
             used = overlay.pieces(part for areas in parts.values() for part in areas)
-            if unused := [area for area in rows["area_id"] if used.isdisjoint(self.geography.leaves_of(area))]:
+            # A region is no loss if its parts are used, and nor is the nation, which says nothing of shares.
+            regions = [area for area in rows["area_id"] if self.geography.ancestors(area) or not parts]
+            if unused := [area for area in regions if not used.issuperset(self.geography.leaves_of(area))]:
                 message = (
                     f'"{self.source}", {survey}: {measure} is not used for {format_list(overlay.names(unused))}. '
-                    "That needs two or more areas that are on the run's map, or add up to areas that are."
+                    "That needs two or more areas that are on the run's map, or add up to areas that are. "
+                    "A region with figures for only some of its parts gives way to those."
                 )
                 findings.append(Finding("unused_evidence", "warning", message))
         if beyond:

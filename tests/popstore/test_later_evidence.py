@@ -79,16 +79,17 @@ def test_a_new_month_refits_only_the_run_that_uses_it(built, tmp_path):
     ]
 
 
-def test_a_bare_table_of_people_by_year_is_weighed_as_estimates(built, tmp_path):
+def test_a_bare_table_of_people_by_year_is_weighed_as_estimates_and_is_suspect_in_validation(built, tmp_path):
     project = built.copy(tmp_path / "copy")
     people = COUNTRY.truth([2020, 2021, 2022]).group_by("area_id", "year").agg(population=pl.sum("value").round())
     people.rename({"area_id": "area"}).sort("area", "year").write_csv(project.folder / "official.csv")
     project.edit(
         sources={"official": {"kind": "table", "path": "official.csv"}},
-        runs={"planned": RUN | {"proxies": {"official": "total"}}},
+        runs={"planned": RUN | {"proxies": {"official": "total"}, "anchor": "official"}},
     ).build()
     ((weight,),) = project.query("SELECT median(weight) FROM evidence_effects WHERE source = 'official'")
     assert 0.1 < weight < 0.7
+    assert "may have been revised after the census" in project.cli("validate", "planned").output
 
 
 @pytest.mark.parametrize(

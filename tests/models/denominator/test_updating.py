@@ -172,6 +172,16 @@ def test_births_tell_of_their_cohort_at_later_ages_and_of_its_mothers():
     np.testing.assert_allclose(*national, rtol=1e-4)
 
 
+def test_evidence_that_overrules_the_last_census_says_so():
+    missed = INPUTS.geography.leaves[5]
+    inputs, years = inputs_from(COUNTRY, COUNTRY.census(2009, miscounted={missed: 0.7})), np.arange(2007, 2012)
+    register = proxy(COUNTRY.population(years).sum(axis=(2, 3)), years, "total")
+    settings = SETTINGS.model_copy(update={"until": 2011, "draws": 100})
+    fit = denominator.fit(replace(inputs, proxies=(register,)), settings)
+    (message,) = (one.message for one in fit.findings if one.check == "census_overruled")
+    assert f"year: {INPUTS.geography[missed].name} (+" in message
+
+
 def test_a_proxy_by_province_corrects_provinces():
     provinces, years = COUNTRY.areas("province")["area_id"].to_list(), [2009, 2019]
     totals = COUNTRY.population([1999, *years], level="province").sum(axis=(2, 3))

@@ -195,3 +195,12 @@ def test_a_survey_is_taken_once_at_its_finest_level_with_its_errors():
     errors = {"".join(sorted(area)): error for area, error in zip(one.areas, np.sqrt(one.variance), strict=True)}
     assert errors == pytest.approx({"FGHIJ": 0.1, **dict.fromkeys("ABCDE", 0.06)})
     assert (one.time, one.span, findings) == (2020.5, "2019 to 2021", [])
+
+
+def test_a_region_that_gives_way_to_only_some_of_its_parts_is_reported():
+    period = {"period_start": datetime.date(2017, 1, 1), "period_end": datetime.date(2020, 1, 1)}
+    rows = [
+        {"survey": "s", "measure": "tfr", "area_id": a, "value": 4.0} | period for a in ("XSM", "North", "South", "A")
+    ]
+    (one,), (finding,) = Survey("dhs", tidy(SURVEYS, rows), GEOGRAPHY).rounds("tfr", UNITS, 2000, 2030)
+    assert set(one.areas) == {frozenset("A"), frozenset("FGHIJ")} and "not used for North." in finding.message
