@@ -74,7 +74,9 @@ def main() -> None:
     problem = Problem.of(Inputs(country._geography, censuses_from("simulated", counts), national))
     posterior, rng = problem.posterior([2005.5, 2020.5]), np.random.default_rng(1)
     visited = list(chain(posterior, rng))[WARM_UP:]
-    resampled = SimpleNamespace(sample=lambda rng, count: [visited[i] for i in rng.choice(len(visited), count)])
+    resampled = SimpleNamespace(
+        **vars(posterior.variances), sample=lambda rng, count: [visited[i] for i in rng.choice(len(visited), count)]
+    )
 
     def log_shares(source: Posterior) -> np.ndarray:
         blocks = [block for _ in range(8) for _, block in problem.shares(source, posterior.times, 800, rng)]

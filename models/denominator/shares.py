@@ -69,7 +69,7 @@ class Posterior:
             corrections[:, t] = self.outlook.correction(self.learned.trends, self.expected[:, t], years_ahead[t])
         surprises = Surprises.of(self.outlook, self.learned.spread)
         # Surprises were sized against counts, so after a decade they hold the errors of the next census already.
-        coming_errors = float(np.sqrt(1 - min(decades(years_ahead[-1]), 1) ** 2))
+        coming_errors = (1 - min(float(decades(years_ahead[-1])), 1) ** 2) ** 0.5
 
         # Blocks start at even draws, so that no antithetic pair is parted.
         pairs = np.array_split(np.arange(0, draws, 2), np.clip(draws // _FEWEST_IN_BLOCK, 1, _MOST_BLOCKS))
@@ -78,9 +78,8 @@ class Posterior:
             conditional = self.conditional(shared, own)
             values = conditional.draws(rng, len(block), surprises.likeness, coming_errors)
             # A census to come would repeat a steady undercount, so only the truth is unsure by it.
-            values[:, :, : len(self.times) - self.latent.counted] += conditional.steady_errors(rng, len(block))[
-                ..., None, None
-            ]
+            steady = conditional.steady_errors(rng, len(block))
+            values[:, :, : len(self.times) - self.latent.counted] += steady[..., None, None]
             later = corrections[:, None] + surprises.draws(rng, len(block), years_ahead)
             values[..., :CELLS] += later
             values[..., CELLS] += later[..., :: len(AGES)].mean(axis=-1)  # Births move with ages 0-4.
