@@ -248,10 +248,12 @@ class _Finder:
         over = content([row[i] for i in figures if i < len(row)])
         if _has_counts(row) or any(cell in DASHES or cell.lower() in NOT_AVAILABLE for cell in over):
             return False
+        follows_gap = not any(map(is_figure, self.rows[index - 1][1:]))
+        if over and all(map(is_year, over)) and not follows_gap and not any(map(_has_only_years, header)):
+            return False  # counts near 2000, even if their area has a name such as Islands
         if role_of(cells[0]):  # "Region: North" above more figures is a heading
             is_heading = len(cells) == 2 and self.is_data(self.rows[index + 1])
             return not is_heading or any(cells[0] in old for old in header)
-        follows_gap = not any(map(is_figure, self.rows[index - 1][1:]))
         if any(map(is_year, over)):
             return len(over) > 1 and any(map(_has_only_years, header)) and self._are_years(index, over, follows_gap)
         worded = {cell for cell in over if sum(map(str.isalpha, cell)) > 2}

@@ -115,3 +115,11 @@ def test_figures_that_add_up_to_a_hundred_are_not_people():
     rows = [[area, *(round(100 * N(area, ages=age) / N(area), 1) for age in GROUPS)] for area in DISTRICTS]
     with pytest.raises(InputError, match="shares and not people"):
         read(as_csv([["Area", *map(label, GROUPS)], *rows]), year=2020)
+
+
+@pytest.mark.parametrize("area", ["Islands", "District", "Hills"])
+def test_a_count_that_looks_like_a_year_starts_no_new_table(area):
+    people = {("North", "female"): 5012, (area, "female"): 2005, ("North", "male"): 4890, (area, "male"): 1966}
+    rows = [[name, 2000, sex, "0+", count] for (name, sex), count in [*people.items(), (("South", "male"), 3010)]]
+    data = read(as_csv([["area", "year", "sex", "age", "population"], *rows, ["South", 2000, "female", "0+", 3111]]))
+    assert sorted(data.counts["population"]) == [1966, 2005, 3010, 3111, 4890, 5012]
