@@ -14,7 +14,7 @@ SETTINGS_AND_CHARTS = {
         QUICK | {"sex": "male", "censuses": ["census_2009", "census_2019", "migrants"]},
         OF_AREAS.format("net_internal_migrants in_migrants out_migrants internal_migration mortality_probability"),
     ),
-    "single_year": (QUICK, OF_AREAS.format("migration_level mortality_coefficient_1")),
+    "single_year": (QUICK, OF_AREAS.format("migration_level migration_effect mortality_probability")),
     "projection": (
         {},
         OF_AREAS.format(
@@ -25,7 +25,8 @@ SETTINGS_AND_CHARTS = {
     "reconstruction": (
         QUICK,
         "trend pyramid tfr e0_female e0_male u5mr_female u5mr_male births net_migrants migration_female "
-        "migration_male fertility srb sex_ratio child_sex_ratio u5mr_sex_ratio e0_sex_gap census_fit nation",
+        "migration_male fertility death_rate_female death_rate_male srb sex_ratio child_sex_ratio u5mr_sex_ratio "
+        "e0_sex_gap census_fit nation",
     ),
 }
 
