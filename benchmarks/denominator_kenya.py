@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import altair as alt
+import pandas as pd
 import polars as pl
 import rdata
 
@@ -40,12 +41,12 @@ def others() -> pl.DataFrame:
     with warnings.catch_warnings(action="ignore"):
         official = rdata.read_rda(fetcher.fetch(OFFICIAL).path)["pop5"]
     official = official[(official.gender == "Total") & (official.county != "Kenya")]
-    bureau = pl.read_excel(fetcher.fetch(BUREAU).path, infer_schema_length=None).filter(ADM_LEVEL=1)
+    bureau = pd.read_excel(fetcher.fetch(BUREAU).path, engine="calamine").query("ADM_LEVEL == 1")
     rows = []
     for group, (age, column) in GROUPS.items():
         for row in official[official.age == age].itertuples():
             rows.append(("Official projection", group, row.county, int(row.year), row.pop))
-        for county in bureau.iter_rows(named=True):
+        for county in bureau.to_dict("records"):
             for year in range(2009, 2026):
                 rows.append(("US Census Bureau", group, county["AREA_NAME"], year, float(county[f"{column}_{year}"])))
     frame = pl.DataFrame(rows, schema=["source", "population_group", "area_id", "year", "people"], orient="row")

@@ -45,6 +45,8 @@ def main(folder: Path) -> None:
             medians = [coverage for _, coverage, _ in rows]
             print(f"{run}: coverage in 2023 is {min(medians):.0%} to {max(medians):.0%}, over 100% in", end=" ")
             print(f"{sum(one > 1 for one in medians)} counties, and wholly over in {len(over)}: {', '.join(over)}")
+            highest = sorted(rows, key=lambda row: -row[1])[:6]
+            print("  highest:", ", ".join(f"{name} {middle:.0%} (from {lower:.0%})" for name, middle, lower in highest))
         agreement = "SELECT name, message FROM health.checks WHERE check_name = 'survey_agreement'"
         for run, message in connection.execute(agreement).fetchall():
             print(f"{run}: {message}")
