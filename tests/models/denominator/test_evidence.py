@@ -144,7 +144,7 @@ def test_a_census_that_is_plainly_off_is_discounted_and_pointed_out(country, cou
     result = fitted(inputs_from(country, country.census(1990), faulty, country.census(2010)))
     (warning,) = (finding for finding in result.findings if finding.check == "census_coverage")
     assert (warning.area_id, warning.year) == (area, 2000)
-    assert warning.value == pytest.approx(counted - 1, abs=0.03)
+    assert 1 + warning.value == pytest.approx(counted, rel=0.03)
     assert share_error(result, country, 2000) < 0.012
 
 

@@ -173,13 +173,18 @@ def test_births_tell_of_their_cohort_at_later_ages_and_of_its_mothers():
 
 
 def test_evidence_that_overrules_the_last_census_says_so():
-    missed = INPUTS.geography.leaves[5]
-    inputs, years = inputs_from(COUNTRY, COUNTRY.census(2009, miscounted={missed: 0.7})), np.arange(2007, 2012)
-    register = proxy(COUNTRY.population(years).sum(axis=(2, 3)), years, "total")
-    settings = SETTINGS.model_copy(update={"until": 2011, "draws": 100})
-    fit = denominator.fit(replace(inputs, proxies=(register,)), settings)
+    """Three censuses that disagree are known to be rough, so an exact register is believed before them."""
+    inputs = inputs_from(COUNTRY, *(COUNTRY.census(year, coverage_sd=0.08) for year in (1999, 2004, 2009)))
+    years, settings = np.arange(2007, 2012), SETTINGS.model_copy(update={"until": 2011, "draws": 100})
+    totals = COUNTRY.population(years).sum(axis=(2, 3))
+    fit = denominator.fit(replace(inputs, proxies=(proxy(totals, years, "total"),)), settings)
     (message,) = (one.message for one in fit.findings if one.check == "census_overruled")
-    assert f"year: {INPUTS.geography[missed].name} (+" in message
+
+    alone = denominator.fit(inputs, settings).measure("population").draws[:, :, 10].sum(axis=(2, 3)).mean(axis=0)
+    too_low = dict(zip((INPUTS.geography[leaf].name for leaf in LEAVES), totals[:, 2] / alone - 1, strict=True))
+    named = [(name, sign) for name in too_low for sign in "+-" if f" {name} ({sign}" in message]
+    assert len(named) >= 3
+    assert all(too_low[name] > 0.03 if sign == "+" else too_low[name] < -0.03 for name, sign in named)
 
 
 def test_a_proxy_by_province_corrects_provinces():
