@@ -25,10 +25,11 @@ def test_one_command_fills_a_mirror_and_mends_it(tmp_path):
         asked.append(request.path[1:])
         request.reply(served[asked[-1]])
 
-    mirror, listing = tmp_path / "mirror", tmp_path / "files.csv"
+    mirror, listing = tmp_path / "mirror", tmp_path / "files.toml"
     with serving(answer) as url:
-        rows = [f"{name},{hashlib.sha256(body).hexdigest()},{url}/{name}" for name, body in FILES.items()]
-        listing.write_text("\n".join(["file,sha256,url", *rows]))
+        sums = {name: hashlib.sha256(body).hexdigest() for name, body in FILES.items()}
+        rows = [f'"{name}" = {{ at = "{name}", sha256 = "{sha256}" }}' for name, sha256 in sums.items()]
+        listing.write_text("\n".join([f'["{url}/"]', *rows]))
         done = subprocess.run([sys.executable, real_files.__file__, mirror, listing], capture_output=True, text=True)
         assert done.returncode == 1
         assert re.match("ken/a.csv: .* has the wrong checksum", done.stderr)

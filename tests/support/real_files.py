@@ -1,14 +1,14 @@
-"""The real files that tests read. None is in the repository: `tests/real_files.csv` pins each by URL and checksum.
+"""The real files that tests read. None is in the repository: `tests/real_files.toml` pins each by URL and checksum.
 
 `python tests/support/real_files.py FOLDER` downloads them, and the folder then serves as POPSTORE_MIRROR. A few files
 that were derived for checking have no URL. Tests of those skip in a downloaded mirror, and fail in any other that
 lacks them.
 """
 
-import csv
 import shutil
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -17,15 +17,18 @@ from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef, sha256_of
 from popstore.errors import FetchError
 
-LIST = Path(__file__).parents[1] / "real_files.csv"
+LIST = Path(__file__).parents[1] / "real_files.toml"
 DOWNLOADED = ".downloaded"  # An empty file that marks a mirror as holding only what has a URL.
 NO_URL = "has no public URL"
 
 
 def pinned(listing=LIST):
     """Each file's URL and checksum, by its path in a mirror."""
-    with listing.open(encoding="utf-8") as file:
-        return {row["file"]: FileRef(row["url"], row["sha256"]) for row in csv.DictReader(file)}
+    return {
+        name: FileRef(address + pin["at"], pin["sha256"])
+        for address, pins in tomllib.loads(listing.read_text(encoding="utf-8")).items()
+        for name, pin in pins.items()
+    }
 
 
 def find(mirror, name):
