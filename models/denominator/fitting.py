@@ -184,18 +184,16 @@ def estimate(
 
 
 @threadpool_limits.wrap(limits=1)
-def predict(inputs: Inputs, settings: Settings, date: datetime.date, national_errors: Parameters | None = None) -> Fit:
+def predict(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
     problem, leaves, time = Problem.of(inputs, every_leaf=False), inputs.geography.leaves, decimal_year(date)
     problem.check_size(settings, inputs.geography.country)
     if date.year <= problem.counts[-1].year:
         raise ModelError(f"A census to predict must come after the last one given, which is {problem.counts[-1].year}.")
     draws = _draws(settings, len(leaves) * CELLS)
     of_shares, of_nation, of_later = np.random.default_rng(settings.seed).spawn(3)
-    anchor = Anchor.of(
-        problem.nation, settings, problem.evidence.times[-1], national_errors, inputs.official.get(settings.anchor)
-    )
-    totals = anchor.draws([time], draws, of_nation, counted=True)
     census_times = problem.evidence.times
+    anchor = Anchor.of(problem.nation, settings, census_times[-1], None, inputs.official.get(settings.anchor))
+    totals = anchor.draws([time], draws, of_nation, counted=True)
     later = LaterEvidence.of(inputs, problem.nation, problem.hierarchy.leaf_units, census_times)
     knots = knots_for(census_times, later.ends) if later.series else []
     posterior = problem.posterior([*knots, time], counted=True)

@@ -8,8 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from popstore.demography.arrays import FloatArray
-from popstore.models.national.uncertainty import interpolation
+from popstore.demography.arrays import FloatArray, interpolation_weights
 
 _YEARS_BETWEEN_KNOTS = 5.25
 # Two censuses further apart than this leave enough unknown between them to need a knot.
@@ -34,7 +33,7 @@ def knot_weights(times: Sequence[float], knots: Sequence[float], census_times: S
     What is unknown between two censuses is an arch, which rises steeply from each. Straight lines through the knots
     would cut its shoulders off, and make intervals two or three years from a census a third too narrow.
     """
-    weights, at, known = interpolation(times, knots), np.array(times), np.array(knots)
+    weights, at, known = interpolation_weights(knots, times).T, np.array(times), np.array(knots)
     for earlier, later in pairwise(census_times):
         inside = np.flatnonzero((earlier < at) & (at < later))
         nodes = [knot for knot in np.argsort(known) if earlier <= known[knot] <= later]

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from popstore.demography.ages import SEXES, AgeGroup
-from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray, interpolation_weights
 from popstore.demography.graduation import graduate, single_ages, with_infants
 from popstore.errors import ModelError
 from popstore.evidence.completion import completed
@@ -18,7 +18,6 @@ from popstore.evidence.enumerations import Enumeration
 from popstore.evidence.tabulations import Table
 from popstore.models.denominator.grid import AGES, CELLS, is_complete, overlap
 from popstore.models.national import National
-from popstore.models.national.uncertainty import interpolation
 
 # A census of less than this part of the people does not show the level of the nation.
 _LEAST_COUNTED = 0.75
@@ -112,7 +111,7 @@ class Nation:
         for c in sorted(range(len(best)), key=lambda c: (not is_complete(best[c][1].shape), -best[c][1].people.size)):
             count, table = best[c]
             if done:
-                gaps[:, c] = interpolation([count.time], [best[d][0].time for d in done])[0] @ gaps[:, done]
+                gaps[:, c] = interpolation_weights([best[d][0].time for d in done], [count.time]).T[0] @ gaps[:, done]
             rows, people = overlap(table.shape), national_cells(national, [count.time])[:, 0] + 1e-6
             ratio = np.maximum(table.people.ravel(), 0.1) / ((people * np.exp(gaps[:, c])) @ rows.T)
             gaps[:, c] += np.log(ratio @ rows + 1 - rows.sum(axis=0))
@@ -129,7 +128,7 @@ class Nation:
         if not self.whole_counts:
             return people
         census_times = [count.time for count, _ in self.whole_counts]
-        weights = interpolation(times, census_times)
+        weights = interpolation_weights(census_times, times).T
         of_cohorts = [
             [_years_older(np.exp(chance), time - then) for then, chance in zip(census_times, self._chance, strict=True)]
             for time in times

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import FloatArray, interpolation_weights
 from popstore.demography.groups import Group
 from popstore.errors import ModelError, format_list
 from popstore.findings import Finding
@@ -16,7 +16,6 @@ from popstore.models.denominator.grid import AGES, CELLS
 from popstore.models.denominator.nation import Nation, in_single_ages, national_cells
 from popstore.models.national import National
 from popstore.models.national.official import Official
-from popstore.models.national.uncertainty import interpolation
 
 # Censuses further than this from `national` are of a part of the country, whose own ages are the better pattern.
 _ANOTHER_TERRITORY = 0.25
@@ -57,7 +56,9 @@ class OfficialLevel:
         # A year with few figures takes its pattern by age from the years that have more.
         for y in np.argsort(detail)[::-1]:
             if finer := [other for other in range(len(years)) if detail[other] > detail[y]]:
-                log_gaps[y] = np.tensordot(interpolation([years[y]], [years[f] for f in finer])[0], log_gaps[finer], 1)
+                log_gaps[y] = np.tensordot(
+                    interpolation_weights([years[f] for f in finer], [years[y]]).T[0], log_gaps[finer], 1
+                )
             log_gaps[y] = np.log(official.raked(people[y] * np.exp(log_gaps[y]), years[y]) / people[y])
         unused = {Group(*cell).in_words: None for year in years for cell in official.unused_rows(year)}
         level = cls(official.source, national, base, years, log_gaps, tuple(unused))
@@ -102,7 +103,9 @@ class OfficialLevel:
             yield Finding("unused_evidence", "warning", message)
 
     def _ratios(self, times: Sequence[float]) -> FloatArray:
-        return np.exp(np.tensordot(interpolation(times, [year + 0.5 for year in self.years]), self.log_gaps, 1))
+        return np.exp(
+            np.tensordot(interpolation_weights([year + 0.5 for year in self.years], times).T, self.log_gaps, 1)
+        )
 
     def _require_like(self, census_level: FloatArray) -> None:
         """Only the cells that the figures move are compared, since they may be for one sex or some ages."""

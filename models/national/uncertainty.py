@@ -15,12 +15,10 @@ import numpy as np
 from scipy import stats
 
 from popstore.demography.ages import SEXES, age_groups
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import FloatArray, interpolation_weights
 from popstore.models.national import errors
 from popstore.models.national.errors import Parameters, Points
 from popstore.models.national.figures import National
-
-__all__ = ["Gap", "Uncertainty", "interpolation"]
 
 # A census takes about this many years to be published, evaluated and worked into a revision.
 _YEARS_TO_REACH_WPP = 1.5
@@ -36,12 +34,6 @@ class Gap(NamedTuple):
     time: float
     logs: FloatArray  # [cell]: the log of the census over the figures
     rows: FloatArray  # [row, cell]: each cell's share of the people in each row of the census's table
-
-
-def interpolation(times: Sequence[float], knots: Sequence[float]) -> FloatArray:
-    """[time, knot]: weights that are linear between knots, in any order, and constant beyond them."""
-    order = np.argsort(knots)
-    return np.column_stack([np.interp(times, np.array(knots)[order], order == k) for k in range(len(knots))])
 
 
 @dataclass(frozen=True)
@@ -90,7 +82,7 @@ class Uncertainty:
         if gaps:
             # What is left of each gap is a disagreement in which either side may be right.
             left = np.array([gap.logs for gap in gaps]) - loadings[len(times) :, :-1] @ suggested
-            shift += self.parameters.persistence * interpolation(times, census_times) @ _with_infants(left)
+            shift += self.parameters.persistence * interpolation_weights(census_times, times).T @ _with_infants(left)
         error *= self.parameters.multipliers(pairs, rng)
         if counted:
             error += np.sqrt(1 - self.parameters.persistence**2) * self._draws(errors.census_terms, pairs, rng)
@@ -115,7 +107,7 @@ class Uncertainty:
         loadings = self._loadings([*times, *census_times])
         error = loadings @ rng.standard_normal((loadings.shape[-1], pairs))
         at_censuses = _with_infants(error[len(times) :, :-1])
-        error = error[: len(times)] - np.tensordot(interpolation(times, census_times), at_censuses, 1)
+        error = error[: len(times)] - np.tensordot(interpolation_weights(census_times, times).T, at_censuses, 1)
         part = replace(self, circumstances=self.circumstances + np.array([np.log(share), 0, 0]))
         years_away = np.abs(np.subtract.outer(times, census_times)).min(axis=1)
         error += max(1 - share, 0) * years_away[:, None, None] * part._draws(errors.part_terms, pairs, rng)

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray, interpolation_weights
 from popstore.evidence.rounds import Ground, Round
 from popstore.models.denominator.updating.signals import Series
-from popstore.models.national.uncertainty import interpolation
 
 # A figure that is missing is given this variance, so that it has no weight and all areas' matrices have one shape.
 UNSEEN = 1e4
@@ -78,7 +77,7 @@ class Layer:
 
     def shares(self, log_shares: FloatArray, knots: Sequence[float], time: float) -> FloatArray:
         """[area, draw, cell or births] at one time, from the leaves' `log_shares` [leaf, draw, knot, the same]."""
-        weights = interpolation([time], knots)[0].astype(np.float32)
+        weights = interpolation_weights(knots, [time]).T[0].astype(np.float32)
         shares = np.exp(sum(weights[k] * log_shares[:, :, k] for k in np.flatnonzero(weights)))
         return self.summed(shares / shares.sum(axis=0))
 
