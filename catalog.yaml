@@ -5,6 +5,16 @@ geography: kenya
 sources:
   wpp: {kind: wpp, revision: 2024}  # write `latest` to follow the UN with `popstore update`
   census_2009: {kind: knbs, census: 2009}
+  totals_2009:  # of the eight counties that census_2009 has only as pairs
+    kind: table
+    url: https://raw.githubusercontent.com/SamuelBrand1/KenyaCoV/d6bb21591dd7068800b145adeff8ea32cab7e43a/data/2019-population_census-report-per-county.csv
+    sha256: 8780da283bccfa8f0a76c64a95152a387e0832729ddfea9945bf5bd77cdb8fe9
+    columns: {area: County, population: Population in 2009}
+    ignore: [Total_Population19, Male populatio 2019, Female population 2019, Intersex population 2019, LandArea]
+    where: {area: [Meru, Tharaka-Nithi, Murang'a, Kiambu, Kericho, Bomet, Kisii, Nyamira]}
+    date: 2009-08-24
+    partial: true
+    citation: Kenya National Bureau of Statistics. County totals of the 2009 census, as copied by the KenyaCoV project.
   census_2019: {kind: knbs, census: 2019}
   boundaries:  # for the report's maps
     kind: boundaries
@@ -21,7 +31,7 @@ runs:
   kenya:
     model: denominator
     national: wpp
-    censuses: [census_2009, census_2019]
+    censuses: [census_2009, totals_2009, census_2019]
     until: 2030
 
   # Women aged 15-49, by Alexander and Alkema (2021).
@@ -48,7 +58,7 @@ runs:
   kenya_projection:
     model: projection
     national: wpp
-    censuses: [census_2009, census_2019]
+    censuses: [census_2009, totals_2009, census_2019]
     until: 2045
 
   # Women by single age, 15-49, in the 35 districts, by Alexander and Alkema (2018).

@@ -232,7 +232,8 @@ def _wpp_2019(country: object) -> National:
 
 def _from_catalog(path: str, run: str) -> Inputs:
     catalog = yaml.safe_load((ROOT / path).read_text(encoding="utf-8"))
-    catalog["runs"] = {run: catalog["runs"][run] | {"draws": 20}}  # Only its inputs are wanted.
+    censuses = [name for name in catalog["runs"][run]["censuses"] if not name.startswith("totals")]  # Trials need ages.
+    catalog["runs"] = {run: catalog["runs"][run] | {"censuses": censuses, "draws": 20}}  # Only its inputs are wanted.
     if catalog.get("geography", "").endswith(".csv"):
         catalog["geography"] = str((ROOT / path).parent / catalog["geography"])
     with tempfile.TemporaryDirectory() as folder:

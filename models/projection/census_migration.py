@@ -121,7 +121,7 @@ def _between_censuses(inputs: Inputs, data: Data, base: Base) -> CensusMigration
     counted = {leaf for area in chosen.areas for leaf in geography.leaves_of(area)}
     known = np.array([leaf in counted for leaf in geography.leaves])
     after = on_ages(base.population[:, known], grid.ages, fives, inputs.national, base.time)
-    before = _by_leaf(inputs, data, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
+    before = _by_leaf(inputs, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
     rates = np.zeros_like(base.population)
     rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, grid.ages_in_transit)
 
@@ -163,12 +163,12 @@ def _believable(by_age: FloatArray, level: FloatArray, chance: FloatArray, gap: 
 
 
 def _by_leaf(
-    inputs: Inputs, data: Data, earlier: Enumeration, leaves: Sequence[str], after: FloatArray, ages: Sequence[AgeGroup]
+    inputs: Inputs, earlier: Enumeration, leaves: Sequence[str], after: FloatArray, ages: Sequence[AgeGroup]
 ) -> FloatArray:
     """The earlier census, with each area that holds several leaves shared out by their later people and their growth.
 
-    A leaf's growth comes from its total in the earlier year, if one is given. Otherwise it is read from its later
-    share of older adults, which arrivals lower and departures raise, by the slope seen across the counted areas.
+    These leaves have no totals of their own for that year. So a leaf's growth is read from its later share of older
+    adults, which arrivals lower and departures raise, by the slope seen across the counted areas.
     """
     geography = inputs.geography
     around = {leaf: i for i, area in enumerate(earlier.areas) for leaf in geography.leaves_of(area)}
@@ -185,11 +185,7 @@ def _by_leaf(
     if _AREAS_FOR_A_SLOPE <= len(earlier.areas) < len(leaves) and starts[-1] >= 50:
         joint = siblings.total(after)
         slope = _median_slope(oldness(joint)[0], np.log(total(joint) / total(before))[0])
-    totals = data.totals_in(earlier.year)
-    given = np.array([[totals.get(leaf, np.nan) for leaf in leaves]])
-    all_given = np.isfinite(siblings.total(given))[:, siblings.parent]
-    shrinkage = np.where(all_given, given / total(after), np.exp(-slope * oldness(after)))
-    return siblings.share(before, after * shrinkage[..., None, None])
+    return siblings.share(before, after * np.exp(-slope * oldness(after))[..., None, None])
 
 
 def _median_slope(x: FloatArray, y: FloatArray) -> float:

@@ -50,6 +50,13 @@ def on_assumptions(inputs: Inputs, settings: Settings, assumptions: Assumptions,
 
 def on_censuses(data: Data, base: Base) -> Iterator[Finding]:
     yield from data.on_censuses
+    for census in (one for one in data.by_age if one.part_totals):
+        names = format_list([census.geography[area].name for area in census.part_totals])
+        message = (
+            f"In {census.year} the totals of {format_list(sorted(census.divided_by))} divide {names}. The parts' "
+            "sexes and ages in that year are imputed."
+        )
+        yield Finding("joined_areas", "note", message, year=census.year)
     if base.census is None:
         return
     for census in data.by_age:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,7 @@ from popstore.demography.graduation import graduate, shares, single_ages
 from popstore.evidence.choice import best_first
 from popstore.evidence.completion import completed
 from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.joined_areas import divided
 from popstore.evidence.migrants import screen_migrants
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
@@ -43,18 +44,14 @@ class Data:
 
         (usable, on_censuses), (every, _) = inputs.enumerations(is_usable), inputs.enumerations()
         migrants, on_migrants = screen_migrants(geography, inputs.migrants)
-        by_age = best_first(completed(census, every) for census in usable)
+        by_age = best_first(_with_parts(completed(census, every), every) for census in usable)
         return cls(by_age, every, migrants, on_censuses, on_migrants)
 
-    def totals_in(self, year: int) -> dict[str, float]:
-        """The whole population of each area that some source counts in that year."""
-        return {
-            area: float(people)
-            for census in reversed(best_first(self.in_any_detail))
-            for block in census.blocks
-            if block.year == year and _has_all_ages(block) and set(block.sexes) in ({"both"}, set(SEXES))
-            for area, people in zip(block.areas, block.prorated().population.sum(axis=(1, 2)), strict=True)
-        }
+
+def _with_parts(census: Enumeration, others: Sequence[Enumeration]) -> Enumeration:
+    """With each joined area whose parts have totals replaced by those parts."""
+    parts = divided(census, others)
+    return replace(census, blocks=(*census.without(census.part_totals).blocks, *parts)) if parts else census
 
 
 def open_age_of(census: Enumeration) -> int:

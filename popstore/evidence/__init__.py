@@ -5,7 +5,7 @@ Start from `censuses.prepare_censuses`, which a model reaches as `Inputs.enumera
 users in docs/evidence.md.
 
     Censuses              enumerations, zeros and choice, which `censuses` runs in turn; census_size, completion
-    Their areas and ages  regrouping, boundary_changes, partitions, tabulations
+    Their areas and ages  regrouping, boundary_changes, joined_areas, partitions, tabulations
     Migrants              migrants, net_migration
     After the census      proxies (with months, upsets, proxy_panel), surveys, official_figures; rounds, repeats
 """

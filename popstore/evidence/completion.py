@@ -59,12 +59,12 @@ def _by_ratio(areas: Sequence[str], block: Census, donor: Enumeration) -> dict[s
     if not beside or (rest := added(list(beside.values()))) is None:
         return {}
     shape, counted = Shape(block.sexes, block.ages), block.population[list(beside)].sum(axis=0)
-    ratios = {area: _ratio(own, rest, shape) for area, own in tables.items()}
+    ratios = {area: ratio_by_cell(own, rest, shape) for area, own in tables.items()}
     return {area: ratio * counted for area, ratio in ratios.items() if ratio is not None}
 
 
-def _ratio(own: Table, rest: Table, shape: Shape) -> FloatArray | None:
-    """One area over the rest, in the cells of `shape`."""
+def ratio_by_cell(own: Table, rest: Table, shape: Shape) -> FloatArray | None:
+    """The people of one table over those of another, in the cells of `shape`. None if either is empty."""
     if (both := added([own, rest])) is None:
         return None
     inside = summed_to(own.people, own.shape, both.shape)

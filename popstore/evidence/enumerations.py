@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import datetime
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,9 @@ class Enumeration:
     areas_with_gaps: frozenset[str] = frozenset()  # These truly lack a sex or some ages.
     missed_areas: frozenset[str] = frozenset()  # These were not counted, and are no longer in `blocks`.
     imputed_areas: frozenset[str] = frozenset()  # Some figures of these were filled in.
+    # What `joined_areas.with_part_totals` found in other sources of its year, and their names:
+    part_totals: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # By joined area, and then by part.
+    divided_by: frozenset[str] = frozenset()
 
     @property
     def year(self) -> int:

@@ -1,15 +1,18 @@
 """Kenya's real censuses and WPP 2024 as a model's inputs."""
 
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import polars as pl
+import yaml
 from un_site import package_series
 
 from popstore.demography.areas import Geography
 from popstore.demography.census import censuses_from
 from popstore.demography.countries import find_country
 from popstore.download.fetch import Fetcher
-from popstore.ingest import knbs
+from popstore.ingest import knbs, table
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 
@@ -32,3 +35,14 @@ def kenya_inputs(mirror, level="county"):
         geography = Geography("KEN", tuple(a for a in geography.areas if a.level != "county" and not a.members))
     national = National.from_series(package_series(mirror, 2024, "KEN"), name="wpp", revision=2024)
     return Inputs(geography, tuple(censuses), national)
+
+
+@cache
+def kenya_with_totals(mirror):
+    """The counties, with the 2009 totals of the eight paired ones, read as the root catalog reads them."""
+    catalog = yaml.safe_load((Path(__file__).parents[2] / "catalog.yaml").read_text(encoding="utf-8"))
+    settings, inputs = table.Settings(**catalog["sources"]["totals_2009"]), kenya_inputs(mirror)
+    country, fetcher = find_country("KEN"), Fetcher(mirror=mirror)
+    files = {role: fetcher.fetch(ref) for role, ref in table.files(settings, country, fetcher).items()}
+    totals = censuses_from("totals_2009", table.read(settings, country, files, inputs.geography).counts)
+    return replace(inputs, censuses=tuple(sorted((*inputs.censuses, *totals), key=lambda census: census.date)))

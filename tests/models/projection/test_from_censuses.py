@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 from projection_tables import assert_demographic_equation, rows, values
-from real_kenya import kenya_inputs
+from real_kenya import kenya_inputs, kenya_with_totals
 from un_site import package_series
 
 from popstore.demography.ages import SEXES, age_groups
@@ -73,7 +73,7 @@ def test_the_children_of_an_emigrating_country_and_the_old_of_an_ageing_one_foll
 
 
 def test_kenyas_counties_reach_2045(mirror):
-    inputs = kenya_inputs(mirror)
+    inputs = kenya_with_totals(mirror)
     fit = project(inputs, until=2045)
     population = fit.measure("population")
     assert (len(population.areas), population.years) == (47, tuple(range(2020, 2046, 5)))
@@ -92,14 +92,20 @@ def test_kenyas_counties_reach_2045(mirror):
 
 def test_totals_tell_apart_two_counties_that_were_counted_as_one(mirror):
     """The 2009 table has Murang'a and Kiambu as one. Apart, they grew by 12% and 49% to 2019: a ratio of 1.33."""
-    inputs = kenya_inputs(mirror)
-    totals = {"area_id": ["KE021", "KE022"], "population": [942_581.0, 1_623_282.0]}
-    cell = {"year": 2009, "date": datetime.date(2009, 8, 24), "sex": pl.lit("both"), "age_start": 0}
-    counts = censuses_from("totals", tidy(COUNTS, pl.DataFrame(totals).with_columns(**cell)))
-    fit = project(replace(inputs, censuses=(*counts, *inputs.censuses)), until=2030, migration_half_life=None)
-    people = fit.measure("population")
-    muranga, kiambu = (people.draws[0, people.areas.index(area)].sum(axis=(1, 2)) for area in totals["area_id"])
-    assert (kiambu[2] / kiambu[0]) / (muranga[2] / muranga[0]) == pytest.approx(1.33, abs=0.08)
+    fit = project(kenya_with_totals(mirror), until=2030, migration_half_life=None)
+    muranga, kiambu = (values(fit, "population", area).sum(axis=(1, 2)) for area in ("KE021", "KE022"))
+    assert (kiambu[2] / kiambu[0]) / (muranga[2] / muranga[0]) == pytest.approx(1.33, abs=0.05)
+    assert "Murang'a + Kiambu" in warnings_of(project(kenya_inputs(mirror), until=2025))["joined_areas"]
+
+
+def test_the_totals_of_2009_bring_nothing_from_2019_though_their_file_has_both(mirror):
+    inputs = kenya_with_totals(mirror)
+    (totals,) = (census for census in inputs.censuses if census.source == "totals_2009")
+    assert (totals.year, totals.population.shape) == (2009, (8, 1, 1))
+    (earlier,) = (census for census in inputs.enumerations()[0] if census.part_totals)
+    assert len(earlier.part_totals) == 4
+    for pair, parts in earlier.part_totals.items():
+        assert sum(parts.values()) == pytest.approx(earlier.tables[pair].people.sum(), abs=0.5)
 
 
 def test_with_yearly_steps_kenyas_births_and_infants_change_smoothly(mirror):

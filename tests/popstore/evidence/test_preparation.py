@@ -1,15 +1,17 @@
-"""Choosing among sources and filling in a missed area, on cases worked by hand."""
+"""Choosing among sources, filling in a missed area and dividing a joined one, on cases worked by hand."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from popstore.demography.ages import SEXES, age_groups
+from popstore.demography.ages import ALL_AGES, SEXES, age_groups
 from popstore.demography.areas import Area, Geography
 from popstore.demography.census import Census
 from popstore.evidence.censuses import prepare_censuses
 from popstore.evidence.completion import completed
+from popstore.evidence.joined_areas import divided
 from popstore.evidence.tabulations import common_ages
 
 FIVES, TENS = age_groups(0, 80, open_ended=True), age_groups(0, 60, 10, open_ended=True)
@@ -56,3 +58,56 @@ def test_a_missed_area_keeps_its_ratio_to_the_others_or_one_between_those_on_eit
     filled = completed(own, censuses).tables["A"]
     np.testing.assert_allclose(filled.people, np.full((2, 17), expected), rtol=1e-3)
     np.testing.assert_allclose(filled.variance, (filled.people / 2) ** 2)
+
+
+JOINED, APART = census("old", 2000, {"P": 100, "C": 50}), census("new", 2010, {"A": 90, "B": 60, "C": 50})
+
+
+def totals(people, year=2000):
+    """`people` are in the units of `census`, whose tables have 34 cells."""
+    block = census("totals", year, people, (ALL_AGES,))
+    return replace(
+        block, sexes=("both",), population=34 * block.population[:, :1], unknown_age=block.unknown_age[:, :1]
+    )
+
+
+def prepared_by_age(*blocks):
+    return prepare_censuses(GEOGRAPHY, blocks, is_usable=lambda block: len(block.ages) > 1)
+
+
+@pytest.mark.parametrize(
+    ("more", "warning"),
+    [
+        ([], "as one area: P. Only one census tells their parts apart"),
+        ([totals({"A": 30, "B": 70})], None),
+        ([census("newer", 2020, {"A": 90, "B": 60, "C": 50})], None),
+        ([totals({"A": 30})], "how each part grew is assumed"),
+        ([totals({"A": 90, "B": 60})], 'gives the parts of P 5,100 people, but "old" counts 3,400'),
+    ],
+)
+def test_growth_within_a_joined_area_is_said_to_be_assumed_unless_counts_show_it(more, warning):
+    blocks = JOINED, APART, *more
+    for _, findings in (prepare_censuses(GEOGRAPHY, blocks), prepared_by_age(*blocks)):
+        messages = [finding.message for finding in findings if finding.check == "joined_areas"]
+        assert [warning in message for message in messages] == [True] * bool(warning)
+
+
+def test_divided_parts_have_their_totals_their_joined_areas_ages_and_their_own_later_odds():
+    younger = APART.population.copy()
+    younger[0, :, :5] *= 3
+    censuses, _ = prepared_by_age(JOINED, totals({"A": 30, "B": 70}), replace(APART, population=younger))
+    assert [each.source for each in censuses] == ["old", "new"]
+    (parts,) = divided(censuses[0], censuses)
+    assert parts.areas == ("A", "B")
+    np.testing.assert_allclose(parts.population.sum(axis=0), 100)
+    np.testing.assert_allclose(parts.population.sum(axis=(1, 2)), [34 * 30, 34 * 70])
+    odds = parts.population[0] / parts.population[1]
+    np.testing.assert_allclose(odds[:, 0] / odds[:, -1], 3)
+    (alone,) = divided(censuses[0], [])
+    np.testing.assert_allclose(alone.population[0], 30)
+
+
+def test_totals_that_divide_nothing_are_reported_by_a_model_that_needs_ages():
+    _, (finding,) = prepared_by_age(APART, totals({"A": 90, "B": 60}, 2010))
+    assert finding.check == "unused_counts"
+    assert '2010 totals of "totals" are not used' in finding.message
