@@ -40,6 +40,13 @@ class _Commands(click.Group):
             context.exit(1)
 
 
+class _ToStderr(logging.Handler):
+    """It looks stderr up for each line, since a progress bar takes that over to keep the lines above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        logging.StreamHandler(sys.stderr).emit(record)
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="popstore")
 @locations()
@@ -49,7 +56,7 @@ def main(quiet: bool, debug: bool) -> None:
     """Population denominators with uncertainty, from censuses and UN estimates, in one DuckDB file."""
     # Dividing a sum among threads changes its last digits, and the models run chains in parallel instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.handlers = [_ToStderr()]
     log.propagate = False
     log.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)
 

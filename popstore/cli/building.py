@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import shlex
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def demo(folder: Path) -> None:
         brief=("level", "area_name", "median", "lower_90", "upper_90"),
     )
     click.echo(f"\nThe simulated files and their catalog are in {folder}. Open {folder / 'report.html'}, or try:\n")
-    click.echo(f'  {_own_command()} sql --store {shlex.quote(store.location)} "{_DEMO_QUERY}"')
+    click.echo(f'  {_own_command()} sql --store {_quoted(store.location)} "{_DEMO_QUERY}"')
 
 
 def _own_command() -> str:
@@ -62,8 +63,15 @@ def _own_command() -> str:
 
     script = Path(sys.argv[0])
     if script.stem == "popstore" and shutil.which("popstore") != str(script):
-        return shlex.quote(os.path.relpath(script) if script.absolute().is_relative_to(Path.cwd()) else str(script))
+        return _quoted(os.path.relpath(script) if script.absolute().is_relative_to(Path.cwd()) else str(script))
     return "popstore"
+
+
+def _quoted(word: str) -> str:
+    """As one word of a command. Windows' cmd.exe knows only double quotes, and takes a backslash as it is."""
+    if os.name != "nt":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w\\/:.~-]+", word) else f'"{word}"'
 
 
 @click.command()

@@ -18,11 +18,11 @@ def _key_option(command: Command) -> Command:
 
         keys = parse_document("--set", "\n".join(lines)).content
         if not isinstance(keys, dict):
-            raise click.BadParameter("write a key as in the catalog, such as 'year: 2020'.")
+            raise click.BadParameter('write a key as in the catalog, such as "year: 2020".')
         return keys
 
-    text = "A key of a `table` source, as in the catalog: 'year: 2020'. May be repeated."
-    return click.option("--set", "keys", metavar="'KEY: VALUE'", multiple=True, callback=parsed, help=text)(command)
+    text = 'A key of a `table` source, as in the catalog: "year: 2020". May be repeated.'
+    return click.option("--set", "keys", metavar='"KEY: VALUE"', multiple=True, callback=parsed, help=text)(command)
 
 
 @click.command()
@@ -55,7 +55,7 @@ def inspect(
     except OSError as error:
         raise PopstoreError(f"{output} cannot be written: {error.strerror}.") from error
     if found.errors:
-        click.echo("Try a key with --set, as in --set 'year: 2020'.", err=True)
+        click.echo('Try a key with --set, as in --set "year: 2020".', err=True)
         click.get_current_context().exit(1)
 
 

@@ -10,14 +10,13 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import unquote
 
 import requests
 
 from popstore.download.cache import Cache
 from popstore.download.connections import PROXY_WANTS_A_PASSWORD, Session, by_the_proxy, pause_asked_by, trouble_with
 from popstore.download.files import FileRef, LocalFile, default_cache, file_state, refuse_web_page, sha256_of
-from popstore.download.locations import file_name, is_on_the_web, scrubbed, without_secrets
+from popstore.download.locations import file_name, is_on_the_web, path_in, scrubbed, without_secrets
 from popstore.download.mirror import Mirror
 from popstore.errors import FetchError
 from popstore.progress import log, progress
@@ -81,7 +80,7 @@ class Fetcher:
 
     def local_path(self, ref: FileRef) -> Path | None:
         """Where the file should be, unless it is remote."""
-        location = unquote(ref.location[7:]) if ref.location.startswith("file://") else ref.location
+        location = path_in(ref.location) if ref.location.startswith("file://") else ref.location
         return None if "://" in location else self.base / Path(location).expanduser()
 
     def holds(self, files: Mapping[str, FileRef] | None) -> bool:

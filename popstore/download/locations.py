@@ -34,6 +34,26 @@ def mirror_location(given: Location | None) -> Location | None:
     return given or os.environ.get("POPSTORE_MIRROR") or None
 
 
+def path_from(folder: Path, path: Path) -> str:
+    """The way from a folder to a file, with forward slashes. To another of Windows' drives it is the full path."""
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:
+        return path.resolve().as_posix()
+
+
+def path_in(url: str) -> str:
+    """The path that a `file://` URL names.
+
+    On Windows `file:///C:/a.csv` is on a drive, and `file://server/share/a.csv` on a share.
+    """
+    path = unquote(re.sub(r"(?i)^file://(localhost(?=/))?", "", url))
+    if os.name != "nt" or path.startswith((".", "~")):
+        return path
+    path = re.sub(r"^/(?=[A-Za-z]:)", "", path)
+    return path if re.match(r"[A-Za-z]:|[/\\]", path) else f"//{path}"
+
+
 def api_address(variable: str, default: str) -> str:
     """Where a secret is sent. Only the environment can change it, so that someone else's catalog cannot."""
     address = (os.environ.get(variable) or default).rstrip("/")

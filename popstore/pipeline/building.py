@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager
@@ -13,16 +12,18 @@ from pathlib import Path
 from popstore import sql
 from popstore.catalog.entries import Catalog
 from popstore.download.fetch import Fetcher
+from popstore.download.locations import path_from
+from popstore.errors import format_list
 from popstore.findings import Finding
 from popstore.ingest.adapter import adapter_for
 from popstore.pipeline.comparisons import compare_sources
-from popstore.pipeline.fitting import Fitted, fit_model
+from popstore.pipeline.fitting import Fitted, fit_run
 from popstore.pipeline.inputs import assemble
 from popstore.pipeline.outcomes import USABLE, BuildResult, Outcome, Status, failed_outcome
 from popstore.pipeline.runs import Input, RunVersion, existing_outcome, publish_run
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.workers import workers
-from popstore.progress import log, show_warnings
+from popstore.progress import log, progress, show_warnings
 from popstore.store.file import publishing
 from popstore.store.format import now
 from popstore.store.reader import Reader, Row, snapshot
@@ -64,7 +65,7 @@ class Build:
     @property
     def _label(self) -> str:
         """The catalog's path from the store. It tells apart catalogs that share a store, even if the folder moves."""
-        return Path(os.path.relpath(self.catalog.path.resolve(), self.store.resolve().parent)).as_posix()
+        return path_from(self.store.resolve().parent, self.catalog.path)
 
     @contextmanager
     def _reading(self) -> Iterator[Reader | None]:
@@ -82,7 +83,8 @@ class Build:
         versions: dict[str, SourceVersion] = {}
         for name in names:
             try:
-                versions[name] = prepare_source(self.catalog.sources[name], self.fetcher, stored)
+                with progress(f"Reading {name}"):
+                    versions[name] = prepare_source(self.catalog.sources[name], self.fetcher, stored)
             except Exception as error:
                 self.outcomes[name] = failed_outcome("source", name, error)
         # After a failure the store changes only for the sake of runs that the failure does not touch.
@@ -140,7 +142,7 @@ class Build:
     def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[Row]) -> None:
         """Retire the old sources, add the new ones and compare each country's, in one change of the store."""
         findings: list[tuple[str, Finding]] = []
-        with publishing(self.store) as connection:
+        with progress("Writing the sources"), publishing(self.store) as connection:
             writer = Writer(connection, self.start)
             for row in retired:
                 writer.record("source", row["name"], row["country"], row["version_id"], "retired", catalog=self._label)
@@ -163,7 +165,9 @@ class Build:
                     name for name in waiting if all(i in self.outcomes for i in self.catalog.runs[name].inputs)
                 )
                 if len(running) >= at_once or (name := next(startable, None)) is None:
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    with progress(f"Fitting {format_list([version.run.name for version in running.values()])}"):
+                        finished = wait(running, return_when=FIRST_COMPLETED).done
+                    for future in finished:
                         self._finish(running.pop(future), future)
                     continue
                 waiting.remove(name)
@@ -172,14 +176,14 @@ class Build:
                 if executor is None:
                     executor, at_once = stack.enter_context(workers(jobs if waiting else 1, scheduler))
                 try:
-                    with snapshot(self.store) as reader:
+                    with progress(f"Preparing {name}"), snapshot(self.store) as reader:
                         ids = {key: given.version_id for key, given in version.inputs.items()}
                         inputs, notes = assemble(reader, version.run.country, version.run.settings, ids)
                 except Exception as error:
                     self.outcomes[name] = failed_outcome("run", name, error)
                     continue
                 log.info("Fitting %s (%s)", name, version.run.settings.model)
-                running[executor.submit(fit_model, inputs, version.run.settings, notes)] = version
+                running[executor.submit(fit_run, name, inputs, version.run.settings, notes)] = version
 
     def _plan(self, name: str) -> RunVersion | None:
         """The version to fit, or None once the run has an outcome without a fit."""
@@ -220,7 +224,7 @@ class Build:
         name = version.run.name
         log.info("Writing %s", name)
         try:
-            with publishing(self.store) as connection:
+            with progress(f"Writing {name}"), publishing(self.store) as connection:
                 self._record(
                     publish_run(version, fitted, Writer(connection, self.start), self._label), Reader(connection)
                 )

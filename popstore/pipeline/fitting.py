@@ -22,6 +22,7 @@ from popstore.models.interface import Inputs, model_for
 from popstore.models.national.profile import with_national_profile
 from popstore.models.plausibility import plausibility
 from popstore.pipeline.comparisons import against_national
+from popstore.progress import progress
 from popstore.settings import RunSettings
 
 _LIBRARIES = ("numpy", "scipy", "polars", "duckdb", "pymc", "pytensor", "nutpie", "numba", "arviz")
@@ -47,6 +48,12 @@ def one_thread() -> Iterator[None]:
 
     with threadpool_limits(1):
         yield
+
+
+def fit_run(name: str, inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:
+    """`fit_model`, with its progress under the run's name, since several may be fitted at once."""
+    with progress(f"Fitting {name}"):
+        return fit_model(inputs, settings, notes)
 
 
 def fit_model(inputs: Inputs, settings: RunSettings, notes: Sequence[Finding]) -> Fitted:

@@ -25,7 +25,7 @@ from popstore.pipeline.fitting import one_thread
 from popstore.pipeline.identity import digest
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
 from popstore.pipeline.stored_run import restored
-from popstore.progress import log, show_warnings
+from popstore.progress import log, progress, show_warnings
 from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
 from popstore.store.file import publishing
@@ -56,7 +56,8 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
         national, older, source_id, note = _national_before(path, run, census, inputs.national, mirror)
         inputs, notes = replace(inputs, national=national), [note]
     log.info("Fitting %s without %s", run["run"], f"the {census} census" if census else "each census in turn")
-    result = _scored(model, inputs, settings, census)
+    with progress(f"Validating {run['run']}"):
+        result = _scored(model, inputs, settings, census)
     findings = [*notes, *result.findings]
     if errors := [finding.message for finding in findings if finding.blocks]:
         raise ModelError(f"The refit failed its checks, so it is not scored: {errors[0]}", "\n  ".join(errors[1:]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import threading
@@ -9,10 +10,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
 from typing import Any
 
 from popstore import __version__
 from popstore.errors import ModelError, PopstoreError
+from popstore.progress import log
 
 
 @contextmanager
@@ -55,17 +58,36 @@ class _Processes(ThreadPoolExecutor):
 
     def _in_process(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         if getattr(self._own, "pool", None) is None:
-            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+            self._own.lines, sender = map(self._pools.enter_context, multiprocessing.Pipe(duplex=False))
+            context = multiprocessing.get_context("spawn")
+            pool = ProcessPoolExecutor(1, context, _start_worker, (sender, log.getEffectiveLevel()))
             self._own.pool = self._pools.enter_context(pool)
         try:
-            return self._own.pool.submit(function, *arguments, **keywords).result()
+            future = self._own.pool.submit(function, *arguments, **keywords)
+            while True:
+                is_done = future.done()
+                while self._own.lines.poll(0 if is_done else 0.1):
+                    log.log(*self._own.lines.recv())
+                if is_done:
+                    return future.result()
         except BrokenProcessPool as error:
             self._own.pool = None
             raise ModelError("The process fitting it died, perhaps for lack of memory.", "Try fewer --jobs.") from error
 
 
-def _end_with_parent() -> None:
-    """Make this worker exit if the build is killed, so that it does not go on sampling for nobody."""
+class _ToParent(logging.Handler):
+    def __init__(self, sender: Connection) -> None:
+        super().__init__()
+        self._sender = sender
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._sender.send((record.levelno, self.format(record)))
+
+
+def _start_worker(sender: Connection, level: int) -> None:
+    """Send this worker's progress to the build. It exits if the build is killed, and does not sample for nobody."""
+    log.handlers, log.propagate = [_ToParent(sender)], False
+    log.setLevel(level)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

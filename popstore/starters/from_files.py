@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import os
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -14,6 +13,7 @@ import yaml
 
 from popstore.demography.countries import Country
 from popstore.demography.labels.spelling import fold
+from popstore.download.locations import path_from
 from popstore.errors import InputError
 from popstore.inspection import Inspection, inspect
 
@@ -37,7 +37,7 @@ def catalog_for(
             found[file] = inspect(file, country=country.code, keys={**keys, **added})
     faults = [InputError(f"{own.file} cannot be used as it is.", _first(own)) for own in found.values() if own.errors]
     if len(faults) == len(found):
-        raise InputError(faults[0].message, f"{faults[0].fix}\n  Give a key here as in --set 'year: 2020'.")
+        raise InputError(faults[0].message, f'{faults[0].fix}\n  Give a key here as in --set "year: 2020".')
     names = _names([own.file for own in found.values()], taken={"wpp", country.code.lower()})
     named = dict(zip(names, found.values(), strict=True))
     lines = [
@@ -81,7 +81,7 @@ def _relative(file: str, folder: Path) -> str:
     path, folder = Path(file).expanduser(), folder.absolute()
     if path.is_absolute() and not path.is_relative_to(folder):
         return path.as_posix()
-    return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    return path_from(folder, path)
 
 
 def _is_one_area(inspections: list[Inspection]) -> bool:
