@@ -12,13 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
+from popstore.evidence.census_errors import zigzag
 from popstore.models.subnational.data import Observed
 from popstore.models.subnational.grid import Grid
-
-# Under this age few round their ages, and migration gives areas real peaks and troughs.
-_ROUNDING_FROM = 25
-# The standard deviation, between areas, of the zigzag's height on the log scale.
-_ZIGZAG_SD = 0.05
 
 
 def without_misreporting(people: Sequence[Observed], grid: Grid) -> tuple[tuple[Observed, ...], FloatArray]:
@@ -37,7 +33,7 @@ def without_misreporting(people: Sequence[Observed], grid: Grid) -> tuple[tuple[
         national = _roughness(total - expected) * is_national
         for k in blocks:
             counts = people[k]
-            error = national + _zigzag(counts.log_count - expected - national, counts.variance, grid)
+            error = national + zigzag(counts.log_count - expected - national, counts.variance, grid.ages)
             counted = np.exp(counts.log_count)
             error += np.log((counted * np.exp(-error)).sum(axis=1) / counted.sum(axis=1))[:, None]
             corrected[k] = replace(counts, log_count=counts.log_count - error)
@@ -52,17 +48,3 @@ def _roughness(log_ratio: FloatArray) -> FloatArray:
     """
     age = np.arange(len(log_ratio))
     return log_ratio - np.polyval(np.polyfit(age, log_ratio, 2), age)
-
-
-def _zigzag(log_ratio: FloatArray, variance: FloatArray, grid: Grid) -> FloatArray:
-    """[area, age]: an area's further excess in the groups that begin with a 0, and shortfall in those with a 5.
-
-    Its height comes from regressing `log_ratio` on a parabola and the zigzag, and is shrunk by its reliability.
-    """
-    starts = np.array([age.start for age in grid.ages])
-    rounds, zigzag = starts >= _ROUNDING_FROM, np.where(starts % 10, -1.0, 1.0)
-    if rounds.sum() < 4:
-        return np.zeros_like(log_ratio)
-    weights = np.linalg.pinv(np.column_stack([zigzag[rounds], np.vander(np.arange(rounds.sum()), 3)]))[0]
-    reliability = _ZIGZAG_SD**2 / (_ZIGZAG_SD**2 + variance[:, rounds] @ weights**2)
-    return np.outer(reliability * (log_ratio[:, rounds] @ weights), zigzag * rounds)

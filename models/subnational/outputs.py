@@ -11,6 +11,7 @@ from popstore.demography.ages import ALL_AGES, AgeGroup
 from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.demography.principal_components import mortality_measures
+from popstore.evidence.census_errors import coverage_mixture
 from popstore.models.subnational import priors
 from popstore.models.subnational.components import Components, log_migration_factor
 from popstore.models.subnational.grid import STEP, Grid
@@ -94,7 +95,7 @@ def as_counted(population: Measure, problem: Problem) -> Measure:
     rng = np.random.default_rng([settings.seed, 2])
     shared, by_age = np.full((draws, areas), settings.coverage_error**2), np.zeros((draws, areas))
     if settings.census_prior == "calibrated":
-        weights, variances = priors.coverage_mixture(np.array(settings.coverage_error**2))
+        weights, variances = coverage_mixture(np.array(settings.coverage_error**2))
         shared = rng.choice(variances, shared.shape, p=weights) * (settings.coverage_error > 0)
         for area in range(areas):
             past = [

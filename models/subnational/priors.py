@@ -69,17 +69,6 @@ PATTERN_WALK = 0.5
 NATIONAL_STEP_SD = 0.02
 
 
-def coverage_mixture(stated_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The probabilities [part] and variances [part, ...] of the three normals that an area's coverage error mixes.
-
-    Nine counts in ten are as good as stated. Most others are four times worse, and one in fifty is plainly off, with a
-    standard deviation of 0.35 more.
-    """
-    return np.array([0.9, 0.08, 0.02]), np.stack(
-        [stated_variance, 16 * stated_variance, 16 * stated_variance + 0.35**2]
-    )
-
-
 def autoregressive(size: int, correlation: float) -> FloatArray:
     """The correlation matrix of a first-order autoregression."""
     return correlation ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))

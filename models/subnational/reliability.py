@@ -1,8 +1,6 @@
 """How far to believe each count, decided before the fit by how well it agrees with all the others.
 
-Most areas are counted about as well as the settings say, and a few very badly. The exact posterior under such
-heavy-tailed errors has a mode for each count that might be the wrong one, and NUTS cannot move between them. So each
-count gets the normal error that acts as its heavy-tailed one would, and the model that is sampled stays unimodal.
+Each count gets the normal error that acts as a heavy-tailed one would: `popstore.evidence.census_errors` says why.
 
 The sizes of errors, and the slopes of lasting migration, are thus set by empirical Bayes. All need only a *score* g and
 an *information* h: as a count is shifted by x, the marginal log likelihood changes by g x - h x^2 / 2.
@@ -13,9 +11,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from popstore.demography.arrays import BoolArray, FloatArray
+from popstore.evidence.census_errors import coverage_mixture, equivalent_variance
 from popstore.models.subnational import priors
 from popstore.models.subnational.data import Observed
 from popstore.models.subnational.density import Density
@@ -100,15 +99,9 @@ def _reweighted(
 
 
 def _coverage_variance(stated: FloatArray, now: FloatArray, score: FloatArray, information: FloatArray) -> FloatArray:
-    """[area]: the variance under which a normal coverage error has the posterior mean that the mixture's has.
-
-    Left out of the fit, a count would miss its prediction by `gap`, and that prediction has the variance `doubt`. An
-    error of variance v takes the share v / (v + doubt) of the gap. The mixture takes the posterior mean of that share.
-    """
+    """[area]. Left out of the fit, a count would miss its prediction by `gap`, which has the variance `doubt`."""
     information = np.maximum(information, 1e-6)
     gap, doubt = score / information, np.maximum(1 / information - now, 1e-8)
-    weights, variances = priors.coverage_mixture(stated)
+    _, variances = coverage_mixture(stated)
     total = doubt + variances
-    posterior = special.softmax(np.log(weights[:, None] / np.sqrt(total)) - gap**2 / total / 2, axis=0)
-    share = (posterior * variances / total).sum(axis=0)
-    return doubt * share / (1 - share)
+    return equivalent_variance(variances, -(np.log(total) + gap**2 / total) / 2, doubt)

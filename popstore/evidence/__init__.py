@@ -6,6 +6,7 @@ users in docs/evidence.md.
 
     Censuses              enumerations, zeros and choice, which `censuses` runs in turn; census_size, completion
     Their areas and ages  regrouping, boundary_changes, joined_areas, partitions, tabulations
+    Their errors          census_errors
     Migrants              migrants, net_migration
     After the census      proxies (with months, upsets, proxy_panel), surveys, official_figures; rounds, repeats
 """
