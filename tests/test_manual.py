@@ -15,7 +15,7 @@ from popstore.catalog.loading import load_catalog
 ROOT = Path(__file__).parents[1]
 MANUAL = SimpleNamespace(**runpy.run_path(ROOT / "docs/run_examples.py"))
 PAGES, PIECE = MANUAL.PAGES, MANUAL.PIECE
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
 def test_the_reference_is_what_the_code_says():
@@ -25,23 +25,26 @@ def test_the_reference_is_what_the_code_says():
 
 @each_page
 def test_links_lead_somewhere(page):
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text())):
+    links = re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text(encoding="utf-8"))
+    for target, _, anchor in (link.partition("#") for link in links):
         path = page.parent / target if target else page
         assert path.exists(), target
-        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
 
 
 def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 @each_page
 def test_catalogs_in_the_manual_load(page, tmp_path):
-    for code in (piece["code"] for piece in PIECE.finditer(page.read_text()) if piece["language"] == "yaml"):
+    for code in (
+        piece["code"] for piece in PIECE.finditer(page.read_text(encoding="utf-8")) if piece["language"] == "yaml"
+    ):
         if {"sources", "runs"} <= yaml.safe_load(code).keys():
-            (tmp_path / "catalog.yaml").write_text(code)
+            (tmp_path / "catalog.yaml").write_text(code, encoding="utf-8")
             assert load_catalog(tmp_path / "catalog.yaml").runs
 
 
@@ -74,7 +77,9 @@ def test_each_model_keeps_its_released_measures(kenya):
     stored = popstore.open(kenya / "popstore.duckdb").sql(
         "SELECT model, measure FROM measures JOIN runs USING (run_id)"
     )
-    lines = (line.partition(":") for line in (ROOT / "tests/released/measures.txt").read_text().splitlines())
+    lines = (
+        line.partition(":") for line in (ROOT / "tests/released/measures.txt").read_text(encoding="utf-8").splitlines()
+    )
     assert {(model, name) for model, _, names in lines for name in names.split()} - set(stored.rows()) == set()
 
 
@@ -96,10 +101,12 @@ def test_an_output_agrees_only_if_its_words_are_the_same_and_its_numbers_near():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if MANUAL.examples_of(p.read_text())], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if MANUAL.examples_of(p.read_text(encoding="utf-8"))], ids=lambda page: page.stem
+)
 def test_the_examples_run_and_print_what_is_shown(page, kenya, mirror, monkeypatch):
     monkeypatch.setenv("POPSTORE_MIRROR", str(mirror))
-    text = page.read_text()
+    text = page.read_text(encoding="utf-8")
     examples = MANUAL.examples_of(text)
     for example, printed in list(zip(examples, MANUAL.run(text, examples, kenya), strict=True)):
         assert not example.output or MANUAL.agree(text[example.output], printed), f"run `make outputs`:\n{printed}"

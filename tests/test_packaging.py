@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 import zipfile
 from pathlib import Path
 
@@ -42,9 +41,11 @@ def test_the_demo_runs_from_the_wheel_beside_a_users_own_modules(wheel, tmp_path
     for name in ("models", "ingest", "sql"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the user\\'s module was imported')")
     # -S leaves out the editable install, which would supply anything that the wheel lacks.
-    paths = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
+    paths = os.pathsep.join([str(tmp_path / "site"), str(Path(pytest.__file__).parents[1])])
     command = [sys.executable, "-S", "-m", "popstore", "demo"]
-    demo = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True)
+    demo = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, encoding="utf-8"
+    )
     assert demo.returncode == 0, demo.stderr
     assert "SIMULATED" in demo.stdout
     suggested = demo.stdout.rpartition('"SELECT')[2].partition('"')[0]

@@ -66,7 +66,7 @@ def read_source(
 
 
 def _known_corrections(revision: int, country: Country) -> Iterator[Finding]:
-    for row in csv.DictReader(resources.files(__package__).joinpath("corrections.csv").read_text().splitlines()):
+    for row in csv.DictReader(resources.files(__package__).joinpath("corrections.csv").read_text("utf-8").splitlines()):
         if (row["revision"], row["country"]) == (str(revision), country.code):
             message = (
                 f"The UN corrected WPP {revision} for {country.name} on {row['date']}, and these files may not have "

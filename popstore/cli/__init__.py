@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import sys
@@ -56,6 +57,10 @@ def main(quiet: bool, debug: bool) -> None:
     """Population denominators with uncertainty, from censuses and UN estimates, in one DuckDB file."""
     # Dividing a sum among threads changes its last digits, and the models run chains in parallel instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Windows gives a file or a pipe its code page, which lacks the letters of many a place's name.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
     log.handlers = [_ToStderr()]
     log.propagate = False
     log.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +14,9 @@ from typing import Any
 from popstore.download.files import FileRef, file_state, sha256_of
 from popstore.download.locations import file_name, without_secrets
 from popstore.errors import FetchError
+
+# What Windows does not allow in a file's name: some signs, a last dot or space, and the names of its devices.
+_NOT_ON_WINDOWS = re.compile(r'[<>:"\\|?*\x00-\x1f]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.IGNORECASE)
 
 
 class Cache:
@@ -27,7 +31,8 @@ class Cache:
         self._verified: dict[Path, list[int] | None] = {}  # so that a large file is hashed once
 
     def path_of(self, ref: FileRef) -> Path:
-        return self.folder / "files" / str(ref.sha256) / file_name(ref.location)
+        """The same on every system, since a cache may be carried from one to another."""
+        return self.folder / "files" / str(ref.sha256) / _NOT_ON_WINDOWS.sub("_", file_name(ref.location))
 
     def find(self, ref: FileRef) -> Path | None:
         """The file, if it is here and undamaged."""
@@ -57,13 +62,13 @@ class Cache:
     def recall(self, *key: object) -> dict[str, Any] | None:
         """The record under this key, or None if it is missing or damaged."""
         try:
-            return dict(json.loads(self.record_path(*key).read_text()))
+            return dict(json.loads(self.record_path(*key).read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
             return None
 
     def remember(self, record: Mapping[str, Any], *key: object) -> None:
         with self.explained(), self._partial() as partial:
-            partial.write_text(json.dumps(record))
+            partial.write_text(json.dumps(record), encoding="utf-8")
             _moved(partial, self.record_path(*key))
 
     def recall_files(self, *key: object) -> dict[str, FileRef] | None:

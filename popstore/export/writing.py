@@ -58,12 +58,17 @@ def _deliver(file: Path, location: str) -> None:
         partial = f"{path}.partial"
         try:
             filesystem.put_file(str(file), partial)
-            filesystem.mv(partial, path)
+            if "file" in protocols:
+                # On Windows fsspec's own move would copy over a file that is already there, bit by bit.
+                Path(partial).replace(path)
+            else:
+                filesystem.mv(partial, path)
         finally:
             if filesystem.exists(partial):
                 filesystem.rm_file(partial)
     except Exception as error:  # Each driver has errors of its own.
-        raise PopstoreError(
-            f"{without_secrets(location)} cannot be written: {scrubbed(error, location)}.",
-            "Check the location and its permissions, and install its fsspec driver. A bucket must exist already.",
-        ) from None
+        fix = "Check the location and its permissions, and install its fsspec driver. A bucket must exist already."
+        if isinstance(error, PermissionError) and "://" not in location:
+            fix = "If it is open in another program, such as Excel, close it. Otherwise check its permissions."
+        message = f"{without_secrets(location)} cannot be written: {scrubbed(error, location)}."
+        raise PopstoreError(message, fix) from None

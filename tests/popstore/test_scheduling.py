@@ -17,6 +17,8 @@ EXAMPLES = Path(__file__).parents[2] / "examples/scheduling"
 @pytest.fixture
 def office(project):
     """A project with one run to fit."""
+    if sys.platform == "win32":
+        pytest.skip("cron, systemd and the workflow run these commands in a POSIX shell, which Windows lacks")
     (project.folder / ".venv").symlink_to(Path(sys.executable).parents[1])
     plan = {"model": "projection", "national": "wpp", "censuses": ["census_2019"], "until": 2025}
     return project.edit(runs={"early": None, "late": None, "plan": plan})

@@ -3,16 +3,19 @@
 import ntpath
 import os
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from loopback import serving
 
 import popstore
 from popstore.cli import building
 from popstore.download import locations
 from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
+from popstore.errors import PopstoreError
 
 
 def test_a_catalog_and_its_store_may_be_on_different_drives(project, monkeypatch):
@@ -64,3 +67,35 @@ def test_the_demo_prints_a_command_for_the_systems_shell(system, path, printed, 
     monkeypatch.setattr(popstore, "demo", lambda *_, **__: store)
     monkeypatch.setattr(building, "os", SimpleNamespace(name=system, path=os.path))
     assert f" sql --store {printed} " in project.cli("demo").output
+
+
+def test_names_outside_the_code_page_can_be_printed_to_a_file(project):
+    (project.folder / "ቆጠራ.csv").write_text("area,year,population\nĐắk Lắk,2019,1869322\n", encoding="utf-8")
+    process = project.start("inspect", "ቆጠራ.csv", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    printed, complaints = process.communicate()
+    assert "ቆጠራ.csv" in printed and "Đắk Lắk" in printed, complaints
+
+
+@pytest.mark.parametrize(
+    ("name", "kept"),
+    [
+        ("Table%201:%20Why%3F.csv", "Table 1_ Why_.csv"),
+        ("aux.csv", "_aux.csv"),
+        ("tables.", "tables_"),
+        ("constituencies.csv", "constituencies.csv"),
+    ],
+)
+def test_a_download_is_kept_under_a_name_that_windows_allows(name, kept, tmp_path):
+    with serving(lambda request: request.reply(b"1")) as url:
+        file = Fetcher(cache=tmp_path).fetch(FileRef(f"{url}/{name}"))
+    assert (file.path.name, file.path.read_bytes()) == (kept, b"1")
+
+
+def test_an_export_that_is_open_elsewhere_is_never_written_over_in_place(built, tmp_path):
+    (output := tmp_path / "late.csv").write_bytes(b"last month's")
+    with output.open("rb") as elsewhere:
+        with pytest.raises(PopstoreError, match="open in another program") if os.name == "nt" else nullcontext():
+            built.store.export("late", output, table=["denominators"])
+        assert elsewhere.read() == b"last month's"
+    built.store.export("late", output, table=["denominators"])
+    assert b"median" in output.read_bytes()

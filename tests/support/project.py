@@ -85,13 +85,13 @@ class Project:
             both = old | {key: merge(old.get(key), value) for key, value in new.items()}
             return {key: value for key, value in both.items() if value is not None}
 
-        old = yaml.safe_load(self.catalog.read_text()) if self.catalog.exists() else {}
-        self.catalog.write_text(yaml.safe_dump(merge(old, sections), sort_keys=False))
+        old = yaml.safe_load(self.catalog.read_text(encoding="utf-8")) if self.catalog.exists() else {}
+        self.catalog.write_text(yaml.safe_dump(merge(old, sections), sort_keys=False), encoding="utf-8")
         return self
 
     def rewrite(self, name, change):
         """Pass a CSV file's rows through `change`."""
-        rows = change(list(csv.DictReader((self.folder / name).open(encoding="utf-8"))))
+        rows = change(list(csv.DictReader((self.folder / name).read_text(encoding="utf-8").splitlines())))
         with (self.folder / name).open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, rows[0].keys())
             writer.writeheader()
@@ -116,7 +116,7 @@ class Project:
     def start(self, *arguments, **options):
         command = [sys.executable, "-m", "popstore", *map(str, arguments)]
         return subprocess.Popen(
-            command, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+            command, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", **options
         )
 
 

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import socket
 import ssl
+import sys
 import time
 import traceback
 from email.utils import format_datetime
@@ -41,10 +42,11 @@ def fetcher(tmp_path, monkeypatch, pauses):
 def inspected(tmp_path_factory):
     """The URL of a file whose certificate an office signed itself, and the office's own certificate."""
     office, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    office.issue_cert("127.0.0.1").configure_cert(context)
+    office.issue_cert("localhost").configure_cert(context)
     office.cert_pem.write_to_path(certificate := tmp_path_factory.mktemp("office") / "office.pem")
     with serving(lambda request: request.reply(BODY), context) as url:
-        yield f"{url}/a.csv?token=SECRET", certificate
+        # By name, since Wine cannot match a certificate to an address.
+        yield f"{url.replace('127.0.0.1', 'localhost')}/a.csv?token=SECRET", certificate
 
 
 def failure(fetcher, ref):
@@ -64,9 +66,11 @@ def test_an_unknown_certificate_is_named_and_not_tried_again(fetcher, inspected,
 # SSL_CERT_FILE moves the system's own store, which requests alone would not read.
 @pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"])
 def test_an_offices_certificate_is_trusted_once_installed(fetcher, inspected, monkeypatch, variable):
+    if variable == "SSL_CERT_FILE" and sys.platform in ("win32", "darwin"):
+        pytest.skip("Windows and macOS keep their certificates in a store that no variable moves")
     monkeypatch.setenv(variable, str(inspected[1]))
     assert fetcher().fetch(FileRef(inspected[0])).sha256 == SHA
-    assert "not trusted" in failure(fetcher(), FileRef(inspected[0].replace("127.0.0.1", "localhost")))
+    assert "not trusted" in failure(fetcher(), FileRef(inspected[0].replace("localhost", "127.0.0.1")))
 
 
 @pytest.mark.parametrize(("scheme", "status"), [("https", 407), ("https", 403), ("http", 407)])
