@@ -10,6 +10,7 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).absolute().parent
@@ -116,15 +117,19 @@ def _check_python() -> None:
     allowed = re.findall(r'^requires-python = "(.*?)"', project, re.MULTILINE)[0]
     bounds = [(sign, (3, int(minor))) for sign, minor in re.findall(r"([<>=!~]+) *3\.(\d+)", allowed)]
     working = [f"3.{minor}" for minor in range(100) if all(_COMPARISONS[sign]((3, minor), at) for sign, at in bounds)]
+    needed = f"{working[0]} to {working[-1]}" if "<" in allowed else f"{working[0]} or later"
     this = f"{sys.version_info[0]}.{sys.version_info[1]}"
-    is_64_bit = sys.maxsize > 2**32
-    if this not in working or not is_64_bit:
-        needed = f"{working[0]} or later" if "<" not in allowed else f"{working[0]} to {working[-1]}"
-        launcher = f"py -{working[0]}" if os.name == "nt" else f"python{working[0]}"
-        sys.exit(
-            f"error: popstore needs 64-bit Python {needed}, and {sys.executable} is {'' if is_64_bit else '32-bit '}"
-            f"Python {this}.\n  Install one, and start this with it, as in: {launcher} run.py demo"
-        )
+    launcher = f"py -{working[0]}" if os.name == "nt" else f"python{working[0]}"
+    fix = f"Install one, and start this with it, as in: {launcher} run.py demo"
+    if sys.maxsize < 2**32:
+        found = f"32-bit Python {this}"
+    elif sysconfig.get_platform() == "win-arm64":
+        found, fix = "built for Arm, which some dependencies are not", "Install the one for x64, which runs here too."
+    elif this not in working:
+        found = f"Python {this}"
+    else:
+        return
+    sys.exit(f"error: popstore needs 64-bit Python {needed}, and {sys.executable} is {found}.\n  {fix}")
 
 
 def _pip(*arguments: str) -> None:

@@ -7,6 +7,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -82,6 +83,12 @@ def test_the_projects_own_range_is_read_and_is_the_one_in_the_manual(clone, monk
     needed = re.search(r"64-bit (Python .*?),", str(refusal.value))[1]
     for page in ("README.md", "docs/install.md"):
         assert needed in (ROOT / page).read_text(encoding="utf-8")
+
+
+def test_windows_on_arm_is_sent_to_the_python_for_x64(clone, monkeypatch):
+    monkeypatch.setattr(sysconfig, "get_platform", lambda: "win-arm64")
+    with pytest.raises(SystemExit, match="the one for x64"):
+        clone.run("demo")
 
 
 def test_an_old_python_can_read_it():
