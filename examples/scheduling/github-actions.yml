@@ -4,7 +4,7 @@
 name: Update denominators
 on:
   schedule:
-    - cron: "17 3 * * 1"
+    - cron: "17 3 * * 1,4" # Twice a week, since GitHub drops a cache that is unused for seven days.
   workflow_dispatch:
 concurrency: popstore
 permissions:
@@ -18,11 +18,12 @@ jobs:
         with:
           python-version: "3.12"
       - run: pip install -r requirements.txt
-      - name: Keep downloads between runs
-        uses: actions/cache@v4
+      - name: Restore the downloads
+        id: downloads
+        uses: actions/cache/restore@v5
         with:
           path: ~/.cache/popstore
-          key: popstore-${{ github.run_id }}
+          key: popstore-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: popstore-
       # If a step fails, those after it do not run. So a store that could not be fetched is never replaced.
       - name: Fetch the store
@@ -48,6 +49,13 @@ jobs:
           python release_store.py publish
         env:
           GH_TOKEN: ${{ github.token }}
+      # After a failure too, or a run that is held would order its IPUMS extract again each time.
+      - name: Keep the downloads
+        if: always() && steps.downloads.outcome == 'success'
+        uses: actions/cache/save@v5
+        with:
+          path: ~/.cache/popstore
+          key: ${{ steps.downloads.outputs.cache-primary-key }}
       - name: Ask for a person
         if: steps.update.outputs.code != '0' && steps.update.outputs.code != '10'
         run: exit 1

@@ -16,6 +16,7 @@ from typing import Any
 
 STORE = Path("popstore.duckdb")
 TAG = "store"
+NAME = re.compile(r"popstore(?:-\d+-(\d+))?\.duckdb")  # with the time and the size
 KEPT = 3
 LARGEST_ASSET = 2**31 - 1
 
@@ -29,15 +30,20 @@ def has_release() -> bool:
     return {"tagName": TAG} in json.loads(gh("list", "--limit", "10000", "--json", "tagName"))
 
 
-def stores() -> list[dict[str, Any]]:
-    """The stores that were uploaded whole, oldest first."""
+def uploads() -> list[dict[str, Any]]:
+    """The assets that are stores or parts of one, oldest first."""
     assets = json.loads(gh("view", TAG, "--json", "assets"))["assets"]
-    whole = [a for a in assets if re.fullmatch(r"popstore(-\d+)?\.duckdb", a["name"]) and a["state"] == "uploaded"]
-    return sorted(whole, key=lambda asset: Path(asset["name"]).stem)
+    return sorted((asset for asset in assets if NAME.fullmatch(asset["name"])), key=lambda a: Path(a["name"]).stem)
+
+
+def is_whole(asset: dict[str, Any]) -> bool:
+    """The name states the size, so that a later run can tell a part even if the run that sent it died."""
+    sent = NAME.sub(r"\1", asset["name"])
+    return asset["state"] == "uploaded" and sent in ("", str(asset["size"]))
 
 
 def fetch() -> None:
-    if not has_release() or not (found := stores()):
+    if not has_release() or not (found := list(filter(is_whole, uploads()))):
         return
     with tempfile.TemporaryDirectory(dir=".") as folder:
         gh("download", TAG, "--pattern", found[-1]["name"], "--dir", folder)
@@ -52,15 +58,16 @@ def publish() -> None:
         sys.exit("The store has outgrown a release asset. The last one is untouched: see popstore's page on updating.")
     if not has_release():
         gh("create", TAG, "--notes", "The newest file is the current popstore store.")
-    name = f"popstore-{datetime.datetime.now(datetime.UTC):%Y%m%d%H%M%S%f}.duckdb"
+    name = f"popstore-{datetime.datetime.now(datetime.UTC):%Y%m%d%H%M%S%f}-{size}.duckdb"
     with tempfile.TemporaryDirectory(dir=".") as folder:
         gh("upload", TAG, str(shutil.copy(STORE, Path(folder, name))))
-    found = stores()
-    if (name, size) not in [(asset["name"], asset["size"]) for asset in found]:
-        gh("delete-asset", TAG, name, "--yes")
+    found = uploads()
+    kept = [asset["name"] for asset in found if is_whole(asset)][-KEPT:]
+    if name not in kept:
         sys.exit(f"The upload of {name} was cut short. The last store is untouched.")
-    for asset in found[:-KEPT]:
-        gh("delete-asset", TAG, asset["name"], "--yes")
+    for asset in found:
+        if asset["name"] not in kept:
+            gh("delete-asset", TAG, asset["name"], "--yes")
 
 
 if __name__ == "__main__":
