@@ -30,6 +30,7 @@ PORTAL_INDICATORS = {
     "e0": (61, 61),
     "net_migrants": (65, 65),
 }
+PORTAL_MEDIUM_VARIANT = "4"
 PORTAL_COLUMNS = ("LocationId", "IndicatorId", "SourceId", "VariantId", "TimeLabel", "SexId", "AgeLabel", "Value")
 
 
@@ -112,7 +113,8 @@ def _portal(frame: pl.DataFrame, name: str, revision: int) -> Iterator[pl.DataFr
         if found != revision and (found or revision <= max(_PORTAL_REVISIONS.values())):
             raise _other_revision(name, f"WPP {found}" if found else f"the Data Portal's source {source_id}", revision)
     measures = {str(one): measure for measure, ids in PORTAL_INDICATORS.items() for one in ids}
-    for (indicator,), part in frame.filter(VariantId="4").group_by("IndicatorId", maintain_order=True):
+    medium = frame.filter(VariantId=PORTAL_MEDIUM_VARIANT)
+    for (indicator,), part in medium.group_by("IndicatorId", maintain_order=True):
         if indicator not in measures:
             raise InputError(f"{name} holds indicator {indicator}, which is not read.", f"Use {', '.join(measures)}.")
         measure = measures[indicator]

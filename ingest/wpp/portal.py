@@ -7,6 +7,10 @@ import io
 import json
 import os
 import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +21,7 @@ from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef, refuse_web_page
 from popstore.download.locations import api_address, without_secrets
 from popstore.errors import FetchError
-from popstore.ingest.wpp.layouts import PORTAL_COLUMNS, PORTAL_INDICATORS, portal_revision
+from popstore.ingest.wpp.layouts import PORTAL_COLUMNS, PORTAL_INDICATORS, PORTAL_MEDIUM_VARIANT, portal_revision
 from popstore.ingest.wpp.roles import Role
 from popstore.ingest.wpp.settings import Settings
 from popstore.progress import log, progress
@@ -27,7 +31,13 @@ _ADDRESS = "https://population.un.org/dataportalapi/api/v1"
 _GET_A_TOKEN = (
     f"Ask for a free one at https://population.un.org/dataportalapi/token/index.html and set {TOKEN_VARIABLE}."
 )
+# Two forms of one question. Only the second can name a variant.
+_ALL = "/start/1950/end/2100"
+_MEDIUM = f"?startYear=1950&endYear=2100&variants={PORTAL_MEDIUM_VARIANT}"
 _USUAL_PAGE, _LARGE_PAGE = 100, 1000
+_MANY_PAGES = 10
+_ATTEMPTS = 7  # about a minute in all, since the Portal's spells of 5xx outlast a few seconds
+_RESUME_SECONDS = 24 * 3600
 _MOST_ROWS = 1_000_000
 
 
@@ -38,15 +48,14 @@ def portal_files(settings: Settings, country: Country, fetcher: Fetcher) -> dict
         return held
     client = _Client(fetcher, _token())
     files = {}
-    for measure, ids in PORTAL_INDICATORS.items():
-        if measure != "deaths":
-            url = (
-                f"{address}/data/indicators/{ids[settings.single_ages]}/locations/{country.number}/start/1950/end/2100"
-            )
-            log.info("Asking the Data Portal for %s", measure)
-            rows = client.rows(url)
-            revision = _revision(settings, {row[PORTAL_COLUMNS.index("SourceId")] for row in rows})
-            files[str(Role("data", revision, measure))] = _saved(fetcher, f"{url}/{measure}.csv", rows)
+    with client.resuming(*key, "unfinished"):
+        for measure, ids in PORTAL_INDICATORS.items():
+            if measure != "deaths":
+                url = f"{address}/data/indicators/{ids[settings.single_ages]}/locations/{country.number}"
+                log.info("Asking the Data Portal for %s", measure)
+                rows = client.rows(url)
+                revision = _revision(settings, {row[PORTAL_COLUMNS.index("SourceId")] for row in rows})
+                files[str(Role("data", revision, measure))] = _saved(fetcher, f"{url}{_ALL}/{measure}.csv", rows)
     return fetcher.cache.remember_files(files, *key)
 
 
@@ -89,35 +98,65 @@ class _Client:
     fetcher: Fetcher
     token: str = field(repr=False)
     page_size: int = _LARGE_PAGE
+    received: dict[str, Any] = field(default_factory=dict)  # by URL: the total, and the rows so far
 
-    def rows(self, url: str) -> list[tuple[str, ...]]:
+    @contextmanager
+    def resuming(self, *key: object) -> Iterator[None]:
+        """Keep the pages received if the rest cannot be had, for another try within a day."""
+        cache = self.fetcher.cache
+        earlier = cache.recall(*key) or {}
+        if not 0 <= time.time() - earlier.get("since", 0) < _RESUME_SECONDS:
+            earlier = {"since": time.time(), "received": {}}
+        self.received = earlier["received"]
+        cache.forget(*key)
+        try:
+            yield
+        except BaseException:
+            if self.received:
+                cache.remember(earlier, *key)
+            raise
+
+    def rows(self, indicator_url: str) -> list[tuple[str, ...]]:
         """Every page, asked for by number. Neither the reply's own links nor redirects are followed."""
-        rows, total = self._page(url, 1)
-        page = 1
+        patient = copy(self.fetcher)
+        patient.attempts = _ATTEMPTS
+        url = indicator_url + _ALL
+        rows, total = self._page(patient, url, 1)
+        if total > _MANY_PAGES * len(rows) > 0:
+            # The many other variants are of no use. If this form of the question fails, the first still serves.
+            with suppress(FetchError):
+                fewer, fewer_total = self._page(self.fetcher, indicator_url + _MEDIUM, 1)
+                if fewer and fewer_total < total:
+                    url, rows, total = indicator_url + _MEDIUM, fewer, fewer_total
+        per_page = len(rows)
+        earlier_total, earlier = self.received.get(url, (0, []))
+        if earlier_total == total and list(map(tuple, earlier[:per_page])) == rows:
+            rows = list(map(tuple, earlier))
+        self.received[url] = total, rows
         with progress(without_secrets(url), total) as advance:
-            while len(rows) < total:
-                page += 1
-                more, total_now = self._page(url, page)
+            while 0 < len(rows) < total:
+                more, total_now = self._page(patient, url, len(rows) // per_page + 1)
                 if not more or total_now != total:
                     break
                 rows += more
                 advance(len(rows))
+        if total and len(rows) == len(set(rows)) == total:
+            return rows
+        del self.received[url]
         if not total:
             raise FetchError(f"{without_secrets(url)}: the Data Portal has no figures.", "Check the country.")
-        if len(rows) != total or len(set(rows)) != total:
-            raise FetchError(
-                f"{without_secrets(url)}: pages held {len(set(rows)):,} different rows, not the {total:,} promised.",
-                "The data may have changed meanwhile. Try again, or use `route: csv`.",
-            )
-        return rows
+        raise FetchError(
+            f"{without_secrets(url)}: pages held {len(set(rows)):,} different rows, not the {total:,} promised.",
+            "The data may have changed meanwhile. Try again, or use `route: csv`.",
+        )
 
-    def _page(self, url: str, page: int) -> tuple[list[tuple[str, ...]], int]:
+    def _page(self, fetcher: Fetcher, url: str, page: int) -> tuple[list[tuple[str, ...]], int]:
         query = {"pageNumber": page, "pageSize": self.page_size, "pagingInHeader": "false", "format": "json"}
-        response, body = self.fetcher.get(url, 200, params=query, auth=self._signed, allow_redirects=False)
+        response, body = fetcher.get(url, 200, params=query, auth=self._signed, allow_redirects=False)
         status, shown = response.status_code, without_secrets(url)
-        if status == 400 and page == 1 and self.page_size != _USUAL_PAGE:  # The largest size is not documented.
-            self.page_size = _USUAL_PAGE
-            return self._page(url, page)
+        if status == 400 and page == 1 and url.endswith(_ALL) and self.page_size != _USUAL_PAGE:
+            self.page_size = _USUAL_PAGE  # The largest size is not documented.
+            return self._page(fetcher, url, page)
         if status in (401, 403):
             raise FetchError(f"The Data Portal refused the token ({status}). Tokens last a year.", _GET_A_TOKEN)
         if status != 200:

@@ -71,6 +71,10 @@ class Cache:
             partial.write_text(json.dumps(record), encoding="utf-8")
             _moved(partial, self.record_path(*key))
 
+    def forget(self, *key: object) -> None:
+        with self.explained():
+            self.record_path(*key).unlink(missing_ok=True)
+
     def recall_files(self, *key: object) -> dict[str, FileRef] | None:
         """The files, by role, that `remember_files` noted under this key. They may have left the cache since."""
         try:

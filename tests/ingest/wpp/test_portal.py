@@ -1,12 +1,13 @@
 import json
 import logging
 import re
+import time
 import traceback
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 from loopback import serving
-from un_site import WEB_PAGE, read_wpp
+from un_site import WEB_PAGE, read_wpp, scaled
 
 from popstore.demography.ages import AgeGroup
 from popstore.errors import FetchError, InputError
@@ -21,6 +22,7 @@ class Portal:
     def __init__(self, series):
         self.series, self.faults, self.requests = series, [], []
         self.source_id, self.largest_page, self.edit = 27, 200, lambda reply: reply
+        self.can_filter, self.down_after = True, None
 
     def records(self, indicator):
         measure = MEASURES[indicator]
@@ -45,12 +47,18 @@ class Portal:
         self.requests.append(request.path)
         if self.faults:
             return self.faults.pop()(request)
+        if self.down_after is not None and len(self.requests) > self.down_after:
+            return request.reply(status=502)
         if request.headers.get("Authorization") != f"Bearer {TOKEN}":
             return request.reply(status=401, headers={"www-authenticate": "Bearer"})
         url = urlsplit(request.path)
         query = dict(parse_qsl(url.query))
-        indicator = int(re.fullmatch(r"/data/indicators/(\d+)/locations/404/start/1950/end/2100", url.path)[1])
-        records = list(self.records(indicator))
+        asked = re.fullmatch(r"/data/indicators/(\d+)/locations/404(/start/1950/end/2100)?", url.path)
+        records = list(self.records(int(asked[1])))
+        if not asked[2]:
+            if not self.can_filter or (query["startYear"], query["endYear"]) != ("1950", "2100"):
+                return request.reply(status=400)
+            records = [record for record in records if str(record["variantId"]) == query["variants"]]
         page, size = int(query["pageNumber"]), min(int(query["pageSize"]), self.largest_page)
         reply = {"pageNumber": page, "pageSize": size, "pages": -(-len(records) // size), "total": len(records)}
         request.reply(json.dumps(self.edit(reply | {"data": records[(page - 1) * size : page * size]})).encode())
@@ -74,6 +82,34 @@ def test_pages_give_the_same_table_as_the_files(portal, fetcher, yearly, assert_
     assert data.revision == 2024
     assert_same(data.series, yearly)
     assert any("pageNumber=5" in path for path in portal.requests)
+
+
+def test_only_the_medium_variant_is_asked_for_if_the_portal_allows(portal, fetcher, updater, yearly, assert_same):
+    portal.largest_page = 90
+    assert_same(read(fetcher).series, yearly)
+    filtered, portal.requests, portal.can_filter = len(portal.requests), [], False
+    assert_same(read(updater).series, yearly)
+    assert filtered < len(portal.requests)
+
+
+def test_a_long_spell_of_errors_is_outlasted(portal, fetcher, yearly, assert_same):
+    portal.faults = [lambda request: request.reply(status=502)] * 6
+    assert_same(read(fetcher).series, yearly)
+
+
+@pytest.mark.parametrize("meanwhile", ["nothing", "a day passes", "the figures change"])
+def test_an_interrupted_download_goes_on_from_its_page(portal, fetcher, yearly, assert_same, monkeypatch, meanwhile):
+    portal.down_after = 3
+    with pytest.raises(FetchError, match="502"):
+        read(fetcher)
+    portal.down_after, portal.requests = None, []
+    if meanwhile == "a day passes":
+        tomorrow = time.time() + 86_400
+        monkeypatch.setattr(time, "time", lambda: tomorrow)
+    if meanwhile == "the figures change":
+        portal.series = scaled(yearly, 2)
+    assert_same(read(fetcher).series, portal.series)
+    assert re.search(r"pageNumber=(\d+)", portal.requests[1])[1] == ("4" if meanwhile == "nothing" else "2")
 
 
 def test_only_update_asks_again(portal, fetcher, updater, monkeypatch):
