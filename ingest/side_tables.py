@@ -14,6 +14,7 @@ import polars as pl
 
 from popstore.demography.labels.spelling import name_key
 from popstore.download.files import LocalFile
+from popstore.download.locations import on_this_machine
 from popstore.errors import InputError, PopstoreError, format_list
 from popstore.ingest.grids import Grid, named_rows, read_sheets
 from popstore.ingest.grids.numbers import Column, parse_numbers
@@ -121,7 +122,7 @@ def is_file(given: Given) -> bool:
 def sheets_of(given: str | os.PathLike[str] | LocalFile, titles: Sequence[str] = ()) -> tuple[str, list[Grid]]:
     """A file's name, and its cells. Of a workbook that has all of these `titles`, only they are read."""
     if not isinstance(given, LocalFile):
-        if not (path := Path(given).expanduser()).is_file():
+        if not (path := on_this_machine(given)).is_file():
             raise InputError(f"{given}: there is no such file.")
         given = LocalFile(path, path.name, str(path), "")
     if titles:

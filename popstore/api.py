@@ -15,7 +15,7 @@ import duckdb
 import polars as pl
 
 from popstore.demography.ages import Sex
-from popstore.download.locations import Location, mirror_location, store_location, store_path
+from popstore.download.locations import Location, mirror_location, on_this_machine, store_location, store_path
 from popstore.errors import InputError, StoreError, suggest
 from popstore.queries.arguments import dates_of, own_group, periods_of
 from popstore.queries.cells import cells
@@ -307,7 +307,7 @@ class Store:
                 groups,
                 tables,
                 names_a_file(output, form),
-                Path(mapping) if mapping else None,
+                on_this_machine(mapping) if mapping else None,
                 in_union,
                 crosswalk,
             )
@@ -325,7 +325,7 @@ class Store:
         """Write the run as one HTML page that works offline. It opens at `area`, `group` and `year`."""
         from popstore.report import write_report
 
-        return write_report(self.path, run, Path(output).expanduser(), area=area, group=group, year=year)
+        return write_report(self.path, run, on_this_machine(output), area=area, group=group, year=year)
 
     def charts(
         self, run: str, *, area: str | None = None, group: str | None = None, year: int | None = None

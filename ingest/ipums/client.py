@@ -13,7 +13,7 @@ import requests
 from ipumspy import IpumsApiClient, MicrodataExtract
 
 from popstore.download.connections import Blocked
-from popstore.download.fetch import Fetcher
+from popstore.download.fetch import Fetcher, RateLimited
 from popstore.download.locations import without_secrets
 from popstore.errors import FetchError
 from popstore.progress import log
@@ -100,8 +100,6 @@ class Client(IpumsApiClient):
         )
 
     def _patiently(self, method: str, url: str, options: dict[str, Any]) -> requests.Response:
-        statuses: list[int] = []
-        options["hooks"] = {"response": lambda response, **_: statuses.append(response.status_code)}
         waited = False
         while True:
             try:
@@ -109,7 +107,7 @@ class Client(IpumsApiClient):
             except Blocked:
                 raise
             except FetchError as error:
-                if waited or statuses[-1:] != [429]:
+                if waited or not isinstance(error, RateLimited):
                     raise FetchError(error.message, "Build again later: an order that was placed is kept.") from None
             log.info("IPUMS is limiting requests; waiting a minute")
             time.sleep(_RATE_WINDOW * self._fetcher.pause)

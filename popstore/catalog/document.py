@@ -61,7 +61,7 @@ def parse_document(name: str, text: str) -> Document:
         raise CatalogError(
             f"{name}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({problem}).",
             "Indent with spaces, close every bracket, and quote text that holds a colon or a comma.",
-        ) from error
+        ) from None  # The parser's own error quotes the line, which may hold a password.
     document = Document(name, None, {})
     return Document(name, {} if root is None else _value(root, (), document), document.lines)
 

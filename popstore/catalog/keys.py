@@ -74,7 +74,9 @@ def validated(keys: type[KeysT], given: Any, document: Document, place: Place, a
     if problem["type"] in ("model_type", "dict_type"):
         raise document.error(at, f"{_path(at)} should be a mapping of keys to values.")
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    if problem["type"] != "value_error" and not isinstance(problem["input"], dict | list):
+    # A URL is not repeated, since it may hold a password.
+    is_quotable = not isinstance(problem["input"], dict | list) and "://" not in str(problem["input"])
+    if problem["type"] != "value_error" and is_quotable:
         message += f", not {problem['input']!r}"
     raise document.error(at, f"{_path(at)}: {message.rstrip('.')}.")
 

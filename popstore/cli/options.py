@@ -12,6 +12,7 @@ import click
 import popstore
 from popstore.demography.labels.periods import year_span
 from popstore.demography.labels.sexes import read_sexes
+from popstore.download.locations import on_this_machine
 from popstore.errors import PopstoreError
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ def show(frame: pl.DataFrame, form: str | None = None, output: Path | None = Non
     if output is None:
         click.echo(data, nl=False)
         return
+    output = on_this_machine(output)
     if output.exists() and output.samefile(opened().path):
         raise PopstoreError(f"{output} is the store itself.", "Give another --output.")
     try:

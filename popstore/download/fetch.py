@@ -17,7 +17,7 @@ from popstore.download.cache import Cache
 from popstore.download.connections import PROXY_WANTS_A_PASSWORD, Session, by_the_proxy, pause_asked_by, trouble_with
 from popstore.download.files import FileRef, LocalFile, default_cache, file_state, refuse_web_page, sha256_of
 from popstore.download.locations import file_name, is_on_the_web, path_in, scrubbed, without_secrets
-from popstore.download.mirror import Mirror
+from popstore.download.mirror import Mirror, unreadable
 from popstore.errors import FetchError
 from popstore.progress import log, progress
 
@@ -30,6 +30,10 @@ _LONGEST_PAUSE = 120.0
 _TOO_MANY_REQUESTS = 429
 _GZIP = b"\x1f\x8b"
 _PASSING_STATUSES = {408, _TOO_MANY_REQUESTS, 500, 502, 503, 504}
+
+
+class RateLimited(FetchError):
+    """The last answer was 429: the server did not act on the request, so even an order may be sent again."""
 
 
 class Fetcher:
@@ -110,7 +114,7 @@ class Fetcher:
             if method == "POST" and status != _TOO_MANY_REQUESTS:
                 raise FetchError(f"{without_secrets(url)}: {trouble}.", "Try again later.")
             self._wait(attempt, url, trouble, asked_pause)
-        raise _gave_up(url, trouble, self.attempts)
+        raise _gave_up(url, trouble, self.attempts, RateLimited if status == _TOO_MANY_REQUESTS else FetchError)
 
     def get(self, url: str, wanted: int, **options: Any) -> tuple[requests.Response, bytes]:
         """The reply and, if it has the `wanted` status, its whole body."""
@@ -145,7 +149,14 @@ class Fetcher:
 
     @cached_property
     def _mirror(self) -> Mirror | None:
-        return Mirror(self._mirror_location) if self._mirror_location else None
+        if not self._mirror_location:
+            return None
+        if is_on_the_web(self._mirror_location):
+            # fsspec says only that it found no folder, whether a certificate, a proxy or the server was the cause.
+            with self.request("GET", self._mirror_location, stream=True) as response:
+                if not response.ok:
+                    raise unreadable(self._mirror_location, f"the server answered {response.status_code}")
+        return Mirror(self._mirror_location)
 
     def _held(self, ref: FileRef) -> Path | None:
         """The file, if it can be had without asking its own server."""
@@ -258,8 +269,8 @@ def _verify(path: Path, sha256: str, ref: FileRef) -> None:
         )
 
 
-def _gave_up(url: str, trouble: str, attempts: int) -> FetchError:
-    return FetchError(
+def _gave_up(url: str, trouble: str, attempts: int, kind: type[FetchError] = FetchError) -> FetchError:
+    return kind(
         f"{without_secrets(url)}: {trouble} ({attempts} attempts).",
         "Try again later. Without internet, carry the files over with `popstore fetch`, or pass a folder as --mirror.",
     )

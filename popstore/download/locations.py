@@ -7,9 +7,13 @@ import re
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from popstore.errors import FetchError, StoreError
+from popstore.errors import FetchError, InputError, StoreError
 
 Location = str | os.PathLike[str]
+
+# `USER:PASSWORD@` in a URL. People paste a password as it is, and then a /, ? or # in it seems to end the host's name.
+_UNESCAPED_SIGN_IN = re.compile(r"(?<=://)[^/?#@:\[]{2,}:(?!\d+(?:[/?]|$))(?:[^@]*[/?\[\]]|.*#).*@")
+_SIGN_IN = re.compile(rf"{_UNESCAPED_SIGN_IN.pattern}|(?<=://)[^/?#]*@")
 
 
 def store_location(given: Location | None) -> str:
@@ -26,8 +30,16 @@ def store_path(given: Location | None) -> Path:
     return Path(location).expanduser()
 
 
+def on_this_machine(given: Location) -> Path:
+    """The path of a file that cannot be remote. A URL is known even if `Path` has made its two slashes one."""
+    if url := re.fullmatch(r"(\w{2,}):[/\\]/?(.*)", os.fspath(given)):
+        shown = without_secrets(f"{url[1]}://{url[2]}".replace("\\", "/"))
+        raise InputError(f"{shown} is a URL, where a file on this machine is needed.", "Give a path.")
+    return Path(given).expanduser()
+
+
 def catalog_path(given: Location | None) -> Path:
-    return Path(given or os.environ.get("POPSTORE_CATALOG") or "catalog.yaml").expanduser()
+    return on_this_machine(given or os.environ.get("POPSTORE_CATALOG") or "catalog.yaml")
 
 
 def mirror_location(given: Location | None) -> Location | None:
@@ -72,20 +84,32 @@ def file_name(location: str) -> str:
     return Path(path).name or "download"
 
 
+def has_unescaped_password(url: str) -> bool:
+    return bool(_UNESCAPED_SIGN_IN.match(url, url.find("://") + 3))
+
+
 def without_secrets(location: str) -> str:
     """A location fit for messages and the store: a URL loses its password and its query, which may be a token."""
     if "://" not in location:
         return location
     if len(chained := re.split(r"::(?=\w+(?:://|::))", location)) > 1:
         return "::".join(map(without_secrets, chained))
-    parts = urlsplit(location)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
+    return _parted(location)[0]
 
 
-def scrubbed(error: BaseException, location: str) -> str:
-    """What a library said of a location, without the password or token that it may repeat."""
-    text = re.sub(r"\w+://[^\s'\"]+", lambda url: without_secrets(url[0]), str(error))
-    for parts in (urlsplit(link) for link in location.split("::") if "://" in link):
-        for secret in filter(None, (parts.query, parts.password)):
+def scrubbed(said: object, location: str = "") -> str:
+    """What a library said, without the secrets of any URL in it, nor those of `location`, which it may quote apart."""
+    text = re.sub(r"\w+://[^\s'\"]+", lambda url: without_secrets(url[0]), str(said))
+    for _, password, query in (_parted(link) for link in location.split("::") if "://" in link):
+        # A parser may have taken the start of an unescaped password for a port.
+        for secret in filter(None, (query, password, re.split(r"[/?#]", password)[0])):
             text = text.replace(secret, "[hidden]").replace(unquote(secret), "[hidden]")
     return text
+
+
+def _parted(url: str) -> tuple[str, str, str]:
+    """The part of a URL that may be shown, its password, and its query."""
+    start = url.index("://") + 3
+    sign_in = found[0] if (found := _SIGN_IN.match(url, start)) else ""
+    shown, _, query = url[start + len(sign_in) :].partition("#")[0].partition("?")
+    return url[:start] + shown, sign_in[:-1].partition(":")[2], query

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from popstore.download.connections import trusted_certificates
 from popstore.download.locations import is_on_the_web, scrubbed, without_secrets
 from popstore.errors import FetchError
 
@@ -21,8 +22,7 @@ class Mirror:
         self.location = location
         self._checksums: dict[str, str] = {}
         with self._explained():
-            through_the_proxy = {"client_kwargs": {"trust_env": True}} if is_on_the_web(location) else {}
-            self._filesystem, self._root = fsspec.url_to_fs(location, **through_the_proxy)
+            self._filesystem, self._root = fsspec.url_to_fs(location, **_as_for_downloads(location))
             if not self._filesystem.isdir(self._root):
                 raise FileNotFoundError("it is not a folder")
 
@@ -63,7 +63,17 @@ class Mirror:
         except FetchError:
             raise
         except Exception as error:  # Each driver has errors of its own.
-            raise FetchError(
-                f"The mirror {without_secrets(self.location)} cannot be read: {scrubbed(error, self.location)}.",
-                "Correct --mirror or POPSTORE_MIRROR.",
-            ) from None
+            raise unreadable(self.location, scrubbed(error, self.location)) from None
+
+
+def unreadable(location: str, reason: str) -> FetchError:
+    return FetchError(
+        f"The mirror {without_secrets(location)} cannot be read: {reason}.", "Correct --mirror or POPSTORE_MIRROR."
+    )
+
+
+def _as_for_downloads(location: str) -> dict[str, Any]:
+    """fsspec has a web client of its own, which must be told of the proxy and the certificates."""
+    if not is_on_the_web(location):
+        return {}
+    return {"client_kwargs": {"trust_env": True}, "ssl": trusted_certificates(), "skip_instance_cache": True}

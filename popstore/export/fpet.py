@@ -21,6 +21,7 @@ from popstore.demography.areas import Area
 from popstore.demography.arrays import FloatArray
 from popstore.demography.countries import find_country
 from popstore.demography.groups import BUILT_IN_GROUPS
+from popstore.download.locations import on_this_machine
 from popstore.errors import InputError, StoreError
 from popstore.export.request import Remarks, Request
 from popstore.export.tabular import save_csv
@@ -101,7 +102,7 @@ def _read_shares(request: Request) -> _Shares:
         )
     with suppress(ValueError):
         return {None: {None: _checked(float(str(request.in_union)))}}
-    if not (path := Path(str(request.in_union))).exists():
+    if not (path := on_this_machine(str(request.in_union))).exists():
         raise InputError(f'"{request.in_union}" is neither a share nor a file.', "Write 0.6 for 60%.")
     frame, places = read_side_table(path, ("area", "share"), ("year",), {"share": False})
     shares: _Shares = defaultdict(dict)

@@ -34,7 +34,8 @@ def write(request: Request, form: Format, output: str) -> list[str]:
         elif len(files) == 1:
             places = {files[0]: output, provenance: f"{output}.{_PROVENANCE}"}
         else:
-            raise InputError(f"This export has {len(files)} files, so it needs a folder and not {output}.")
+            shown = without_secrets(output)
+            raise InputError(f"This export has {len(files)} files, so it needs a folder and not {shown}.")
         for file, location in places.items():
             _deliver(file, location)
     if about["is_simulated"]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -16,7 +15,7 @@ from popstore.demography.areas import Geography
 from popstore.demography.countries import UNNAMED, Country, find_country
 from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
-from popstore.download.locations import Location, mirror_location
+from popstore.download.locations import Location, file_name, mirror_location
 from popstore.errors import InputError
 from popstore.ingest import table
 from popstore.ingest.adapter import SourceData
@@ -96,7 +95,8 @@ def _geography(location: Location | None, country: Country, fetcher: Fetcher) ->
     if location is None:
         return None
     if country is UNNAMED:
-        raise InputError(f"The geography {Path(location).name} needs its country.", "Give the country's code too.")
+        shown = file_name(os.fspath(location))
+        raise InputError(f"The geography {shown} needs its country.", "Give the country's code too.")
     name = os.fspath(location)
     return read_geography(shipped_geographies().get(name) or fetcher.fetch(FileRef(name)), country)
 

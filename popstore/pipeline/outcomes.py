@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from popstore.download.locations import scrubbed
 from popstore.errors import PopstoreError
 from popstore.progress import log
 
@@ -71,4 +72,4 @@ def error_text(error: BaseException) -> str:
     """An error as the user is shown it. One that popstore did not foresee says how to get its traceback."""
     if isinstance(error, PopstoreError):
         return str(error)
-    return f"unexpected {type(error).__name__}: {error}\n  `popstore --debug ...` shows where it arose."
+    return f"unexpected {type(error).__name__}: {scrubbed(error)}\n  `popstore --debug ...` shows where it arose."

@@ -28,3 +28,12 @@ def test_a_carried_folder_builds_what_was_on_the_web(project, tmp_path, monkeypa
     project.path.unlink()
     monkeypatch.setenv("POPSTORE_CACHE", str((tmp_path / "made").rename(tmp_path / "carried")))
     assert project.build("late")["late"].status == "built"
+
+
+def test_a_file_that_would_be_left_behind_is_named(project, tmp_path, caplog):
+    elsewhere = shutil.copy(project.folder / "census_2019.csv", tmp_path / "on_a_share.csv")
+    popstore.fetch(tmp_path / "made", catalog=project.catalog)
+    assert "will not supply" not in caplog.text
+    project.edit(sources={"census_2019": {"path": str(elsewhere)}})
+    popstore.fetch(tmp_path / "made", catalog=project.catalog)
+    assert f"census_2019: the carried folders will not supply {elsewhere}" in caplog.text

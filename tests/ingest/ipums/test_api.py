@@ -189,3 +189,23 @@ def test_an_order_whose_answer_is_lost_is_not_sent_again(service, order, monkeyp
             order()
         assert len(order().counts)
     assert len(service.orders) == 1
+
+
+def test_an_order_that_is_lost_after_a_rate_limit_is_not_sent_again(service, order, monkeypatch):
+    def hanging_up(request):
+        if request.command == "POST":
+            reply = request.reply
+
+            def lose_an_acceptance(body, status, headers=None):
+                service.faults["POST"] = [LIMITED] * (status == 400)
+                return status == 200 or reply(body, status)
+
+            request.reply = lose_an_acceptance
+        service(request)
+
+    service.faults = {"POST": [LIMITED]}
+    with serving(hanging_up) as service.url:
+        monkeypatch.setenv("POPSTORE_IPUMS_API_URL", service.url)
+        with pytest.raises(FetchError, match="connection failed"):
+            order()
+    assert len(service.orders) == 1

@@ -1,14 +1,18 @@
 """Certificates, proxies and secrets, against servers on loopback."""
 
+import base64
 import datetime
 import gzip
 import hashlib
 import socket
 import ssl
 import sys
+import threading
 import time
 import traceback
+from contextlib import suppress
 from email.utils import format_datetime
+from urllib.parse import quote
 
 import pytest
 import trustme
@@ -16,6 +20,7 @@ from loopback import serving
 
 from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
+from popstore.download.locations import without_secrets
 from popstore.errors import FetchError
 
 BODY = b"area,year\nA,2020\n" * 100
@@ -38,13 +43,20 @@ def fetcher(tmp_path, monkeypatch, pauses):
     return lambda **options: Fetcher(tmp_path, cache=tmp_path / "cache", pause=0, **options)
 
 
+def file_or_listing(request):
+    if ".csv" in request.path:
+        request.reply(BODY, 200, {"Content-Type": "text/csv"})
+    else:
+        request.reply(b'<html><a href="other.csv">other.csv</a></html>', 200, {"Content-Type": "text/html"})
+
+
 @pytest.fixture(scope="module")
 def inspected(tmp_path_factory):
     """The URL of a file whose certificate an office signed itself, and the office's own certificate."""
     office, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     office.issue_cert("localhost").configure_cert(context)
     office.cert_pem.write_to_path(certificate := tmp_path_factory.mktemp("office") / "office.pem")
-    with serving(lambda request: request.reply(BODY), context) as url:
+    with serving(file_or_listing, context) as url:
         # By name, since Wine cannot match a certificate to an address.
         yield f"{url.replace('127.0.0.1', 'localhost')}/a.csv?token=SECRET", certificate
 
@@ -60,6 +72,42 @@ def failure(fetcher, ref):
 def test_an_unknown_certificate_is_named_and_not_tried_again(fetcher, inspected, pauses):
     message = failure(fetcher(), FileRef(inspected[0]))
     assert "certificate is not trusted" in message and "REQUESTS_CA_BUNDLE" in message
+    assert pauses == []
+
+
+def test_a_self_signed_certificate_is_named(fetcher, tmp_path, pauses):
+    own, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    (tmp_path / "own.pem").write_bytes(own.private_key_pem.bytes() + own.cert_pem.bytes())
+    context.load_cert_chain(tmp_path / "own.pem")
+    with serving(lambda request: request.reply(BODY), context) as url:
+        assert "certificate is not trusted" in failure(fetcher(), FileRef(f"{url}/a.csv"))
+    assert pauses == []
+
+
+@pytest.mark.parametrize(("content", "fault"), [(None, "cannot be read"), (b"0\x82\x03", "holds no certificate")])
+def test_an_unusable_file_of_certificates_is_named(fetcher, inspected, tmp_path, monkeypatch, pauses, content, fault):
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "office.cer"))
+    if content:
+        (tmp_path / "office.cer").write_bytes(content)
+    assert f"office.cer, which REQUESTS_CA_BUNDLE names, {fault}" in failure(fetcher(), FileRef(inspected[0]))
+    assert pauses == []
+
+
+@pytest.mark.skipif(ssl.OPENSSL_VERSION_INFO < (3,), reason="OpenSSL before 3 allows legacy renegotiation")
+def test_a_server_without_secure_renegotiation_is_named(fetcher, pauses):
+    # A TLS 1.2 ServerHello with no extensions, and so without RFC 5746's.
+    hello = bytes.fromhex(f"160303002a 02000026 0303 {'11' * 32} 00 c02f 00")
+
+    def greet(listener):
+        with listener, listener.accept()[0] as client, suppress(OSError):
+            client.recv(4096)
+            client.sendall(hello)
+            client.recv(4096)
+
+    listener = socket.create_server(("127.0.0.1", 0))
+    url = f"https://127.0.0.1:{listener.getsockname()[1]}/a.csv"
+    threading.Thread(target=greet, args=(listener,), daemon=True).start()
+    assert "needs TLS's legacy renegotiation" in failure(fetcher(), FileRef(url))
     assert pauses == []
 
 
@@ -80,6 +128,39 @@ def test_a_refusing_proxy_is_named_and_not_tried_again(fetcher, inspected, monke
         message = failure(fetcher(), FileRef(inspected[0].replace("https", scheme)))
     assert f"the proxy {proxy.removeprefix('http://')} refused, with status {status}" in message
     assert pauses == []
+
+
+@pytest.mark.parametrize("password", ["SECRET#SECRET", "SECRET/SECRET", "SECRET?SECRET", "SECRET[SECRET]"])
+def test_a_password_pasted_as_it_is_is_hidden_and_the_advice_works(fetcher, monkeypatch, pauses, password):
+    def answer(request):
+        given = request.headers["Proxy-Authorization"] or request.headers["Authorization"]
+        request.reply(BODY, 200 if base64.b64decode(given.split()[1]).decode() == f"me:{password}" else 403)
+
+    with serving(answer) as url:
+        pasted, escaped = (url.replace("//", f"//me:{text}@") for text in (password, quote(password, safe="")))
+        assert f"{url}/a.csv: its password makes" in failure(fetcher(), FileRef(f"{pasted}/a.csv"))
+        assert "%23" in failure(fetcher(mirror=pasted), FileRef(f"{url}/a.csv", SHA))
+        assert fetcher().fetch(FileRef(f"{escaped}/a.csv")).sha256 == SHA
+        monkeypatch.setenv("http_proxy", pasted)
+        assert "has a password that makes" in failure(fetcher(), FileRef(f"{url}/b.csv"))
+        monkeypatch.setenv("http_proxy", escaped)
+        assert fetcher().fetch(FileRef(f"{url}/b.csv")).sha256 == SHA
+    assert pauses == []
+
+
+@pytest.mark.parametrize(
+    ("location", "shown"),
+    [
+        ("https://me:P@ssw0rd#1@host/a.csv?sig=1", "https://host/a.csv"),
+        ("ftp://me:p/w@host/a.csv", "ftp://host/a.csv"),
+        ("https://me:pw@host/package@1.0/a.csv?to=a@b", "https://host/package@1.0/a.csv"),
+        ("https://host:8080/package@1.0/a.csv", "https://host:8080/package@1.0/a.csv"),
+        ("https://[::1]:8080/a@b.csv", "https://[::1]:8080/a@b.csv"),
+        ("file:///C:/a@b.csv", "file:///C:/a@b.csv"),
+    ],
+)
+def test_only_the_secrets_are_left_out_of_a_location(location, shown):
+    assert without_secrets(location) == shown
 
 
 def test_a_proxy_that_is_not_there_is_named(fetcher, inspected, monkeypatch):
@@ -120,14 +201,16 @@ def test_a_key_is_not_replaced_from_netrc_even_after_a_redirect(fetcher, tmp_pat
 
 
 def test_a_web_server_that_lists_its_files_is_a_mirror(fetcher):
-    def answer(request):
-        listing = b'<html><a href="other.csv">other.csv</a></html>', 200, {"Content-Type": "text/html"}
-        request.reply(BODY, 200, {"Content-Type": "text/csv"}) if request.path.endswith("csv") else request.reply(
-            *listing
-        )
-
-    with serving(answer) as mirror, serving(lambda request: request.reply(status=404)) as origin:
+    with serving(file_or_listing) as mirror, serving(lambda request: request.reply(status=404)) as origin:
         assert fetcher(mirror=f"{mirror}/files/").fetch(FileRef(f"{origin}/a.csv", SHA)).path.read_bytes() == BODY
+
+
+def test_a_mirror_is_trusted_as_any_server_is(fetcher, inspected, monkeypatch):
+    mirror = inspected[0].rpartition("/")[0] + "/files/"
+    with serving(lambda request: request.reply(status=404)) as origin:
+        assert "certificate is not trusted" in failure(fetcher(mirror=mirror), FileRef(f"{origin}/a.csv", SHA))
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(inspected[1]))
+        assert fetcher(mirror=mirror).fetch(FileRef(f"{origin}/a.csv", SHA)).path.read_bytes() == BODY
 
 
 @pytest.mark.parametrize("status", [401, 404])
