@@ -58,7 +58,7 @@ MAY_IMPORT = {
     "starters": "download inspection",
     "api": "sql store queries export report service pipeline download",
     "demonstration": "api pipeline download simulation",
-    "cli": "catalog pipeline queries export",
+    "cli": "catalog pipeline queries export download",
     "__main__": "cli",
 }
 
