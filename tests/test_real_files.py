@@ -73,3 +73,11 @@ def test_a_file_without_a_url_is_asked_for_through_the_fixture():
 
 def test_the_mirror_has_every_pinned_file(real_file):
     assert [name for name, ref in real_files.pinned().items() if sha256_of(real_file(name)) != ref.sha256] == []
+
+
+def test_no_pin_is_repeated_in_the_list():
+    text, checksums = real_files.LIST.read_text(encoding="utf-8"), [ref.sha256 for ref in real_files.pinned().values()]
+    catalogs = [TESTS.parent / "catalog.yaml", *(TESTS.parent / "examples").glob("*.yaml")]
+    shipped = "".join(catalog.read_text(encoding="utf-8") for catalog in catalogs)
+    assert len(set(checksums)) == len(checksums)
+    assert [sha256 for sha256 in checksums if sha256 in text and sha256 in shipped] == []
