@@ -21,6 +21,7 @@ from popstore.queries.arguments import dates_of, own_group, periods_of
 from popstore.queries.cells import cells
 from popstore.queries.denominators import Selection, chosen_runs, denominators
 from popstore.queries.diff import Diff, diff
+from popstore.store.file import is_there
 from popstore.store.reader import Parameters, require_passed, snapshot
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def open(location: Location | None = None) -> Store:
 
 
 class Store:
-    """Each call reads the store as it was last published, and holds no lock afterwards.
+    """Each call reads the store as it was last published, and holds no file afterwards.
 
     A remote store is downloaded once, and stays as it was then. Wherever a run is asked for, give its name for
     the current version, `NAME~1` for the one before, `NAME@RELEASE`, or a `run_id`. `group`, `level`, `area` and
@@ -55,7 +56,7 @@ class Store:
             self.path = Fetcher(cache=Path(folder)).fetch(FileRef(self.location)).path
         else:
             self.path = Path(self.location).expanduser().absolute()
-        if not self.path.is_file():
+        if not is_there(self.path):
             raise StoreError(f"There is no store at {self.location}.", "Run `popstore build` first, or give --store.")
 
     def __enter__(self) -> Self:
@@ -297,7 +298,7 @@ class Store:
         output, tables, groups = os.fspath(output), _many(table, "table"), _many(group, "group")
         options = {"table": tables, "group": groups, "mapping": mapping, "in_union": in_union}
         form = format_for(output, format, options | {"zones": (crosswalk := _crosswalk(zones))})
-        with snapshot(self.path) as reader:
+        with snapshot(self.path, lasting=True) as reader:
             request = Request(
                 reader,
                 require_passed(reader.run(run), "be exported"),

@@ -48,7 +48,7 @@ MAY_IMPORT = {
     "queries": "sql store models.national ingest.side_tables ingest.event_tables",
     "export": "sql store queries download ingest.side_tables models.interface models.national",
     "report": "sql store queries evidence models.interface models.national",
-    "service": "queries download",
+    "service": "store queries download",
     # What makes a store
     "catalog": "settings ingest.adapter models.interface",
     "pipeline": "sql store queries catalog download settings evidence ingest.adapter ingest.geography ingest.quality "

@@ -32,7 +32,7 @@ def _worker_options(command: Command) -> Command:
 def _print_outcomes(result: BuildResult) -> None:
     width = max((len(outcome.name) for outcome in result.outcomes), default=0)
     for outcome in result.outcomes:
-        reason = "" if outcome.status in ("failed", "held") else outcome.reason
+        reason = "" if outcome.status in ("failed", "held", "waiting") else outcome.reason
         line = (
             f"{outcome.subject:6}  {outcome.name:{width}}  {outcome.status:11}  {outcome.version_id or '':12}  {reason}"
         )

@@ -7,6 +7,7 @@ has is not built again.
     commands       `build` and `update`, and `up_to_date`, their short cut when nothing has changed
     fetching       a catalog's files, without reading any
     building       one pass over the catalog, which gives the `outcomes`
+    waited         those outcomes, when another program held the store
     identity       the hashes
     sources        one source: fetched, read, checked and stored. `comparisons` checks several together
     inputs         a run's censuses and national figures, read back from the store; `later_evidence` adds the rest

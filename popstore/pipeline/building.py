@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -22,11 +22,16 @@ from popstore.pipeline.inputs import assemble
 from popstore.pipeline.outcomes import USABLE, BuildResult, Outcome, Status, failed_outcome
 from popstore.pipeline.runs import Input, RunVersion, existing_outcome, publish_run
 from popstore.pipeline.sources import SourceVersion, add_source, prepare_source, stored_sources
+from popstore.pipeline.waited import as_published
 from popstore.pipeline.workers import workers
 from popstore.progress import log, progress, show_warnings
-from popstore.store.file import publishing
+from popstore.store import holders
+from popstore.store.beside import waiting_work
+from popstore.store.file import opened
 from popstore.store.format import now
-from popstore.store.reader import Reader, Row, snapshot
+from popstore.store.publisher import Publisher
+from popstore.store.reader import Reader, Row
+from popstore.store.waiting import STALE
 from popstore.store.writer import Start, Writer
 
 
@@ -47,6 +52,9 @@ class Build:
     ready: dict[str, Input] = field(default_factory=dict)
     start: Start = field(default_factory=lambda: Start(now(), 0))
 
+    def __post_init__(self) -> None:
+        self._publisher = Publisher(self.store)
+
     def run(self, names: Sequence[str], jobs: int = 1, scheduler: str | None = None) -> BuildResult:
         """Build the named sources and runs with all that they read, or the whole catalog if none is named."""
         needed = self.catalog.needed_for(names or [*self.catalog.sources, *self.catalog.runs])
@@ -57,10 +65,14 @@ class Build:
             for name, source in self.catalog.sources.items()
             if adapter_for(source.settings.kind).TRAITS.is_for_maps and source.country in countries
         ]
-        retired = self._ingest([name for name in self.catalog.sources if name in needed], runs)
-        self._fit(runs, jobs, scheduler)
-        order = [*self.catalog.sources, *self.catalog.runs]
-        return BuildResult((*(self.outcomes[name] for name in order if name in self.outcomes), *retired))
+        if self.dry_run and waiting_work(self.store):
+            log.warning("warning: %s", STALE)
+        with nullcontext() if self.dry_run else self._publisher:
+            retired = self._ingest([name for name in self.catalog.sources if name in needed], runs)
+            self._fit(runs, jobs, scheduler)
+            order = [*self.catalog.sources, *self.catalog.runs]
+            outcomes = [*(self.outcomes[name] for name in order if name in self.outcomes), *retired]
+            return BuildResult(as_published(outcomes, self._publisher, self._label))
 
     @property
     def _label(self) -> str:
@@ -69,9 +81,15 @@ class Build:
 
     @contextmanager
     def _reading(self) -> Iterator[Reader | None]:
-        """The store as it is now, or None before the first build."""
-        with ExitStack() as stack:
-            yield stack.enter_context(snapshot(self.store)) if self.store.exists() else None
+        """The latest store, or None before the first build. A dry run sees the published file, and leaves it alone."""
+        if self.dry_run and self.store.exists():
+            with opened(self.store, holders.LONG_WAIT) as connection:
+                yield Reader(connection)
+        elif not self.dry_run and self._publisher.has_store:
+            with self._publisher.reading() as reader:
+                yield reader
+        else:
+            yield None
 
     def _ingest(self, names: Sequence[str], runs: Sequence[str]) -> list[Outcome]:
         """Read the sources and publish the new versions. Return the outcomes of those that have left the catalog."""
@@ -142,7 +160,7 @@ class Build:
     def _publish_sources(self, new: Sequence[SourceVersion], retired: Sequence[Row]) -> None:
         """Retire the old sources, add the new ones and compare each country's, in one change of the store."""
         findings: list[tuple[str, Finding]] = []
-        with progress("Writing the sources"), publishing(self.store) as connection:
+        with progress("Writing the sources"), self._publisher.publishing() as connection:
             writer = Writer(connection, self.start)
             for row in retired:
                 writer.record("source", row["name"], row["country"], row["version_id"], "retired", catalog=self._label)
@@ -176,7 +194,7 @@ class Build:
                 if executor is None:
                     executor, at_once = stack.enter_context(workers(jobs if waiting else 1, scheduler))
                 try:
-                    with progress(f"Preparing {name}"), snapshot(self.store) as reader:
+                    with progress(f"Preparing {name}"), self._publisher.reading() as reader:
                         ids = {key: given.version_id for key, given in version.inputs.items()}
                         inputs, notes = assemble(reader, version.run.country, version.run.settings, ids)
                 except Exception as error:
@@ -224,7 +242,7 @@ class Build:
         name = version.run.name
         log.info("Writing %s", name)
         try:
-            with progress(f"Writing {name}"), publishing(self.store) as connection:
+            with progress(f"Writing {name}"), self._publisher.publishing() as connection:
                 self._record(
                     publish_run(version, fitted, Writer(connection, self.start), self._label), Reader(connection)
                 )

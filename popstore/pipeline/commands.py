@@ -13,6 +13,7 @@ from popstore.download.locations import Location, catalog_path, mirror_location,
 from popstore.errors import PopstoreError
 from popstore.pipeline.outcomes import BuildError, BuildResult
 from popstore.pipeline.up_to_date import Stamp
+from popstore.store.beside import beside
 
 if TYPE_CHECKING:
     from popstore.pipeline.building import Build
@@ -91,7 +92,8 @@ def _load_build(
 
 def _run_and_stamp(stamp: Stamp, work: Build, names: Sequence[str], jobs: int, scheduler: str | None) -> BuildResult:
     """Run the build and, if it found nothing to do, note the state of every file that this depended on."""
-    states = {str(work.store.absolute()): file_state(work.store)}
+    # The stamp holds only while no work is waiting, so that a build then goes on to publish it.
+    states = {str(work.store.absolute()): file_state(work.store), str(beside(work.store, "waiting")): None}
     result = work.run(names, jobs, scheduler)
     if result.status == "unchanged":
         # Folders show files that have been added, and popstore's own modules show an upgrade.

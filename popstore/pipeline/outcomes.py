@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from popstore.download.locations import scrubbed
-from popstore.errors import PopstoreError
+from popstore.errors import PopstoreError, format_list
 from popstore.progress import log
 
-Status = Literal["unchanged", "built", "would_build", "held", "failed", "skipped", "retired"]
+Status = Literal["unchanged", "built", "would_build", "held", "failed", "skipped", "retired", "waiting"]
 USABLE = ("unchanged", "built", "would_build")  # What runs can be built on.
 
 
@@ -17,7 +17,8 @@ USABLE = ("unchanged", "built", "would_build")  # What runs can be built on.
 class Outcome:
     """What became of one source or run, and why. `change` is the denominator that moved most.
 
-    `status` is unchanged, built, would_build, held, failed, skipped or retired.
+    `status` is unchanged, built, would_build, held, failed, skipped, retired or waiting. Work that is waiting is
+    finished and kept, but not yet published, because another program has the store open.
     """
 
     subject: Literal["source", "run"]
@@ -37,9 +38,12 @@ class BuildResult:
 
     @property
     def status(self) -> Literal["unchanged", "updated", "held", "failed"]:
-        """The gravest thing that happened or, in a dry run, would: failed, held, updated or unchanged."""
+        """The gravest thing that happened or, in a dry run, would: failed, held, updated or unchanged.
+
+        Work that is waiting counts as failed, since the store does not have it yet.
+        """
         statuses = {outcome.status for outcome in self.outcomes}
-        if "failed" in statuses:
+        if statuses & {"failed", "waiting"}:
             return "failed"
         if "held" in statuses:
             return "held"
@@ -54,11 +58,14 @@ class BuildResult:
 
 
 class BuildError(PopstoreError):
-    """Part of a build failed or was held. `result` says what became of every part."""
+    """Part of a build failed, was held or is waiting. `result` says what became of every part."""
 
     def __init__(self, result: BuildResult) -> None:
         troubles = [outcome for outcome in result.outcomes if outcome.status in ("failed", "held")]
-        super().__init__("\n".join(f'{o.subject} "{o.name}": {o.reason}' for o in troubles))
+        lines = [f'{o.subject} "{o.name}": {o.reason}' for o in troubles]
+        if waiting := [outcome for outcome in result.outcomes if outcome.status == "waiting"]:
+            lines.append(f"{format_list([o.name for o in waiting])} could not be published: {waiting[0].reason}")
+        super().__init__("\n".join(lines))
         self.result = result
 
 

@@ -28,14 +28,24 @@ from popstore.pipeline.stored_run import restored
 from popstore.progress import log, progress, show_warnings
 from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
-from popstore.store.file import publishing
+from popstore.store import holders
 from popstore.store.format import now
-from popstore.store.reader import Reader, Row, snapshot
+from popstore.store.publisher import KEPT, Publisher
+from popstore.store.reader import Reader, Row
 from popstore.store.writer import Writer
 
 
 def validate(path: Path, reference: str, census: int | None, mirror: Location | None) -> pl.DataFrame:
-    with snapshot(path) as reader:
+    """The scores are returned even if another program holds the store, and then wait to be published."""
+    with Publisher(path) as publisher:
+        scores = _validate(publisher, reference, census, mirror)
+        if cause := publisher.publish(holders.LONG_WAIT):
+            log.warning("warning: the scores are not yet in the store: %s %s", cause, KEPT)
+    return scores
+
+
+def _validate(publisher: Publisher, reference: str, census: int | None, mirror: Location | None) -> pl.DataFrame:
+    with publisher.reading() as reader:
         run = reader.run(reference)
         model, settings, inputs = restored(reader, run)
     years = sorted({block.year for block in inputs.censuses})
@@ -53,7 +63,7 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
     census = census if is_national else census or years[-1]
     older, source_id, notes = None, None, []
     if inputs.national is not None and census is not None and not is_national:
-        national, older, source_id, note = _national_before(path, run, census, inputs.national, mirror)
+        national, older, source_id, note = _national_before(publisher, run, census, inputs.national, mirror)
         inputs, notes = replace(inputs, national=national), [note]
     log.info("Fitting %s without %s", run["run"], f"the {census} census" if census else "each census in turn")
     with progress(f"Validating {run['run']}"):
@@ -63,7 +73,7 @@ def validate(path: Path, reference: str, census: int | None, mirror: Location | 
         raise ModelError(f"The refit failed its checks, so it is not scored: {errors[0]}", "\n  ".join(errors[1:]))
 
     validation_id = digest(run["run_id"], census, source_id, VERSION)
-    with publishing(path) as connection:
+    with publisher.publishing() as connection:
         writer = Writer(connection)
         if older:
             add_source(older, writer)
@@ -88,11 +98,11 @@ def _scored(model: Model, inputs: Inputs, settings: RunSettings, census: int | N
 
 
 def _national_before(
-    path: Path, run: Row, census: int, own: National, mirror: Location | None
+    publisher: Publisher, run: Row, census: int, own: National, mirror: Location | None
 ) -> tuple[National, SourceVersion | None, str | None, Finding]:
     """The newest WPP revision that cannot have seen the census or, failing that, the oldest there is."""
     country = find_country(run["country"])
-    with snapshot(path) as reader:
+    with publisher.reading() as reader:
         held = {row["revision"]: row for row in reader.rows(sql.query("wpp_revisions"), [country.code])}
         revisions = {*held, *(() if run["is_simulated"] else PACKAGED)}
         if not revisions:

@@ -40,7 +40,7 @@ def write_report(
         raise PopstoreError(
             f"A report is a web page, so {output.name} must end in .html.", "For a PDF, print the page from a browser."
         )
-    with snapshot(store) as reader:
+    with snapshot(store, lasting=True) as reader:
         subject = Subject.find(reader, run)
         view = subject.view(area, group, year)
         html = page(subject, view, gather(subject, view))
@@ -62,7 +62,7 @@ def charts(
     store: Path, run: str, *, area: str | None = None, group: str | None = None, year: int | None = None
 ) -> dict[str, Any]:
     """The Altair charts that have something to show for this area, group and year, by name."""
-    with snapshot(store) as reader:
+    with snapshot(store, lasting=True) as reader:
         subject = Subject.find(reader, run)
         view = subject.view(area, group, year)
         contents = gather(subject, view)

@@ -17,6 +17,7 @@ from popstore.queries.formats import as_csv
 from popstore.queries.notes import gathered_notes
 from popstore.service.parameters import FigureFilters, Filters, Page, RateQuery
 from popstore.service.store import Store
+from popstore.store.waiting import STALE, catch_up
 
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "arrow": "application/vnd.apache.arrow.stream"}
 _NOTES_IN_A_HEADER, _LONGEST_NOTE = 8, 500
@@ -57,6 +58,7 @@ class Pages:
 
     def of(self, request: Request, query: Page, read: Callable[..., pl.DataFrame]) -> Response:
         """`read` is called with the query's filters."""
+        is_stale = catch_up(self._store.path)
         key = repr((file_state(self._store.path), request.url.path, query.filters))
         if (answer := self._answers.get(key)) is None:
             with self._turns:
@@ -70,13 +72,14 @@ class Pages:
                 or sum(kept.frame.estimated_size() for kept in self._answers.values()) > _REMEMBERED_BYTES
             ):
                 self._answers.popitem(last=False)
-        return _response(request, query, answer)
+        return _response(request, query, answer, is_stale)
 
     def whole(self, request: Request, query: Filters, read: Callable[..., pl.DataFrame]) -> Response:
         """All the rows at once, and not remembered: a table that was sent would have to be sent for each page."""
         with self._turns:
+            is_stale = catch_up(self._store.path)
             answer = self._answer(query, read)
-        return _response(request, query, answer)
+        return _response(request, query, answer, is_stale)
 
     def _answer(self, query: Filters, read: Callable[..., pl.DataFrame]) -> _Answer:
         with gathered_notes() as notes:
@@ -88,8 +91,9 @@ class Pages:
         return _Answer(frame, simulated + sorted(set(runs["status"]) - {"current"}), notes)
 
 
-def _response(request: Request, query: Filters, answer: _Answer) -> Response:
+def _response(request: Request, query: Filters, answer: _Answer, is_stale: bool) -> Response:
     frame, cautions, notes = answer
+    notes = [f"warning: {STALE}", *notes] if is_stale else notes
     accepted = request.headers.get("Accept", "")
     acceptable = sorted((accepted.index(media), name) for name, media in MEDIA_TYPES.items() if media in accepted)
     form = query.format or (acceptable[0][1] if acceptable else "json")

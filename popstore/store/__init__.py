@@ -4,7 +4,9 @@ Rows lie in the tables of a private schema, under the id of their source or run 
 changes none. A log of events says which version is current, and the public views (`sql/views.sql`) follow from it. No
 Python outside this package names those tables, so a migration has only this folder and `sql` to look through.
 
-    file        opening the store, and replacing it whole
+    file        opening the store, and replacing it whole, through `connections` and `drafts`
+    holders     other programs that have it open, which on Windows stop it being replaced
+    publisher   a build's changes, which are then kept `beside` it, `waiting` to be published
     format      its version, and the migrations
     writer      adding versions, with the `summaries` of their draws
     reader      reading them back, as frames or as the objects that were written

@@ -30,9 +30,9 @@ Parameters = Sequence[Any] | Mapping[str, Any]
 
 
 @contextmanager
-def snapshot(path: Path) -> Iterator[Reader]:
+def snapshot(path: Path, *, lasting: bool = False) -> Iterator[Reader]:
     """A reader of the store as it is now. A build that publishes meanwhile does not change what it sees."""
-    with reading(path) as connection:
+    with reading(path, lasting=lasting) as connection:
         yield Reader(connection)
 
 
@@ -93,6 +93,14 @@ class Reader:
     def last_event(self) -> int:
         """The position of the newest event in the store's history, or 0 if there is none."""
         return int(self.column("SELECT coalesce(max(position), 0) FROM _popstore.events")[0])
+
+    def newest_event(self) -> Row | None:
+        return self.row("SELECT position, version_id, created_at FROM _popstore.events ORDER BY position DESC LIMIT 1")
+
+    def has_event(self, event: Row) -> bool:
+        """Whether this store's history runs through another's `newest_event`."""
+        query = "FROM _popstore.events WHERE (position, version_id, created_at) = ($position, $version_id, $created_at)"
+        return self.row(query, event) is not None
 
     def last_build(self, run: str) -> Row | None:
         """The event in which a catalog last asked for a version of the run: built, held or failed."""

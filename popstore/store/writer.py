@@ -20,7 +20,7 @@ from popstore.demography.group_parts import NationalShare
 from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
-from popstore.store.file import ROWS_PER_GROUP
+from popstore.store.connections import ROWS_PER_GROUP
 from popstore.store.format import now
 from popstore.store.summaries import group_draws, rows_of, sum_areas, summarise
 

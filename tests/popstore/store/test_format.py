@@ -75,7 +75,7 @@ def test_an_older_format_is_read_untouched_and_migrated_when_written(project, tm
     known, before = store_format.migrations(), project.path.read_bytes()
     expected = project.store.denominators()
     with monkeypatch.context() as patch:
-        for module in ("format", "file"):
+        for module in ("format", "file", "connections"):
             patch.setattr(f"popstore.store.{module}.migrations", lambda: [*known, later])
         assert project.store.sql("FROM _popstore.later").item() == 2 and project.path.read_bytes() == before
         project.store.release("r1")
@@ -96,6 +96,7 @@ def test_a_file_that_is_no_store_is_refused_and_kept(project):
         assert project.path.read_bytes() == content
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows replaces no open file: see test_open_reader.py")
 @pytest.mark.parametrize("read_only", [True, False])
 def test_a_reader_neither_blocks_a_build_nor_sees_it_happen(project, read_only):
     script = (

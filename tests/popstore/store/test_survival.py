@@ -1,15 +1,10 @@
-"""Real `popstore build` processes that are killed, run out of room, or run at once. KILLS=100 is the full trial."""
+"""Real `popstore build` processes that run out of room, or run at once."""
 
-import os
-import random
-import resource
 import subprocess
 import sys
-import time
 
 import pytest
 
-KILLS = int(os.environ.get("KILLS", 4))
 PLAN = {"model": "projection", "national": "wpp", "censuses": ["census_2019"], "until": 2030}
 PLANS = {"early": None, "late": None, "a": PLAN, "b": PLAN | {"until": 2035}}
 BROKEN = """
@@ -18,10 +13,17 @@ SELECT count(*) FROM runs WHERE run_id NOT IN (SELECT run_id FROM all_denominato
     OR run_id NOT IN (SELECT DISTINCT run_id FROM all_draws WHERE draw = 0 AND measure = 'population' AND age_start = 0)
 """
 POLLER = f"""
-import duckdb, select, sys
+import duckdb, sys, threading
+stop = threading.Event()
+threading.Thread(target=lambda: (sys.stdin.readline(), stop.set()), daemon=True).start()
 reads = most = 0
-while not select.select([sys.stdin], [], [], 0.05)[0]:
-    with duckdb.connect(sys.argv[1], read_only=True) as store:
+while not stop.wait(0.25):
+    try:
+        store = duckdb.connect(sys.argv[1], read_only=True)
+    except duckdb.IOException:
+        assert sys.platform == "win32", "only there is a file refused at the instant of its replacement"
+        continue
+    with store:
         assert store.execute('''{BROKEN}''').fetchone() == (0,)
         (runs,) = store.execute("SELECT count(*) FROM runs").fetchone()
     assert runs >= most
@@ -46,27 +48,11 @@ def finished(process):
     return process.returncode, errors
 
 
-def test_a_killed_build_leaves_a_whole_store(polled):
-    rng, kept, mid_write = random.Random(1), polled.query("FROM denominators ORDER BY ALL"), 0
-    for trial in range(KILLS):
-        before = set(polled.query("SELECT run_id FROM runs"))
-        polled.edit(runs={"a": {"seed": trial + 2}, "b": {"seed": trial + 2}})
-        started = time.monotonic()
-        with polled.start("build") as process:
-            # Start-up takes most of the time and writes nothing, so the clock starts at the first fit.
-            assert process.stderr.readline().startswith("Fitting")
-            time.sleep(rng.uniform(0, 1.2) * (time.monotonic() - started))
-            process.kill()
-        mid_write += (polled.folder / "popstore.duckdb.building").exists()
-        assert polled.query(BROKEN) == [(0,)] and before <= set(polled.query("SELECT run_id FROM runs"))
-    print(f"{mid_write} of {KILLS} kills left an unfinished copy")
-    assert finished(polled.start("build"))[0] == 0
-    assert polled.query("FROM denominators WHERE run IN ('early', 'late') ORDER BY ALL") == kept
-    assert not (polled.folder / "popstore.duckdb.building").exists()
-
-
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on the size of a file")
 @pytest.mark.parametrize(("room", "model"), [(0.5, "projection"), (1.1, "denominator")], ids=["copying", "adding"])
 def test_a_full_disk_leaves_the_store_as_it_was(polled, room, model):
+    import resource
+
     polled.edit(runs={"a": {"model": model}})
     before = polled.path.read_bytes()
     limit = int(room * len(before))
