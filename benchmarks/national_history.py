@@ -21,7 +21,7 @@ from popstore.demography.dates import decimal_year
 from popstore.demography.measures import Fit, Measure
 from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
-from popstore.ingest.wpp.r_frames import read_r_frame
+from popstore.ingest.wpp.packages import read_r_frame
 from popstore.models.national import National
 
 ROOT = Path(__file__).parents[1]

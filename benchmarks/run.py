@@ -22,7 +22,7 @@ SCRIPTS = {
     "reconstruction": "reconstruction_speed.py",
     "subnational": "subnational_speed.py",
     "single_year": "single_year_speed.py",
-    "denominator": "denominator_scale.py",
+    "build": "build_speed.py",
 }
 
 

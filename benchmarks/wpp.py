@@ -25,7 +25,7 @@ from popstore.demography.life_tables import ABRIDGED_AGES
 from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
 from popstore.ingest import wpp
-from popstore.ingest.wpp.r_frames import read_r_frame
+from popstore.ingest.wpp.packages import read_r_frame
 from popstore.models.national import National
 
 MIRROR = Path(os.environ["POPSTORE_MIRROR"]).resolve()

@@ -9,8 +9,11 @@ import warnings
 from decimal import Decimal
 from typing import Any
 
+import polars as pl
+
 from popstore.errors import InputError, suggest
 from popstore.ingest.grids.grid import BYTES, MAX_CELLS, MAX_COLUMNS, Grid, check_size, columns_grid
+from popstore.ingest.r_frames import NotPlainError, plain_frames
 from popstore.ingest.unpacking import damaged
 
 _ROW_NUMBERS = re.compile(rb"\0\0\0\x0d\0\0\0\x02\x80\0\0\0(....)", re.DOTALL)
@@ -58,19 +61,31 @@ def _check_frames(name: str, data: bytes) -> None:
 
 def r_grid(name: str, data: bytes, wanted: str | None) -> Grid:
     """The named data frame of an .rda file, its only one, or the one in an .rds file."""
-    import pandas
-
-    content = r_objects(name, data)
-    objects = content if isinstance(content, dict) else {wanted: content}
-    frames = {str(key): value for key, value in objects.items() if isinstance(value, pandas.DataFrame)}
+    frames = {str(wanted if key is None else key): frame for key, frame in _r_frames(name, data).items()}
     if wanted is None and len(frames) != 1:
         raise InputError(f"{name} holds {len(frames)} data frames.", f"Name one with `sheet:`. {suggest('', frames)}")
     if wanted is not None and wanted not in frames:
         raise InputError(f'{name} has no data frame "{wanted}".', suggest(wanted, frames))
     frame = frames[wanted or next(iter(frames))]
     check_size(name, *frame.shape)
-    columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
+    if isinstance(frame, pl.DataFrame):
+        columns = [column.to_list() for column in frame]
+    else:
+        columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
     return columns_grid(name, list(frame.columns), columns)
+
+
+def _r_frames(name: str, data: bytes) -> dict[str | None, Any]:
+    """Frames of polars where all are plain, and otherwise of pandas, from the library that reads any R object."""
+    _check_frames(name, data)
+    try:
+        return plain_frames(data)
+    except NotPlainError:
+        import pandas
+
+        content = r_objects(name, data)
+        objects = content if isinstance(content, dict) else {None: content}
+        return {key: value for key, value in objects.items() if isinstance(value, pandas.DataFrame)}
 
 
 def _r_dates(days: Any, _attributes: Any) -> list[datetime.date | None]:

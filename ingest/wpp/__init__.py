@@ -1,7 +1,7 @@
 """The UN's World Population Prospects, from its R packages, its bulk files or its API.
 
 Finding the files   locating, with catalogue, names, archives and portal; each file gets one of the `roles`
-Reading them        reading, by packages (with r_frames) or bulk (with streams and layouts), into one `series`
+Reading them        reading, by packages or bulk (with streams and layouts), into one `series`
 """
 
 from __future__ import annotations

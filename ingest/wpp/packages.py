@@ -13,9 +13,9 @@ import polars as pl
 from popstore.demography.countries import Country
 from popstore.download.files import FileRef, LocalFile
 from popstore.errors import InputError
+from popstore.ingest.r_frames import plain_frames
 from popstore.ingest.unpacking import unpack
 from popstore.ingest.wpp import limits
-from popstore.ingest.wpp.r_frames import read_r_frame
 from popstore.ingest.wpp.series import absent_place, finish, numbers, persons, rows, with_ages
 
 _SEXES = {"F": "female", "M": "male"}
@@ -106,6 +106,17 @@ def _lines(file: LocalFile) -> tuple[list[str], list[str]]:
     # Only names are ever beyond ASCII, and they are not used.
     header, *lines = data.decode("utf-8-sig", errors="replace").replace("\r\n", "\n").split("\n")
     return [name.strip('" ') for name in header.split("\t")], lines
+
+
+def read_r_frame(file: LocalFile) -> pl.DataFrame:
+    data = unpack(file, limits.PACKAGE)
+    try:
+        (frame,) = plain_frames(data).values()
+    except ValueError as error:
+        raise InputError(
+            f"{file.name} is cut short, or is not an R file holding one plain data frame ({error}).", _AGAIN
+        ) from error
+    return frame
 
 
 def _read_long(file: LocalFile, country: Country, revision: int) -> pl.DataFrame:

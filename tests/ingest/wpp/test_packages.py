@@ -16,7 +16,7 @@ from popstore.download.fetch import Fetcher
 from popstore.download.files import FileRef
 from popstore.errors import FetchError, InputError
 from popstore.ingest import wpp
-from popstore.ingest.wpp import limits, packages, r_frames
+from popstore.ingest.wpp import limits, packages
 from popstore.ingest.wpp.settings import PACKAGED
 from popstore.simulation import simulate_country
 
@@ -130,7 +130,7 @@ def test_r_frames_agree_with_the_rdata_library(tmp_path, version):
     frame = pd.DataFrame({"code": [404, 768], "age": pd.Series(["0-4", "é"], dtype=object)})
     frame = frame.assign(pop=[1.5, float("nan")]).set_axis(np.array([3, 7]))
     rdata.write_rda(tmp_path / "x.rda", {"x": frame}, format_version=version)
-    found = r_frames.read_r_frame(Fetcher(tmp_path).fetch(FileRef("x.rda")))
+    found = packages.read_r_frame(Fetcher(tmp_path).fetch(FileRef("x.rda")))
     assert found.rows() == [(404, "0-4", 1.5), (768, "é", None)]
 
 
@@ -148,7 +148,7 @@ def test_a_bad_r_file_is_refused(tmp_path, monkeypatch, body, message):
     monkeypatch.setattr(limits, "PACKAGE", limits.PACKAGE._replace(size=10**5))
     (tmp_path / "x.rda").write_bytes(body)
     with pytest.raises(InputError, match=message):
-        r_frames.read_r_frame(Fetcher(tmp_path).fetch(FileRef("x.rda")))
+        packages.read_r_frame(Fetcher(tmp_path).fetch(FileRef("x.rda")))
 
 
 @pytest.mark.parametrize(
