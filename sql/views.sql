@@ -209,8 +209,11 @@ CREATE OR REPLACE VIEW denominator_draws AS
 WITH parts AS (
     SELECT d.run_id, g.population_group, d.area_id AS leaf, d.year, d.draw_values
     FROM _popstore.draws AS d JOIN _popstore.groups AS g USING (run_id)
-    WHERE d.measure = 'population' AND NOT g.is_graduated AND g.sex IN ('both', d.sex)
+    WHERE d.measure = 'population' AND g.measure IS NULL AND NOT g.is_graduated AND g.sex IN ('both', d.sex)
         AND d.age_start >= g.age_start AND d.age_start < coalesce(g.age_end, 1000)
+    UNION ALL
+    SELECT run_id, population_group, area_id, year, draw_values
+    FROM _popstore.draws JOIN _popstore.groups USING (run_id, measure)
     UNION ALL
     SELECT run_id, population_group, area_id, year, draw_values FROM _popstore.graduated_draws
 ), places AS (

@@ -13,6 +13,7 @@ import numpy as np
 
 from popstore.demography.ages import SEXES, AgeGroup, age_groups
 from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.graduation import MOST_INFANTS
 from popstore.demography.measures import Measure
 from popstore.demography.single_ages import INFANTS
 from popstore.models.birth_groups import event_measure
@@ -87,7 +88,8 @@ class VitalRates:
         leaves, years, people = population.areas, population.years, population.draws
         # A calendar year has half of the twelve months before its 1 July, and half of those after.
         following = np.concatenate([parts[..., 1:], parts[..., -1:]], axis=-1)
-        infants = (parts * self.infants[:, None])[..., None, None]
+        room = MOST_INFANTS * people[..., 0].sum(axis=-1)
+        infants = np.minimum(parts * self.infants[:, None], room)[..., None, None]
         measures = [
             event_measure("births", (parts + following) / 2 * self.calendar_births[:, None], leaves, years),
             Measure(INFANTS, "Children under one on 1 July.", infants, leaves, years, ages=(AgeGroup(0, 1),)),

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from popstore.models.denominator.data import Evidence, Observed
 from popstore.models.denominator.density import LEVEL_VARIANCE, Covariances, Coverage, row_precision
 from popstore.models.denominator.grid import CELLS
 from popstore.models.denominator.laplace import batches
-from popstore.models.denominator.normals import mirrored_normals, paired_uniforms, regional_normals
+from popstore.models.denominator.normals import first_normals, mirrored, mirrored_normals, paired_uniforms, regional_normals
 from popstore.models.denominator.terms import TRUE_GROUPS, Group, Term, error_terms, true_terms
 
 _MIGRATION = (Group.LASTING, Group.PASSING)
@@ -93,20 +93,22 @@ class Conditional:
         latent, units = self.latent, self.latent.evidence.units
         roots = {group: _root(matrix) for group, matrix in self._by_group.items()}
         size, regions = len(roots[Group.LASTING]), np.array([unit.region for unit in units])
-        regional = {group: mirrored_normals(rng, regions.max() + 1, draws, size) for group in _MIGRATION}
+        regional = {group: first_normals(rng, regions.max() + 1, draws, size) for group in _MIGRATION}
 
         def unconditional(group: Group, batch: slice) -> FloatArray:
             if group in regional:
                 normals = regional_normals(rng, regions[batch], regional[group], likeness)
             else:
-                normals = mirrored_normals(rng, len(regions[batch]), draws, len(roots[group]))
-            return np.sqrt(self.scales[batch, group, None, None]) * np.tensordot(normals, roots[group], 1)
+                normals = first_normals(rng, len(regions[batch]), draws, len(roots[group]))
+            normals *= np.sqrt(self.scales[batch, group, None, None], dtype=np.float32)
+            return np.tensordot(normals, roots[group], 1)
 
         values = np.empty((len(units), draws, size), np.float32)
         for batch, update in self._updates(draws * size):
-            truth = np.sum([unconditional(group, batch) for group in TRUE_GROUPS], axis=0)
-            truth += np.sqrt(LEVEL_VARIANCE) * mirrored_normals(rng, len(truth), draws, 1) * self._is_share
-            errors = np.sum([unconditional(group, batch) for group in _ERRORS], axis=0)
+            truth = reduce(np.add, [unconditional(group, batch) for group in TRUE_GROUPS])
+            truth = truth + np.sqrt(LEVEL_VARIANCE) * first_normals(rng, len(truth), draws, 1) * self._is_share
+            errors = reduce(np.add, [unconditional(group, batch) for group in _ERRORS])
+            truth, errors = mirrored(truth, draws), mirrored(errors, draws)
             simulated = truth[..., latent.seen(Group.LASTING)] + errors[..., latent.seen(Group.MISREPORTING)]
             pull = update.drawn_pull(rng, simulated)
             truth += self._explained(batch, pull)
@@ -150,9 +152,14 @@ class Conditional:
         seen, scales = self.latent.seen(Group.LASTING), self.scales[batch, :, None, None]
         levels = [[unit.level] for unit in self.latent.evidence.units[batch]]
         explained = (LEVEL_VARIANCE * pull @ self._is_share[seen] + levels)[..., None] * self._is_share
-        for group in TRUE_GROUPS:
-            explained += scales[:, group] * np.tensordot(pull, self._by_group[group][seen], 1)
+        by_group = np.concatenate([scales[:, group] * pull for group in TRUE_GROUPS], axis=-1)
+        explained += np.tensordot(by_group, self._true_with_seen, 1)
         return explained
+
+    @cached_property
+    def _true_with_seen(self) -> FloatArray:
+        """[true group and seen latent, latent]: the groups' covariances, one above the other."""
+        return np.concatenate([self._by_group[group][self.latent.seen(Group.LASTING)] for group in TRUE_GROUPS])
 
     @property
     def _coming(self) -> slice:

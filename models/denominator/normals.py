@@ -12,10 +12,21 @@ import numpy as np
 from popstore.demography.arrays import FloatArray, IntArray
 
 
+def first_normals(rng: np.random.Generator, units: int, draws: int, *rest: int) -> FloatArray:
+    """Standard normals for the first draw of each pair. Whatever is linear in them need be worked out only once."""
+    return rng.standard_normal((units, (draws + 1) // 2, *rest), np.float32)
+
+
+def mirrored(firsts: FloatArray, draws: int) -> FloatArray:
+    """Each of `firsts` followed by its negative."""
+    pairs = np.empty((len(firsts), draws, *firsts.shape[2:]), firsts.dtype)
+    pairs[:, ::2] = firsts
+    np.negative(firsts[:, : draws // 2], out=pairs[:, 1::2])
+    return pairs
+
+
 def mirrored_normals(rng: np.random.Generator, units: int, draws: int, *rest: int) -> FloatArray:
-    normals = np.repeat(rng.standard_normal((units, (draws + 1) // 2, *rest), np.float32), 2, axis=1)[:, :draws]
-    normals[:, 1::2] *= -1
-    return normals
+    return mirrored(first_normals(rng, units, draws, *rest), draws)
 
 
 def paired_uniforms(rng: np.random.Generator, units: int, draws: int) -> FloatArray:
@@ -24,7 +35,7 @@ def paired_uniforms(rng: np.random.Generator, units: int, draws: int) -> FloatAr
 
 
 def regional_normals(rng: np.random.Generator, regions: IntArray, shared: FloatArray, likeness: float) -> FloatArray:
-    """Standard normals with the correlation `likeness` within a region, through `shared` [region, draw, ...]."""
-    normals, has_one = mirrored_normals(rng, len(regions), *shared.shape[1:]), regions >= 0
+    """`first_normals` with the correlation `likeness` within a region, through the regions' own, which are `shared`."""
+    normals, has_one = rng.standard_normal((len(regions), *shared.shape[1:]), np.float32), regions >= 0
     normals[has_one] = (1 - likeness) ** 0.5 * normals[has_one] + likeness**0.5 * shared[regions[has_one]]
     return normals

@@ -14,7 +14,7 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator.grid import AGES, CELLS
-from popstore.models.denominator.normals import mirrored_normals, regional_normals
+from popstore.models.denominator.normals import first_normals, mirrored, regional_normals
 from popstore.models.denominator.trends import Outlook, decades
 
 _AGE = np.array([group.start + 2.5 for group in AGES])
@@ -56,6 +56,6 @@ class Surprises:
 
     def draws(self, rng: np.random.Generator, draws: int, years_ahead: FloatArray) -> FloatArray:
         """[unit, draw, time, cell]: changes in log shares, which are zero up to the last census."""
-        shared = mirrored_normals(rng, self.regions.max() + 1, draws, len(self.patterns))
+        shared = first_normals(rng, self.regions.max() + 1, draws, len(self.patterns))
         rates = self.scales[:, None, None] * regional_normals(rng, self.regions, shared, self.likeness) @ self.patterns
-        return rates[:, :, None].astype(np.float32) * decades(years_ahead)[:, None].astype(np.float32)
+        return mirrored(rates.astype(np.float32), draws)[:, :, None] * decades(years_ahead)[:, None].astype(np.float32)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ import numpy as np
 from popstore.demography.ages import AgeGroup
 from popstore.demography.arrays import FloatArray
 
-__all__ = ["graduate", "shares", "single_ages", "with_infants"]
+__all__ = ["MOST_INFANTS", "graduate", "shares", "single_ages", "with_infants"]
 
 # Beside a much larger group the smooth curve dips below zero. No age gets less than this part of its group's mean.
 _FLOOR = 0.05
 # Births and the youngest group are estimated apart. However they disagree, infants are at most this part of it.
-_MOST_INFANTS = 0.6
+MOST_INFANTS = 0.6
 
 
 def single_ages(ages: Sequence[AgeGroup]) -> tuple[AgeGroup, ...]:
@@ -30,12 +30,16 @@ def single_ages(ages: Sequence[AgeGroup]) -> tuple[AgeGroup, ...]:
 
 
 def graduate(
-    counts: FloatArray, ages: Sequence[AgeGroup], guide: FloatArray | None = None
+    counts: FloatArray,
+    ages: Sequence[AgeGroup],
+    guide: FloatArray | None = None,
+    among: Sequence[AgeGroup] | None = None,
 ) -> tuple[FloatArray, tuple[AgeGroup, ...]]:
     """`counts`, whose last axis is `ages`, by single age: smooth, never negative, and with each group's total kept.
 
     `guide` is a population by `single_ages(ages)` that broadcasts against the result, such as the nation's.
     The ratio to it is then what is smooth, so its uneven cohorts and its infant mortality carry over.
+    `among` gives the single ages of only some groups, which all the groups still help to shape.
     """
     ages = tuple(ages)
     singles = single_ages(ages)
@@ -56,18 +60,20 @@ def graduate(
         return (values.reshape(-1, matrix.shape[0]) @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
 
     ratio = (counts / times(shape, summing)).astype(dtype, copy=False)
-    weight = times(ratio, _smoothest(ages).astype(dtype))
-    np.maximum(weight, _FLOOR * ratio[..., group], out=weight)
-    weight *= shape
-    total = times(weight, summing)
-    weight *= np.divide(counts, total, out=np.zeros_like(total), where=total > 0)[..., group]
-    return weight, singles
+    wanted = np.array([among is None or age in among for age in ages])[group]
+    weight = times(ratio, _smoothest(ages)[:, wanted].astype(dtype))
+    np.maximum(weight, _FLOOR * ratio[..., group[wanted]], out=weight)
+    weight *= shape[..., wanted]
+    own, parent = np.unique(group[wanted], return_inverse=True)
+    total = times(weight, summing[np.ix_(wanted, own)])
+    weight *= np.divide(counts[..., own], total, out=np.zeros_like(total), where=total > 0)[..., parent]
+    return weight, tuple(compress(singles, wanted))
 
 
 def with_infants(children: FloatArray, infants: FloatArray) -> FloatArray:
     """The single ages of the youngest group, with `infants` at age 0 and the others scaled to keep its total."""
     total, older = children.sum(axis=-1, keepdims=True), children[..., 1:]
-    infants = np.minimum(infants[..., None], _MOST_INFANTS * total)
+    infants = np.minimum(infants[..., None], MOST_INFANTS * total)
     room = np.maximum(older.sum(axis=-1, keepdims=True), np.finfo(children.dtype).tiny)
     return np.concatenate([infants, older / room * (total - infants)], axis=-1)
 

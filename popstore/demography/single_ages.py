@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from popstore.demography.ages import SEXES, AgeGroup
 from popstore.demography.arrays import FloatArray
-from popstore.demography.graduation import graduate, single_ages, with_infants
+from popstore.demography.graduation import MOST_INFANTS, graduate, single_ages, with_infants
 from popstore.demography.measures import Measure
 
 __all__ = ["GUIDES", "INFANTS", "PROFILE", "RATIO", "SD", "carried", "split"]
@@ -44,9 +44,9 @@ def split(
     In every draw, the ages add up to their group. `among` keeps only some of the groups, and `areas` some areas.
     """
     population = measures["population"]
-    counts = population.draws[:, areas, population.years.index(year)].astype(np.float32)
+    counts = population.draws[:, areas, population.years.index(year)].astype(np.float32, copy=False)
     area_ids = population.areas[areas]
-    smooth, singles = graduate(counts, population.ages, _guide(measures, year, area_ids))
+    smooth, singles = graduate(counts, population.ages, _guide(measures, year, area_ids), among)
     groups = [age for age in population.ages if among is None or age in among]
     parts = []
     for group in groups:
@@ -109,7 +109,10 @@ def _with_own_infants(children: FloatArray, infants: Measure, year: int, area_id
     both_sexes = infants.draws[:, _positions(infants, area_ids), infants.years.index(year), 0]
     before = children[..., 0]
     share = before / np.maximum(before.sum(axis=-1, keepdims=True), np.finfo(np.float32).tiny)
-    return with_infants(children, (both_sexes * share).astype(np.float32))
+    # Among very few children, one sex may have no room for its share. The other then takes the rest.
+    room = MOST_INFANTS * children.sum(axis=-1)
+    fewest = both_sexes - (room.sum(axis=-1, keepdims=True) - room)
+    return with_infants(children, np.maximum(both_sexes * share, fewest).astype(np.float32))
 
 
 def _positions(measure: Measure, area_ids: Sequence[str]) -> list[int]:

@@ -45,12 +45,16 @@ def version_of(connection: duckdb.DuckDBPyConnection, shown: str) -> int:
 def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
     """Bring a file from `version` (0 when empty) to the latest format."""
     pending = migrations()[version:]
+    if not pending:
+        return
+    # As one transaction, or each of some hundreds of comments would be written to disk by itself.
+    connection.execute("BEGIN")
     for number, script in enumerate(pending, start=version + 1):
         connection.execute(script.read_text(encoding="utf-8"))
         connection.execute("INSERT INTO _popstore.migrations VALUES (?, ?, ?)", [number, __version__, now()])
-    if pending:
-        connection.execute((sql.FOLDER / "views.sql").read_text(encoding="utf-8"))
-        _comment(connection)
+    connection.execute((sql.FOLDER / "views.sql").read_text(encoding="utf-8"))
+    _comment(connection)
+    connection.execute("COMMIT")
 
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:

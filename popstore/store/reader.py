@@ -204,7 +204,9 @@ class Reader:
 
     def group_draws(self, run_id: str, group: str, year: int, leaves: Sequence[str]) -> FloatArray:
         """[leaf, draw], for one of `groups` that is of events or takes only part of an age group."""
-        found = self.frame(sql.query("graduated_draws"), {"run_id": run_id, "group": group, "year": year})
+        (row,) = self.rows("FROM _popstore.groups WHERE run_id = ? AND population_group = ?", [run_id, group])
+        values = {"run_id": run_id, "group": group, "measure": row["measure"], "year": year}
+        found = self.frame(sql.query("group_draws"), values)
         position = {leaf: i for i, leaf in enumerate(found["area_id"])}
         return found["draw_values"].explode().to_numpy().reshape(len(found), -1)[[position[leaf] for leaf in leaves]]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from popstore.demography.areas import Geography
 from popstore.demography.arrays import FloatArray
 from popstore.demography.group_parts import NationalShare, whole_parts
-from popstore.demography.groups import EVENT_MEASURES, Group
+from popstore.demography.groups import BUILT_IN_GROUPS, EVENT_MEASURES, Group
 from popstore.demography.measures import Measure
 from popstore.demography.single_ages import GUIDES, INFANTS, RATIO, split
 from popstore.store.reader import Reader, Row
@@ -25,6 +25,7 @@ QUANTILES = {
     "upper_95": 0.975,
 }
 _VALUES_AT_ONCE = 1 << 22
+_VALUES_IN_CACHE = 1 << 15
 
 
 def summarise(draws: FloatArray) -> pl.DataFrame:
@@ -33,19 +34,29 @@ def summarise(draws: FloatArray) -> pl.DataFrame:
     Quantiles interpolate linearly between draws, as those of NumPy, R and DuckDB's `quantile_cont` do. A single draw
     says nothing of uncertainty, so it gets no bounds.
     """
-    count = draws.shape[1]
-    # One sort serves every quantile, and is several times quicker than numpy's repeated partitions.
-    ordered = np.sort(draws, axis=1).astype(np.float64)
-    columns = {"mean": ordered.mean(axis=1), "sd": ordered.std(axis=1, ddof=min(count - 1, 1))}
-    for name, probability in QUANTILES.items():
-        below, weight = divmod(probability * (count - 1), 1)
-        low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, count - 1)]
-        columns[name] = low + weight * (high - low)
-    summary = pl.DataFrame(columns)
+    cells, count = draws.shape
+    below, weights = np.divmod(np.array(list(QUANTILES.values())) * (count - 1), 1)
+    below, above = below.astype(int), np.minimum(below + 1, count - 1).astype(int)
+    figures, step = np.empty((cells, 2 + len(QUANTILES))), max(1, _VALUES_IN_CACHE // count)
+    for rows in (slice(first, first + step) for first in range(0, cells, step)):
+        # One sort serves every quantile, and is several times quicker than numpy's repeated partitions.
+        ordered = np.sort(draws[rows], axis=1).astype(np.float64)
+        figures[rows, 2:] = ordered[:, below] + weights * (ordered[:, above] - ordered[:, below])
+        figures[rows, 0] = ordered.mean(axis=1)
+        ordered -= figures[rows, :1]
+        figures[rows, 1] = np.sqrt(np.einsum("cd,cd->c", ordered, ordered) / max(count - 1, 1))
+    summary = pl.DataFrame(dict(zip(("mean", "sd", *QUANTILES), figures.T, strict=True)))
     if count == 1:
-        unknown = [name for name in columns if name not in ("mean", "median")]
+        unknown = [name for name in summary.columns if name not in ("mean", "median")]
         return summary.with_columns(pl.lit(None, pl.Float64).alias(name) for name in unknown)
     return summary
+
+
+def measure_of(group: Group, measures: Container[str]) -> str | None:
+    """The measure whose draws are the group's own, if a run has one. Any other group is summed from the population."""
+    if group.event:
+        return EVENT_MEASURES[group.event]
+    return INFANTS if group == BUILT_IN_GROUPS["under_1"] and INFANTS in measures else None
 
 
 def group_draws(
@@ -65,13 +76,14 @@ def _whole_group_draws(measures: Mapping[str, Measure], year: int, groups: Seque
     cells = population.draws[:, :, population.years.index(year)]
     draws, areas = cells.shape[:2]
     sums = np.empty((len(groups), areas, draws))
+    people = []
     for i, group in enumerate(groups):
-        if group.event:
-            events = measures[EVENT_MEASURES[group.event]]
-            sums[i] = events.draws[:, :, events.years.index(year), 0, 0].T
-    people = [i for i, group in enumerate(groups) if not group.event]
+        if name := measure_of(group, measures):
+            sums[i] = measures[name].draws[:, :, measures[name].years.index(year), 0, 0].T
+        else:
+            people.append(i)
     # Only the age groups that some population group takes a part of need to be split.
-    cut = [age for age in population.ages if any(group.cuts([age]) for group in groups)]
+    cut = [age for age in population.ages if any(groups[i].cuts([age]) for i in people)]
     whole = [[groups[i].ages.contains(age) for age in population.ages] for i in people]
     of_sex = np.array([[groups[i].sex in ("both", sex) for sex in population.sexes] for i in people], dtype=float)
 

@@ -22,7 +22,7 @@ from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
 from popstore.store.connections import ROWS_PER_GROUP
 from popstore.store.format import now
-from popstore.store.summaries import group_draws, rows_of, sum_areas, summarise
+from popstore.store.summaries import group_draws, measure_of, rows_of, sum_areas, summarise
 
 _VALUES_AT_ONCE = 1 << 22
 
@@ -190,6 +190,7 @@ class Writer:
                 "age_start": g.ages.start,
                 "age_end": g.ages.end,
                 "is_graduated": g.cuts(population.ages),
+                "measure": measure_of(g, measures),
                 **({"months_start": g.months.start, "months_end": g.months.end} if g.months else {}),
             }
             for name, g in groups.items()
@@ -204,8 +205,8 @@ class Writer:
             for (name, group), by_leaf in zip(groups.items(), sums, strict=True):
                 labels = {"population_group": pl.lit(name), "year": pl.lit(year)}
                 summaries.append(areas.hstack(summarise(sum_areas(by_leaf, rows))).with_columns(**labels))
-                # SQL can sum whole cells of the population by itself, and needs any other group's draws kept.
-                if group.event or group.cuts(population.ages):
+                # SQL can sum whole cells of the population, or read a measure. Any other group's draws must be kept.
+                if group.cuts(population.ages) and not measure_of(group, measures):
                     graduated.append(leaves.with_columns(_lists(by_leaf), **labels))
         self.insert("denominators", pl.concat(summaries), run_id=run_id)
         if graduated:

@@ -13,3 +13,6 @@ CREATE TABLE _popstore.surveys (
 -- For a group that begins or ends between birthdays: its ages in completed months, up to but not including the end.
 ALTER TABLE _popstore.groups ADD COLUMN months_start INTEGER;
 ALTER TABLE _popstore.groups ADD COLUMN months_end INTEGER;
+
+-- For a group whose draws are those of a measure, such as births: that measure.
+ALTER TABLE _popstore.groups ADD COLUMN measure VARCHAR;

@@ -1,3 +1,0 @@
-SELECT area_id, draw_values
-FROM _popstore.graduated_draws
-WHERE run_id = $run_id AND population_group = $group AND year = $year
