@@ -12,7 +12,7 @@ from popstore.models.interface import MODELS
 
 ROOT = Path(__file__).parents[1]
 VOCABULARY = "errors progress findings demography"  # Open to every package below.
-OF_ADAPTERS = "download settings ingest.adapter ingest.keys ingest.unknowns ingest.unpacking ingest.grids"
+OF_ADAPTERS = "download settings ingest.adapter ingest.keys ingest.unknowns ingest.r_frames ingest.unpacking ingest.grids"
 OF_MODELS = "settings evidence models.interface models.national models.inference"
 # Each package, and what else it may import. A new package needs a line, and so does a new dependency.
 MAY_IMPORT = {
@@ -28,7 +28,8 @@ MAY_IMPORT = {
     "ingest.keys": "settings",
     "ingest.unknowns": "ingest.keys",
     "ingest.unpacking": "download",
-    "ingest.grids": "download ingest.unpacking",
+    "ingest.r_frames": "",
+    "ingest.grids": "download ingest.r_frames ingest.unpacking",
     "ingest.geography": "download ingest.grids",
     "ingest.side_tables": "download ingest.grids",
     "ingest.event_tables": "ingest.grids ingest.side_tables ingest.table",

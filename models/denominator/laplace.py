@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh
 
 from popstore.demography.arrays import FloatArray
 from popstore.models.denominator.data import Observed
@@ -21,7 +22,9 @@ _MOST_STEPS = 100
 _LONGEST_STEP = 1.5
 # In posterior standard deviations.
 _NEAR_ENOUGH = 0.1
-_VALUES_AT_ONCE = 1_000_000
+# Of the average information, in any direction.
+_LEAST_CURVATURE = 0.3
+_VALUES_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,17 @@ class Variances:
     own_slopes: FloatArray  # [unit, parameter, shared]
     shared_step: FloatArray
     own_step: FloatArray  # with the shared held still
+    prior_pull: FloatArray  # The prior's gradient for the shared log variances, and 0 for the other shared parameters.
+
+    @property
+    def better_step(self) -> FloatArray:
+        """`shared_step`, corrected for the logarithms. Without that, steps zigzag for long when units are many.
+
+        Average information is the curvature in the variances themselves. In their logarithms the chain rule also takes
+        away the likelihood's gradient, which near the mode is the opposite of the prior's.
+        """
+        ratios, axes = eigh(self.shared_precision + np.diag(self.prior_pull), self.shared_precision)
+        return axes @ (axes.T @ self.shared_precision @ self.shared_step / np.maximum(ratios, _LEAST_CURVATURE))
 
     @property
     def distance(self) -> float:
@@ -66,13 +80,13 @@ def learn_variances(units: Sequence[Observed], covariances: Covariances, prior: 
     length, steps = 1.0, 1
     with progress("Learning the variances") as done:
         while best.distance > _NEAR_ENOUGH and steps < _MOST_STEPS and length > 1e-3:
-            step = _shortened(best.shared_step)
+            step = _shortened(best.better_step)
             own_step = _shortened(best.own_step) + best.own_slopes @ step
             trial = approximation_at(
                 best.shared + length * step, best.own + length * own_step, units, covariances, prior
             )
             if trial.log_density > best.log_density:
-                best, length = trial, min(1, 1.5 * length)
+                best, length = trial, min(1, 2 * length)
             else:
                 length /= 3
             steps += 1
@@ -93,6 +107,7 @@ def approximation_at(
     precision, own_precision = np.linalg.inv(prior.covariance), np.linalg.inv(prior.own_covariance)
     gradient, own_gradient = precision @ (prior.mean - shared), -own @ own_precision
     log_density = 0.5 * (gradient @ (shared - prior.mean) + (own_gradient * own).sum())
+    prior_pull = np.where(np.arange(len(shared)) < n_terms, gradient, 0)
     loadings = prior.groups @ prior.own_loadings
     own_covariance, own_slopes = np.empty((*own.shape, own.shape[1])), np.empty((*own.shape, len(shared)))
 
@@ -113,4 +128,4 @@ def approximation_at(
 
     step = np.linalg.solve(precision, gradient)
     own_step = np.einsum("uab,ub->ua", own_covariance, own_gradient)
-    return Variances(shared, own, log_density, precision, own_covariance, own_slopes, step, own_step)
+    return Variances(shared, own, log_density, precision, own_covariance, own_slopes, step, own_step, prior_pull)

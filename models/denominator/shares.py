@@ -98,9 +98,9 @@ def leaf_shares(log_shares: FloatArray, hierarchy: Hierarchy) -> FloatArray:
     shares = np.empty_like(log_shares)
     for family in hierarchy.families:
         members = slice(family.units.start, family.units.stop)
-        weights = np.exp(log_shares[members] - log_shares[members].max(axis=0))
-        shares[members] = weights / weights.sum(axis=0, dtype=np.float64)
-        if family.parent is not None:
-            shares[members] *= shares[family.parent]
+        weights = np.subtract(log_shares[members], log_shares[members].max(axis=0), out=shares[members])
+        np.exp(weights, out=weights)
+        parent = 1 if family.parent is None else shares[family.parent]
+        weights *= (parent / weights.sum(axis=0, dtype=np.float64)).astype(weights.dtype)
     sharing = np.bincount(hierarchy.leaf_units)[hierarchy.leaf_units].astype(np.float32)
     return (shares[hierarchy.leaf_units].T / sharing).T if hierarchy.uncounted else shares[hierarchy.leaf_units]
