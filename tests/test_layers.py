@@ -12,7 +12,8 @@ from popstore.models.interface import MODELS
 
 ROOT = Path(__file__).parents[1]
 VOCABULARY = "errors progress findings demography"  # Open to every package below.
-OF_ADAPTERS = "download settings ingest.adapter ingest.keys ingest.unknowns ingest.r_frames ingest.unpacking ingest.grids"
+OF_ADAPTERS = "download settings ingest.adapter ingest.keys ingest.unknowns ingest.grids"
+OF_ADAPTERS += " ingest.r_frames ingest.unpacking"
 OF_MODELS = "settings evidence models.interface models.national models.inference"
 # Each package, and what else it may import. A new package needs a line, and so does a new dependency.
 MAY_IMPORT = {

@@ -26,7 +26,7 @@ _AGAIN = "Download it again from the WPP package."
 def pinned() -> dict[int, dict[str, FileRef]]:
     """The files of each revision, by name."""
     revisions: dict[int, dict[str, FileRef]] = {}
-    for row in csv.DictReader(resources.files(__package__).joinpath("packages.csv").read_text().splitlines()):
+    for row in csv.DictReader(resources.files(__package__).joinpath("packages.csv").read_text("utf-8").splitlines()):
         revisions.setdefault(int(row["revision"]), {})[row["name"]] = FileRef(row["url"], row["sha256"])
     return revisions
 

@@ -19,7 +19,13 @@ from popstore.models.denominator.data import Evidence, Observed
 from popstore.models.denominator.density import LEVEL_VARIANCE, Covariances, Coverage, row_precision
 from popstore.models.denominator.grid import CELLS
 from popstore.models.denominator.laplace import batches
-from popstore.models.denominator.normals import first_normals, mirrored, mirrored_normals, paired_uniforms, regional_normals
+from popstore.models.denominator.normals import (
+    first_normals,
+    mirrored,
+    mirrored_normals,
+    paired_uniforms,
+    regional_normals,
+)
 from popstore.models.denominator.terms import TRUE_GROUPS, Group, Term, error_terms, true_terms
 
 _MIGRATION = (Group.LASTING, Group.PASSING)

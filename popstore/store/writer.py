@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from popstore.demography.group_parts import NationalShare
 from popstore.demography.groups import EVENT_MEASURES, Group
 from popstore.demography.measures import Fit, Measure
 from popstore.findings import Finding
+from popstore.progress import progress
 from popstore.store.connections import ROWS_PER_GROUP
 from popstore.store.format import now
 from popstore.store.summaries import group_draws, measure_of, rows_of, sum_areas, summarise
@@ -118,12 +119,16 @@ class Writer:
         self, run_id: str, fit: Fit, geography: Geography, groups: Mapping[str, Group], national_share: NationalShare
     ) -> None:
         """Write every measure's draws and summaries, and the denominators that follow from them."""
-        for block, measure in enumerate(fit.measures):
-            self._add_measure(run_id, block, measure)
+        written = 0
+        with progress("Writing draws", sum(measure.draws.size for measure in fit.measures)) as done:
+            for block, measure in enumerate(fit.measures):
+                for values in self._add_measure(run_id, block, measure):
+                    done(written := written + values)
         stats = [{"name": k, "draw_values": np.asarray(v, float).tolist()} for k, v in fit.sample_stats.items()]
         self.insert("sample_stats", stats, run_id=run_id)
         measures = {measure.name: measure for measure in fit.measures}
-        self._add_denominators(run_id, measures, geography, groups, national_share)
+        with progress("Summing population groups"):
+            self._add_denominators(run_id, measures, geography, groups, national_share)
 
     def drop_draws(self, run_id: str) -> None:
         for table in ("draws", "graduated_draws", "sample_stats"):
@@ -137,8 +142,11 @@ class Writer:
         for table in ("areas", "findings"):
             self.connection.execute(f"DELETE FROM _popstore.{table} WHERE version_id = ?", [run_id])
 
-    def _add_measure(self, run_id: str, block: int, measure: Measure) -> None:
-        """Write one row for each cell, with its draws as a list, and one row of their summary."""
+    def _add_measure(self, run_id: str, block: int, measure: Measure) -> Iterator[int]:
+        """Write one row for each cell, with its draws as a list, and one row of their summary.
+
+        It works in parts, and yields the number of values in each once that is written.
+        """
         years = [None if year is None else int(year) for year in measure.years]
         ages = [(int(start), None if end is None else int(end)) for start, end in measure.ages]
         period = None if measure.period is None else int(measure.period)
@@ -164,6 +172,7 @@ class Writer:
             draws = np.ascontiguousarray(by_cell[index])
             self.insert("summaries", cells.hstack(summarise(draws)), run_id=run_id, measure=measure.name)
             self.insert("draws", cells.with_columns(_lists(draws), position=part), **identity)
+            yield draws.size
 
     def _add_denominators(
         self,

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from popstore.demography.ages import AgeGroup, age_groups
-from popstore.demography.graduation import graduate
+from popstore.demography.ages import SEXES, AgeGroup, age_groups
+from popstore.demography.graduation import graduate, single_ages
+from popstore.demography.measures import Measure
+from popstore.demography.single_ages import INFANTS, PROFILE, split
 
 FIVES = age_groups(0, 80, open_ended=True)
 
@@ -81,3 +83,19 @@ def test_labels_that_do_not_fit_are_refused():
         graduate(np.ones(17), FIVES, np.ones(80))
     with pytest.raises(ValueError, match="overlap"):
         graduate(np.ones(2), [AgeGroup(0, 5), AgeGroup(3, 9)])
+
+
+def test_infants_keep_their_number_where_one_sex_has_no_room_for_its_share():
+    """The guide gives girls and boys about one infant each, but the area has only 1.2 girls under five."""
+    ages = (AgeGroup(0, 5), AgeGroup(5, None))
+    guide = np.array([[9.0, 1, 1, 1, 1, 50], [1, 2, 2, 2, 2, 50]])[None, None, None]
+    measures = {
+        "population": Measure(
+            "population", "", np.array([[1.2, 9], [8, 9]])[None, None, None], ("A",), (2020,), SEXES, ages
+        ),
+        PROFILE: Measure(PROFILE, "", guide, ("X",), (2020,), SEXES, single_ages(ages)),
+        INFANTS: Measure(INFANTS, "", np.full((1, 1, 1, 1, 1), 2.0), ("A",), (2020,)),
+    }
+    children, _ = split(measures, 2020, ages[:1])
+    assert children[0, 0, :, 0] == pytest.approx([0.72, 1.28])
+    assert children[0, 0].sum(axis=-1) == pytest.approx([1.2, 8])
