@@ -38,7 +38,7 @@ def laplace_draws(problem: Problem, draws: int, rng: np.random.Generator) -> tup
     standard /= np.sqrt(rng.chisquare(_PROPOSAL_DEGREES, (_PROPOSALS, 1)) / _PROPOSAL_DEGREES)
     proposals = mode + standard / np.sqrt(np.maximum(values, 0.1)) @ axes.T
     log_proposal = -(_PROPOSAL_DEGREES + len(mode)) / 2 * np.log1p((standard**2).sum(axis=1) / _PROPOSAL_DEGREES)
-    weights = softmax(np.array([linear.log_marginal(hyper) for hyper in proposals]) - log_proposal)
+    weights = softmax(np.array([linear.log_marginal(hyper, curved=True) for hyper in proposals]) - log_proposal)
 
     # Systematic resampling.
     chosen = np.searchsorted(np.cumsum(weights), (np.arange(_RESAMPLED) + rng.random()) / _RESAMPLED)

@@ -7,10 +7,12 @@ integrated out at the cost of one matrix with a row for each census count.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
+from scipy.special import expit
 
 from popstore.demography.arrays import FloatArray
 from popstore.models.reconstruction import kernels
@@ -111,18 +113,45 @@ class LinearModel:
             covariance += np.exp(log_variance) * self._products[block.name][1]
         return np.asarray(cholesky(covariance, lower=True, check_finite=False))
 
-    def log_marginal(self, hyper: FloatArray) -> float:
-        """The log posterior of the variances and correlations, less a constant, with the errors integrated out."""
+    def log_marginal(self, hyper: FloatArray, *, curved: bool = False) -> float:
+        """The log posterior of the variances and correlations, less a constant, with the errors integrated out.
+
+        With `curved` it allows for `_mean_curvature`.
+        """
         try:
             factor = self.cholesky_factor(hyper)
         except np.linalg.LinAlgError:
             return -1e300
-        standardised = solve_triangular(factor, self.target, lower=True, check_finite=False)
+        target = self.target - self._mean_curvature(hyper) if curved else self.target
+        standardised = solve_triangular(factor, target, lower=True, check_finite=False)
         alpha, beta = np.array([block.prior for block in self.problem.blocks]).T
         log_variances, correlations = np.split(hyper, [len(alpha)])
         prior = -np.sum(alpha * log_variances + beta * np.exp(-log_variances))
         prior -= 2 * np.sum(np.logaddexp(correlations / 2, -correlations / 2))
         return float(prior - standardised @ standardised / 2 - np.log(np.diag(factor)).sum())
+
+    def _mean_curvature(self, hyper: FloatArray) -> FloatArray:
+        """What the second-order terms add to each log count on average: half the variance times the second derivative.
+
+        Errors that are even in logarithms raise the mean of a fertility rate, and those in logits lower that of a high
+        survival ratio. So the censuses say a little about those variances that the linear model would miss.
+        `cholesky_factor` must have been called with this `hyper`.
+        """
+        shift = np.zeros(len(self.target))
+        for number in (kernels.FERTILITY, kernels.SURVIVAL):
+            block, slopes = self.problem.blocks[number], self._curvatures[number]
+            shift += np.exp(hyper[number]) * (slopes - np.diag(self._products[block.name][1])) / 2
+        return shift
+
+    @cached_property
+    def _curvatures(self) -> dict[int, FloatArray]:
+        """Each count's derivatives, summed after scaling by f'' / f', which is 1 for exp and 1 - 2 s for expit."""
+        fertility, survival = (self.problem.blocks[number].cells for number in (kernels.FERTILITY, kernels.SURVIVAL))
+        ratios = expit(self.problem.centre[survival] + self.errors[survival])
+        return {
+            kernels.FERTILITY: self.jacobian[:, fertility].sum(axis=1),
+            kernels.SURVIVAL: self.jacobian[:, survival] @ (1 - 2 * ratios),
+        }
 
     def _block_jacobian(self, block: Block, hyper: FloatArray) -> FloatArray:
         part = block.of(self.jacobian)
