@@ -166,3 +166,7 @@ class RunSettings(Keys):
     def survey_inputs(self) -> tuple[str, ...]:
         """Sources that arrive in `Inputs.surveys`."""
         return ()
+
+    def survey_series(self) -> tuple[str, ...]:
+        """Measures that make a table of estimates a survey to this model, besides total fertility."""
+        return ()

@@ -1,9 +1,9 @@
 """Bayesian reconstruction of a nation's population and vital rates from its censuses (Wheldon 2013).
 
 Start with `definition`, the model in PyMC, and `cohorts`, its projection. `assembly` makes a `Problem` of the counts
-(`data`, `baseline`), the `initial_estimates` and the `priors`. `fitting` samples it, through `density` and `kernels` or
-by `laplace`, and `outputs` turns the draws into measures. docs/models/reconstruction-specification.md has the
-equations.
+(`data`, `baseline`), the `initial_estimates` and the `priors`. `levels` brings initial estimates to the `scattered`
+ones of surveys, after `smoothing`. `fitting` samples the problem, through `density` and `kernels` or by `laplace`, and
+`outputs` turns the draws into measures. docs/models/reconstruction-specification.md has the equations.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
-VERSION = 7
+VERSION = 8
 TRAITS = ModelTraits(
     title="Population reconstruction",
     summary="First estimates of births, deaths and migration are revised until they agree with the censuses, "

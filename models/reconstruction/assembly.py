@@ -24,10 +24,10 @@ from popstore.models.reconstruction.data import Counts, cells_of, one_census_a_y
 from popstore.models.reconstruction.initial_estimates import (
     RATES,
     EstimateTable,
-    initial_rates,
     national_population,
     tables_from,
 )
+from popstore.models.reconstruction.levels import made_rates
 from popstore.models.reconstruction.priors import variance_prior
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
@@ -53,7 +53,7 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
         findings.append(Finding("unused_counts", "note", f"Censuses before `start` are left out: {', '.join(early)}."))
     counted = [cells_of(blocks, grid) for year, blocks in censuses.items() if year >= grid.start]
     informed_steps = math.ceil((max(censuses) - grid.start) / step)
-    rates, notes = initial_rates(tables, national, grid, informed_steps)
+    rates, notes = made_rates(inputs, settings, tables, grid, informed_steps)
     findings += notes
 
     first = counted[0][0].year

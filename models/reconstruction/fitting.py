@@ -12,7 +12,7 @@ from popstore.errors import ModelError
 from popstore.findings import Finding
 from popstore.models.inference.own_definition import fit_by_pymc
 from popstore.models.inference.sampling import Draws, density_sampler, fit_by_nuts, laplace_fit
-from popstore.models.reconstruction.outputs import measures_of
+from popstore.models.reconstruction.outputs import initial_measures, measures_of
 from popstore.models.reconstruction.prior_predictive import extend_past_last_census, prior_draws
 from popstore.models.reconstruction.problem import Problem
 from popstore.models.reconstruction.settings import Settings
@@ -73,7 +73,7 @@ def posterior(problem: Problem, settings: Settings, country: str) -> Fit:
 
 
 def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> Fit:
-    """`fit` with the prior's measures added, and the findings about its inputs and the size of its errors."""
+    """`fit` with the prior and the initial estimates added, and the findings about its inputs and its errors."""
     errors, hyper = prior_draws(problem, settings.draws, _stream(settings, _PRIOR))
     prior = measures_of(problem, errors, hyper, country, prior=True)
     findings = [*fit.findings, *problem.findings]
@@ -86,7 +86,7 @@ def with_prior(fit: Fit, problem: Problem, settings: Settings, country: str) -> 
                 "population in the same unit, and give better initial estimates of migration by age and sex."
             )
             findings.append(Finding("large_errors", "warning", message, value=spread))
-    return replace(fit, measures=(*fit.measures, *prior), findings=tuple(findings))
+    return replace(fit, measures=(*fit.measures, *prior, *initial_measures(problem, country)), findings=tuple(findings))
 
 
 def _stream(settings: Settings, purpose: int) -> np.random.Generator:

@@ -5,7 +5,7 @@ They are the medians of the priors. Each comes from the user's tables if they ha
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from popstore.models.reconstruction.cohorts import Grid, advance
 
 RATES = ("fertility", "survival", "migration", "srb")
 _USUAL_SRB = 1.05
+_OLD = 50
 # How closely a source's populations follow from its own rates where nobody migrates: to within 2% over five years, and
 # half of a cohort's deaths. The second is enough that Kenya's old, who outlive WPP 2024's life tables, do not pass for
 # immigrants.
@@ -36,7 +37,7 @@ _RULES = {
 # Measures that say something of a rate, and would be passed over for a default or for `national`.
 _TOO_COARSE = {
     "fertility": ("tfr", "births"),
-    "survival": ("e0", "person_years", "deaths"),
+    "survival": ("under_5_mortality", "adult_mortality", "e0", "person_years", "deaths"),
     "migration": ("net_migrants", "net_international_migrants", "international_migration_ratio"),
 }
 _MISMATCH = (
@@ -111,7 +112,8 @@ def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], coun
         if not usable:
             raise ModelError(
                 f'Source "{source}" has no initial estimates for the whole of {country}.',
-                "It needs the measures fertility, survival (or mortality), migration or srb.",
+                "It needs the measures fertility, survival (or mortality), migration or srb. Estimates of total "
+                "fertility or of child or adult mortality go under `surveys`.",
             )
         for rate, measure in usable.items():
             tables.setdefault(rate, EstimateTable(source, measure, rows.filter(pl.col("measure") == measure)))
@@ -121,18 +123,23 @@ def tables_from(series: Mapping[str, pl.DataFrame], sources: Sequence[str], coun
             if rate not in tables and (given := held.intersection(others)):
                 raise ModelError(
                     f'Source "{source}" gives {min(given)}, but a reconstruction needs {rate} by age.',
-                    f"Give the measure {rate} in its place. A WPP source belongs under `national`.",
+                    f"Give the measure {rate} in its place. A WPP source belongs under `national`, and estimates of "
+                    "total fertility or of child or adult mortality under `surveys`.",
                 )
     return tables
 
 
 def initial_rates(
-    tables: Mapping[str, EstimateTable], national: National | None, grid: Grid, informed_steps: int
+    tables: Mapping[str, EstimateTable],
+    national: National | None,
+    grid: Grid,
+    informed_steps: int,
+    replaced: Collection[str],
 ) -> tuple[dict[str, FloatArray], list[Finding]]:
     """The initial estimate of each of `RATES`, shaped as in `Components`, and notes on where they came from.
 
     Tables must cover the first `informed_steps`, which censuses inform. If they end later on, their last rates are
-    kept.
+    kept. Those that will be `replaced` by the surveys' are left out if nothing gives them.
     """
     findings = []
     given = [tables[rate] for rate in RATES if rate in tables]
@@ -153,6 +160,8 @@ def initial_rates(
             values = _from_table(tables[rate], grid, years)
         elif national:
             values = national_rate(national, rate, grid)
+        elif rate in replaced:
+            continue
         elif rate == "srb":
             values = np.full(grid.steps, _USUAL_SRB)
             message = f"No sex ratio at birth is given, so its initial estimate is {_USUAL_SRB}."
@@ -165,7 +174,8 @@ def initial_rates(
         else:
             raise ModelError(
                 f"There are no initial estimates of {rate}.",
-                "Name a source that has them under `initial_estimates`, or a WPP source under `national`.",
+                "Name a source that has them under `initial_estimates`, or a WPP source under `national`. To make them "
+                "from `surveys` alone, give fertility by age, and a `model_life_table` for under_5_mortality.",
             )
         rates[rate] = values[np.minimum(np.arange(grid.steps), len(values) - 1)]
 
@@ -175,7 +185,7 @@ def initial_rates(
             "the same. Give it by sex, or the gap in life expectancy will be too small."
         )
         findings.append(Finding("sexes_alike", "warning", message))
-    if national and (borrowed := [rate for rate in RATES if rate not in tables]):
+    if national and (borrowed := [rate for rate in RATES if rate not in (*tables, *replaced)]):
         message = (
             f'The initial estimates of {", ".join(borrowed)} come from "{national.name}", which was itself fitted to '
             "censuses. Using the same censuses here uses the data twice, and makes the intervals too narrow."
@@ -215,6 +225,11 @@ def national_rate(national: National, rate: str, grid: Grid) -> FloatArray:
     return np.array([_national_rate_in_step(national, rate, year + 0.5, grid) for year in grid.years[:-1]])
 
 
+def possible_survival(survival: FloatArray) -> FloatArray:
+    """Kept just inside 0 and 1, so as to have a logit."""
+    return np.clip(survival, 1e-6, 1 - 1e-6)
+
+
 def national_population(national: National, date: float, grid: Grid) -> FloatArray:
     """Counts [sex, age]. Small countries have empty cells, which get one person so as to have a logarithm."""
     return np.maximum(_median(national.population(date, grid.sexes, grid.ages)), 1)
@@ -226,7 +241,7 @@ def _national_rate_in_step(national: National, rate: str, start: float, grid: Gr
     if rate == "fertility":
         return _median(national.fertility(start, grid.step, grid.ages))
     if rate == "survival":
-        return np.clip(_median(national.survival(start, grid.step, grid.sexes, grid.survival_ages)), 1e-6, 1 - 1e-6)
+        return possible_survival(_median(national.survival(start, grid.step, grid.sexes, grid.survival_ages)))
     return _national_migration(national, start, grid)
 
 
@@ -250,10 +265,16 @@ def _national_migration(national: National, start: float, grid: Grid) -> FloatAr
     reached = advance(before, fertility, survival, trials, srb, grid, np.concatenate)[0] / after
     effects, unexplained = (reached[1:] - reached[0]).reshape(before.size, -1), 1 - reached[0].ravel()
     noise, from_deaths = _INCONSISTENCY**2 * grid.step / 5, (_ERROR_IN_DEATHS * (1 - survival[:, :-1]).ravel()) ** 2
-    variance = max(overall**2, np.average(unexplained**2 - from_deaths, weights=after.ravel()) - noise)
+    shown = np.average(unexplained**2 - from_deaths, weights=after.ravel()) - noise
+    variance = max(overall**2, shown)
     covariance = variance * effects.T @ effects + noise * np.eye(before.size)
     departures = variance * (effects @ np.linalg.solve(covariance, unexplained)).reshape(before.shape)
-    return np.asarray(overall + departures - np.average(departures, weights=before))[:sexes]
+    moving = overall + departures - np.average(departures, weights=before)
+    if overall < 0 and shown <= 0:
+        # Old people who outlive their life table would seem to immigrate, though nothing shows that anyone does.
+        moving[:, _OLD // grid.step :] = np.minimum(moving[:, _OLD // grid.step :], 0)
+        moving *= overall / np.average(moving, weights=before)
+    return np.asarray(moving)[:sexes]
 
 
 def _median(draws: FloatArray) -> FloatArray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,17 @@ _ERRORS_IN = {
     "migration": "migration proportions",
     "srb": "the log sex ratio at birth",
 }
+_INITIAL = ("fertility", "tfr", "survival", "death_rate", "e0", "u5mr", "migration", "srb")
+
+
+def initial_measures(problem: Problem, country: str) -> list[Measure]:
+    """The initial estimates themselves, as one exact draw each, under names that begin `initial_`."""
+    exact = measures_of(problem, np.zeros((1, problem.size)), np.zeros((1, problem.hyper_size)), country)
+    return [
+        replace(one, name=f"initial_{one.name}", description=f"The initial estimate. {one.description}")
+        for one in exact
+        if one.name in _INITIAL
+    ]
 
 
 def measures_of(

@@ -10,7 +10,9 @@ from popstore.models.inference.settings import SamplerSettings
 from popstore.settings import Keys, Names
 
 _Size = Annotated[float, Field(ge=1e-4, le=10)]
+_Factor = Annotated[float, Field(ge=0.25, le=4)]
 _DEGREES_OF_FREEDOM = 2
+SURVEY_MEASURES = ("tfr", "fertility", "under_5_mortality", "adult_mortality", "srb")
 
 
 class ErrorPrior(Keys):
@@ -57,12 +59,32 @@ class ErrorPriors(Keys):
     """The sex ratio at birth, which is estimated only with both sexes. By default `mean_absolute: 0.02`."""
 
 
+class Multipliers(Keys):
+    fertility: _Factor = 1
+    """Multiplies every age-specific fertility rate: 1.1 for 10% more."""
+    mortality: _Factor = 1
+    """Multiplies every age-specific death rate."""
+    migration: Annotated[float, Field(ge=0, le=10)] = 1
+    """Multiplies every migration proportion."""
+
+
 class Settings(SamplerSettings):
     level: Literal["national"] = "national"
     """A reconstruction is of the whole nation. Counts of smaller areas are summed."""
     initial_estimates: Names = ()
     """The sources that hold initial estimates of `fertility`, `survival` (or `mortality`), `migration` and `srb`.
     Each is taken from the first source that has it, and from `national` if none does."""
+    surveys: Names = ()
+    """Sources of scattered national estimates, each at its own date, of `tfr`, `fertility` by age,
+    `under_5_mortality`, `adult_mortality` or `srb`. Smoothed over time, they set the level of the initial estimates."""
+    smoothing: Literal["spline", "loess", "median"] = "spline"
+    """How `surveys` become one series: by a weighted cubic smoothing `spline`, by `loess`, or by each period's
+    `median`."""
+    model_life_table: Names = ()
+    """Sources of standard death rates by sex and age, which Brass's logit model fits to each period's under-five
+    mortality. Several are levels of one family. By default the standard is the run's own initial survival."""
+    multiply: Multipliers = Multipliers()
+    """Factors for the initial estimates, to see how far the results depend on them."""
     sex: Literal["female", "both"] | None = None
     """Women only, or both sexes. By default both, unless the censuses or the initial estimates have no men."""
     step: Literal[1, 5] | None = None
@@ -94,5 +116,19 @@ class Settings(SamplerSettings):
             raise ValueError("`method: laplace` would lose the heavy tails of `student_t`: use `method: nuts`")
         return self
 
+    @model_validator(mode="after")
+    def _keeps_surveys_apart(self) -> Self:
+        if self.smoothing != "spline" and not self.surveys:
+            raise ValueError("`smoothing` goes with `surveys`, the sources of scattered estimates")
+        if twice := set(self.surveys) & {*self.initial_estimates, *self.model_life_table}:
+            raise ValueError(f'"{min(twice)}" is under `surveys` and another key: make it two sources, with `where:`')
+        return self
+
     def other_inputs(self) -> tuple[str, ...]:
-        return self.initial_estimates
+        return (*self.initial_estimates, *self.model_life_table)
+
+    def survey_inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.surveys))
+
+    def survey_series(self) -> tuple[str, ...]:
+        return SURVEY_MEASURES

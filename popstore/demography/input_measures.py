@@ -48,6 +48,8 @@ INPUT_MEASURES = {
         "Survival", "share of a cohort that survives the period into this age group", (0, 1), depends_on_period=True
     ),
     "e0": InputMeasure("Life expectancy", "life expectancy at birth, in years", (5, 120)),
+    "under_5_mortality": InputMeasure("Under-five mortality", "the probability of dying before age 5 (5q0)", (0, 0.6)),
+    "adult_mortality": InputMeasure("Adult mortality", "the probability of dying between 15 and 60 (45q15)", (0, 0.95)),
     "fertility": InputMeasure("Fertility by age", "births per woman-year", (0, 1), can_be_zero=True, only_sex="female"),
     "tfr": InputMeasure("Total fertility", "births per woman", (0, 15), only_sex="female"),
     "srb": InputMeasure("Sex ratio at birth", "boys born per girl", (0.8, 1.5), only_sex="both"),

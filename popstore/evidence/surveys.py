@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.dates import decimal_year
+from popstore.demography.tables import SERIES, tidy
 from popstore.errors import format_list
 from popstore.evidence.rounds import Ground, Overlay, Round
 from popstore.findings import Finding
@@ -27,6 +28,7 @@ class Survey:
     source: str
     estimates: pl.DataFrame  # `tables.SURVEYS`
     geography: Geography  # The run's, with any areas that only this source has.
+    series: pl.DataFrame = field(default_factory=lambda: tidy(SERIES))  # All of it, if it is a table of estimates.
 
     def before(self, date: datetime.date) -> Survey:
         """The estimates whose periods had ended by the start of `date`."""

@@ -47,16 +47,16 @@ def surveys_of(
 ) -> tuple[Survey, ...]:
     surveys = []
     for name in settings.survey_inputs():
-        estimates = reader.source_table("surveys", versions[name])
+        estimates, series = (reader.source_table(table, versions[name]) for table in ("surveys", "series"))
         if estimates.is_empty():
-            estimates = fertility_as_survey(name, reader.source_table("series", versions[name]))
-        if estimates.is_empty():
+            estimates = fertility_as_survey(name, series)
+        if estimates.is_empty() and set(series["measure"]).isdisjoint(settings.survey_series()):
             raise ModelError(
                 f'"{name}" is listed under `surveys`, but has no total fertility or child mortality.',
                 "Give it columns area, year and tfr or under_5_mortality, or use the DHS Program's file.",
             )
         geography, estimates = _overlaid(fine, reader.geography(versions[name]), estimates)
-        surveys.append(Survey(name, estimates, geography))
+        surveys.append(Survey(name, estimates, geography, series))
     return tuple(surveys)
 
 

@@ -87,6 +87,7 @@ _NOT_CHARTED = (
     "migration_pattern",
     "census_weight",
     _PRIOR,
+    "initial_",
     "proxy_weight:",
     "proxy_shift:",
     "survey_weight:",

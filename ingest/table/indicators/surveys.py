@@ -88,7 +88,7 @@ def is_survey(grid: Grid, settings: Settings) -> bool:
         labels |= set(kept) or {row[column] for row in grid.rows[header.body :] if len(row) > column}
     labels = {settings.labels.get("measure", {}).get(label, label) for label in labels}
     labels |= {split_period(name)[0] for name in names.values()}
-    if any(name_key(label) in map(name_key, INPUT_MEASURES.keys() - {"tfr"}) for label in labels):
+    if any(name_key(label) in map(name_key, INPUT_MEASURES.keys() - SURVEY_MEASURES.keys()) for label in labels):
         return False
     meanings = list(filter(None, map(meaning_of, labels)))
     measures = {meaning.measure for meaning in meanings} - {None}

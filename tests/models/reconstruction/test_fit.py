@@ -57,8 +57,13 @@ def test_every_measure_has_its_prior(both_sexes):
     }
     posterior |= {"births", "sex_ratio", "child_sex_ratio", "u5mr_sex_ratio", "e0_sex_gap"}
     posterior |= {f"sd_{name}" for name in ("population", "fertility", "survival", "migration", "srb")}
-    assert names == posterior | {f"prior_{name}" for name in posterior}
-    assert all(len(measure.draws) == 300 and np.isfinite(measure.draws).all() for measure in both_sexes.measures)
+    exact = {
+        f"initial_{name}" for name in ("fertility", "tfr", "survival", "death_rate", "e0", "u5mr", "migration", "srb")
+    }
+    assert names == posterior | {f"prior_{name}" for name in posterior} | exact
+    for measure in both_sexes.measures:
+        assert len(measure.draws) == (1 if measure.name in exact else 300)
+        assert np.isfinite(measure.draws).all()
 
 
 @pytest.mark.parametrize("prefix", ["", "prior_"])
@@ -135,10 +140,11 @@ def test_correlated_errors_have_their_correlation_in_the_years_to_come():
 
 @pytest.mark.slow
 def test_a_retry_with_a_third_of_the_step_diverges_far_less():
-    censuses = [census(1960), census(1965, [8000, 7500, 4500, 3600])]
-    first, second = (fit(*small(censuses, draws=400, target_accept=0.6, retries=retries)) for retries in (0, 1))
+    """Two censuses twenty years apart diverge often enough to measure: about 80 times in the first attempt."""
+    censuses = [census(1960), census(1980)]
+    first, second = (fit(*small(censuses, draws=600, target_accept=0.5, retries=retries)) for retries in (0, 1))
     before, after = (one.diagnostics["divergences"] / one.diagnostics["thin"] for one in (first, second))
-    assert after < before / 2
+    assert after < before / 10
     assert second.sample_stats["step_size"].mean() == pytest.approx(
         first.sample_stats["step_size"].mean() / 3, rel=0.05
     )
@@ -217,6 +223,7 @@ class TestFromNationalFigures:
         inputs = Inputs(Geography.nation("KEN", "Kenya"), national=wpp)
         problem = build_problem(inputs, Settings(model="reconstruction", start=2009, until=2019))
         assert np.abs(problem.initial.migration[..., 12:]).max() < 0.02
+        assert problem.initial.migration.max() <= 0
 
 
 class TestValidation:
