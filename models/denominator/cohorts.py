@@ -15,14 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.grid import AGES, CELLS, OPEN_AGE
+from popstore.models.denominator.grid import AGE, AGES, CELLS, OPEN_AGE, bump
 from popstore.models.denominator.migrants import MigrationQuestion
 
-AGE = np.arange(100.0)
 _PAST = 100
 _STEP = 2.5
 # The yearly part of a cohort that is exchanged with other areas, which wears down a bulge or a hollow.
-_TURNOVER = 0.006 + 0.045 * np.exp(-0.5 * ((AGE - 24) / 7) ** 2)
+_TURNOVER = 0.006 + 0.045 * bump(24, 7, 7)
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,7 @@ def _readout(structure: FloatArray) -> FloatArray:
 
 
 def _responses(readout: FloatArray, people: FloatArray, lags: int) -> FloatArray:
-    mothers = np.exp(-0.5 * ((AGE - 29) / 7) ** 2) * (AGE >= 14) * (AGE < 49)
+    mothers = bump(29, 7, 7) * (AGE >= 14) * (AGE < 49)
     mothers /= mothers.sum()
     responses = np.zeros((lags + 1, *readout.shape))
     for lag in range(lags):

@@ -1,4 +1,4 @@
-"""The cells of the model, and tables of any shape laid over them."""
+"""The ages and cells of the model, and tables of any shape laid over them."""
 
 from __future__ import annotations
 
@@ -13,6 +13,13 @@ from popstore.evidence.tabulations import Shape
 OPEN_AGE = 80
 AGES = age_groups(0, OPEN_AGE, open_ended=True)
 CELLS = len(SEXES) * len(AGES)  # Flat arrays over cells hold women by age, then men by age.
+MIDDLE_AGES = np.array([group.start + 2.5 for group in AGES])
+AGE = np.arange(100.0)  # The single ages through which cohorts are followed.
+
+
+def bump(peak: float, before: float, after: float, ages: FloatArray = AGE) -> FloatArray:
+    """A normal curve by age, of height one, with one standard deviation below its peak and another above."""
+    return np.exp(-0.5 * ((ages - peak) / np.where(ages < peak, before, after)) ** 2)
 
 
 @lru_cache(maxsize=256)

@@ -13,18 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from popstore.demography.arrays import FloatArray, IntArray
-from popstore.models.denominator.grid import AGES, CELLS
+from popstore.models.denominator.grid import CELLS, MIDDLE_AGES, bump
 from popstore.models.denominator.normals import first_normals, mirrored, regional_normals
 from popstore.models.denominator.trends import Outlook, decades
 
-_AGE = np.array([group.start + 2.5 for group in AGES])
 # About the most among the areas learned from. A village in a very young nation is beyond them in both respects.
 _LARGEST_SCALE = 5.0
 
 
 def _bumps(peaks: FloatArray, width: float) -> FloatArray:
     """[pattern, cell]: normal curves by age, alike for both sexes."""
-    return np.tile(np.exp(-0.5 * ((_AGE - peaks[:, None]) / width) ** 2), 2)
+    return np.tile([bump(peak, width, width, MIDDLE_AGES) for peak in peaks], 2)
 
 
 # Each is [pattern, cell]. Every pattern has a standard normal coefficient.

@@ -15,8 +15,8 @@ from enum import IntEnum
 import numpy as np
 
 from popstore.demography.arrays import FloatArray
-from popstore.models.denominator.cohorts import AGE, Cohorts
-from popstore.models.denominator.grid import AGES, CELLS
+from popstore.models.denominator.cohorts import Cohorts
+from popstore.models.denominator.grid import AGE, AGES, CELLS, MIDDLE_AGES, bump
 from popstore.models.denominator.migrants import MigrationQuestion
 
 
@@ -59,7 +59,6 @@ _MISREPORTING_LASTS, _MISREPORTING_LASTS_AHEAD = 50.0, 15.0
 
 _BOTH_SEXES, _BETWEEN_SEXES = np.array([[1.0], [1.0]]), np.array([[-0.5], [0.5]])
 _MOSTLY_SHARED = np.array([[1, 0.7], [0.7, 1]])  # The correlation of the sexes.
-_MIDDLE_AGES = np.array([group.start + 2.5 for group in AGES])
 
 
 @dataclass(frozen=True)
@@ -72,17 +71,12 @@ class _Shock:
     is_migration: bool = True
 
 
-def _bump(peak: float, before: float, after: float, ages: FloatArray = AGE) -> FloatArray:
-    """A normal curve of height one, with one standard deviation below its peak and another above."""
-    return np.exp(-0.5 * ((ages - peak) / np.where(ages < peak, before, after)) ** 2)
-
-
 def _curves(envelope: FloatArray, years: float, ages: FloatArray = AGE) -> FloatArray:
     """[age, pattern]: the leading components of a Gaussian process that bends over about `years` of age.
 
     Its kernel is squared-exponential, and its standard deviation at each age is `envelope`.
     """
-    values, vectors = np.linalg.eigh(np.outer(envelope, envelope) * _bump(0, years, years, ages[:, None] - ages))
+    values, vectors = np.linalg.eigh(np.outer(envelope, envelope) * bump(0, years, years, ages[:, None] - ages))
     kept = values > 2e-3 * values[-1]
     return vectors[:, kept] * np.sqrt(values[kept])
 
@@ -91,20 +85,20 @@ def _shocks() -> dict[str, _Shock]:
     """The age patterns of equation 3. Age 0 is where fertility acts."""
     born = 1.0 * (AGE > 0)
     # Rogers and Castro's schedule: children with their parents, a peak on leaving home, and a floor.
-    schedule = 0.2 + 0.4 * np.exp(-AGE / 12) + 0.75 * _bump(21, 4, 7.5)
-    families = 0.9 * np.exp(-AGE / 9) + _bump(31, 5, 9)
+    schedule = 0.2 + 0.4 * np.exp(-AGE / 12) + 0.75 * bump(21, 4, 7.5)
+    families = 0.9 * np.exp(-AGE / 9) + bump(31, 5, 9)
     old = np.minimum(np.exp((AGE - 75) / 14), 2)
     slow = ("lasting", "drifting")
     return {
         "migration": _Shock(_BOTH_SEXES, (schedule * born)[:, None]),
         "families": _Shock(_BOTH_SEXES, (families * born)[:, None]),
-        "retirement": _Shock(_BOTH_SEXES, _bump(62, 8, 8)[:, None], slow),
+        "retirement": _Shock(_BOTH_SEXES, bump(62, 8, 8)[:, None], slow),
         # Growth alike at every age leaves no mark on one census's pyramid, so only a second census can show it.
         "uniform": _Shock(_BOTH_SEXES, born[:, None], slow),
-        "youth": _Shock(_BOTH_SEXES, _curves(_bump(20, 3.5, 7), 3.3)),
+        "youth": _Shock(_BOTH_SEXES, _curves(bump(20, 3.5, 7), 3.3)),
         "broad": _Shock(_BOTH_SEXES, _curves(born, 25)),
         "narrow": _Shock(_BOTH_SEXES, _curves(born, 6), ("lasting", "passing")),
-        "youth_by_sex": _Shock(_BETWEEN_SEXES, _curves(_bump(21, 6, 10), 5)),
+        "youth_by_sex": _Shock(_BETWEEN_SEXES, _curves(bump(21, 6, 10), 5)),
         "broad_by_sex": _Shock(_BETWEEN_SEXES, _curves(np.clip(AGE / 20, 0, 1) * (1 + old), 15)),
         "mortality": _Shock(_BOTH_SEXES, _curves(old * born, 30), slow, is_migration=False),
         "fertility": _Shock(_BOTH_SEXES, (1 - born)[:, None], is_migration=False),
@@ -128,13 +122,13 @@ def true_terms(cohorts: Cohorts, first_census: float, last_census: float) -> Ite
 
     # Each cohort's own luck: its variance is the number of events over the square of the number of people.
     fives = np.kron(np.eye(2), (AGE[:, None] // 5 == np.arange(20)))
-    events = 0.3 + _bump(22, 5, 9) + np.exp((AGE - 80) / 10) + 100.0 * (AGE == 0)
+    events = 0.3 + bump(22, 5, 9) + np.exp((AGE - 80) / 10) + 100.0 * (AGE == 0)
     people = np.maximum(fives @ (cohorts.people @ fives), 2e-3)
     luck = cohorts.design(fives * np.sqrt(np.tile(events, 2) / people)[:, None], migration=False)
     yield Term("chance", None, Group.CHANCE, _covariance(luck, np.diag(1 / np.diff(cohorts.edges))))
 
     # Students, soldiers and the residents of care homes stay at their ages while the cohorts pass through (eq. 5).
-    students = np.kron(_MOSTLY_SHARED, np.diag(_bump(21, 4, 6, _MIDDLE_AGES) ** 2))
+    students = np.kron(_MOSTLY_SHARED, np.diag(bump(21, 4, 6, MIDDLE_AGES) ** 2))
     for kind, by_cell in {"standing": _smooth_by_cell(), "students": students}.items():
         readout, times = cohorts.cells_read()
         over_time = _persistence(times - last_census, _STANDING_LASTS, _LONGEST_AHEAD)
@@ -152,7 +146,7 @@ def error_terms(
         whole[start : start + len(covariance), start : start + len(covariance)] = covariance
         return whole
 
-    age = _MIDDLE_AGES
+    age = MIDDLE_AGES
     # Rounding to tens fills 30-34, 40-44... at the expense of the groups between.
     zigzag = np.resize([1.0, -1.0], len(AGES)) * np.clip((age - 20) / 40, 0, 1)
     heaping = np.kron(np.array([[1, 0.9], [0.9, 1]]), np.outer(zigzag, zigzag))
@@ -185,8 +179,8 @@ def error_terms(
 
 def _smooth_by_cell() -> FloatArray:
     """[cell, cell]: smooth curves by age, which are largest for infants, young adults and the old."""
-    age = _MIDDLE_AGES
-    curves = _curves(0.6 + 0.6 * _bump(0, 1, 6, age) + 0.6 * _bump(22, 6, 9, age) + (age / 70) ** 4, 10, age)
+    age = MIDDLE_AGES
+    curves = _curves(0.6 + 0.6 * bump(0, 1, 6, age) + 0.6 * bump(22, 6, 9, age) + (age / 70) ** 4, 10, age)
     return np.kron(_MOSTLY_SHARED, curves @ curves.T)
 
 

@@ -21,10 +21,10 @@ import numpy as np
 
 from popstore.demography.arrays import FloatArray, IntArray
 from popstore.models.denominator.data import Evidence
-from popstore.models.denominator.grid import AGES, CELLS
+from popstore.models.denominator.grid import AGES, CELLS, MIDDLE_AGES
 from popstore.models.denominator.priors import FEWEST_PEOPLE, youth
 
-_AGE = np.tile([group.start + 2.5 for group in AGES], 2)
+_AGE = np.tile(MIDDLE_AGES, 2)
 AGE_KNOTS = (2.5, 12.5, 22.5, 32.5, 47.5, 62.5, 82.5)
 AGE_WEIGHTS = np.column_stack([np.interp(_AGE, AGE_KNOTS, knot) for knot in np.eye(len(AGE_KNOTS))])  # [cell, knot]
 

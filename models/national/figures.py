@@ -18,8 +18,8 @@ from popstore.demography.graduation import graduate, shares
 from popstore.demography.life_tables import LifeTable
 from popstore.demography.measures import Fit
 from popstore.errors import ModelError
-from popstore.models.national import yearly
-from popstore.models.national.schedules import Parts, Schedule, Schedules, covers, overlaps
+from popstore.models.national import migrants, yearly
+from popstore.models.national.schedules import Schedule, Schedules, overlaps
 
 __all__ = ["National", "Period"]
 
@@ -209,24 +209,11 @@ class National:
 
     def net_migrants(self, start: float, length: float) -> FloatArray:
         """Net international migrants of all ages in the whole period, as [draw]. From a women-only fit, of women."""
-        end = start + length
-        totals = overlaps(self._schedules.held.get(("net_migrants", "both"), ()), start, end)
-        by_sex = [
-            [
-                (held, years)
-                for held, years in overlaps(self._schedules.held.get(("net_migrants", sex), ()), start, end)
-                if not overlaps([total for total, _ in totals], held.start, held.end)
-            ]
-            for sex in [sex for sex in SEXES if ("net_migrants", sex) in self._schedules.held] or SEXES
-        ]
-        for parts in by_sex:
-            self._schedules.require_cover("net migrants", [*totals, *parts], start, length)
-        parts = [*totals, *(part for parts in by_sex for part in parts)]
-        return np.asarray(sum(self._migrants_in(held, start, years).sum(axis=1) for held, years in parts))
+        return migrants.net_total(self._schedules, start, length)
 
     def has_migrants_by_age(self, start: float, length: float) -> bool:
         """Whether `net_migrants_by_age` can answer for this period."""
-        return all(covers(self._migrants_by_age(sex, start, length), length) for sex in self.sexes)
+        return all(migrants.have_ages(self._schedules, sex, start, length) for sex in self.sexes)
 
     def net_migrants_by_age(
         self, start: float, length: float, sexes: Sequence[Sex], ages: Sequence[AgeGroup]
@@ -235,19 +222,11 @@ class National:
 
         They are spread evenly over the source's age groups, and grow older from the time that they move.
         """
-        end = start + length
-
-        def aged(held: Schedule, years: float) -> FloatArray:
-            since_moving = end - (max(held.start, start) + years / 2)
-            older = max(since_moving - held.lag, 0)
-            return self._migrants_in(held, start, years) @ _shares_later(held.ages, ages, older)
 
         def one(sex: Sex) -> FloatArray:
             if sex == "both" and sex not in self.sexes:
                 return one("female") + one("male")
-            parts = self._migrants_by_age(sex, start, length)
-            self._schedules.require_cover(f"{sex} net migrants by age", parts, start, length)
-            return np.asarray(sum(aged(held, years) for held, years in parts))
+            return migrants.net_by_age(self._schedules, sex, start, length, ages)
 
         return _by_sex(map(one, sexes))
 
@@ -272,26 +251,6 @@ class National:
             return float(self._births.during(start, length).item() / max(expected, 1e-9))
 
         return over_expected(start, length) / over_expected(held.start, held.end - held.start)
-
-    def _migrants_in(self, held: Schedule, after: float, years: float) -> FloatArray:
-        """[draw, age]: a period's migrants in its first `years` from `after`. Yearly totals give their timing."""
-        whole = held.end - held.start
-        evenly = held.values * years / whole
-        totals = yearly.published(self._schedules, "net_international_migrants")
-        if totals is None or not totals.covers(held.start, held.end):
-            return evenly
-        excess = totals.during(max(held.start, after), years) - totals.during(held.start, whole) * years / whole
-        of_all_sexes = [
-            np.abs(one.values).sum() + 1e-9 * one.values.size
-            for sex in ("both", *SEXES)
-            for one in self._schedules.held.get(("net_migrants", sex), ())
-            if one.start == held.start
-        ]
-        return evenly + excess * (np.abs(held.values) + 1e-9) / sum(of_all_sexes)
-
-    def _migrants_by_age(self, sex: Sex, start: float, length: float) -> Parts:
-        by_age = [held for held in self._schedules.held.get(("net_migrants", sex), ()) if len(held.ages) > 1]
-        return overlaps(by_age, start, start + length)
 
     def _population(self, date: float, sex: Sex, ages: tuple[AgeGroup, ...]) -> FloatArray:
         if sex == "both" and sex not in self.sexes:
@@ -388,16 +347,6 @@ class National:
                 raise ModelError(f'"{self.name}" has unusable {sex} mortality from {held.start:g}: {error}.') from error
             self._singles[key] = mx
         return self._singles[key]
-
-
-def _shares_later(held: Sequence[AgeGroup], wanted: Sequence[AgeGroup], years: float) -> FloatArray:
-    """The matrix [held, wanted] of the part of each held group that is in each wanted one `years` later."""
-    whole, part = divmod(years, 1)
-    lower, upper = (
-        shares([AgeGroup(age.start + by, age.end and age.end + by) for age in held], wanted)
-        for by in (int(whole), int(whole) + 1)
-    )
-    return (1 - part) * lower + part * upper
 
 
 def _by_sex(arrays: Iterable[FloatArray]) -> FloatArray:

@@ -12,9 +12,10 @@ from simulated_inputs import inputs_from
 from popstore import simulate_country
 from popstore.models import denominator
 from popstore.models.denominator import priors
-from popstore.models.denominator.cohorts import AGE, Cohorts
+from popstore.models.denominator.cohorts import Cohorts
 from popstore.models.denominator.density import LEVEL_VARIANCE, score_units
 from popstore.models.denominator.fitting import Problem
+from popstore.models.denominator.grid import AGE
 from popstore.models.denominator.laplace import approximation_at
 from popstore.models.denominator.terms import TRUE_GROUPS, Group
 
