@@ -1,5 +1,6 @@
 """A real build in a process of its own, which says what step it is in and can be killed there."""
 
+import gc
 import multiprocessing
 import os
 import time
@@ -9,13 +10,15 @@ import duckdb
 
 import popstore
 from popstore import progress
+from popstore.models.interface import MODELS
 from popstore.pipeline import building
 from popstore.store import holders
 
 # Importing takes longer than a small build and writes nothing, so where the system can fork it is done only once.
-_IMPORTS = ["popstore.models.denominator.fitting", "popstore.models.projection", "great_expectations", "scipy.linalg"]
 _CONTEXT = multiprocessing.get_context("forkserver" if hasattr(os, "fork") else "spawn")
-_CONTEXT.set_forkserver_preload(["popstore.pipeline.building", "popstore.ingest.table", *_IMPORTS])
+_OWN = ("cli", "catalog.loading", "pipeline.building", "pipeline.commands", "ingest.table")
+_LIBRARIES = ("great_expectations", "scipy.linalg", "pyarrow.dataset", "filelock")
+_CONTEXT.set_forkserver_preload([*(f"popstore.{name}" for name in _OWN), *_LIBRARIES])
 _PHASES = ("Reading", "Preparing", "Fitting", "Writing", "Opening", "Copying", "Migrating", "Saving", "Publishing")
 _PHASES_BESIDE_A_READER = ("Keeping", "Waiting", "Joining")
 
@@ -35,6 +38,8 @@ def _build(folder, beside_a_reader, sender):
             super().remove(step)
             sender.send((_phase(self), time.monotonic()))
 
+    gc.freeze()  # Or the collector would copy every page that the fork shares.
+    MODELS["stand_in"] = "project"
     progress._steps = Steps()
     progress.log.disabled = True
     if beside_a_reader:

@@ -19,6 +19,7 @@ import killed_builds
 import pytest
 
 import popstore
+from popstore.models.interface import MODELS
 
 KILLS = int(os.environ.get("KILLS", 3))
 RELEASED = Path(__file__).parents[2] / "released"
@@ -26,13 +27,12 @@ CATALOG = """\
 country: XSM
 geography: areas.csv
 sources:
-  wpp: {kind: wpp, revision: 2019, path: wpp}
   censuses: {kind: table, path: censuses.csv}
 runs:
-  counties: {model: denominator, national: wpp, censuses: [censuses], until: 2020, draws: 20, seed: 4}
-  projected: {model: projection, national: wpp, censuses: [censuses], until: 2029}
+  counties: {model: stand_in, censuses: [censuses], seed: 4}
+  another: {model: stand_in, censuses: [censuses], seed: 5}
 """
-STEPS = [["wpp", "censuses"], ["counties"], ["projected"]]
+STEPS = [["censuses"], ["counties"], ["another"]]
 NOT_A_TIME = "COLUMNS(lambda name: name NOT LIKE '%\\_at' ESCAPE '\\' AND name <> 'seconds')"
 
 
@@ -55,7 +55,8 @@ def moments(steps, rng):
 
 
 @pytest.mark.slow
-def test_a_killed_build_leaves_a_whole_store_and_the_next_gives_the_same_numbers(tmp_path):
+def test_a_killed_build_leaves_a_whole_store_and_the_next_gives_the_same_numbers(tmp_path, monkeypatch):
+    monkeypatch.setitem(MODELS, "stand_in", "project")
     (start := tmp_path / "start").mkdir()
     runpy.run_path(RELEASED / "write_store.py")["write_project"](start, seed=4)
     (start / "catalog.yaml").write_text(CATALOG, encoding="utf-8")
