@@ -1,48 +1,34 @@
 """The paper's own figures and formulas."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 import pytest
-from projection_tables import NATION, country, rows, run
+from projection_tables import country, run
 
-from popstore.demography.ages import ALL_AGES, parse_age_range
 from popstore.models import projection
 from popstore.models.projection.adjustment import Siblings
 
-# Table 1's outputs, women then men, each ending with its total.
-DEATHS = """
-226234 71003 21291 14597 24259 40106 42633 45792 34609 24053 17812 14110 14477 16578 21783 20348 19541 15942 7810 2872
-861 696712
-242541 80006 25849 15232 20208 31629 36020 39227 42701 37188 29975 19172 17078 18222 23059 19458 16804 10314 4965 1289
-351 731288"""
-BIRTHS = "1007154 1338462 908043 594865 366095 150630 28216 4393465"
-POPULATION = """
-1916919 1597747 1382187 1116975 943970 772436 560754 559855 457533 328250 241778 179134 137395 103224 83914 46463 25617
-7547 3266 438 10465404
-2007770 1667833 1439194 1081464 921677 765497 551928 460918 415896 311824 232259 153768 114660 79889 63841 32590 16333
-4032 1408 108 10322887"""
+PAPER = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/projection_paper.py"))
 
 
 @pytest.fixture(scope="module")
 def table_1():
-    tables = []
-    for row in pl.read_csv(Path(__file__).parents[3] / "examples/feeney_table_1.csv").iter_rows():
-        measure, year, end, sex, age, value = row
-        ages = [parse_age_range(age) if age else ALL_AGES]
-        tables.append(rows(measure, NATION, (year, end) if end else year, value, ages, [sex or "both"]))
-    return projection.frames(run(country({}), tables, until=2005), country({}))["Testland"]
+    return projection.frames(run(country({}), [PAPER["national_inputs"]()], until=2005), country({}))["Testland"]
 
 
-@pytest.mark.parametrize(("column", "printed"), [("Deaths", DEATHS), ("Births", BIRTHS), ("PopOUT", POPULATION)])
-def test_table_1_is_reproduced_within_20_persons(table_1, column, printed):
-    cells = table_1.select("SexAge", column).drop_nulls()
-    error = np.abs(cells[column].to_numpy() - np.array(printed.split(), dtype=float))
-    is_total = cells["SexAge"].str.starts_with("Total").to_numpy()
-    assert error[~is_total].max() <= 20
-    # A total gathers the rounding of the whole life table.
-    assert error[is_total].max() <= 40
+@pytest.mark.parametrize(("table", "persons"), [(1, 20), (2, 8)])
+def test_every_age_group_of_the_papers_tables_is_reproduced(table, persons):
+    both = PAPER["made_again"](table)
+    is_total = both["SexAge"].str.starts_with("Total")
+    assert len(both) == 44
+    for column in PAPER["COLUMNS"][table]:
+        error = (both[f"{column}, paper"] - both[f"{column}, popstore"]).abs()
+        assert error.filter(~is_total).max() <= persons
+        # A total gathers the rounding of the whole life table. Two of Table 2's leave out its oldest groups.
+        if table == 1 or column not in ("Deaths", "Survivors"):
+            assert error.filter(is_total).max() <= 40
 
 
 def test_the_frame_has_the_papers_rows_and_summaries(table_1):
