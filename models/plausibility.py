@@ -8,6 +8,7 @@ war, displacement or a new mine can make an odd figure true.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -35,8 +36,11 @@ _SETTLED_FROM, _YOUNG_LOSS, _YOUNG_GAIN, _SETTLED_CHANGE = 30, 1.8, 3.0, 1.4
 _NATIONAL_CHANGE = 1.08
 # Beyond this age, deaths and overstated ages change cohorts more than any of those limits.
 _OLDEST_COHORT = 60
-# The factor by which births may change in a year: the nation's, and an area's share of them.
+# The factor by which births may change in a year: the nation's, beyond any jump in the national figures'
+# own, and an area's share of them.
 _NATIONAL_BIRTHS, _AREA_BIRTHS = 1.06, 1.15
+# A yearly change in the national figures' births that is smaller than this is no jump, and excuses none.
+_USUAL_DRIFT = 0.02
 
 
 class _Range(NamedTuple):
@@ -111,7 +115,7 @@ def plausibility(fit: Fit, inputs: Inputs) -> list[Finding]:
             [*_area_cohorts(people), *_national_cohorts(people, inputs, censuses)] if has_fives else [],
             "No cohort changes implausibly in five years.",
         ),
-        "births_jump": (_jumps_in_births(fit, inputs.geography), "Births change smoothly."),
+        "births_jump": (_jumps_in_births(fit, inputs), "Births change smoothly."),
         "implausible_rate": (_rates_out_of_range(fit, inputs.geography), "Every rate is within its usual range."),
     }
     findings = []
@@ -194,16 +198,18 @@ def _national_cohorts(people: _Cells, inputs: Inputs, censuses: list[int]) -> It
             yield _Fault(excess[sex, age], message, people.geography.country, year, change[sex, age] - 1)
 
 
-def _jumps_in_births(fit: Fit, geography: Geography) -> Iterator[_Fault]:
+def _jumps_in_births(fit: Fit, inputs: Inputs) -> Iterator[_Fault]:
+    geography = inputs.geography
     for measure in (one for one in fit.measures if one.name == "births"):
         cells = _Cells.of(measure, geography)
         births, period = np.maximum(cells.values.sum(axis=(2, 3)), 1e-9), measure.period or 1
         nation = births.sum(axis=0, keepdims=True)
-        for values, size, limit, areas in (
-            (nation, nation, _NATIONAL_BIRTHS, (geography.country,)),
-            (births / nation, births, _AREA_BIRTHS, measure.areas),
+        for values, size, expected, limit, areas in (
+            (nation, nation, _own_changes(inputs, cells.years, period), _NATIONAL_BIRTHS, (geography.country,)),
+            (births / nation, births, np.ones((1, 1)), _AREA_BIRTHS, measure.areas),
         ):
             ratio = values[:, 1:] / values[:, :-1]
+            ratio /= np.clip(ratio, expected.min(axis=0), expected.max(axis=0))
             excess = np.maximum(ratio, 1 / ratio) ** (1 / period) / limit * (size[:, :-1] >= _FEWEST_PEOPLE)
             for area, step in _worst_cell(excess):
                 (first, second), (before, after) = cells.years[step : step + 2], size[area, step : step + 2]
@@ -212,6 +218,23 @@ def _jumps_in_births(fit: Fit, geography: Geography) -> Iterator[_Fault]:
                     f"{after:,.0f} in that from {second}. Look for a step in the rates, or miscounted children."
                 )
                 yield _Fault(excess[area, step], message, areas[area], second, after / before - 1)
+
+
+def _own_changes(inputs: Inputs, years: list[int], period: int) -> FloatArray:
+    """[way, step]: 1, and any factor by which the national figures' births jump from each period to the next.
+
+    A war, a famine or a new law makes a true jump, which a run should follow. Some models' periods start in January
+    and others' in July, so there is a factor for each.
+    """
+    changes = np.ones((3, len(years) - 1))
+    if inputs.national is None:
+        return changes
+    for step, pair in enumerate(pairwise(years)):
+        for way, offset in ((1, 0), (2, 0.5)):
+            with suppress(ModelError):  # A run may outlast the national figures, or they may have no births.
+                before, after = (inputs.national.births(year + offset, period).mean() for year in pair)
+                changes[way, step] = after / before
+    return np.where(np.abs(np.log(changes)) > period * _USUAL_DRIFT, changes, 1)
 
 
 def _rates_out_of_range(fit: Fit, geography: Geography) -> Iterator[_Fault]:
