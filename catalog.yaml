@@ -16,6 +16,11 @@ sources:
     partial: true
     citation: Kenya National Bureau of Statistics. County totals of the 2009 census, as copied by the KenyaCoV project.
   census_2019: {kind: knbs, census: 2019}
+  dhs:  # the Demographic and Health Surveys, for the projection's fertility by county
+    kind: table
+    url: https://raw.githubusercontent.com/atom-data/alx-project/c832d22171f77152eb4a0ea37b00a01cfd236c03/data/dhs-quickstats_subnational_ken.csv
+    sha256: 06c6d3a9a8b0ec3249490e4fc4ec2bdadb728ed7bcb5110ec2b3dedae0f86c73
+    citation: The DHS Program. Kenya's subnational indicators, as the Humanitarian Data Exchange gives them.
   boundaries:  # for the report's maps
     kind: boundaries
     url: https://raw.githubusercontent.com/blacyn8/kenya-climate-risk/b7c7fa082366d9cf836f1dbea0dcf5fea28c1c71/data/geo/geoBoundaries-KEN-ADM1_simplified.geojson
@@ -59,6 +64,7 @@ runs:
     model: projection
     national: wpp
     censuses: [census_2009, totals_2009, census_2019]
+    surveys: [dhs]
     until: 2045
 
   # Women by single age, 15-49, in the 35 districts, by Alexander and Alkema (2018).

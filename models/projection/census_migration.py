@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from popstore.demography.ages import SEXES, AgeGroup, age_groups
 from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.errors import ModelError, format_list
 from popstore.evidence.enumerations import Enumeration
-from popstore.evidence.net_migration import counted_rates, residual_rates
+from popstore.evidence.net_migration import counted_rates
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
+from popstore.models.projection import residual_migration as residual
 from popstore.models.projection.adjustment import Siblings
 from popstore.models.projection.base import Base, run_measure, run_population
 from popstore.models.projection.data import Data, on_ages, open_age_of, people_of, variance_per_person
@@ -25,13 +26,9 @@ _LEAST_GAP, _BEST_GAP = 4, 10
 _STALE_AFTER = 11
 # Areas without counts of migrants take the balance of the others' only if they hold this share of the people.
 _ENOUGH_TO_BALANCE = 0.1
-# Few areas gain or lose more than this in a year for decades, while a faulty census often suggests it.
-_FASTEST = 0.03
+# An area is named if this much a year of the net migration that the censuses suggest is not believed.
+_LARGE_CUT = 0.005
 _AREAS_FOR_A_SLOPE = 10
-# How much the log change in a cohort's share between two censuses truly differs between the ages of one area,
-# before and after the age by which most have settled.
-_SD_YOUNG, _SD_SETTLED, _SETTLED_FROM = 0.25, 0.1, 35
-_WITH_MOTHERS = 7.5  # The youngest age at which two censuses ten years apart see a cohort move.
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class CensusMigration:
     rates: FloatArray
     known: BoolArray
     source: str  # Ends the sentence "Internal migration comes from".
-    limited: tuple[int, ...] = ()  # The leaves whose rates were cut to the fastest allowed.
+    limited: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # By leaf: the rate suggested, and used.
     counted_in: int | None = None  # The year, if the rates are from counts of migrants.
 
     def findings(self, names: Sequence[str], given: BoolArray) -> list[Finding]:
@@ -49,11 +46,15 @@ class CensusMigration:
         found = [
             Finding("internal_migration", "note", f"Internal migration that was not given comes from {self.source}.")
         ]
-        if limited := [names[leaf] for leaf in self.limited if not given[leaf]]:
+        limited = [
+            f"{names[leaf]} ({suggested:+.1%} a year, cut to {used:+.1%})"
+            for leaf, (suggested, used) in self.limited.items()
+            if not given[leaf]
+        ]
+        if limited:
             message = (
-                f"The censuses suggest net migration of over {_FASTEST:.0%} a year for {format_list(limited)}. "
-                f"A fault in one count is the likelier cause, so {_FASTEST:.0%} is used. "
-                "Give their migration under `assumptions`."
+                f"The censuses suggest more net migration than is likely for {format_list(limited)}. A fault in one "
+                "count is the likelier cause. If people did move so, give their migration under `assumptions`."
             )
             found.append(Finding("extreme_migration", "warning", message))
         return found
@@ -64,13 +65,13 @@ def census_migration(inputs: Inputs, data: Data, settings: Settings, base: Base)
     if len(inputs.geography.leaves) == 1 or wanted == "none":
         return None
 
-    def residual() -> CensusMigration | None:
+    def from_change() -> CensusMigration | None:
         return _between_years(inputs, settings, base) if base.origin == "run" else _between_censuses(inputs, data, base)
 
     if wanted == "auto":
         recent = _counted(data, base, base.time - _STALE_AFTER)
-        return recent or residual() or _counted(data, base, 0)
-    found = _counted(data, base, 0) if wanted == "counts" else residual()
+        return recent or from_change() or _counted(data, base, 0)
+    found = _counted(data, base, 0) if wanted == "counts" else from_change()
     if found is None:
         need = {
             "counts": "a census with people by age and with migrants both in and out",
@@ -101,7 +102,8 @@ def _between_years(inputs: Inputs, settings: Settings, base: Base) -> CensusMigr
     earlier = min(years, key=lambda year: abs(start - year - _BEST_GAP))
     fives = age_groups(0, min(measure.ages[-1].start, 80) // 5 * 5, open_ended=True)
     before, after = (run_population(inputs, settings, year, fives) for year in (earlier, start))
-    rates = residual_rates(before[..., :-1], after[..., :-1], start - earlier, grid.ages_in_transit)
+    rates = residual.five_year_rates(before, after, start - earlier)
+    rates = residual.on_grid(residual.with_children_following(rates), grid)
     source = f'the change in cohorts\' shares from {earlier} to {start} in each draw of "{settings.start_from}"'
     return CensusMigration(rates, np.ones(rates.shape[1], dtype=bool), source)
 
@@ -122,14 +124,12 @@ def _between_censuses(inputs: Inputs, data: Data, base: Base) -> CensusMigration
     known = np.array([leaf in counted for leaf in geography.leaves])
     after = on_ages(base.population[:, known], grid.ages, fives, inputs.national, base.time)
     before = _by_leaf(inputs, chosen, [leaf for leaf in geography.leaves if leaf in counted], after, fives)
-    rates = np.zeros_like(base.population)
-    rates[:, known] = residual_rates(before[..., :-1], after[..., :-1], gap, grid.ages_in_transit)
-
-    overall = np.average(rates[0], axis=(1, 2), weights=base.population[0] + 1e-9)
-    allowed = np.clip(overall, -_FASTEST, _FASTEST)
+    suggested = residual.five_year_rates(before, after, gap)
     sampling = variance_per_person(chosen) + (variance_per_person(base.census) if base.census else 0)
-    chance = (1 + sampling) / (base.population * 5 / grid.step + 1)
-    rates = _believable(rates - overall[:, None, None], allowed, chance, gap, base)
+    believed = residual.believable(suggested, after, sampling, gap)
+    rates = np.zeros_like(base.population)
+    rates[:, known] = residual.on_grid(residual.with_children_following(believed), grid)
+
     source = (
         f"the change in cohorts' shares from {chosen.year} to {base.year}, which also holds any difference in "
         "how completely the areas were counted"
@@ -138,28 +138,11 @@ def _between_censuses(inputs: Inputs, data: Data, base: Base) -> CensusMigration
         source += f". It is less sure within areas counted as one in {chosen.year}: {format_list(joint)}"
     if missed := [geography[leaf].name for leaf in geography.leaves if leaf not in counted]:
         source += f". There is none for those not counted by sex and age in {chosen.year}: {format_list(missed)}"
-    limited = tuple(np.flatnonzero(overall != allowed).tolist())
+    overall = np.concatenate([residual.overall_rate(one, after) for one in (suggested, believed)]).T
+    cuts = np.abs(overall[:, 0] - overall[:, 1])
+    leaves = np.flatnonzero(known)
+    limited = {int(leaves[i]): tuple(overall[i]) for i in np.argsort(-cuts) if cuts[i] > _LARGE_CUT}
     return CensusMigration(rates, np.ones_like(known), source, limited)
-
-
-def _believable(by_age: FloatArray, level: FloatArray, chance: FloatArray, gap: float, base: Base) -> FloatArray:
-    """Yearly rates [draw, leaf, sex, age]: each area's `level`, plus as much of its pattern `by_age` as is migration.
-
-    The rest is chance, whose variance over the `gap` is given, and misreported ages. Few move in middle age, so an
-    area's ups and downs there measure its misreporting. Each departure from the level is shrunk by its reliability.
-    """
-    at = base.grid.ages_in_transit
-    is_settled, is_mother = at >= _SETTLED_FROM, (at >= 20) & (at < _SETTLED_FROM)
-    middle_aged = gap * by_age[..., is_settled & (at < 70)]
-    misreporting = middle_aged.var(axis=-1, keepdims=True) if middle_aged.size else 0
-    real = np.where(is_settled, _SD_SETTLED, _SD_YOUNG) ** 2
-    rates = level[:, None, None] + by_age * real / (real + chance + misreporting)
-    rates = np.where(is_settled, np.clip(rates, -_FASTEST, _FASTEST), rates)
-    if is_mother.any():
-        # Young children seem to arrive where the earlier census missed them. They move only as their mothers do.
-        mothers = rates[..., :1, is_mother].mean(axis=-1, keepdims=True)
-        rates = np.where(at < _WITH_MOTHERS, np.clip(rates, np.minimum(mothers, 0), np.maximum(mothers, 0)), rates)
-    return rates
 
 
 def _by_leaf(

@@ -20,6 +20,10 @@ from popstore.evidence.migrants import screen_migrants
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
+from popstore.models.projection.adjustment import quotient
+
+# The parabola over ages 0 to 4 that starts at 0, ends at 1 and has a mean of 0.
+_BEND = np.array([0, -0.5, -0.5, 0, 1])
 
 
 @dataclass(frozen=True)
@@ -87,8 +91,11 @@ def on_ages(
         if guide is not None and is_under_five:
             # The slope from 0-4 to 5-9 is mostly children missed or made older. Followed, it would leave too few
             # infants, who would then jump to meet the first projected births.
-            young = guide[:, :5] / guide[:, :5].sum(axis=1, keepdims=True)
-            counts[..., :5] = counts[..., :5].sum(axis=-1, keepdims=True) * young
+            # So they get the nation's share of the group, and only its older ages bend to meet age five.
+            total = counts[..., :5].sum(axis=-1, keepdims=True)
+            young = total * guide[:, :5] / guide[:, :5].sum(axis=1, keepdims=True)
+            young *= 1 + np.clip((counts[..., 4:5] + 1) / (young[..., 4:5] + 1) - 1, -0.5, 0.5) * _BEND
+            counts[..., :5] = young * quotient(total, young.sum(axis=-1, keepdims=True), 0.0)
     return counts @ shares(own, ages)
 
 

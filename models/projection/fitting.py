@@ -55,7 +55,7 @@ def fit(inputs: Inputs, settings: Settings) -> Fit:
         if not inputs.surveys:
             findings += checks.on_child_woman_ratios(np.asarray(projector.fertility_levels), geography)
     if inputs.surveys:
-        projector, on_surveys = with_surveyed_fertility(projector, base.population, inputs)
+        projector, base, on_surveys = with_surveyed_fertility(projector, base, inputs)
         findings += on_surveys
 
     moved = base

@@ -12,17 +12,19 @@ from popstore.errors import format_list
 from popstore.evidence.rounds import Round
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
+from popstore.models.projection.adjustment import quotient
+from popstore.models.projection.base import Base
 from popstore.models.projection.stages import Projector
 
 # The relative error of an area's fertility when read from a census's children, who are often missed or made older.
 _CHILD_WOMAN_ERROR = 0.15
 # How far an area's log fertility drifts from the nation's in a year, which makes an old survey count for less.
 _YEARLY_DRIFT = 0.015
+# A census's error in children is largest for infants, and gone by this age.
+_WELL_COUNTED_FROM = 10
 
 
-def with_surveyed_fertility(
-    projector: Projector, population: FloatArray, inputs: Inputs
-) -> tuple[Projector, list[Finding]]:
+def with_surveyed_fertility(projector: Projector, base: Base, inputs: Inputs) -> tuple[Projector, Base, list[Finding]]:
     """Each area's level of fertility as the inverse-variance mean of its present level and a survey's, in logs.
 
     The survey is the nearest in time that covers the area, since old ones would outvote it. It tells only how areas
@@ -32,8 +34,10 @@ def with_surveyed_fertility(
     leaves, used = geography.leaves, []
     findings: list[Finding] = []
     is_free = np.array([leaf == geography.country or not projector.vital.has_own("fertility", leaf) for leaf in leaves])
-    frame = projector.cycle(population, start)[-1]
-    births, tfr = frame.frame.births.sum(axis=-1), projector.grid.step * frame.rates.fertility.sum(axis=-1) + 1e-9
+    frame = projector.cycle(base.population, start)[-1].frame
+    # A survey asks the women who live in an area, whereas Feeney's rates leave its internal migrants out.
+    women = (frame.population_in + frame.population_out)[:, :, 0] / 2
+    births, tfr = frame.births.sum(axis=-1), quotient(frame.births_by_mother, women, 0.0).sum(axis=-1) + 1e-9
     rounds: list[Round] = []
     for survey in inputs.surveys:
         own, found = survey.rounds("tfr", [frozenset([leaf]) for leaf in leaves], -math.inf, math.inf)
@@ -44,7 +48,7 @@ def with_surveyed_fertility(
             message = f'"{survey.source}" has no total fertility, which is all that a projection takes from a survey.'
             findings.append(Finding("unused_evidence", "warning", message))
     if not used:
-        return projector, findings
+        return projector, base, findings
     log_factor = np.zeros_like(births)
     for one in sorted(rounds, key=lambda one: -abs(start - one.time)):
         members = np.array([[leaf in area for leaf in leaves] for area in one.areas], dtype=float)
@@ -63,5 +67,20 @@ def with_surveyed_fertility(
         f"Areas' fertility follows {format_list(used)}, weighed against the base population's children. That changes "
         f"it most in {geography[leaves[most]].name}, by {means[most] - 1:+.0%}. Child mortality is not used."
     )
+    is_from_children = isinstance(projector.fertility_levels, np.ndarray)
+    if base.origin == "census" and is_from_children:
+        base = _with_children_corrected(base, factor)
+        message += f" The census's children under {_WELL_COUNTED_FROM} are corrected to agree."
     findings.append(Finding("evidence_weight", "note", message, leaves[most], value=float(means[most] - 1)))
-    return replace(projector, fertility_levels=projector.fertility_levels * factor[..., None]), findings
+    return replace(projector, fertility_levels=projector.fertility_levels * factor[..., None]), base, findings
+
+
+def _with_children_corrected(base: Base, factor: FloatArray) -> Base:
+    """If the children counted gave the wrong fertility, they were miscounted, by `factor` [draw, leaf] at birth.
+
+    Left as they are, they would jump to meet the first projected births. The nation keeps its number at every age.
+    """
+    middles = np.array([age.start + base.grid.step / 2 for age in base.grid.ages])
+    people = base.population * factor[..., None, None] ** np.maximum(1 - middles / _WELL_COUNTED_FROM, 0)
+    nation = quotient(base.population.sum(axis=1, keepdims=True), people.sum(axis=1, keepdims=True), 1.0)
+    return replace(base, population=people * nation)

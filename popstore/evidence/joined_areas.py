@@ -33,7 +33,7 @@ def with_part_totals(census: Enumeration, others: Sequence[Enumeration]) -> tupl
     """With the `part_totals` that `others` of its year give, and a warning for those that do not add up to it."""
     geography, findings = census.geography, []
     totals: dict[str, dict[str, float]] = {}
-    sources = set()
+    sources: set[str] = set()
     rivals = best_first(other for other in others if other.year == census.year and is_of_totals(other))
     for area, leaves in census.partition.leaves_by_area().items() if rivals and not is_of_totals(census) else ():
         finest = max(rivals, key=lambda rival: len(rival.partition.tiling(leaves)))

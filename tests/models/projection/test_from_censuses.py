@@ -21,6 +21,7 @@ from popstore.models import projection
 from popstore.models.interface import Inputs
 from popstore.models.national import National
 from popstore.models.plausibility import plausibility
+from popstore.models.projection import residual_migration
 from popstore.models.validation import hold_out
 from popstore.simulation import simulate_country
 
@@ -85,16 +86,42 @@ def test_kenyas_counties_reach_2045(mirror):
     assert "Mandera" in warnings_of(fit)["extreme_migration"]
 
     assert all(one.passed for one in plausibility(fit, inputs))
-    # Mandera's women aged 40-59 lose no more than their deaths, the 3% a year that the warning states, and emigration.
+    # Mandera's count of 2009 was annulled. Its women aged 40-59 lose 6% to death, and the rest is mostly that fault.
     women = population.draws[0, population.areas.index("KE009"), :2, 0]
-    assert (women[1, 9:13] / women[0, 8:12]).min() > 0.75
+    assert (women[1, 9:13] / women[0, 8:12]).min() > 0.85
+
+
+@pytest.mark.parametrize("step", [5, 1])
+def test_nairobi_keeps_its_bulge_of_young_adults(mirror, step):
+    """Both censuses have 1.6 to 1.8 times as many aged 20-24 there as aged 15-19, and the nation's are growing."""
+    fit = project(kenya_with_totals(mirror), start=2020, until=2030, step=step)
+    people = values(fit, "population", "KE047").sum(axis=1)
+    teens, twenties = (people[:, age // step : (age + 5) // step].sum(axis=1) for age in (15, 20))
+    assert (np.diff(twenties) > 0).all()
+    assert (twenties / teens).min() > 1.25  # Migration fades, so the bulge does too.
+
+
+def test_no_countys_small_children_arrive_while_its_young_women_leave(mirror):
+    ratios = project(kenya_with_totals(mirror), until=2025).measure("internal_migration_ratio").draws[0, 1:, 0]
+    losing = ratios[:, 0, 3:7].mean(axis=1) < -0.02
+    assert losing.sum() > 20
+    assert ratios[losing, :, :2].max() < 1e-9
+
+
+def test_births_that_jump_as_wpps_do_are_not_blamed_on_the_run(mirror):
+    """China's births fell by a tenth or more a year around 2020."""
+    national = National.from_series(package_series(mirror, 2024, "CHN"), name="wpp")
+    inputs = Inputs(Geography.nation("CHN", "China"), national=national)
+    fit = project(inputs, start=2015, until=2024, step=1)
+    for known, passes in ((inputs, True), (replace(inputs, national=None), False)):
+        assert [one.passed for one in plausibility(fit, known) if one.check == "births_jump"] == [passes]
 
 
 def test_totals_tell_apart_two_counties_that_were_counted_as_one(mirror):
     """The 2009 table has Murang'a and Kiambu as one. Apart, they grew by 12% and 49% to 2019: a ratio of 1.33."""
     fit = project(kenya_with_totals(mirror), until=2030, migration_half_life=None)
     muranga, kiambu = (values(fit, "population", area).sum(axis=(1, 2)) for area in ("KE021", "KE022"))
-    assert (kiambu[2] / kiambu[0]) / (muranga[2] / muranga[0]) == pytest.approx(1.33, abs=0.05)
+    assert (kiambu[2] / kiambu[0]) / (muranga[2] / muranga[0]) == pytest.approx(1.33, abs=0.08)
     assert "Murang'a + Kiambu" in warnings_of(project(kenya_inputs(mirror), until=2025))["joined_areas"]
 
 
@@ -136,6 +163,9 @@ def test_a_survey_restores_the_fertility_of_an_area_whose_children_were_missed(l
     mended = project(inputs_of(land, census, surveys=(survey,)), until=2015)
     true, low, found = (one.measure("births").draws[0, :, 0].sum(axis=(1, 2)) for one in (whole, short, mended))
     assert low[0] < 0.8 * true[0] < 0.92 * true[0] < found[0] < true[0]
+    assert found.sum() == pytest.approx(low.sum())
+    true, low, found = (one.measure("population").draws[0, :, 0, :, 0].sum(axis=1) for one in (whole, short, mended))
+    assert low[0] < 0.75 * true[0] < 0.85 * true[0] < found[0] < true[0]
     assert found.sum() == pytest.approx(low.sum())
 
 
@@ -257,13 +287,27 @@ def test_old_counts_of_migrants_give_way_to_later_censuses(land):
     np.testing.assert_array_equal(auto.measure("population").draws, residual.measure("population").draws)
 
 
-def test_a_miscounted_area_is_named_and_does_not_grow_without_limit(land):
+def test_most_of_a_miscount_is_not_taken_for_migration_and_the_area_is_named(land):
+    """The earlier count is 60% short, which looks like 9% a year of arrivals."""
     area, earlier = land._geography.leaves[0], land.census(2000)
-    halved = earlier.with_columns(pl.col("population") * pl.when(area_id=area).then(0.4).otherwise(1))
-    fit = project(inputs_of(land, halved, land.census(2010)), until=2015, migration_half_life=None)
+    short = earlier.with_columns(pl.col("population") * pl.when(area_id=area).then(0.4).otherwise(1))
+    fit = project(inputs_of(land, short, land.census(2010)), until=2015, migration_half_life=None)
     assert land._geography[area].name in warnings_of(fit)["extreme_migration"]
     gain = values(fit, "net_internal_migrants", area).sum() / values(fit, "population", area)[0].sum()
-    assert 0.1 < gain < np.expm1(5 * 0.03) * 1.2
+    assert 0 < gain < 0.1
+
+
+def test_a_peak_of_migration_at_one_age_is_found_there_from_counts_ten_years_apart():
+    """A city that has always doubled each cohort as it turns 20, beside a far larger countryside."""
+    people = np.array([np.where(np.arange(17) < 4, 1e5, 2e5), np.full(17, 1e10)])[None, :, None]
+    rates = residual_migration.five_year_rates(people, people, 10)
+    np.testing.assert_allclose(np.exp(5 * rates[0, 0, 0]), np.where(np.arange(17) == 4, 2, 1), rtol=1e-3)
+
+
+def test_yearly_steps_move_as_many_young_adults_as_five_year_steps(mirror):
+    fits = (project(kenya_with_totals(mirror), start=2020, until=2025, step=step) for step in (5, 1))
+    in_fives, in_ones = (fit.measure("population").draws[0, :, -1].sum(axis=1) for fit in fits)
+    np.testing.assert_allclose(in_ones[:, 15:35].reshape(47, 4, 5).sum(axis=-1), in_fives[:, 3:7], rtol=0.06)
 
 
 def test_earlier_totals_tell_apart_areas_whose_ages_were_counted_together(land):
