@@ -10,6 +10,7 @@ import polars as pl
 from popstore.demography.ages import ALL_AGES, SEXES
 from popstore.demography.areas import Geography
 from popstore.demography.census import Census, censuses_from
+from popstore.demography.tables import COUNTS, tidy
 from popstore.errors import ModelError, format_list
 from popstore.evidence.boundary_changes import Redrawing, allow_for_boundary_changes
 from popstore.evidence.enumerations import Enumeration, enumerations_of
@@ -18,6 +19,29 @@ from popstore.evidence.zeros import screen_zeros
 from popstore.findings import Finding
 from popstore.models.national import National
 from popstore.settings import RunSettings
+
+
+def totals_as_counts(series: pl.DataFrame, counts: Iterable[pl.DataFrame], geography: Geography) -> pl.DataFrame:
+    """A table of estimates as `tables.COUNTS`, if it holds nothing but totals that divide the areas of these `counts`.
+
+    Totals for the parts of a joined area repeat a census. Stored as estimates, they stay out of any sum of the store's
+    counts. Here they take that census's date. For any other table of estimates the result is empty.
+    """
+    counted = pl.concat(counts)
+    dates = counted.group_by("year").agg(pl.col("date").mode().min())
+    is_total = (pl.col("measure") == "population") & (pl.col("age_start") == 0) & pl.col("age_end").is_null()
+    totals = series.filter(is_total).join(dates, on="year", maintain_order="left")
+    if totals.is_empty() or len(totals) < len(series):
+        return tidy(COUNTS)
+    around = {
+        (year, leaf): leaves
+        for area, year in counted.select("area_id", "year").unique().iter_rows()
+        if len(leaves := set(geography.leaves_of(area))) > 1
+        for leaf in leaves
+    }
+    parts = ((year, geography.leaves_of(area)) for area, year in totals.select("area_id", "year").iter_rows())
+    divides = any(set(leaves) < around.get((year, leaves[0]), set()) for year, leaves in parts)
+    return tidy(COUNTS, totals.with_columns(population="value")) if divides else tidy(COUNTS)
 
 
 def require_counts(name: str, tables: Iterable[pl.DataFrame]) -> None:

@@ -17,7 +17,14 @@ from popstore.evidence.regrouping import at_level, destinations, merged, summed
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.pipeline.census_roles import on_partial_sources, on_zeros_within, redrawn, require_counts, require_past
+from popstore.pipeline.census_roles import (
+    on_partial_sources,
+    on_zeros_within,
+    redrawn,
+    require_counts,
+    require_past,
+    totals_as_counts,
+)
 from popstore.pipeline.later_evidence import official_figures_of, proxies_of, surveys_of
 from popstore.queries.national import wpp_national
 from popstore.settings import RunSettings
@@ -40,6 +47,7 @@ def assemble(
     runs = {name: run for name in others if (run := reader.run_version(versions[name]))}
     fine = Geography.nation(country.code, country.name)
     frames: dict[str, dict[str, pl.DataFrame]] = {"counts": {}, "migrants": {}, "flows": {}, "series": {}}
+    estimates: dict[str, pl.DataFrame] = {}  # Of the sources under `censuses` that hold no counts.
     observed: set[str] = set()  # The areas that have figures other than counts.
     # A run's draws keep their labels, so its map comes first.
     for name in dict.fromkeys((*runs, *settings.censuses, *others)):
@@ -55,13 +63,18 @@ def assemble(
             frames[table][name] = frame
             if table == "series":
                 observed.update(frame["area_id"].unique())
+        if name not in others and frames["counts"][name].is_empty():
+            estimates[name] = reader.source_table("series", versions[name]).with_columns(pl.col("area_id").replace(ids))
+    frames["counts"] |= {
+        name: totals_as_counts(rows, frames["counts"].values(), fine) for name, rows in estimates.items()
+    }
     sources = {name: reader.source_version(versions[name]) or {} for name in frames["counts"]}
     partial = {name for name, source in sources.items() if source.get("is_partial")}
     for name, counts in frames["counts"].items():
         require_counts(name, (by_source[name] for by_source in frames.values() if name in by_source))
         if not sources[name].get("is_simulated"):
             require_past(name, counts)
-        _require_each_area_once(name, counts, fine, is_partial=name in partial)
+        _require_each_area_once(name, counts, fine, is_partial=name in partial or name in estimates)
 
     national = _national(reader, versions[settings.national]) if settings.national else None
     notes: list[Finding] = []

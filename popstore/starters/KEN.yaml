@@ -12,8 +12,8 @@ sources:
     columns: {area: County, population: Population in 2009}
     ignore: [Total_Population19, Male populatio 2019, Female population 2019, Intersex population 2019, LandArea]
     where: {area: [Meru, Tharaka-Nithi, Murang'a, Kiambu, Kericho, Bomet, Kisii, Nyamira]}
-    date: 2009-08-24
-    partial: true
+    measure: population  # as estimates, so that `census_counts` has nobody twice
+    year: 2009
     citation: Kenya National Bureau of Statistics. County totals of the 2009 census, as copied by the KenyaCoV project.
   census_2019: {kind: knbs, census: 2019}
   dhs:  # the Demographic and Health Surveys, for the projection's fertility by county

@@ -11,6 +11,7 @@ from un_site import package_series
 from popstore.demography.areas import Geography
 from popstore.demography.census import censuses_from
 from popstore.demography.countries import find_country
+from popstore.demography.tables import COUNTS, tidy
 from popstore.download.fetch import Fetcher
 from popstore.ingest import knbs, table
 from popstore.models.interface import Inputs
@@ -44,5 +45,7 @@ def kenya_with_totals(mirror):
     settings, inputs = table.Settings(**catalog["sources"]["totals_2009"]), kenya_inputs(mirror)
     country, fetcher = find_country("KEN"), Fetcher(mirror=mirror)
     files = {role: fetcher.fetch(ref) for role, ref in table.files(settings, country, fetcher).items()}
-    totals = censuses_from("totals_2009", table.read(settings, country, files, inputs.geography).counts)
+    series = table.read(settings, country, files, inputs.geography).series
+    dated = tidy(COUNTS, series.with_columns(population="value", date=inputs.censuses[0].date))
+    totals = censuses_from("totals_2009", dated)
     return replace(inputs, censuses=tuple(sorted((*inputs.censuses, *totals), key=lambda census: census.date)))
