@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -61,6 +63,10 @@ def main(quiet: bool, debug: bool) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors=stream.errors)
+    # The libraries make a million lasting objects as they are imported. Searching those for cycles, again and again
+    # and once more at exit, would be a tenth of a build.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     log.handlers = [_ToStderr()]
     log.propagate = False
     log.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)

@@ -23,7 +23,7 @@ from popstore.findings import Finding
 from popstore.progress import progress
 from popstore.store.connections import ROWS_PER_GROUP
 from popstore.store.format import now
-from popstore.store.summaries import group_draws, measure_of, rows_of, sum_areas, summarise
+from popstore.store.summaries import QUANTILES, group_draws, measure_of, rows_of, sum_areas, summarise
 
 _VALUES_AT_ONCE = 1 << 22
 
@@ -119,11 +119,16 @@ class Writer:
         self, run_id: str, fit: Fit, geography: Geography, groups: Mapping[str, Group], national_share: NationalShare
     ) -> None:
         """Write every measure's draws and summaries, and the denominators that follow from them."""
+        self.insert("measures", [_described(block, one) for block, one in enumerate(fit.measures)], run_id=run_id)
+        # The last row groups are written twice whatever is done, so they should be those with the fewest draws.
+        blocks = sorted(enumerate(fit.measures), key=lambda block: -len(block[1].draws))
+        parts = (part for block, measure in blocks for part in _cells(block, measure))
         written = 0
-        with progress("Writing draws", sum(measure.draws.size for measure in fit.measures)) as done:
-            for block, measure in enumerate(fit.measures):
-                for values in self._add_measure(run_id, block, measure):
-                    done(written := written + values)
+        with progress("Writing draws", sum(measure.draws[0].size for measure in fit.measures)) as done:
+            for cells in _in_whole_row_groups(parts):
+                self.insert("summaries", cells.drop("block", "position", "draw_values"), run_id=run_id)
+                self.insert("draws", cells.drop("mean", "sd", *QUANTILES), run_id=run_id)
+                done(written := written + len(cells))
         stats = [{"name": k, "draw_values": np.asarray(v, float).tolist()} for k, v in fit.sample_stats.items()]
         self.insert("sample_stats", stats, run_id=run_id)
         measures = {measure.name: measure for measure in fit.measures}
@@ -141,38 +146,6 @@ class Writer:
             self.connection.execute(f"DELETE FROM _popstore.{table} WHERE run_id = ?", [run_id])
         for table in ("areas", "findings"):
             self.connection.execute(f"DELETE FROM _popstore.{table} WHERE version_id = ?", [run_id])
-
-    def _add_measure(self, run_id: str, block: int, measure: Measure) -> Iterator[int]:
-        """Write one row for each cell, with its draws as a list, and one row of their summary.
-
-        It works in parts, and yields the number of values in each once that is written.
-        """
-        years = [None if year is None else int(year) for year in measure.years]
-        ages = [(int(start), None if end is None else int(end)) for start, end in measure.ages]
-        period = None if measure.period is None else int(measure.period)
-        labels = {"areas": measure.areas, "years": years, "sexes": measure.sexes, "ages": ages, "period": period}
-        identity = {"run_id": run_id, "block": block, "measure": measure.name}
-        self.insert("measures", [{**identity, "description": measure.description, "labels": json.dumps(labels)}])
-        shape, by_cell = measure.draws.shape[1:], np.moveaxis(measure.draws, 0, -1)
-        axes = [
-            pl.DataFrame({"area_id": measure.areas}),
-            pl.DataFrame({"year": years}, {"year": pl.Int32}).with_columns(
-                year_end=pl.col("year") + pl.lit(period, pl.Int32)
-            ),
-            pl.DataFrame({"sex": measure.sexes}),
-            pl.DataFrame(ages, {"age_start": pl.Int32, "age_end": pl.Int32}, orient="row"),
-        ]
-        # Most questions are about a few years, so each year's rows are kept together.
-        positions = np.arange(math.prod(shape)).reshape(shape).swapaxes(0, 1).ravel()
-        # Whole row groups, since DuckDB writes a part-filled one twice and the file keeps the gap.
-        step = ROWS_PER_GROUP * max(1, _VALUES_AT_ONCE // ROWS_PER_GROUP // len(measure.draws))
-        for part in np.split(positions, range(step, len(positions), step)):
-            index = np.unravel_index(part, shape)
-            cells = pl.concat([axis[rows] for axis, rows in zip(axes, index, strict=True)], how="horizontal")
-            draws = np.ascontiguousarray(by_cell[index])
-            self.insert("summaries", cells.hstack(summarise(draws)), run_id=run_id, measure=measure.name)
-            self.insert("draws", cells.with_columns(_lists(draws), position=part), **identity)
-            yield draws.size
 
     def _add_denominators(
         self,
@@ -220,6 +193,60 @@ class Writer:
         self.insert("denominators", pl.concat(summaries), run_id=run_id)
         if graduated:
             self.insert("graduated_draws", pl.concat(graduated), run_id=run_id)
+
+
+def _described(block: int, measure: Measure) -> dict[str, Any]:
+    return {
+        "block": block,
+        "measure": measure.name,
+        "description": measure.description,
+        "labels": json.dumps(_labels(measure)),
+    }
+
+
+def _labels(measure: Measure) -> dict[str, Any]:
+    """With Python's own integers, where a model may have given NumPy's."""
+    return {
+        "areas": measure.areas,
+        "years": [None if year is None else int(year) for year in measure.years],
+        "sexes": measure.sexes,
+        "ages": [(int(start), None if end is None else int(end)) for start, end in measure.ages],
+        "period": None if measure.period is None else int(measure.period),
+    }
+
+
+def _cells(block: int, measure: Measure) -> Iterator[pl.DataFrame]:
+    """A row for each cell, with its labels, its draws as a list and their summary. They come a part at a time."""
+    labels, shape, by_cell = _labels(measure), measure.draws.shape[1:], np.moveaxis(measure.draws, 0, -1)
+    axes = [
+        pl.DataFrame({"area_id": measure.areas}),
+        pl.DataFrame({"year": labels["years"]}, {"year": pl.Int32}).with_columns(
+            year_end=pl.col("year") + pl.lit(labels["period"], pl.Int32)
+        ),
+        pl.DataFrame({"sex": measure.sexes}),
+        pl.DataFrame(labels["ages"], {"age_start": pl.Int32, "age_end": pl.Int32}, orient="row"),
+    ]
+    # Most questions are about a few years, so each year's rows are kept together.
+    positions = np.arange(math.prod(shape)).reshape(shape).swapaxes(0, 1).ravel()
+    step = max(1, _VALUES_AT_ONCE // len(measure.draws))
+    for part in np.split(positions, range(step, len(positions), step)):
+        index = np.unravel_index(part, shape)
+        cells = pl.concat([axis[rows] for axis, rows in zip(axes, index, strict=True)], how="horizontal")
+        draws = np.ascontiguousarray(by_cell[index])
+        yield cells.hstack(summarise(draws)).with_columns(
+            _lists(draws), position=part, block=pl.lit(block), measure=pl.lit(measure.name)
+        )
+
+
+def _in_whole_row_groups(parts: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The same rows, regrouped. DuckDB writes a part-filled row group twice, and the file keeps the gap."""
+    left: list[pl.DataFrame] = []
+    for part in parts:
+        rows = pl.concat([*left, part])
+        whole = len(rows) - len(rows) % ROWS_PER_GROUP
+        yield rows[:whole]
+        left = [rows[whole:]]
+    yield from left
 
 
 @dataclass
