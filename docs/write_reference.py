@@ -104,8 +104,9 @@ def catalog_page() -> Iterator[str]:
 def commands_page() -> Iterator[str]:
     yield "# Command reference\n"
     yield (
-        "Results go to stdout and progress to stderr. A failure is a message and a non-zero exit. Wherever a run is\n"
-        "asked for, give `NAME` (the current version), `NAME~1` (the one before), `NAME@RELEASE` or a `run_id`.\n"
+        "Results go to stdout and progress to stderr: bars on a terminal, and in a log a line after every 20 seconds\n"
+        "of silence. A failure is a message and a non-zero exit. Wherever a run is asked for,\n"
+        "give `NAME` (the current version), `NAME~1` (the one before), `NAME@RELEASE` or a `run_id`.\n"
     )
     root = click.Context(main, info_name="popstore", terminal_width=116, **main.context_settings)
     for command, context in [

@@ -15,7 +15,7 @@ from typing import Any
 
 from popstore import __version__
 from popstore.errors import ModelError, PopstoreError
-from popstore.progress import log
+from popstore.progress import log, progress
 
 
 @contextmanager
@@ -106,8 +106,9 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
             "--scheduler needs Dask.", 'Install popstore with its extra: pip install ".[dask]"'
         ) from error
     try:
-        client = Client(address, timeout=20, set_as_default=False)
-        client.wait_for_workers(1, timeout=120)
+        with progress("Waiting for Dask's workers"):
+            client = Client(address, timeout=20, set_as_default=False)
+            client.wait_for_workers(1, timeout=120)
     except (OSError, ValueError) as error:
         raise PopstoreError(f"No Dask workers answer at {address}: {error}", "Check --scheduler.") from error
     with client:

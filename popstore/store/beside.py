@@ -30,17 +30,18 @@ class Base(NamedTuple):
 
 
 class Kept(NamedTuple):
-    """A draft that is waiting. Its file's name says what it began from, so that one rename records both."""
+    """A draft that is waiting. Its file's name says all that is known of it, so that one rename records that too."""
 
     number: int
+    size: int
     base: Base
     path: Path
 
-    @classmethod
-    def next_for(cls, store: Path, base: Base) -> Kept:
-        # Each has a new name, since on Windows whatever has the one before open would stop it being replaced.
-        number = last.number + 1 if (last := waiting_work(store)) else 1
-        return cls(number, base, beside(store, "waiting") / f"{number}-{base.last_event}-{base.content}-{base.file}")
+
+def next_kept_path(store: Path, size: int, base: Base) -> Path:
+    """Each draft has a new name, since on Windows whatever has the one before open would stop it being replaced."""
+    number = last.number + 1 if (last := waiting_work(store)) else 1
+    return beside(store, "waiting") / "-".join(map(str, (number, size, *base)))
 
 
 def kept_drafts(store: Path) -> list[Kept]:
@@ -49,8 +50,11 @@ def kept_drafts(store: Path) -> list[Kept]:
         paths = list(beside(store, "waiting").iterdir())
     except (FileNotFoundError, NotADirectoryError):
         return []
-    named = ((re.fullmatch(r"(\d+)-(\d+)-(\w+)-(\w+)", path.name), path) for path in paths)
-    return sorted(Kept(int(name[1]), Base(int(name[2]), name[3], name[4]), path) for name, path in named if name)
+    return sorted(
+        Kept(int(name[1]), int(name[2]), Base(int(name[3]), name[4], name[5]), path)
+        for path in paths
+        if (name := re.fullmatch(r"(\d+)-(\d+)-(\d+)-(\w+)-(\w+)", path.name))
+    )
 
 
 def waiting_work(store: Path) -> Kept | None:

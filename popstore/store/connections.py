@@ -25,8 +25,10 @@ def attach(path: Path, options: str) -> duckdb.DuckDBPyConnection:
     try:
         connection.execute(f"{_SESSION_SETTINGS}; ATTACH {literal(str(path))} AS store (TYPE duckdb, {options})")
         connection.execute("USE store")
-    except BaseException:
+    except BaseException as error:
         connection.close()
+        if isinstance(error, UnicodeDecodeError):  # Windows gave DuckDB its reason in a code page.
+            raise duckdb.IOException(error.object.decode(errors="replace")) from None
         raise
     return connection
 

@@ -14,7 +14,7 @@ import duckdb
 from popstore.errors import StoreError
 from popstore.progress import log, progress
 from popstore.store import holders
-from popstore.store.beside import Base, waiting_work
+from popstore.store.beside import Base, beside, waiting_work
 from popstore.store.connections import editing
 from popstore.store.drafts import NO_FILE, copy_store, file_mark, replace, seal, turn
 from popstore.store.file import is_there, opened, temporary_store
@@ -46,7 +46,7 @@ class Publisher:
     def __enter__(self) -> Self:
         if kept := waiting_work(self.path):
             self._note_waiting(kept.base)
-            self.publish(0)
+        self.publish(0)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -59,7 +59,7 @@ class Publisher:
 
     def publish(self, seconds: float) -> StoreError | None:
         """Try for `seconds` to publish the work that is waiting. Return why it still waits, or None."""
-        if not waiting_work(self.path):
+        if not beside(self.path, "waiting").exists():
             return None
         try:
             with turn(self.path) as draft:

@@ -24,7 +24,7 @@ from popstore import sql
 from popstore.errors import StoreError, UnreadableStoreError
 from popstore.progress import log, progress
 from popstore.store import holders
-from popstore.store.beside import Base, Kept, beside, kept_drafts, waiting_work
+from popstore.store.beside import Base, Kept, beside, kept_drafts, next_kept_path, waiting_work
 from popstore.store.connections import attach, editing
 from popstore.store.drafts import NO_FILE, copy_store, replace, seal, short_hash, sync_folder, turn
 from popstore.store.format import literal, version_of
@@ -44,23 +44,29 @@ def base_of(connection: duckdb.DuckDBPyConnection, file: str) -> Base:
 
 def keep(store: Path, draft: Path, base: Base) -> None:
     """Make a sealed draft the store's waiting work."""
-    kept = Kept.next_for(store, base)
-    kept.path.parent.mkdir(exist_ok=True)
+    path = next_kept_path(store, draft.stat().st_size, base)
+    path.parent.mkdir(exist_ok=True)
     with progress("Keeping the finished work"):
-        patiently(lambda: _rename(draft, kept.path), holders.LONG_WAIT)
-        for folder in (kept.path.parent, store.parent):
+        patiently(lambda: _rename(draft, path), holders.LONG_WAIT)
+        for folder in (path.parent, store.parent):
             sync_folder(folder)
         with suppress(HeldError):
             _delete(kept_drafts(store)[:-1])
 
 
 def publish_waiting(store: Path, draft: Path, seconds: float) -> bool:
-    """Within a `turn`, leave no work waiting, or raise `HeldError` after `seconds`. False if it had to be set aside."""
+    """Within a `turn`, leave no work waiting, or raise `HeldError` after `seconds`. False if it could not be used."""
 
     def attempt() -> bool:
         while kept := waiting_work(store):
             # One that outlived the last would be taken for work that is waiting.
             _delete(kept_drafts(store)[:-1])
+            if kept.path.stat().st_size != kept.size:
+                _delete([kept])
+                log.warning(
+                    "warning: the work waiting for %s was cut short, as by a copy that failed. Build again.", store
+                )
+                return False
             if not replace(store, kept.path, kept.base.file) and not _reconcile(store, kept, draft):
                 return False
         return True

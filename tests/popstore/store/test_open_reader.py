@@ -252,6 +252,12 @@ def test_a_store_that_is_deleted_during_a_fit_is_not_made_again_without_its_sour
     assert not project.path.exists()
 
 
+def test_waiting_work_that_was_copied_only_in_part_never_replaces_the_store(waiting, caplog):
+    [kept] = (waiting.folder / "popstore.duckdb.waiting").iterdir()
+    os.truncate(kept, kept.stat().st_size // 2)
+    assert len(waiting.store.runs()) == 2 and "cut short" in caplog.text
+
+
 def test_work_that_was_published_just_before_a_kill_is_not_published_twice(waiting, unhindered, caplog):
     [kept] = (waiting.folder / "popstore.duckdb.waiting").iterdir()
     shutil.copyfile(kept, waiting.path)
