@@ -139,7 +139,7 @@ def scattered_from(
 
 
 def _estimates_in(survey: Survey, country: str) -> list[Estimate]:
-    rows = [
+    rows: list[tuple[str, Sex, float, float, float | None]] = [
         (measure, "both", (decimal_year(start) + decimal_year(end)) / 2, value, error)
         for measure, start, end, value, error in survey.estimates.filter(area_id=country)
         .select("measure", "period_start", "period_end", "value", "standard_error")
@@ -166,7 +166,7 @@ def _estimates_in(survey: Survey, country: str) -> list[Estimate]:
 def _schedules_in(survey: Survey, grid: Grid, country: str) -> list[tuple[float, FloatArray]]:
     """The date of each schedule of fertility, and its births per woman in each age group of the grid."""
     rows = survey.series.filter(measure="fertility", area_id=country).sort("year", "year_end", "age_start")
-    schedules = []
+    schedules: list[tuple[float, FloatArray]] = []
     for (year, end), own in rows.group_by("year", "year_end", maintain_order=True):
         own = own.filter(pl.col("age_end").is_not_null() | (pl.col("value") > 0))
         ages = tuple(map(AgeGroup, own["age_start"], own["age_end"]))

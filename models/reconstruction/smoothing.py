@@ -71,7 +71,7 @@ def _spline(times: FloatArray, values: FloatArray, weights: FloatArray, at: Floa
         misses = (values - influence @ values) / np.maximum(1 - np.diag(influence), 1e-6)
         return float(weights @ misses**2)
 
-    penalties = [years**4 * len(times) / np.ptp(times) for years in _BANDWIDTHS]
+    penalties = [years**4 * len(times) / float(np.ptp(times)) for years in _BANDWIDTHS]
     return cubic_spline(times, values, weights, min(penalties, key=left_out_error), at)
 
 

@@ -76,7 +76,7 @@ def test_thailand_has_the_probabilities_of_table_4_1(fitted, mirror):
     """Seven periods are within 0.04. That from 1985 is 0.05 off, and no sampler of this posterior would mend that.
 
     The table is one run of the author's Metropolis sampler, whose figures vary from run to run with a standard
-    deviation of 0.03: see `benchmarks/reconstruction_paper.py --metropolis`. So 1985 is allowed two of those.
+    deviation near 0.03: see `benchmarks/reconstruction_paper.py --metropolis`. So 1985 is allowed two of those.
     """
     table = np.array([0.82, 0.71, 0.48, 0.45, 0.28, 0.26, 0.44, 0.54])
     problem = build_problem(*example(mirror, "thailand"))
