@@ -15,11 +15,11 @@ from popstore.models.subnational.problem import Problem
 MODEL = Path(__file__).with_name("subnational.jags")
 
 
-def sample(problem: Problem, folder: Path, chain: int, warmup: int, iterations: int) -> FloatArray:
-    """One chain's log populations, as [draw, area, year, age]."""
-    (folder / "model.jags").write_text(MODEL.read_text())
+def sample(problem: Problem, folder: Path, warmup: int, draws: int, thin: int) -> FloatArray:
+    """One chain's log populations, as [draw, area, year, age], from every `thin`th iteration after the warm-up."""
+    (folder / "model.jags").write_text(MODEL.read_text(encoding="utf-8"))
     (folder / "data.R").write_text(_dump(_data(problem)))
-    seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain + 1}\n'
+    seed = '".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1\n'
     (folder / "start.R").write_text(_dump(_start(problem)) + seed)
     commands = [
         'model in "model.jags"',
@@ -28,8 +28,8 @@ def sample(problem: Problem, folder: Path, chain: int, warmup: int, iterations: 
         'parameters in "start.R"',
         "initialize",
         f"adapt {warmup}",
-        "monitor log_eta",
-        f"update {iterations}",
+        f"monitor log_eta, thin({thin})",
+        f"update {draws * thin}",
         "coda *",
         "exit",
     ]
@@ -39,7 +39,7 @@ def sample(problem: Problem, folder: Path, chain: int, warmup: int, iterations: 
         raise RuntimeError(done.stdout + done.stderr)
     grid = problem.grid
     values = np.loadtxt(folder / "CODAchain1.txt", usecols=1)
-    return values.reshape(len(grid.ages), grid.fitted, len(grid.areas), iterations).T
+    return values.reshape(len(grid.ages), grid.fitted, len(grid.areas), draws).T
 
 
 def _data(problem: Problem) -> dict[str, Any]:
