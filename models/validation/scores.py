@@ -72,6 +72,7 @@ def _scored(predictions: pl.DataFrame, by: list[str]) -> pl.DataFrame:
     metrics = {
         "cells": pl.len(),
         "mean_error_pct": percent.mean(),
+        "median_error_pct": percent.median(),
         "mean_abs_error_pct": percent.abs().mean(),
         "rmse_pct": percent.pow(2).mean().sqrt(),
         "rmse_persons": miss.pow(2).mean().sqrt(),

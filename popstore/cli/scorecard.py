@@ -15,6 +15,7 @@ _HEADINGS = {
     "cells": "cells",
     "mean_abs_error_pct": "abs_error_%",
     "mean_error_pct": "signed_error_%",
+    "median_error_pct": "median_error_%",
     "rmse_pct": "rmse_%",
     "coverage_90": "in_90_%",
     "above_90": "above_%",

@@ -114,6 +114,11 @@ def test_errors_are_signed_absolute_and_root_mean_square(country, inputs):
         pl.col("sex").is_null(), method="oracle", target="share", level="county", age_start=20, metric="mean_error_pct"
     )
     assert by_age["value"].item() == pytest.approx(percent[..., 4].mean(), abs=0.01)
+    medians = validation.scores.filter(
+        pl.col("sex").is_null(), method="oracle", target="share", level="county", metric="median_error_pct"
+    )
+    by_age = medians.drop_nulls("age_start").sort("age_start")["value"]
+    np.testing.assert_allclose(by_age, np.median(percent, axis=(0, 1, 2)), atol=0.01)
 
 
 def test_right_intervals_cover_and_low_ones_leave_the_census_above(country):
