@@ -27,18 +27,19 @@ from popstore.pipeline.stored_run import restored
 from popstore.store.reader import snapshot
 
 ROOT = Path(__file__).parents[1]
-# The sample of 2009 assigns people wrongly within four pairs of counties, so no method can predict these eight.
-MISASSIGNED = ("KE012", "KE013", "KE021", "KE022", "KE035", "KE036", "KE045", "KE046")
+PAPER = ROOT / "benchmarks/kenya_1979_2009.yaml"
 OTHERS = {
-    "catalog.yaml": (["census_2009", "census_2019"], "county", [2019]),
+    "catalog.yaml": (["census_2009", "totals_2009", "census_2019"], "county", [2019]),
     "examples/mexico.yaml": (["censuses", "migration_2010"], "state", [2010, 2020]),
     "examples/indonesia.yaml": (["harmonised_provinces"], "harmonised_province", [2010, 2020]),
 }
 
 
-def inputs_of(path: Path, censuses: list[str], level: str) -> Inputs:
-    """A run's inputs as a build assembles them."""
-    catalog = yaml.safe_load(path.read_text())
+def inputs_of(path: Path, censuses: list[str], level: str, *, unions: bool = True) -> Inputs:
+    """A run's inputs as a build assembles them. Without `unions`, every area is taken as its table gives it."""
+    catalog = yaml.safe_load(path.read_text(encoding="utf-8"))
+    for source in () if unions else catalog["sources"].values():
+        source.pop("unions", None)
     if catalog.get("geography", "").endswith(".csv"):
         catalog["geography"] = str(path.with_name(catalog["geography"]))
     run = {"model": "subnational", "national": "wpp", "censuses": censuses, "level": level}
@@ -64,11 +65,8 @@ def cells(validation: Validation, level: str, method: str = "subnational") -> pl
     )
 
 
-def score(label: str, validation: Validation, level: str, without: tuple[str, ...] = ()) -> None:
-    ours, constant = (
-        cells(validation, level, method).filter(~pl.col("area_id").is_in(without))
-        for method in ("subnational", "constant_share")
-    )
+def score(label: str, validation: Validation, level: str) -> None:
+    ours, constant = (cells(validation, level, method) for method in ("subnational", "constant_share"))
     error, simple = (100 * rows["error"].abs().to_numpy().mean() for rows in (ours, constant))
     inside = 100 - 100 * (ours["above"] | ours["below"]).to_numpy().mean()
     print(f"| {label} | {ours['area_id'].n_unique()} | {error:.1f} | {simple:.1f} | {inside:.0f} |", flush=True)
@@ -85,19 +83,26 @@ def tables(validation: Validation) -> None:
 
 
 def figure(fit: Fit, inputs: Inputs, validation: Validation, path: Path) -> None:
-    def frame(name: str, values: Any, county: str) -> pl.DataFrame:
-        measure = fit.measure(name)
-        low, median, high = np.quantile(values[:, measure.areas.index(county)], [0.05, 0.5, 0.95], axis=0)
-        labels = {"year": measure.years, "county": inputs.geography[county].name}
-        return pl.DataFrame(labels | {"low": low, "median": median, "high": high})
-
-    def over_time(name: str, title: str, counties: list[str]) -> Any:
-        totals = fit.measure(name).draws.sum(axis=(3, 4))
-        chart = alt.Chart(pl.concat(frame(name, totals, county) for county in counties), title=title)
-        chart = chart.encode(alt.X("year:Q", axis=alt.Axis(format="d"), title=None).scale(zero=False), color="county:N")
-        band = chart.mark_area(opacity=0.15).encode(alt.Y("low:Q", title=None, axis=alt.Axis(format="~s")), y2="high:Q")
+    def panel(name: str, title: str, counties: list[str], values: Any, across: str = "year") -> Any:
+        """Medians and 90% intervals of `values`, which are [draw, area, year or age]."""
+        measure, frames = fit.measure(name), []
+        places = measure.years if across == "year" else [age.start for age in measure.ages]
+        for county in counties:
+            low, median, high = np.quantile(values[:, measure.areas.index(county)], [0.05, 0.5, 0.95], axis=0)
+            labels = {across: places, "county": inputs.geography[county].name}
+            frames.append(pl.DataFrame(labels | {"low": low, "median": median, "high": high}))
+        x = alt.X(f"{across}:Q", axis=alt.Axis(format="d"), title=None).scale(zero=False)
+        y = alt.Y("low:Q", title=None, axis=alt.Axis(format="~s" if np.abs(values).max() > 1000 else "~g"))
+        chart = alt.Chart(pl.concat(frames), title=title).encode(x, color="county:N")
+        band = chart.mark_area(opacity=0.15).encode(y, y2="high:Q")
         return (band + chart.mark_line().encode(y="median:Q")).properties(width=260, height=180)
 
+    def over_time(name: str, title: str, counties: list[str]) -> Any:
+        return panel(name, title, counties, fit.measure(name).draws.sum(axis=(3, 4)))
+
+    cases = ["KE047", "KE008", "KE030"]  # The paper's three.
+    arrivals = fit.measure("in_migrants").draws.sum(axis=(2, 3))
+    own, national = (fit.measure(f"{whose}mortality_coefficient_1").draws[..., 0, 0] for whose in ("", "national_"))
     components = pl.DataFrame(
         {"age": age.start, "component": str(k), "value": value}
         for k in (1, 2)
@@ -111,6 +116,8 @@ def figure(fit: Fit, inputs: Inputs, validation: Validation, path: Path) -> None
         over_time("population", "The same, in the north", ["KE009", "KE008", "KE023"]),
         over_time("in_migrants", "Arrivals in five years", ["KE047", "KE022", "KE001"]),
         over_time("net_internal_migrants", "Net migrants in five years, aged 20-49", ["KE047", "KE015", "KE038"]),
+        panel("in_migrants", "Arrivals' shares by age", cases, arrivals / arrivals.sum(axis=2, keepdims=True), "age"),
+        panel("mortality_coefficient_1", "First coefficient of mortality, less the nation's", cases, own - national),
         schedules.encode(alt.X("age:Q").scale(zero=False), alt.Y("value:Q", title=None), color="component:N"),
         pit.mark_bar().encode(alt.X("pit:Q", bin=alt.Bin(step=0.1)), y="count()").properties(width=260, height=180),
     ]
@@ -123,13 +130,14 @@ def main() -> None:
     parser.add_argument("--nuts", type=int, nargs="+", metavar="SEED")
     parser.add_argument("--figure", type=Path)
     options = parser.parse_args()
-    inputs = inputs_of(ROOT / "benchmarks/kenya_1979_2009.yaml", ["women", "migrants", "census_2019"], "county")
+    inputs = inputs_of(PAPER, ["women", "migrants", "totals_2009", "census_2019"], "county")
     to_2009 = replace(inputs, censuses=tuple(census for census in inputs.censuses if census.year < 2019))
     if options.nuts:
         for seed in options.nuts:
             started = time.process_time()
             fit = subnational.fit(to_2009, settings(method="nuts", draws=2000, seed=seed, until=2019))
-            print(f"Seed {seed}, {time.process_time() - started:.0f} CPU seconds: {fit.diagnostics}", flush=True)
+            seconds, gradients = time.process_time() - started, fit.sample_stats["n_steps"].sum()
+            print(f"Seed {seed}, {seconds:.0f} CPU seconds, {gradients:,.0f} gradients: {fit.diagnostics}", flush=True)
         return
 
     validation = hold_out(subnational, inputs, settings())
@@ -137,7 +145,10 @@ def main() -> None:
     print("| Fit | Areas | Error, % | Error of constant shares, % | Coverage, % |")
     score("Default, districts", validation, "district")
     score("Default, counties", validation, "county")
-    score("Default, counties that 2009 has right", validation, "county", MISASSIGNED)
+    as_given = inputs_of(PAPER, ["women", "migrants", "census_2019"], "county", unions=False)
+    misassigned = hold_out(subnational, as_given, settings())
+    score("2009's eight counties as the sample has them, districts", misassigned, "district")
+    score("2009's eight counties as the sample has them, counties", misassigned, "county")
     uncounted = replace(inputs, migrants=inputs.migrants.clear())
     score("No migrants", hold_out(subnational, uncounted, settings()), "district")
     for key in ("census_prior", "migration_prior", "priors"):

@@ -19,10 +19,20 @@ sources:
     by_year:
       # The paper tabulates counties from the 2009 sample, but IPUMS has no county variable for that year.
       # Here the sample gives the migrants between districts, and the full count gives the counties,
-      # eight of them only as pairs.
+      # eight of them only as pairs and totals.
       2009: {counts: false}
 
   census_2009: {kind: knbs, census: 2009}
+  totals_2009:  # of the eight counties that census_2009 has only as pairs
+    kind: table
+    url: https://raw.githubusercontent.com/SamuelBrand1/KenyaCoV/d6bb21591dd7068800b145adeff8ea32cab7e43a/data/2019-population_census-report-per-county.csv
+    sha256: 8780da283bccfa8f0a76c64a95152a387e0832729ddfea9945bf5bd77cdb8fe9
+    columns: {area: County, population: Population in 2009}
+    ignore: [Total_Population19, Male populatio 2019, Female population 2019, Intersex population 2019, LandArea]
+    where: {area: [Meru, Tharaka-Nithi, Murang'a, Kiambu, Kericho, Bomet, Kisii, Nyamira]}
+    date: 2009-08-24
+    partial: true
+    citation: Kenya National Bureau of Statistics. County totals of the 2009 census, as copied by the KenyaCoV project.
   census_2019: {kind: knbs, census: 2019}
 
 # These runs have the model's calibrated priors. For the paper's own, set `priors: paper`;
@@ -32,7 +42,7 @@ runs:
   kenya_1979_2009:
     model: subnational
     national: wpp
-    censuses: [ipums, census_2009]
+    censuses: [ipums, census_2009, totals_2009]
     level: county
     until: 2019
 
@@ -40,6 +50,6 @@ runs:
   kenya_1979_2019:
     model: subnational
     national: wpp
-    censuses: [ipums, census_2009, census_2019]
+    censuses: [ipums, census_2009, totals_2009, census_2019]
     level: county
     until: 2019

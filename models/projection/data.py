@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from popstore.demography.graduation import graduate, shares, single_ages
 from popstore.evidence.choice import best_first
 from popstore.evidence.completion import completed
 from popstore.evidence.enumerations import Enumeration
-from popstore.evidence.joined_areas import divided
+from popstore.evidence.joined_areas import with_parts
 from popstore.evidence.migrants import screen_migrants
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
@@ -48,14 +48,8 @@ class Data:
 
         (usable, on_censuses), (every, _) = inputs.enumerations(is_usable), inputs.enumerations()
         migrants, on_migrants = screen_migrants(geography, inputs.migrants)
-        by_age = best_first(_with_parts(completed(census, every), every) for census in usable)
+        by_age = best_first(with_parts(completed(census, every), every) for census in usable)
         return cls(by_age, every, migrants, on_censuses, on_migrants)
-
-
-def _with_parts(census: Enumeration, others: Sequence[Enumeration]) -> Enumeration:
-    """With each joined area whose parts have totals replaced by those parts."""
-    parts = divided(census, others)
-    return replace(census, blocks=(*census.without(census.part_totals).blocks, *parts)) if parts else census
 
 
 def open_age_of(census: Enumeration) -> int:

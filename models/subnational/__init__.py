@@ -1,7 +1,7 @@
 """Adult populations of small areas by the Bayesian cohort component model of Alexander and Alkema (2021).
 
-Start with `definition`, the model in PyMC, and its `priors`. `problem` puts the counts (`data`, `migrants`) on the
-`grid`, less their `misreporting`, and `reliability` weighs them and the `counted_migration` against each other.
+Start with `definition`, the model in PyMC, and its `priors`. `problem` puts the counts (`data`, `totals`,
+`migrants`) on the `grid`, less their `misreporting`, and `reliability` weighs them and the `counted_migration`.
 `fitting` samples the same model through `density` and `kernels`, in coordinates that `laplace` finds.
 `components` projects each draw past the last census, and `outputs` makes the measures. Equation numbers in the code are
 the paper's; docs/models/subnational-specification.md states the model as it is here.
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 5
+VERSION = 6
 TRAITS = ModelTraits(
     title="Population estimates",
     summary="Each area's cohorts are followed in five-year steps, with deaths and migration estimated along the way.",

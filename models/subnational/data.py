@@ -19,6 +19,7 @@ from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.subnational.grid import Grid
 from popstore.models.subnational.settings import Settings
+from popstore.models.subnational.totals import from_totals, is_total
 
 # Relative error of a straight line between grid years, half way along it.
 _INTERPOLATION_ERROR = 0.015
@@ -49,19 +50,28 @@ class Observed:
 def observe_people(inputs: Inputs, grid: Grid, settings: Settings) -> tuple[tuple[Observed, ...], list[Finding]]:
     """The counts of the run's sex and ages, and what was decided about the censuses."""
 
-    def is_usable(block: Census) -> bool:
+    def has_ages(block: Census) -> bool:
         return grid.sex in block.sexes and block.has_ages([settings.ages]) and bool(common_ages(block.ages, grid.ages))
 
-    on_coarse = list(_too_coarse(inputs.censuses, list(filter(is_usable, inputs.censuses)), grid, settings))
+    def is_usable(block: Census) -> bool:
+        return has_ages(block) or is_total(block, grid.sex)
+
     prepared, findings = inputs.enumerations(is_usable)
+    dividing = {(source, census.year) for census in prepared for source in census.divided_by}
+    usable = [block for block in inputs.censuses if is_usable(block) or (block.source, block.year) in dividing]
+    on_coarse = list(_too_coarse(inputs.censuses, usable, grid, settings))
+    by_age = [replace(one, blocks=own) for one in prepared if (own := tuple(filter(has_ages, one.blocks)))]
+    totals = [block for census in prepared for block in census.blocks if not has_ages(block)]
+    estimated = list(from_totals(by_age, totals, grid))
     # A source that was kept for its other sex, or for ages beyond the run's, may add nothing here.
     censuses, on_repeats = choose_sources(
-        [replace(census, blocks=tuple(_in_own_cells(block, grid) for block in census.blocks)) for census in prepared]
+        [replace(census, blocks=tuple(_in_own_cells(block, grid) for block in census.blocks)) for census in by_age]
     )
     refuse_vacated_areas(censuses, settings.model)
-    blocks = [block for census in censuses for block in census.blocks]
+    blocks = [*(block for census in censuses for block in census.blocks), *estimated]
     times = Counter((b.year, leaf) for b in blocks for area in b.areas for leaf in grid.geography.leaves_of(area))
-    return tuple(_people(block, times, grid, settings) for block in blocks), [*on_coarse, *findings, *on_repeats]
+    findings = [*on_coarse, *findings, *on_repeats, *_on_totals(estimated, grid, settings)]
+    return tuple(_people(block, times, grid, settings) for block in blocks), findings
 
 
 def on_log_scale(census: Census, sex: int) -> tuple[FloatArray, FloatArray]:
@@ -100,6 +110,16 @@ def _too_coarse(
                 "and are not used."
             )
             yield Finding("unused_counts", "warning", message, year=census.year)
+
+
+def _on_totals(estimated: Sequence[Census], grid: Grid, settings: Settings) -> Iterator[Finding]:
+    for year in sorted({block.year for block in estimated}):
+        names = [grid.geography[area].name for block in estimated if block.year == year for area in block.areas]
+        message = (
+            f"In {year} only totals are known for {format_list(names)}. The share of them who are {grid.sex} ages "
+            f"{settings.ages.label} is borrowed from the nearest counts by age, and the intervals allow for that."
+        )
+        yield Finding("totals_only", "note", message, year=year)
 
 
 def _people(census: Census, times_counted: Counter[tuple[int, str]], grid: Grid, settings: Settings) -> Observed:

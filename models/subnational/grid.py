@@ -86,10 +86,10 @@ class Grid:
         """[year, age]"""
         return self.log_national_draws.mean(axis=0)
 
-    def national_on(self, time: float, ages: tuple[AgeGroup, ...]) -> FloatArray:
+    def national_on(self, time: float, ages: tuple[AgeGroup, ...], sex: Sex | None = None) -> FloatArray:
         """[age], on a census date. That may fall some months outside a reconstruction's span of 1 Julys."""
         within = float(np.clip(time, self.national.dates[0], self.national.dates[-1]))
-        people = self.national.population(within if abs(within - time) < 1 else time, [self.sex], ages)[:, 0]
+        people = self.national.population(within if abs(within - time) < 1 else time, [sex or self.sex], ages)[:, 0]
         return np.exp(np.log(people).mean(axis=0))
 
     def weights(self, time: float) -> FloatArray:

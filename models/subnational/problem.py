@@ -144,7 +144,8 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     movers = np.log(rates) + grid.log_national[grid.fitted - 1]
     census_times = sorted({counts.year: counts.time for counts in people}.values())
     second = int(grid.weights(census_times[:2][-1]).argmax())
-    counted, from_ages = None, _rise_with_age(log_shares[:, [0, second]], first_variance)
+    mobility = np.sqrt(rates[1:] / standard_migration_rate(np.array(30.0)))
+    counted, from_ages = None, _rise_with_age(log_shares[:, [0, second]], first_variance, mobility)
     if migrants and settings.migration_prior == "calibrated":
         counted, migrants = CountedMigration.of(migrants, grid, log_shares + grid.log_national, rates), ()
     return Problem(
@@ -161,7 +162,7 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
         movers - special.logsumexp(movers),
         np.stack([from_ages, counted.net[:, 1:] if counted else np.zeros_like(from_ages)], axis=-1),
         np.array(priors.SLOPES_WITH_COUNTS if counted else priors.SLOPES_WITHOUT_COUNTS),
-        np.sqrt(rates[1:] / standard_migration_rate(np.array(30.0))),
+        mobility,
         (*about_people, *about_migrants, *about_areas),
     )
 
@@ -227,17 +228,18 @@ def _log_shares(people: Sequence[Observed], grid: Grid) -> FloatArray:
     return np.einsum("ct,cra->rta", weights, np.array(at_censuses))
 
 
-def _rise_with_age(log_shares: FloatArray, variance: FloatArray) -> FloatArray:
+def _rise_with_age(log_shares: FloatArray, variance: FloatArray, mobility: FloatArray) -> FloatArray:
     """[area, cohort]: a sign of lasting net migration, from the first two censuses' log shares [area, 2, age].
 
     Where an area's share of the nation rises from one age to the next, earlier cohorts have probably moved in at that
     age. Only as much as both censuses show is lasting, which is the median of their rises and zero. That is shrunk by
-    its reliability: the part of its variance that is not the counts' own error.
+    its reliability: the part of its variance that is not the counts' own error. Past 30 it is also shrunk as the rate
+    of moving falls, since a step at an age when few move is more likely misreporting, which every census repeats.
     """
     rises = np.diff(log_shares - special.logsumexp(log_shares, axis=0), axis=2)
     rise = np.median([rises[:, 0], rises[:, 1], np.zeros_like(rises[:, 0])], axis=0)
     reliability = priors.FIRST_AGE_SD**2 / (priors.FIRST_AGE_SD**2 + variance[:, 1:] + variance[:, :-1])
-    return reliability * rise
+    return np.minimum(mobility**2, 1) * reliability * rise
 
 
 def _first_variance(people: Sequence[Observed]) -> FloatArray:

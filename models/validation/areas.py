@@ -10,6 +10,7 @@ import numpy as np
 from popstore.demography.areas import UNION, Geography
 from popstore.demography.arrays import IntArray
 from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.joined_areas import with_parts
 from popstore.evidence.partitions import Partition, common_partition
 
 Areas = dict[str, IntArray]  # The leaves of each.
@@ -33,8 +34,9 @@ def scored_levels(geography: Geography, held_out: Enumeration, earlier: Sequence
     sets = {level: {tuple(leaves) for leaves in areas.values()} for level, areas in named.items()}
     same = [level for level in named if sets[level] == {tuple(leaves) for leaves in common.values()}]
     scored = {same[-1]: named[same[-1]]} if same else {levels.most_common(1)[0][0]: common}
+    counts = [held_out, *(with_parts(count, earlier) for count in earlier)]
     for level, areas in reversed(named.items()):
-        counted = [all(count.table(leaves) for leaves in areas.values()) for count in (held_out, *earlier)]
+        counted = [all(count.table(leaves) for leaves in areas.values()) for count in counts]
         if level not in (*scored, *same) and len(areas) > 1 and counted[0] and any(counted[1:]):
             scored[level] = areas
     return scored

@@ -16,6 +16,7 @@ from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError, format_list
 from popstore.evidence.completion import completed
 from popstore.evidence.enumerations import Enumeration
+from popstore.evidence.joined_areas import with_parts
 from popstore.evidence.tabulations import Shape, common_shape, in_five_year_groups, summed_to
 from popstore.findings import Finding
 from popstore.models.interface import Inputs, Model
@@ -58,7 +59,8 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
         other, _ = _refit(model, later_evidence.without(known, source), settings, held_out)
         lacking[f"without:{source}"] = _on(other.measure("population"), held_out.time)
 
-    filled_in = [completed(count, earlier) for count in earlier]  # The simple methods need every area.
+    # The simple methods need every area.
+    filled_in = [with_parts(completed(count, earlier), earlier) for count in earlier]
     frames, finest = [], next(iter(levels))
     for level, areas in levels.items():
         shape, is_known_by_age = _scored_shape(areas, held_out, filled_in, own)

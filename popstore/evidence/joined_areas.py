@@ -86,6 +86,12 @@ def divided(census: Enumeration, others: Sequence[Enumeration]) -> list[Census]:
     return blocks
 
 
+def with_parts(census: Enumeration, others: Sequence[Enumeration]) -> Enumeration:
+    """With each joined area whose parts have totals replaced by those parts."""
+    parts = divided(census, others)
+    return replace(census, blocks=(*census.without(census.part_totals).blocks, *parts)) if parts else census
+
+
 def on_assumed_growth(censuses: Sequence[Enumeration]) -> Iterator[Finding]:
     """A warning about joined areas with a part that is counted on its own in one year only."""
     years_apart = defaultdict(set)

@@ -43,7 +43,7 @@ runs:
   kenya_wra:
     model: subnational
     national: wpp
-    censuses: [census_2009, census_2019]
+    censuses: [census_2009, totals_2009, census_2019]
     until: 2034
 
   # The nation and its vital rates, by Wheldon (2013). It keeps the level of the censuses, where WPP adds an undercount.

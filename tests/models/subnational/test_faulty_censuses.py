@@ -84,6 +84,9 @@ def test_kenyas_cohorts_are_believable(mirror):
     nation, nairobi = people.sum(axis=0), people[inputs.geography.leaves.index("KE047"), :, 1]
     assert (nation[3:, 1:] / nation[2:-1, :-1]).min() > 0.92
     assert (np.diff(nairobi[:5]) > 0).all()
+    # Both censuses find far too few women aged 45-49 in Wajir and Mandera. They do not leave at that age.
+    north = [inputs.geography.leaves.index(area) for area in ("KE008", "KE009")]
+    assert np.median(draws(fit, "internal_migration"), axis=0)[north, 2:, -1].min() > -0.2
     # Mandera's two counts of its middle-aged women are beyond any reconciling, and the run says so.
     assert {one.area_id for one in plausibility(fit, inputs) if not one.passed} <= {"KE009"}
 
@@ -111,7 +114,9 @@ def test_the_papers_inputs_predict_2019_within_12_percent_and_migrants_help(mirr
     )
     error, without = (overall(one, "subnational", "mean_abs_error_pct", "district") for one in (counted, uncounted))
     assert error < min(without, 12)
-    assert 0.85 <= overall(counted, "subnational", "coverage_90", "district") <= 0.95
+    for level, areas in (("district", 35), ("county", 47)):
+        assert overall(counted, "subnational", "cells", level) == 7 * areas
+        assert 0.85 <= overall(counted, "subnational", "coverage_90", level) <= 0.95
     # The government annulled the 2009 counts of these four.
     discounted = popstore.open(tmp_path / "store.duckdb").check("paper").filter(check_name="census_coverage", year=2009)
     assert all(name in discounted["message"].item() for name in ("Mandera", "Wajir", "Garissa", "Turkana"))

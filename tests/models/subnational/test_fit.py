@@ -63,11 +63,19 @@ def test_years_run_in_fives_through_the_last_census_to_at_least_until(fit, count
     assert (fit.method, len(population.draws)) == ("laplace", 400)
 
 
-def test_deaths_and_migrants_account_for_each_cohorts_change(fit):
-    """The multiplier is what they leave over, so the equation always holds. Little may be left but the nation's."""
+def test_the_stored_deaths_and_migrants_carry_the_true_cohorts_forward(fit, country):
+    """The multiplier is whatever they leave over, so it is left out here, and both ends of a step are the truth's."""
+    true = truth_for(country, fit.measure("population"))[:, :5, 0]
+    dying, moved = (np.median(draws(fit, n), axis=0)[:, :4] for n in ("mortality_probability", "internal_migration"))
+
+    def error(factor):
+        return np.abs(np.log(true[:, :-1, :-1] * factor / true[:, 1:, 1:])).mean()
+
+    assert error((1 - dying) * (1 + moved)) < 0.7 * min(error(1 - dying), error(1 + moved))
+
+
+def test_the_stored_flows_agree_with_each_other(fit):
     assert_cohorts_add_up(fit)
-    left, moved = (np.median(draws(fit, name), axis=0) for name in ("multiplier", "internal_migration"))
-    assert np.abs(left - left.mean(axis=0)).mean() < np.abs(moved).mean() / 2
 
 
 def test_populations_migrants_and_deaths_are_near_the_truth(fit, country):

@@ -52,4 +52,9 @@ def test_kenya_converges_and_follows_its_2019_census(mirror):
     estimated = np.median(population.draws[:, :, 2].sum(axis=(2, 3)), axis=0)
     np.testing.assert_allclose(estimated, [counted[area] for area in population.areas], rtol=0.06)
     assert estimated.sum() == pytest.approx(sum(counted.values()), rel=0.015)
+    by_age = census.population[[census.areas.index(area) for area in population.areas], census.sexes.index("female")]
+    people = np.median(population.draws[:, :, :, 0], axis=0)
+    assert np.abs(people[:, 2] / by_age - 1).mean() < 0.06
+    totals = people.sum(axis=-1)
+    np.testing.assert_allclose(totals[:, 1], np.sqrt(totals[:, 0] * totals[:, 2]), rtol=0.05)
     assert -0.12 < finding(fit, "census_gap").value < -0.02
