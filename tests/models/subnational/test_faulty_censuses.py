@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from real_kenya import kenya_inputs
+from real_kenya import kenya_inputs, kenya_with_totals
 from subnational_inputs import draws, errors, finding, inputs_from, settings
 
 import popstore
@@ -78,17 +78,18 @@ def test_counts_that_overstate_net_migration_are_scaled_down(country):
 
 
 def test_kenyas_cohorts_are_believable(mirror):
-    inputs = kenya_inputs(mirror)
+    inputs = kenya_with_totals(mirror)
     fit = subnational.fit(inputs, settings(until=2034))
     people = np.median(draws(fit, "population"), axis=0)
     nation, nairobi = people.sum(axis=0), people[inputs.geography.leaves.index("KE047"), :, 1]
     assert (nation[3:, 1:] / nation[2:-1, :-1]).min() > 0.92
     assert (np.diff(nairobi[:5]) > 0).all()
-    # Both censuses find far too few women aged 45-49 in Wajir and Mandera. They do not leave at that age.
-    north = [inputs.geography.leaves.index(area) for area in ("KE008", "KE009")]
+    # Both censuses find far too few women aged 45-49 in Garissa, Wajir and Mandera. They do not leave at that age.
+    north = [inputs.geography.leaves.index(area) for area in ("KE007", "KE008", "KE009")]
     assert np.median(draws(fit, "internal_migration"), axis=0)[north, 2:, -1].min() > -0.2
-    # Mandera's two counts of its middle-aged women are beyond any reconciling, and the run says so.
-    assert {one.area_id for one in plausibility(fit, inputs) if not one.passed} <= {"KE009"}
+    # So there are more of them between the censuses than in either, and the run says so of the worst case.
+    failed = [one.message for one in plausibility(fit, inputs) if not one.passed]
+    assert len(failed) <= 1 and all(message.startswith("Garissa, female, ages 45-49") for message in failed)
 
 
 def overall(scores, method, metric, level):
