@@ -15,8 +15,9 @@ from popstore.simulation.rates import AGES, OLDEST
 def heaped(population: FloatArray, heaping: float | FloatArray, multiple: int = 5) -> FloatArray:
     """A share `heaping` of adults, and fewer children, give the nearest age that is a `multiple`."""
     rounders = population * heaping * np.clip((AGES - 5) / 20, 0, 1)
-    nearest = np.minimum(multiple * np.round(AGES / multiple), OLDEST)
-    return population - rounders + rounders @ (nearest[:, None] == AGES).astype(float)
+    # Those half way between two multiples go either way.
+    nearest = np.minimum(multiple * np.round((AGES + np.array([[-0.1], [0.1]])) / multiple), OLDEST)
+    return population - rounders + rounders @ (nearest[..., None] == AGES).mean(axis=0)
 
 
 def by_area(name: str, given: Mapping[str, float] | None, ids: list[str], *, usual: float, most: float) -> FloatArray:

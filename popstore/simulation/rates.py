@@ -51,7 +51,7 @@ MOBILITY = np.stack([_mobility(17.5), _mobility(19.5)])  # [sex, age]
 _CHILDHOOD = 0.35 + 0.65 * np.exp(-AGES / 12) - 0.25 * AGES / OLDEST
 _ADULTHOOD = _bump(42, 18)
 _YOUTH = _bump(21, 6.5) - 0.3
-# A capital's further pull, which gives it 1.3 to 1.8 times as many women aged 20-24 as 15-19. Nairobi has 1.6.
+# A capital's further pull, which gives it 1.1 to 1.8 times as many women aged 20-24 as 15-19. Nairobi has 1.6.
 _CAPITAL = 3.0 * _bump(22, 3) - 1.5 * _bump(12, 5) - 0.7
 
 
