@@ -1,9 +1,14 @@
-"""How often `single_year`'s 90% intervals hold the truth, over simulated countries of 35 districts."""
+"""How often `single_year`'s 90% intervals hold the truth, over simulated countries of 35 districts.
+
+Each has a capital like Nairobi, and two areas that heap their ages like Wajir. One census counts one of those two half
+too high.
+"""
 
 from __future__ import annotations
 
 import argparse
 import itertools
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
@@ -24,22 +29,39 @@ class Case(NamedTuple):
     age_width: int = 1
     sex: str = "female"
     ageing: bool = False
+    inflated: int = 2009
 
 
 CASES = {
     "two censuses": Case(),
     "migrants counted": Case(migrants=True),
     "three censuses": Case(censuses=(1999, 2009, 2019)),
+    "the last inflated": Case(inflated=2019),
     "five-year ages": Case(age_width=5),
     "men": Case(sex="male"),
     "ageing": Case(ageing=True),
 }
 
 
+@cache
+def country_of(seed: int, ageing: bool) -> SimulatedCountry:
+    return simulate_country(seed=seed, counties=35, ageing=ageing, capital=True)
+
+
 def evidence(country: SimulatedCountry, case: Case) -> Inputs:
     """Heaped ages, with errors of 2% in each cell and in each area's coverage."""
     years, errors = case.censuses, {"heaping": 0.1, "noise": 0.02, "coverage_sd": 0.02}
-    counts = (country.census(year, age_width=case.age_width, **errors) for year in years)
+    remote = country.areas().filter(is_city=False)["area_id"][:2].to_list()
+    counts = (
+        country.census(
+            year,
+            age_width=case.age_width,
+            heaping_on_tens=dict.fromkeys(remote, 0.3),
+            miscounted={remote[0]: 1.5 if year == case.inflated else 1},
+            **errors,
+        )
+        for year in years
+    )
     moves = {"migrants": pl.concat(country.migrants(year, fraction=0.1) for year in years)} if case.migrants else {}
     national = National.from_series(country.wpp_series(), name="wpp")
     return Inputs(country._geography, censuses_from("census", pl.concat(counts)), national, **moves)
@@ -55,7 +77,7 @@ def main() -> None:
     for (name, case), variant in itertools.product(CASES.items(), ("paper", "abstract")):
         keys = {"variant": variant, "sex": case.sex, "until": UNTIL, "method": options.method, "draws": options.draws}
         settings = single_year.Settings(model="single_year", **keys)
-        countries = (simulate_country(seed=200 + i, counties=35, ageing=case.ageing) for i in range(options.countries))
+        countries = (country_of(seed, case.ageing) for seed in range(200, 200 + options.countries))
         fits = ((country, single_year.fit(evidence(country, case), settings)) for country in countries)
         print(row(f"{name}, {variant}", fits, case.censuses[-1]), flush=True)
 

@@ -55,15 +55,15 @@ def subnational(kenya: popstore.Store) -> None:
 
 
 def single_year(kenya: popstore.Store) -> None:
-    rows = estimates(kenya, "kenya_single_year").filter(pl.col("year").is_in([2019, 2029]))
-    census = kenya.sql("FROM census_counts WHERE year = 2019 AND sex = 'female' AND age_start BETWEEN 15 AND 49")
+    rows = estimates(kenya, "kenya_single_year").filter(pl.col("year").is_in([2009, 2019, 2029]))
+    census = kenya.sql("FROM census_counts WHERE sex = 'female' AND age_start BETWEEN 15 AND 49")
     panels = []
     for name in ("Nairobi", "Mandera", "Turkana"):
-        points = alt.Chart(census.filter(area_name=name).select("age_start", "population"))
-        counted = points.mark_circle(size=18, color="#222").encode(x="age_start:Q", y="population:Q")
+        points = alt.Chart(census.filter(area_name=name).select("year", "age_start", "population"))
+        counted = points.mark_circle(size=14, opacity=1).encode(x="age_start:Q", y="population:Q", color="year:N")
         own = rows.filter(pl.col("area_name").str.starts_with(name))
         panels.append(lines(own, axis("age_start", "Age"), "year", name) + counted)
-    save("single_year", "Women by single age", "Medians and 90% intervals. Points are the 2019 census.", *panels)
+    save("single_year", "Women by single age", "Medians and 90% intervals. Points are the censuses.", *panels)
 
 
 def reconstruction(burkina_faso: popstore.Store) -> None:

@@ -1,9 +1,10 @@
 """Adults by single age and year in small areas, by the cohort models of Alexander and Alkema (2018).
 
 Start with `problem`, which states the model as arrays, from the smoothed counts (`data`) and the priors of `mortality`,
-`migration` and the `nation`. `definition` is its posterior in PyMC. `fitting` samples that through `density`, or by
-`laplace`. `populations` rebuilds and projects each draw's cohorts, and `outputs` makes the measures. Equation numbers
-in the code are the paper's; docs/models/single_year-specification.md states the model as it is here.
+`migration`, `misreporting` and the `nation`. `reliability` discounts the counts that are plainly off. `definition` is
+the posterior in PyMC. `fitting` samples that through `density`, or by `laplace`. `populations` rebuilds and projects
+each draw's cohorts, and `outputs` makes the measures. Equation numbers in the code are the paper's;
+docs/models/single_year-specification.md states the model as it is here.
 """
 
 from __future__ import annotations
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
     import datetime
 
     from popstore.demography.measures import Fit
+    from popstore.models.single_year.problem import Problem
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 5
+VERSION = 6
 TRAITS = ModelTraits(
     title="Population estimates by single age",
     summary="Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",
@@ -34,9 +36,8 @@ CITATION = (
 def fit(inputs: Inputs, settings: Settings) -> Fit:
     """Draws of every single age in every year, from the first census to `until`."""
     from popstore.models.single_year.fitting import fit_problem
-    from popstore.models.single_year.problem import build_problem
 
-    return fit_problem(build_problem(inputs, settings))
+    return fit_problem(_posed(inputs, settings))
 
 
 def predict_census(inputs: Inputs, settings: Settings, date: datetime.date) -> Fit:
@@ -50,6 +51,12 @@ def pymc_model(inputs: Inputs, settings: Settings) -> Any:
     """The posterior that `fit` samples, as a `pymc.Model`."""
     from popstore.models.inference.own_definition import amended
     from popstore.models.single_year.definition import define
-    from popstore.models.single_year.problem import build_problem
 
-    return amended(define(build_problem(inputs, settings)), settings)
+    return amended(define(_posed(inputs, settings)), settings)
+
+
+def _posed(inputs: Inputs, settings: Settings) -> Problem:
+    from popstore.models.single_year.problem import build_problem
+    from popstore.models.single_year.reliability import with_reliabilities
+
+    return with_reliabilities(build_problem(inputs, settings))

@@ -13,7 +13,9 @@ from popstore.models.single_year.nation import national_fives
 from popstore.models.single_year.problem import Problem
 
 _HEAPED = 110
-_FAR_FROM_NATIONAL = _FAR_FROM_COUNT = 0.2
+_FAR_FROM_NATIONAL = 0.2
+# An estimate is pointed out if it is this far from an area's count, as a whole or at one age.
+_FAR_FROM_COUNT = 0.1
 _FEW_PEOPLE = 500
 # A projection is pointed out if it has moved this far from the last census's level, to beyond the nominal bounds.
 _FAR_DRIFT, _BOUNDS = 0.05, 0.1
@@ -23,7 +25,14 @@ def notes(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Finding
     yield from _on_ages(problem, measures)
     yield from _on_the_level(problem, measures["population"])
     yield from _on_the_areas(problem, measures["population"])
+    yield from _on_misreporting(problem, measures["age_misreporting"])
     yield from _on_migration(problem)
+    if problem.settings.priors == "paper" and problem.years[-1] > problem.counts[-1].year:
+        message = (
+            "With `priors: paper`, a cohort that enters after the last census is known only within a factor of five, "
+            "and its median is too low. Compare these projections with the paper's, and publish those of the default."
+        )
+        yield Finding("paper_priors", "warning", message)
 
 
 def _on_ages(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Finding]:
@@ -48,9 +57,10 @@ def _on_the_level(problem: Problem, population: Measure) -> Iterator[Finding]:
         return f'{abs(gap):.1%} {"above" if gap > 0 else "below"} "{problem.national.name}"'
 
     counts, until = problem.counts, problem.years[-1]
-    totals = [*(count.people.sum() for count in counts), population.draws[:, :, -1].mean(axis=0).sum()]
-    figures = national_fives(problem.national, problem.settings, [*(count.year for count in counts), until])
-    *gaps, projected = (totals / figures.sum(axis=1) - 1).tolist()
+    years, estimated = [count.year for count in counts], population.draws.mean(axis=0).sum(axis=(0, 2, 3))
+    totals = [*(count.people.sum() for count in counts), *estimated[[problem.years.index(years[-1]), -1]]]
+    figures = national_fives(problem.national, problem.settings, [*years, years[-1], until])
+    *gaps, start, projected = (totals / figures.sum(axis=1) - 1).tolist()
     for count, gap in zip(counts, gaps, strict=True):
         message = f"In {count.year} the census is {beside(gap)}."
         if abs(gap) > _FAR_FROM_NATIONAL:
@@ -59,9 +69,9 @@ def _on_the_level(problem: Problem, population: Measure) -> Iterator[Finding]:
         elif count is counts[-1]:
             message += " Estimates stay near the censuses' level; raise `national_error` to loosen that."
             yield Finding("census_gap", "note", message, year=count.year, value=gap)
-    if abs(projected - gaps[-1]) > _FAR_DRIFT and abs(projected) > _BOUNDS:
+    if abs(projected - start) > _FAR_DRIFT and abs(projected) > _BOUNDS:
         message = (
-            f"By {until} the areas add up to {beside(projected)}, though the last census is {beside(gaps[-1])}. "
+            f"By {until} the areas add up to {beside(projected)}, though in {years[-1]} they are {beside(start)}. "
             "If the censuses differ in coverage, that is being projected as migration: raise `national_error`."
         )
         yield Finding("national_drift", "warning", message, year=until, value=projected)
@@ -78,6 +88,20 @@ def _on_the_areas(problem: Problem, population: Measure) -> Iterator[Finding]:
                 f"{format_list(names)}. That census disagrees with the others: check its coverage and boundaries."
             )
             yield Finding("census_coverage", "warning", message, year=count.year)
+
+
+def _on_misreporting(problem: Problem, misreporting: Measure) -> Iterator[Finding]:
+    excess = np.expm1(misreporting.draws.mean(axis=0)[:, 0, 0])  # [leaf, age]
+    largest = np.abs(excess).max(axis=1)
+    if len(far := np.argsort(-largest)[: (largest > _FAR_FROM_COUNT).sum()]):
+        areas, age = [problem.geography[misreporting.areas[leaf]] for leaf in far], np.abs(excess[far[0]]).argmax()
+        worst = float(excess[far[0], age])
+        message = (
+            f"In {format_list([area.name for area in areas])}, ages are heaped and older cohorts change implausibly, "
+            f"so the age structure of every census is corrected. In {areas[0].name}, {abs(worst):.0%} too "
+            f"{'many' if worst > 0 else 'few'} are taken to be counted at age {misreporting.ages[age].start}."
+        )
+        yield Finding("age_heaping", "warning", message, areas[0].id, value=worst)
 
 
 def _on_migration(problem: Problem) -> Iterator[Finding]:

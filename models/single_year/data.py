@@ -14,6 +14,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.census import Census
 from popstore.demography.graduation import graduate, shares, single_ages
 from popstore.errors import ModelError
+from popstore.evidence.census_errors import ROUNDING_FROM, zigzag
 from popstore.evidence.choice import best_first, set_aside
 from popstore.evidence.completion import completed
 from popstore.evidence.enumerations import Enumeration
@@ -27,6 +28,8 @@ from popstore.models.single_year.settings import Settings
 _MARGIN = 10
 # An empty cell has no logarithm. It gets half a person or, in a sample, half a sampled person to five ages.
 _FEWEST = 0.5
+# The young know their age better, and migration gives them real peaks, so the spline follows them this much closer.
+_WEIGHT_OF_THE_YOUNG = 4
 
 
 @dataclass(frozen=True)
@@ -144,17 +147,17 @@ def _smoothed(
     own = [age for age in census.ages if near.contains(age) and span.contains(age)]
     singles, census, sex = single_ages(own), census.regrouped(own), census.sexes.index(settings.sex)
     counts, kept = census.population[:, sex], slice(first - own[0].start, stop - own[0].start)
+    variance = np.zeros_like(counts) if census.variance is None else census.variance[:, sex]
     guide = np.maximum(national.population(census.time, [settings.sex], singles).mean(axis=0)[0], 1e-6)
     linear = shares(own, singles) * guide
     linear /= linear.sum(axis=1, keepdims=True)
     if any(settings.ages.contains(age) and age.stop - age.start < 5 for age in own):
-        linear = linear @ (_spline_smoother(len(singles), settings.smoothing) * guide / guide[:, None])
+        linear = linear @ (_spline_smoother(own[0].start, len(singles), settings.smoothing) * guide / guide[:, None])
         smoothed = counts @ linear
     else:
-        smoothed, _ = graduate(counts, own, guide)
+        smoothed, _ = graduate(_without_zigzag(counts, variance, own, guide, settings), own, guide)
     smoothed, linear = smoothed[:, kept], linear[:, kept]
 
-    variance = np.zeros_like(counts) if census.variance is None else census.variance[:, sex]
     # The people that one record stands for. The variance of an imputed count says nothing of that.
     is_counted = [area not in imputed for area in census.areas]
     weight = 1 + variance[is_counted].sum() / max(counts[is_counted].sum(), 1)
@@ -166,10 +169,31 @@ def _smoothed(
     return smoothed, covariance / size[:, :, None] / size[:, None] + empty[:, :, None] * empty[:, None]
 
 
+def _without_zigzag(
+    counts: FloatArray, variance: FloatArray, ages: Sequence[AgeGroup], guide: FloatArray, settings: Settings
+) -> FloatArray:
+    """Grouped counts [area, group], less what rounding to tens has moved between five-year groups."""
+    if not settings.smoothing or any(age.stop - age.start != 5 for age in ages):
+        return counts
+    size = np.maximum(counts, 1)
+    error = zigzag(np.log(size / guide.reshape(-1, 5).sum(axis=1)), (variance + size) / size**2, ages)
+    corrected = counts * np.exp(-error)
+    return corrected * (counts.sum(axis=1) / np.maximum(corrected.sum(axis=1), 1e-9))[:, None]
+
+
 @lru_cache(maxsize=16)
-def _spline_smoother(size: int, penalty: float) -> FloatArray:
-    """The matrix [value, smoothed value] of a cubic smoothing spline through evenly spaced values."""
+def _spline_smoother(first_age: int, size: int, penalty: float) -> FloatArray:
+    """The matrix [value, smoothed value] of a cubic smoothing spline through single ages.
+
+    A spline alone leaves a quarter of the ten-year wave that rounding to tens makes. So waves of ten and five years,
+    which grow through childhood, are fitted beside it and dropped. This is a partial spline.
+    """
     if not penalty:
         return np.eye(size)
-    x = np.arange(size, dtype=float)
-    return np.array([make_smoothing_spline(x, unit, lam=penalty)(x) for unit in np.eye(size)])
+    age = first_age + np.arange(size, dtype=float)
+    weight = np.interp(age, [ROUNDING_FROM - 5, ROUNDING_FROM + 2], [_WEIGHT_OF_THE_YOUNG, 1])
+    spline = np.array([make_smoothing_spline(age, unit, weight, lam=penalty)(age) for unit in np.eye(size)])
+    waves = np.array([wave(2 * np.pi * age / period) for period in (10, 5) for wave in (np.cos, np.sin)])
+    waves *= np.interp(age, [5, ROUNDING_FROM], [0, 1])
+    rough = (np.eye(size) - spline) * weight @ waves.T
+    return (np.eye(size) - rough @ np.linalg.pinv(waves @ rough) @ waves) @ spline

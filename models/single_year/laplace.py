@@ -25,16 +25,17 @@ _DRAWS_SHARING = 8
 def approximate_draws(density: Density, draws: int, rng: np.random.Generator) -> tuple[FloatArray, bool]:
     """Positions [draw, parameter], and whether the mode was found. Shared parameters come in antithetic pairs."""
     marginal = _Marginal(density)
-    # Unbounded, a first step can overflow.
-    limits = [(-6, 6)] * marginal.size
-    found = optimize.minimize(marginal.loss, np.zeros(marginal.size), jac=True, method="L-BFGS-B", bounds=limits)
-    slope, root = (
-        marginal.loss(found.x)[1],
-        _covariance_root(_hessian(lambda x: marginal.loss(x)[1], found.x, marginal.size)),
-    )
+    mode = marginal.mode()
+    slope, root = marginal.loss(mode)[1], _covariance_root(_hessian(lambda x: marginal.loss(x)[1], mode, marginal.size))
     shocks = rng.standard_normal((-(-draws // (2 * _DRAWS_SHARING)), marginal.size)) @ root.T
-    positions = [marginal.with_area_parameters(common, rng) for common in found.x + np.concatenate([shocks, -shocks])]
+    positions = [marginal.with_area_parameters(common, rng) for common in mode + np.concatenate([shocks, -shocks])]
     return rng.permutation(np.concatenate(positions))[:draws], bool(np.abs(slope @ root).max() < 0.1)
+
+
+def shared_mode(density: Density) -> Parameters:
+    """The mode of the parameters that all areas share. The areas' own are zero."""
+    marginal = _Marginal(density)
+    return marginal.parameters(marginal.mode())
 
 
 def whitening(density: Density, positions: FloatArray) -> FloatArray:
@@ -67,9 +68,13 @@ class _Marginal:
     def size(self) -> int:
         return self.density.edges[3]
 
+    def mode(self) -> FloatArray:
+        limits = [(-6, 6)] * self.size  # Unbounded, a first step can overflow.
+        return optimize.minimize(self.loss, np.zeros(self.size), jac=True, method="L-BFGS-B", bounds=limits).x
+
     def loss(self, common: FloatArray) -> tuple[float, FloatArray]:
         """Minus the log density, and its gradient."""
-        parameters = self._parameters(common)
+        parameters = self.parameters(common)
         residual, dying = self.density.residual(parameters)
         joint, weighted, slopes = self._on_grid(parameters, residual)
         probabilities = special.softmax(joint, axis=0)[..., None]
@@ -81,7 +86,7 @@ class _Marginal:
 
     def with_area_parameters(self, common: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Several whole positions that share `common`, with the areas' scales and mortality drawn given it."""
-        parameters = self._parameters(common)
+        parameters = self.parameters(common)
         residual, _ = self.density.residual(parameters)
         joint, _, _ = self._on_grid(parameters, residual)
         nodes = (joint + rng.gumbel(size=(_DRAWS_SHARING, *joint.shape))).argmax(axis=1)
@@ -95,7 +100,7 @@ class _Marginal:
         shocks += design.mT @ np.linalg.solve(others + design @ design.mT, residual[..., None] - simulated)
         return np.hstack([np.tile(common, (_DRAWS_SHARING, 1)), scales, shocks.reshape(_DRAWS_SHARING, -1)])
 
-    def _parameters(self, common: FloatArray) -> Parameters:
+    def parameters(self, common: FloatArray) -> Parameters:
         return self.density.unpack(np.pad(common, (0, self.density.edges[-1] - self.size)))
 
     def _on_grid(self, parameters: Parameters, residual: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -111,7 +116,7 @@ class _Marginal:
     def _mortality_design(self) -> FloatArray:
         """[leaf, pooled datum, shock]: the expected changes' slope in the areas' shocks, at the prior's centre."""
         density, problem = self.density, self.density.problem
-        _, dying = density.residual(self._parameters(np.zeros(self.size)))
+        _, dying = density.residual(self.parameters(np.zeros(self.size)))
         spans = (density.cohort_paths * dying[0]).reshape(
             len(density.cohort_paths), *problem.contrasts.cohort_paths.shape[1:]
         )

@@ -64,6 +64,8 @@ def mortality_of(national: National, settings: Settings, steps: range, last_cens
     centre = (np.array([logit_q(year + 0.5, 1) for year in steps]) - mean) @ np.linalg.pinv(components, rcond=1e-3)
     if settings.variant == "abstract":
         return Mortality(mean, components, centre, None, walk)
+    if settings.priors == "paper":  # Equation 12: the nation's walk knows only where it starts.
+        centre = np.tile(centre[0], (len(steps), 1))
     return Mortality(mean, components, centre, walk, np.eye(len(steps)))
 
 

@@ -40,11 +40,10 @@ def national_fives(national: National, settings: Settings, years: Sequence[int])
     return np.reshape(people, (len(years), len(fives)))
 
 
-def national_growth(national: National, settings: Settings, years: range) -> FloatArray:
-    """[step, age at its start]: the log change of each cohort in the national figures."""
+def log_national(national: National, settings: Settings, years: Sequence[int]) -> FloatArray:
+    """[year, single age]."""
     ages = single_ages([settings.ages])
-    people = np.log([national.population(year + 0.5, [settings.sex], ages).mean(axis=0)[0] for year in years])
-    return people[1:, 1:] - people[:-1, :-1]
+    return np.log([national.population(year + 0.5, [settings.sex], ages).mean(axis=0)[0] for year in years])
 
 
 def nation_of(

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from popstore.demography.ages import ALL_AGES, AgeGroup
+from popstore.demography.ages import ALL_AGES, AgeGroup, age_groups
 from popstore.demography.arrays import FloatArray
 from popstore.demography.heaping import myers, whipple
 from popstore.demography.measures import Fit, Measure
@@ -16,7 +16,8 @@ from popstore.demography.principal_components import PrincipalComponents, mortal
 from popstore.models.single_year.correlation import misreporting_factor
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.migration import BOUND
-from popstore.models.single_year.populations import simulate
+from popstore.models.single_year.misreporting import whipple_ages
+from popstore.models.single_year.populations import Paths, simulate
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
 from popstore.models.single_year.settings import Settings
 from popstore.progress import progress
@@ -43,10 +44,13 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
     with progress("Simulating populations", len(positions)) as advance:
         for paths in simulate(density, positions, np.random.default_rng([settings.seed, 1])):
             people[done : done + len(paths.level), :, :, 0] = np.exp(paths.log_people)
-            smaller.append((paths.coefficients[:, :, : len(steps)], paths.level[:, :, : len(steps)], paths.effect))
+            by_step = (one[:, :, : len(steps)] for one in (paths.coefficients, paths.national, paths.level))
+            smaller.append((*by_step, paths.effect, paths.misreporting, _net_migrants(problem, paths)))
             done += len(paths.level)
             advance(done)
-    coefficients, level, effect = (np.concatenate(parts, dtype=np.float32) for parts in zip(*smaller, strict=True))
+    coefficients, national, level, effect, misreporting, migrants = (
+        np.concatenate(parts, dtype=np.float32) for parts in zip(*smaller, strict=True)
+    )
 
     def by_year(name: str, description: str, draws: FloatArray) -> Iterator[Measure]:
         if steps:
@@ -64,7 +68,7 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
     for i in range(coefficients.shape[-1]):
         what = f"Coefficient on component {i + 1} of mortality, on the logit scale at a typical age."
         measures += by_year(f"mortality_coefficient_{i + 1}", what, coefficients[..., i])
-    measures += _mortality(problem, coefficients)
+    measures += _mortality(problem, coefficients, national)
     if settings.variant == "paper":
         what = "Log growth of a cohort in a year for each unit of the level that walks, by its age at the start."
         pattern = problem.migration.loading.mean(axis=1)[None]
@@ -78,6 +82,15 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
         measures += by_year("migration_shift", what, level)
     what = "Lasting log growth of a cohort by internal migration in a year, by its age at the start."
     measures.append(timeless("migration_effect", what, effect, leaves, *problem.ages[:-1]))
+    if steps:
+        what = "Arrivals less departures within the country in the year, in persons, by age at its end."
+        first, stop = settings.ages.start, int(settings.ages.stop)
+        ages = (AgeGroup(first + 1, first + 5), *age_groups(first + 5, stop))
+        measures.append(
+            Measure("net_internal_migrants", what, migrants[:, :, :, None], leaves, steps, (settings.sex,), ages, 1)
+        )
+    what = "Log of counted over true persons that all the area's censuses share, because ages are misreported."
+    measures.append(timeless("age_misreporting", what, misreporting, leaves, *problem.ages))
 
     parameters = density.unpack(positions)
     what = "Factor that multiplies the standard deviations of the area's migration and noise."
@@ -88,11 +101,24 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
     return tuple(measures)
 
 
-def _mortality(problem: Problem, coefficients: FloatArray) -> Iterator[Measure]:
+def _net_migrants(problem: Problem, paths: Paths) -> FloatArray:
+    """Equation 13, as [draw, leaf, step, five-year group at its end]. The youngest age has only just entered."""
+    steps = len(problem.years) - 1
+    growth = paths.effect[:, :, None] + paths.level[:, :, :steps, None] * problem.migration.loading[:, :steps]
+    migrants = -np.exp(paths.log_people[:, :, 1:, 1:]) * np.expm1(-growth)
+    return np.add.reduceat(migrants, [0, *range(4, migrants.shape[-1], 5)], axis=-1).astype(np.float32)
+
+
+def _mortality(problem: Problem, coefficients: FloatArray, national: FloatArray) -> Iterator[Measure]:
     """Probabilities are kept for the middle age of each five, since the components make them smooth."""
     mortality, sex, steps, ages = problem.mortality, problem.settings.sex, tuple(problem.years[:-1]), problem.ages[:-1]
     basis, geography = PrincipalComponents(mortality.mean, mortality.components), problem.geography
-    yield from mortality_measures(basis, mortality.centre, geography.country, steps, sex, ages, 1)
+    for measure in mortality_measures(basis, mortality.centre, geography.country, steps, sex, ages, 1):
+        if measure.period and mortality.national_response is not None:  # Here the nation's are estimated: equation 12.
+            k = int(measure.name[-1])
+            what = f"Mean over areas of the coefficient on component {k} of mortality in the period."
+            measure = replace(measure, description=what, draws=national[..., k - 1, None, None])
+        yield measure
     if steps:
         dying = special.expit(mortality.mean[2::5] + coefficients @ mortality.components[:, 2::5]).astype(np.float32)
         what = "Probability of dying in the year, by age at its start, for every fifth age."
@@ -102,13 +128,17 @@ def _mortality(problem: Problem, coefficients: FloatArray) -> Iterator[Measure]:
 
 
 def as_counted(fit: Fit, settings: Settings) -> Fit:
-    """The fit with one new census's errors, of the sizes found in the others, in its last three years."""
+    """The fit with one new census's errors, of the sizes found in the others, in its last three years.
+
+    Each area also misreports its ages as it did before.
+    """
     population, rng = fit.measure("population"), np.random.default_rng([settings.seed, 2])
     draws, by_age = population.draws[:, :, -3:], misreporting_factor(len(population.ages))
     errors = rng.standard_normal((*draws.shape[:2], 1, 1, by_age.shape[1])) @ by_age.T
     errors *= fit.measure("sd_census_error").draws
     errors += settings.coverage_error * rng.standard_normal((*draws.shape[:2], 1, 1, 1))
     errors += settings.national_error * rng.standard_normal((len(draws), 1, 1, 1, 1))
+    errors += fit.measure("age_misreporting").draws
     return replace(fit, measures=(replace(population, draws=draws * np.exp(errors), years=population.years[-3:]),))
 
 
@@ -122,8 +152,8 @@ def census_measures(problem: Problem) -> Iterator[Measure]:
 
     single = [count for count in problem.counts if count.raw is not None]
     areas, stop = tuple(dict.fromkeys((geography.country, *geography.leaves))), int(settings.ages.stop)
-    # Whipple's ages are centred on the 0s and 5s, and Myers's are whole decades.
-    spans = {"whipple": range(max(first + 3, 23), stop - 2), "myers": range(stop - (stop - first) // 10 * 10, stop)}
+    # Myers's ages are whole decades.
+    spans = {"whipple": whipple_ages(settings), "myers": range(stop - (stop - first) // 10 * 10, stop)}
     for when, field in (("before", "raw"), ("after", "smoothed")) if single else ():
         counts = np.tensordot(geography.membership(areas), np.stack([getattr(c, field) for c in single], axis=1), 1)
         for name, index in (("whipple", whipple), ("myers", myers)):

@@ -18,6 +18,7 @@ from popstore.demography.arrays import BoolArray, FloatArray
 from popstore.models.national.bounds import log_within_bounds
 from popstore.models.single_year.density import Density, Parameters, total_covariance
 from popstore.models.single_year.migration import BOUND
+from popstore.models.single_year.misreporting import lasting_factor
 from popstore.models.single_year.nation import bound_years, national_fives
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
 from popstore.models.single_year.terms import has_effect
@@ -39,8 +40,11 @@ class Paths:
 
     log_people: FloatArray  # [year, age]
     coefficients: FloatArray  # [step, component]
+    national: FloatArray  # [step, component]: what all areas' coefficients share, for one leaf
     level: FloatArray  # [step]; in the abstract's variant, its change since the first step
     effect: FloatArray  # [age]: lasting net migration, apart from the level
+    misreporting: FloatArray  # [age]: the log of counted over true that all the area's censuses share
+    passing_noise: FloatArray  # [census, age]: with the paper's own priors, its noise in the years of the censuses
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class _State:
     log_people: FloatArray
     mortality_walk: FloatArray  # the part of the mortality coefficients that walks
     coefficients: FloatArray
+    national: FloatArray
     level: FloatArray
     youngest: FloatArray  # log(youngest age / the nation's)
 
@@ -63,7 +68,11 @@ def simulate(density: Density, positions: FloatArray, rng: np.random.Generator) 
     for first in range(0, len(positions), size):
         parameters = density.unpack(positions[first : first + size])
         paths, state = simulator.between_censuses(parameters, rng)
-        yield simulator.with_uneven_cohorts(simulator.projected(parameters, paths, state, rng), rng)
+        paths = simulator.projected(parameters, paths, state, rng)
+        if problem.settings.has_passing_noise:
+            yield simulator.with_passing_noise(parameters, paths, rng)
+        else:
+            yield simulator.with_uneven_cohorts(paths, rng)
 
 
 def youngest_age_drift(problem: Problem) -> float:
@@ -115,10 +124,17 @@ class _Simulator:
         counts = np.log(np.stack([count.people for count in problem.counts], axis=1))
         counts = counts - np.tensordot(parameters.national_errors, problem.nation.errors, (1, 2))[:, None]
         level, effect = np.zeros((draws, leaves, fitted)), np.tile(problem.mean_effect, (draws, 1, 1))
+        misreporting, passing_noise = np.zeros_like(counts[:, :, 0]), np.zeros_like(counts)
         for term, sd, shock in zip(problem.terms, deviations, shocks, strict=True):
             shock = shock + sd**2 * (weighted @ term.design)
             if term.errors is not None:
-                counts -= (shock[..., : term.errors.shape[-1]] @ term.errors.mT).swapaxes(0, 1).reshape(counts.shape)
+                shock = shock[..., : term.errors.shape[-1]]
+                errors = (shock @ term.errors.mT).swapaxes(0, 1).reshape(counts.shape)
+                counts -= errors
+                if term.name == "stated":
+                    misreporting = (shock[..., -self._lasting.shape[-1] :] @ self._lasting.mT).swapaxes(0, 1)
+                elif term.name == "cohort_noise":
+                    passing_noise = errors
             elif term.over_steps is not None and term.over_ages is not None:
                 shock = shock.swapaxes(0, 1).reshape(draws, leaves, -1, term.over_ages.shape[1])
                 if term.name == "cohort_noise":
@@ -138,8 +154,16 @@ class _Simulator:
         )
         mortality_walk = own if problem.mortality.national_response is None else national
         youngest = people[:, :, -1, 0] - self._log_youngest[problem.counts[-1].year]
-        state = _State(people[:, :, -1], mortality_walk[:, :, -1], coefficients[:, :, -1], level[:, :, -1], youngest)
-        return Paths(people, coefficients, effective, effect), state
+        national = problem.mortality.centre[:fitted] + national
+        state = _State(
+            people[:, :, -1],
+            mortality_walk[:, :, -1],
+            coefficients[:, :, -1],
+            national[:, :, -1],
+            level[:, :, -1],
+            youngest,
+        )
+        return Paths(people, coefficients, national, effective, effect, misreporting, passing_noise), state
 
     def projected(self, parameters: Parameters, paths: Paths, state: _State, rng: np.random.Generator) -> Paths:
         """`paths` carried on to `until` (section 4.7), in stretches that end at the years of the national bounds.
@@ -181,6 +205,7 @@ class _Simulator:
             paths,
             log_people=extended("log_people", steps + 1),
             coefficients=extended("coefficients", steps),
+            national=extended("national", steps),
             level=extended("level", steps),
         )
 
@@ -195,31 +220,41 @@ class _Simulator:
         by_age = np.lib.stride_tricks.sliding_window_view(unevenness, ages, axis=-1)[:, :, ::-1]
         return replace(paths, log_people=paths.log_people + by_age)
 
+    def with_passing_noise(self, parameters: Parameters, paths: Paths, rng: np.random.Generator) -> Paths:
+        """Equation 3. The censuses tell of the noise in their own years, and of no other."""
+        problem = self.problem
+        sd = self.density.deviations(parameters)[:, list(problem.medians).index("cohort_noise")]
+        noise = sd[:, None, None, None] * rng.standard_normal(paths.log_people.shape)
+        noise[:, :, [problem.years.index(count.year) for count in problem.counts]] = paths.passing_noise
+        return replace(paths, log_people=paths.log_people + noise)
+
     def _step(self, state: _State, year: int, constants: _Constants, rng: np.random.Generator) -> _State:
         """The state a year after `year`: every cohort ages, and a new one enters at the youngest age."""
         problem, sd, step = self.problem, constants.deviations, year - self.problem.years[0]
         mortality_walk, coefficients, level = state.mortality_walk, state.coefficients, state.level
+        national = state.national
         if step >= problem.fitted:
+            national = np.broadcast_to(problem.mortality.centre[step], national.shape)
             level = _bounded_step(level, sd["migration_walk"] * constants.scale, rng) * problem.migration.modelled
             shocks = rng.standard_normal(coefficients.shape)
             if problem.settings.variant == "paper":
                 mortality_walk = mortality_walk + sd["national_mortality"][..., None] * rng.standard_normal(
                     mortality_walk.shape
                 )
-                coefficients = (
-                    problem.mortality.centre[step] + mortality_walk + sd["area_mortality"][..., None] * shocks
-                )
+                national = national + mortality_walk
+                coefficients = national + sd["area_mortality"][..., None] * shocks
             else:
                 mortality_walk = mortality_walk + sd["area_mortality_walk"][..., None] * shocks
                 coefficients = problem.mortality.centre[step] + mortality_walk
 
-        noise = rng.standard_normal((*level.shape, len(self._noise_by_age)), np.float32)
-        noise *= (sd["cohort_noise"] * constants.scale)[..., None]
         people = np.empty_like(state.log_people)
         people[..., 1:] = state.log_people[..., :-1] + problem.mortality.log_survival(coefficients)
         people[..., 1:] += problem.international[step] + constants.effect
         people[..., 1:] += level[..., None] * problem.migration.loading[:, step]
-        people[..., 1:] += np.tensordot(noise, self._noise_by_age, 1)
+        if not problem.settings.has_passing_noise:
+            noise = rng.standard_normal((*level.shape, len(self._noise_by_age)), np.float32)
+            noise *= (sd["cohort_noise"] * constants.scale)[..., None]
+            people[..., 1:] += np.tensordot(noise, self._noise_by_age, 1)
         youngest = (
             state.youngest + constants.youngest_trend + constants.youngest_walk * rng.standard_normal(level.shape)
         )
@@ -227,7 +262,11 @@ class _Simulator:
         youngest -= np.log(np.exp(youngest).sum(axis=1) / np.exp(state.youngest).sum(axis=1))[:, None]
         youngest += _NATIONAL_YOUNGEST_WALK * rng.standard_normal((len(level), 1))
         people[..., 0] = youngest + self._log_youngest[year + 1]
-        return _State(people, mortality_walk, coefficients, level, youngest)
+        if problem.settings.priors == "paper":
+            # Equation 7. Keeping the areas' sum stands in for the bounds, which a few candidates cannot enforce.
+            free = people[..., 0] + rng.standard_normal(level.shape)
+            people[..., 0] = free + (special.logsumexp(people[..., 0], 1) - special.logsumexp(free, 1))[:, None]
+        return _State(people, mortality_walk, coefficients, national, level, youngest)
 
     def _along_cohorts(self, counts: FloatArray, growth: FloatArray) -> FloatArray:
         """Each cohort runs forward from the census before; one that enters since runs back from the census after."""
@@ -251,6 +290,10 @@ class _Simulator:
     @cached_property
     def _covariances(self) -> FloatArray:
         return np.stack([term.design @ term.design.mT for term in self.problem.terms], axis=1)
+
+    @cached_property
+    def _lasting(self) -> FloatArray:
+        return lasting_factor(self.problem.counts, self.problem.settings)
 
     @cached_property
     def _noise_by_age(self) -> FloatArray:

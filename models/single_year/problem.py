@@ -23,7 +23,7 @@ from popstore.models.national import National
 from popstore.models.single_year.data import Count, counts_of
 from popstore.models.single_year.migration import MigrationPrior, effect_from_ages, migration_of, typical_effect
 from popstore.models.single_year.mortality import Mortality, mortality_of
-from popstore.models.single_year.nation import NationalErrors, nation_of, national_growth
+from popstore.models.single_year.nation import NationalErrors, log_national, nation_of
 from popstore.models.single_year.settings import Settings
 from popstore.models.single_year.terms import Contrasts, NormalTerm, effect_factor, has_effect, normal_terms
 
@@ -39,8 +39,9 @@ MEDIANS = {
     "area_mortality": 0.2,
     "area_mortality_walk": 0.04,
 }
-# The deviation of its logarithm. No deaths are observed, and mortality's must be firm or it explains faulty counts.
-_SPREAD, _MORTALITY_SPREAD = 0.5, 0.15
+# The deviation of its logarithm, and that for mortality, under each setting of `priors`. No deaths are observed, and
+# mortality's must be firm or it explains faulty counts.
+_SPREADS = {"calibrated": (0.5, 0.15), "paper": (1.0, 0.4)}
 # The same for each area's scale, whose median is 1. It multiplies the area's migration and noise.
 AREA_SPREAD = 0.5
 
@@ -61,7 +62,7 @@ class Problem:
     migration: MigrationPrior
     international: FloatArray  # [step, age]: the national figures' log growth beyond survival, which every area has
     mean_effect: FloatArray  # [leaf, age]: the prior mean of log growth by internal migration, apart from a level
-    data: FloatArray  # [leaf, datum]: cohorts' log changes, then observed migration levels, less those two
+    data: FloatArray  # [leaf, datum]: what `contrasts` describes, less those two and the nation's change in tilt
     contrasts: Contrasts
     nation: NationalErrors
     terms: Sequence[NormalTerm]  # the first has a standard deviation of 1
@@ -75,7 +76,8 @@ class Problem:
     @property
     def spreads(self) -> FloatArray:
         """The prior standard deviation of the logarithm of each of `medians`."""
-        return np.array([_MORTALITY_SPREAD if "mortality" in name else _SPREAD for name in self.medians])
+        usual, of_mortality = _SPREADS[self.settings.priors]
+        return np.array([of_mortality if "mortality" in name else usual for name in self.medians])
 
 
 def build_problem(inputs: Inputs, settings: Settings) -> Problem:
@@ -86,15 +88,20 @@ def build_problem(inputs: Inputs, settings: Settings) -> Problem:
     years = _years(counts, settings, len(inputs.geography.leaves))
     # With one census and nothing to project, there is still the step that its migrants tell of.
     steps, fitted = range(years[0], max(years[-1], years[0] + 1)), max(counts[-1].year - years[0], 1)
-    growth = national_growth(national, settings, years)
+    people = log_national(national, settings, years)
+    growth = people[1:, 1:] - people[:-1, :-1]
     mortality = mortality_of(national, settings, steps, counts[-1].year)
     international = growth - mortality.log_survival(mortality.centre) if len(growth) else np.zeros((1, growth.shape[1]))
+    if settings.priors == "paper":
+        international = np.zeros_like(international)
     migration = migration_of(inputs, settings, counts, steps)
 
     contrasts = Contrasts.of(counts, migration, fitted)
     terms = normal_terms(contrasts, counts, migration, settings)
     data, mean_effect = _data(contrasts, counts, migration, settings)
     data -= np.tensordot(contrasts.cohort_paths, international[:fitted], 2)
+    in_nation = log_national(national, settings, [count.year for count in counts])
+    data -= np.tensordot(contrasts.differences, in_nation, 2) * contrasts.tilt_rows.sum(axis=1)
 
     names = [term.name for term in terms[1:]]
     names += ["national_mortality", "area_mortality"] if settings.variant == "paper" else ["area_mortality_walk"]
@@ -134,7 +141,7 @@ def _data(
     data += np.nan_to_num(migration.levels) @ contrasts.level_rows.T
 
     in_nation = np.tensordot(contrasts.differences, np.log(people.sum(axis=0)), 2)
-    centred = has_effect(migration, settings)
+    centred = has_effect(migration, settings) & (settings.priors == "calibrated")
     by_age = MEDIANS["migration_effect"] * effect_factor(settings)
     typical = np.outer(centred, typical_effect((data - in_nation)[centred], spans, by_age))
     if len(counts) == 1:

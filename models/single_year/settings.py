@@ -17,6 +17,9 @@ class Settings(SamplerSettings):
     `abstract`: migration effects for each area and age, and changes in mortality centred on the nation's."""
     tune: Annotated[int, Field(ge=20, le=20_000)] = 250
     """Iterations in which each chain adapts, before any draw is kept."""
+    priors: Literal["calibrated", "paper"] = "calibrated"
+    """`paper` gives the papers' own priors, for comparison: no census is discounted, the nation's mortality is free,
+    and a new cohort is known only within a factor of five. Do not publish its projections."""
     sex: Literal["female", "male"] = "female"
     """The sex to estimate."""
     ages: AgeRange = AgeGroup(15, 50)
@@ -37,6 +40,11 @@ class Settings(SamplerSettings):
     youngest_age_drift: Annotated[float, Field(gt=0, le=1)] | None = None
     """Standard deviation of the ten-year change in an area's log share of the youngest age, for projecting.
     By default it is measured between the censuses, or is 0.12 if there is only one."""
+
+    @property
+    def has_passing_noise(self) -> bool:
+        """The paper's equation 3: each cell has noise of its own, which its cohort does not carry on."""
+        return self.priors == "paper" and self.variant == "paper"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -19,17 +19,27 @@ from popstore.demography.migration_ages import standard_migration_rate
 from popstore.models.single_year.correlation import low_rank_factor, misreporting_factor, squared_exponential
 from popstore.models.single_year.data import Count
 from popstore.models.single_year.migration import MigrationPrior
+from popstore.models.single_year.misreporting import heaping_covariance, lasting_factor
 from popstore.models.single_year.settings import Settings
+
+# The standard deviation of the true change in an area's tilt in ten years, apart from the nation's.
+_TILT_DRIFT = 0.15
 
 
 @dataclass(frozen=True)
 class Contrasts:
     """What each datum is. First comes one for each cohort in two successive censuses: the change in its log size.
-    Then comes one for each census that counted migrants: the level of migration that they show."""
+    Then comes one for each census that counted migrants: the level of migration that they show.
+
+    Last comes one for each two successive censuses: the change in the *tilt*, which is the mean log count of the ten
+    oldest ages less that of the ten youngest. Those cohorts may be counted only once. That an area's tilt changes much
+    as the nation's does is all that ties them to another census, and tells which census has the wrong age structure.
+    """
 
     cohort_paths: FloatArray  # [datum, fitted step, age]: 1 along the cohort's diagonal between the two censuses
     differences: FloatArray  # [datum, census, age]: -1 at its earlier count and 1 at its later one
     level_rows: FloatArray  # [datum, census]: 1 where the datum is that census's level of migration
+    tilt_rows: FloatArray  # [datum, pair of censuses]: 1 where the datum is their change in tilt
     pooling: FloatArray  # [pooled datum, datum]: means of five cohorts, as smoothing leaves no more independent values
     intercensal_mean: FloatArray  # [fitted step, fitted step]: averages over the steps between two censuses
 
@@ -39,7 +49,7 @@ class Contrasts:
         gaps = [later - earlier for earlier, later in pairwise(years)]
         cohorts = [(k, age) for k, gap in enumerate(gaps) for age in range(ages - gap)]
         with_levels = np.flatnonzero(np.isfinite(migration.levels).any(axis=0))
-        size = len(cohorts) + len(with_levels)
+        size = len(cohorts) + len(with_levels) + len(gaps)
 
         paths, differences = np.zeros((size, fitted, ages - 1)), np.zeros((size, len(counts), ages))
         for row, (k, age) in enumerate(cohorts):
@@ -47,13 +57,17 @@ class Contrasts:
             paths[row, years[k] - years[0] + along, age + along] = 1
             differences[row, [k, k + 1], [age, age + gaps[k]]] = -1, 1
         level_rows = np.zeros((size, len(counts)))
-        level_rows[np.arange(len(cohorts), size), with_levels] = 1
+        level_rows[len(cohorts) + np.arange(len(with_levels)), with_levels] = 1
+        tilt_rows = np.eye(size)[:, size - len(gaps) :]
+        tilt = ((np.arange(ages) >= ages - 10) * 1.0 - (np.arange(ages) < 10)) / 10
+        differences += (tilt_rows @ np.diff(np.eye(len(counts)), axis=0))[..., None] * tilt
 
         fives = [len(part) for gap in gaps for part in np.array_split(range(ages - gap), round((ages - gap) / 5))]
-        pooled = np.array(fives + [1] * len(with_levels), dtype=int)
+        pooled = np.array(fives + [1] * (size - len(cohorts)), dtype=int)
         period = np.searchsorted(years, years[0] + np.arange(fitted), side="right")
         intercensal_mean = (period[:, None] == period) / np.bincount(period)[period]
-        return cls(paths, differences, level_rows, np.repeat(np.diag(1 / pooled), pooled, axis=1), intercensal_mean)
+        pooling = np.repeat(np.diag(1 / pooled), pooled, axis=1)
+        return cls(paths, differences, level_rows, tilt_rows, pooling, intercensal_mean)
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,16 @@ def normal_terms(
         shocks = early.shape[1] * over_ages.shape[1]
         return NormalTerm(name, design.reshape(leaves, data, shocks), over_steps, over_ages)
 
-    stated = [low_rank_factor(count.sampling + settings.coverage_error**2) for count in counts]
+    by_census = [
+        low_rank_factor(count.sampling + heaping_covariance(count, settings) + settings.coverage_error**2)
+        for count in counts
+    ]
+    stated = np.array([block_diag(*factors) for factors in zip(*by_census, strict=True)])
+    # `populations` finds the lasting errors in the last columns.
+    stated = np.dstack([stated, np.tile(lasting_factor(counts, settings), (1, len(counts), 1))])
+    drift = contrasts.tilt_rows * _TILT_DRIFT * np.sqrt(np.diff([count.year for count in counts]) / 10)
+    if settings.priors == "paper":  # Equations 7 and 8 leave cohorts' first sizes all but free.
+        drift = contrasts.tilt_rows
     # A level that an area lacks is a datum of zero with a variance of its own, which tells nothing.
     no_level = contrasts.level_rows * ~has_level[:, None]
     misreporting = block_diag(*[misreporting_factor(ages + 1)] * len(counts))
@@ -110,10 +133,13 @@ def normal_terms(
     walk[:, 0] = 0
     everywhere, per_level = np.ones((leaves, fitted, ages)), migration.loading[:, :fitted]
     terms = [
-        error("stated", np.array([block_diag(*by_census) for by_census in zip(*stated, strict=True)]), no_level),
+        error("stated", stated, np.dstack([no_level, np.tile(drift, (leaves, 1, 1))])),
         error("census_error", misreporting, np.zeros((leaves, data, 0))),
-        process("cohort_noise", np.eye(steps), _age_factor(settings, shared=0.3, length_scale=4), everywhere),
     ]
+    if settings.has_passing_noise:
+        terms.append(error("cohort_noise", np.eye(len(counts) * (ages + 1)), np.zeros((leaves, data, 0))))
+    else:
+        terms.append(process("cohort_noise", np.eye(steps), _age_factor(settings, 0.3, length_scale=4), everywhere))
     if settings.variant == "paper":
         terms.append(process("migration_level", constant, flat, per_level, level=True))
     if (learned := has_effect(migration, settings)).any():

@@ -7,14 +7,19 @@ from single_year_truth import simulated
 from popstore.models import single_year
 from popstore.models.single_year.density import Density
 from popstore.models.single_year.problem import build_problem
+from popstore.models.single_year.reliability import with_reliabilities
 
 
 @pytest.mark.parametrize("variant", ["paper", "abstract"])
-@pytest.mark.parametrize(("years", "migrants"), [((2002, 2009, 2019), True), ((2010,), False)])
-def test_density_and_gradient_agree_with_pymc(variant, years, migrants):
-    _, inputs = simulated(2, years, districts=3, migrants=migrants, fraction=0.1, undercount=0.05)
-    settings = single_year.Settings(model="single_year", variant=variant)
-    model, density = single_year.pymc_model(inputs, settings), Density(build_problem(inputs, settings))
+@pytest.mark.parametrize(
+    ("years", "migrants", "priors"),
+    [((2002, 2009, 2019), True, "calibrated"), ((2010,), False, "calibrated"), ((2009, 2019), True, "paper")],
+)
+def test_density_and_gradient_agree_with_pymc(variant, years, migrants, priors):
+    _, inputs = simulated(2, years, districts=3, migrants=migrants, hard=migrants, fraction=0.1, undercount=0.05)
+    settings = single_year.Settings(model="single_year", variant=variant, priors=priors)
+    model = single_year.pymc_model(inputs, settings)
+    density = Density(with_reliabilities(build_problem(inputs, settings)))
     log_density = model.compile_logp(mode="FAST_COMPILE")
 
     def reference(position):

@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 from real_kenya import kenya_inputs
-from single_year_truth import AGES, against_truth, simulated
+from single_year_truth import AGES, against_truth, rural_rows, simulated
 
 from popstore.models import single_year
 from popstore.models.national import National
+from popstore.models.plausibility import plausibility
+from popstore.models.single_year.terms import Contrasts
 from popstore.models.validation import hold_out
 
 VARIANTS = ["paper", "abstract"]
@@ -33,21 +35,78 @@ def small():
 @pytest.mark.parametrize("migrants", [False, True])
 def test_90_percent_intervals_cover_85_to_95_percent_of_a_simulated_truth(variant, migrants):
     covered = []
-    for seed in (11, 12):
-        land, inputs = simulated(seed, migrants=migrants)
+    for seed in (12, 13):
+        land, inputs = simulated(seed, migrants=migrants, hard=True)
         inside, error = against_truth(land, fit(inputs, variant=variant, until=2029, **QUICK))
+        teens, twenties = land.population([2009], sexes=["female"], ages=["15-19", "20-24"])[:, 0, 0].T
+        assert (twenties / teens).max() > 1.5  # Nairobi's is 1.6.
         covered.append(inside.mean())
         assert np.abs(error[:, :11]).mean() < 0.03
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_cohorts_pass_smoothly_through_the_censuses(variant):
-    _, inputs = simulated(3, (1999, 2009, 2019), districts=8, migrants=True)
-    people = np.log(fit(inputs, variant=variant, until=2024, **QUICK).measure("population").draws[:, :, :, 0])
-    medians = np.median(people, axis=0)
-    by_year = np.sqrt(np.square(medians[:, 1:, 1:] - medians[:, :-1, :-1]).mean(axis=(0, 2)))
-    assert by_year.max() < 1.5 * np.median(by_year)
+def test_a_capitals_cohorts_pass_smoothly_from_one_census_to_the_next(variant, monkeypatch):
+    """The second fit lets noise vary between the censuses, which invents a bust and a boom: the test must see that."""
+    land, inputs = simulated(12, hard=True)
+    capital = land.areas()["is_city"].arg_max()
+
+    def swing():
+        """The range over the years of the median's mean log growth of a cohort."""
+        people = fit(inputs, variant=variant, **QUICK).measure("population").draws[:, capital, :, 0]
+        medians = np.log(np.median(people, axis=0))
+        return np.ptp((medians[1:, 1:] - medians[:-1, :-1]).mean(axis=1))
+
+    assert swing() < 0.005
+    of = Contrasts.of
+    monkeypatch.setattr(Contrasts, "of", lambda *given: replace(of(*given), intercensal_mean=np.eye(10)))
+    assert swing() > 0.005
+
+
+@pytest.mark.parametrize("year", [1999, 2009, 2019])
+def test_one_of_three_counts_that_is_twice_too_high_is_named_and_discounted(year):
+    land, inputs = simulated(1, (1999, 2009, 2019), districts=8)
+    row = rural_rows(land)[0]
+    factor = np.where(np.arange(8) == row, 2, 1)[:, None, None]
+    censuses = tuple(replace(c, population=c.population * factor) if c.year == year else c for c in inputs.censuses)
+    found = fit(replace(inputs, censuses=censuses), until=2024, **QUICK)
+    assert np.abs(against_truth(land, found)[1][row].mean(axis=1)).max() < 0.2
+    (warning,) = (one for one in found.findings if one.check == "census_coverage")
+    assert warning.year == year
+    assert inputs.geography[inputs.geography.leaves[row]].name in warning.message
+
+
+def test_heaped_ages_that_every_census_shifts_downwards_are_not_taken_for_emigration():
+    land, inputs = simulated(12, districts=12, hard=True)
+    row = rural_rows(land)[1]
+    factor = np.ones_like(inputs.censuses[0].population)
+    factor[row] = np.interp(np.arange(factor.shape[-1]), [30, 50], [1.08, 0.55])
+    censuses = tuple(replace(census, population=census.population * factor) for census in inputs.censuses)
+    found = fit(replace(inputs, censuses=censuses), until=2029, **QUICK)
+    # The counts at 45-49 are 37% short.
+    assert np.abs(against_truth(land, found)[1][row, :, -5:]).mean() < 0.2
+    (warning,) = (one for one in found.findings if one.check == "age_heaping" and one.severity == "warning")
+    assert warning.area_id == inputs.geography.leaves[row]
+
+
+def test_net_migrants_by_age_are_near_the_true_ones():
+    land, inputs = simulated(12, hard=True, migrants=True)
+    measure = fit(inputs, **QUICK).measure("net_internal_migrants")
+    events = land.components(measure.years, level="district", sexes=["female"], ages=measure.ages)
+    true, found = (events["in_migrants"] - events["out_migrants"]).sum(axis=1), measure.draws.mean(axis=0).sum(axis=1)
+    assert np.abs(found - true).sum() < 0.4 * np.abs(true).sum()
+
+
+def test_the_papers_own_priors_leave_new_cohorts_and_national_mortality_free():
+    _, inputs = simulated(1, districts=8, migrants=True)
+    found = fit(inputs, priors="paper", until=2024, **QUICK)
+    people = np.log(found.measure("population").draws[:, :, :, 0])
+    assert people[:, :, -1, 0].std(axis=0).mean() == pytest.approx(1, abs=0.15)  # equation 7
+    assert people[:, :, -1, 10:].std(axis=0).mean() < 0.1
+    assert not found.measure("migration_effect").draws.any()  # equation 13
+    nation, areas = (found.measure(f"{whose}mortality_coefficient_1").draws for whose in ("national_", ""))
+    assert np.corrcoef(nation[:, 0, -1].ravel(), areas[:, :, -1].mean(axis=1).ravel())[0, 1] > 0.7  # equation 11
+    assert any(one.check == "paper_priors" for one in found.findings)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -138,12 +197,22 @@ def test_kenya_is_scored_on_its_2019_census(mirror, variant):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_nairobis_young_women_neither_dip_between_the_censuses_nor_vanish_after_them(mirror, variant):
-    """The censuses count about 258,000 women aged 20-24 there in 2009, and 300,000 in 2019."""
-    population = fit(kenya_inputs(mirror, "district"), variant=variant, until=2029, **QUICK).measure("population")
-    young = np.median(population.draws[:, population.areas.index("KED101"), :, 0, 5:10].sum(axis=-1), axis=0)
+def test_kenya_is_believable_between_the_censuses_and_after_them(mirror, variant):
+    inputs = kenya_inputs(mirror, "district")
+    found = fit(inputs, variant=variant, until=2029, **QUICK)
+    population = found.measure("population")
+    fives = np.median(population.draws.reshape(*population.draws.shape[:3], 7, 5).sum(axis=-1), axis=0)
+    # The censuses count about 258,000 women aged 20-24 in Nairobi in 2009, and 300,000 in 2019.
+    young = fives[population.areas.index("KED101"), :, 1]
     assert young[:11].min() > 0.93 * young[0]
     assert young[-1] > 0.95 * young[10]
+    # As counted, Mandera's women aged 35-39 in 2009 are a quarter as many ten years later.
+    assert (fives[:, 5:, 4:] / fives[:, :-5, 3:-1]).min() > 0.75
+    assert all(one.passed for one in plausibility(found, inputs))
+    # The government annulled the 2009 counts of these two, and of Garissa and Turkana.
+    (warning,) = (one for one in found.findings if one.check == "census_coverage")
+    assert warning.year == 2009
+    assert all(name in warning.message for name in ("Mandera", "Wajir"))
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from pydantic import ValidationError
-from single_year_truth import AGES, simulated
+from single_year_truth import AGES, rural_rows, simulated
 
 from popstore.demography.census import censuses_from
 from popstore.errors import ModelError
@@ -36,6 +36,15 @@ def test_smoothing_removes_heaping_and_finds_the_truth_on_1_july(small):
     assert found["myers_after"].max() < 2
     truth = land.population([2009, 2019], level="district", sexes=["female"], ages=AGES)
     assert np.abs(found["smoothed_census"] / truth - 1).mean() < 0.015
+
+
+@pytest.mark.parametrize("age_width", [1, 5])
+def test_rounding_to_tens_leaves_no_wave_over_age(age_width):
+    land, inputs = simulated(1, (2009,), districts=8, hard=True, age_width=age_width, coverage_sd=0, noise=0)
+    row = rural_rows(land)[1]
+    truth = land.population([2009], level="district", sexes=["female"], ages=AGES)[row, 0, 0]
+    # From age 30, the counts are up to 45% out in five-year groups.
+    assert np.abs(posed(inputs).counts[0].people[row] / truth - 1)[15:].max() < 0.1
 
 
 def test_sampling_variance_is_carried_through_the_spline():

@@ -14,7 +14,10 @@ SETTINGS_AND_CHARTS = {
         QUICK | {"sex": "male", "censuses": ["census_2009", "census_2019", "migrants"]},
         OF_AREAS.format("net_internal_migrants in_migrants out_migrants internal_migration mortality_probability"),
     ),
-    "single_year": (QUICK, OF_AREAS.format("migration_level migration_effect mortality_probability")),
+    "single_year": (
+        QUICK,
+        OF_AREAS.format("net_internal_migrants migration_level migration_effect mortality_probability"),
+    ),
     "projection": (
         {},
         OF_AREAS.format(
