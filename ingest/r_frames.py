@@ -48,8 +48,11 @@ def plain_frames(data: bytes) -> dict[str | None, pl.DataFrame]:
 def _frame(content: _Object) -> pl.DataFrame:
     if "data.frame" not in content.attribute("class"):
         raise ValueError("it holds something that is no data frame")
-    columns = zip(content.attribute("names"), content.value, strict=True)
-    return pl.DataFrame({name: _column(name, column) for name, column in columns}).select(content.attribute("names"))
+    names = content.attribute("names")
+    frame = pl.DataFrame({name: _column(name, column) for name, column in zip(names, content.value, strict=True)})
+    if frame.columns != names:
+        raise ValueError("its columns do not each have a name of their own")
+    return frame
 
 
 def _column(name: str, column: _Object) -> pl.Series:

@@ -48,6 +48,11 @@ def test_two_columns_of_one_name_are_not_taken_for_one(tmp_path):
         plain_frames(data.replace(b"other", b"first"))
 
 
+def test_a_name_is_never_taken_for_a_pattern(tmp_path):
+    data = written(tmp_path, pd.DataFrame({"^a$": [1.0, 2.0], "b": [3.0, 4.0]}))
+    assert frames.r_grid("x.rds", data, None).rows == [["^a$", "b"], ["1", "3"], ["2", "4"]]
+
+
 @pytest.mark.slow
 def test_kenyas_census_has_the_same_cells_by_both_readers(real_file, tmp_path, monkeypatch):
     file = Fetcher(tmp_path).fetch(FileRef(str(real_file("ken/V3_T2.3.rda").resolve())))
