@@ -116,7 +116,7 @@ def plausibility(fit: Fit, inputs: Inputs) -> list[Finding]:
             "No cohort changes implausibly in five years.",
         ),
         "births_jump": (_jumps_in_births(fit, inputs), "Births change smoothly."),
-        "implausible_rate": (_rates_out_of_range(fit, inputs.geography), "Every rate is within its usual range."),
+        "implausible_rate": (_rates_out_of_range(fit, people), "Every rate is within its usual range."),
     }
     findings = []
     for check, (faults, passed) in checks.items():
@@ -237,13 +237,23 @@ def _own_changes(inputs: Inputs, years: list[int], period: int) -> FloatArray:
     return np.where(np.abs(np.log(changes)) > period * _USUAL_DRIFT, changes, 1)
 
 
-def _rates_out_of_range(fit: Fit, geography: Geography) -> Iterator[_Fault]:
+def _rates_out_of_range(fit: Fit, people: _Cells) -> Iterator[_Fault]:
+    """An area with few people or none can have any rate, and would hide a fault in a large one."""
+    geography = people.geography
+    totals = dict(zip(people.measure.areas, people.values.sum(axis=(2, 3)), strict=True))
+
+    def size(area: str, years: list[int]) -> FloatArray:
+        parts = [area] if area in totals else geography.leaves_of(area)
+        known = [totals[part] for part in parts if part in totals] or list(totals.values())
+        return np.interp(years, people.years, np.sum(known, axis=0))
+
     for measure in (one for one in fit.measures if one.name in _RATES):
         usual, cells = _RATES[measure.name], _Cells.of(measure, geography)
         scale = (measure.period or 5) / 5 if usual.is_per_five_years else 1
         low, high = usual.low * scale, usual.high * scale
         is_judged = np.array([usual.ages.contains(age) for age in measure.ages])
-        excess = 1 + np.maximum(cells.values - high, low - cells.values) / (high - low) * is_judged
+        is_large = np.array([size(area, cells.years) for area in measure.areas])[..., None, None] >= _FEWEST_PEOPLE
+        excess = 1 + np.maximum(cells.values - high, low - cells.values) / (high - low) * is_judged * is_large
         for area, year, sex, age in _worst_cell(excess):
             value = float(cells.values[area, year, sex, age])
             message = (

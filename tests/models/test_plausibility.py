@@ -53,3 +53,11 @@ def test_a_fault_is_found_in_its_place(truth, check, measure, cells, factor, are
     (found,) = (one for one in plausibility(replace(fit, measures=faulty), inputs) if one.check == check)
     place = inputs.geography.country if area is None else inputs.geography.leaves[area]
     assert (found.passed, found.area_id, found.year) == (False, place, year)
+
+
+def test_the_rates_of_an_empty_area_are_not_judged_and_hide_no_others(truth):
+    fit, inputs = truth
+    people, births, dying = (replace(one, draws=one.draws.copy()) for one in fit.measures)
+    people.draws[:, 0], dying.draws[:, 0], dying.draws[:, 3] = 0, 1, 0.3
+    findings = plausibility(replace(fit, measures=(people, births, dying)), inputs)
+    assert [one.area_id for one in findings if one.check == "implausible_rate"] == [inputs.geography.leaves[3]]
