@@ -14,7 +14,7 @@ from popstore.models.projection.workbook import frames
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "frames", "predict_census"]
 
-VERSION = 7
+VERSION = 8
 TRAITS = ModelTraits(
     title="Population projection",
     summary="The population is carried forward on assumed births, deaths and migration, with areas adjusted to add "

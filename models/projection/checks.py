@@ -12,6 +12,7 @@ from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.errors import format_list
 from popstore.evidence.choice import set_aside
+from popstore.evidence.joined_areas import is_of_totals
 from popstore.evidence.migrants import unused_years
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
@@ -62,12 +63,28 @@ def on_censuses(data: Data, base: Base) -> Iterator[Finding]:
     for census in data.by_age:
         if census.year == base.year and census is not base.census:
             yield set_aside(census, [base.census])
+    yield from _on_coarse_counts(data, base)
     if later := sorted({census.year for census in data.in_any_detail if base.year < census.year < base.grid.years[-1]}):
         message = (
             f"The projection starts from the census of {base.year}, and does not use the counts of "
             f"{format_list(list(map(str, later)))}. A `denominator` run under `start_from` would use them all."
         )
         yield Finding("unused_counts", "warning", message)
+
+
+def _on_coarse_counts(data: Data, base: Base) -> Iterator[Finding]:
+    """Totals beside a census of their own year either divide it, or have been reported with the censuses."""
+    read = {(block.source, census.year) for census in data.by_age for block in census.blocks}
+    for census in data.in_any_detail:
+        is_read = any((block.source, census.year) in read for block in census.blocks)
+        is_beside = is_of_totals(census) and any(other.year == census.year for other in data.by_age)
+        if census.year <= base.year and not (is_read or is_beside or census.year in data.migrants["year"]):
+            message = (
+                f'The {census.year} counts of "{census.source}" do not give areas by both sexes and every age, so '
+                "neither the base population nor migration comes from them. To divide a joined area, totals must be "
+                "of everybody, and of the same year as its census."
+            )
+            yield Finding("unused_counts", "warning", message, year=census.year)
 
 
 def on_migrants(data: Data, settings: Settings, from_censuses: CensusMigration | None) -> Iterator[Finding]:

@@ -27,17 +27,18 @@ _WELL_COUNTED_FROM = 10
 def with_surveyed_fertility(projector: Projector, base: Base, inputs: Inputs) -> tuple[Projector, Base, list[Finding]]:
     """Each area's level of fertility as the inverse-variance mean of its present level and a survey's, in logs.
 
-    The survey is the nearest in time that covers the area, since old ones would outvote it. It tells only how areas
-    differ, so the nation's births stay as they were. Areas with fertility of their own under `assumptions` keep it.
+    The survey is the nearest in time that tells the area from others, since old ones would outvote it. It tells only
+    how its areas differ, so the nation's births stay as they were. Areas with fertility under `assumptions` keep it.
     """
     geography, start = projector.grid.geography, projector.grid.years[0]
     leaves, used = geography.leaves, []
     findings: list[Finding] = []
     is_free = np.array([leaf == geography.country or not projector.vital.has_own("fertility", leaf) for leaf in leaves])
-    frame = projector.cycle(base.population, start)[-1].frame
+    first = projector.cycle(base.population, start)[-1]
     # A survey asks the women who live in an area, whereas Feeney's rates leave its internal migrants out.
-    women = (frame.population_in + frame.population_out)[:, :, 0] / 2
-    births, tfr = frame.births.sum(axis=-1), quotient(frame.births_by_mother, women, 0.0).sum(axis=-1) + 1e-9
+    women = (first.frame.population_in + first.frame.population_out)[:, :, 0] / 2
+    by_age = quotient(first.frame.births_by_mother, women, first.rates.fertility * projector.grid.step)
+    births, tfr = first.frame.births.sum(axis=-1) + 1e-9, by_age.sum(axis=-1) + 1e-9
     rounds: list[Round] = []
     for survey in inputs.surveys:
         own, found = survey.rounds("tfr", [frozenset([leaf]) for leaf in leaves], -math.inf, math.inf)
@@ -52,12 +53,14 @@ def with_surveyed_fertility(projector: Projector, base: Base, inputs: Inputs) ->
     log_factor = np.zeros_like(births)
     for one in sorted(rounds, key=lambda one: -abs(start - one.time)):
         members = np.array([[leaf in area for leaf in leaves] for area in one.areas], dtype=float)
-        born = births @ members.T + 1e-9
-        gap = one.log_values - np.log(born / ((births / tfr) @ members.T + 1e-9))
+        born = births @ members.T
+        gap = one.log_values - np.log(born / ((births / tfr) @ members.T))
         gap -= np.average(gap, axis=1, weights=born, keepdims=True)
         variance = one.variance + _YEARLY_DRIFT**2 * abs(start - one.time)
         weight = _CHILD_WOMAN_ERROR**2 / (_CHILD_WOMAN_ERROR**2 + variance)
-        log_factor = np.where(members.any(axis=0), (weight * gap) @ members, log_factor)
+        # It replaces only what it can tell: not how the parts of its areas differ, nor all of them from the rest.
+        so_far = (births * log_factor) @ members.T / born
+        log_factor += (weight * gap - so_far + np.average(so_far, axis=1, weights=born, keepdims=True)) @ members
     factor = np.exp(log_factor)
     factor *= (births @ is_free / np.maximum((births * factor) @ is_free, 1e-9))[:, None]
     factor = np.where(is_free, factor, 1)

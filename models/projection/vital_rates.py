@@ -139,7 +139,10 @@ class VitalRates:
             if kind == "srb":
                 return national.srb(*period).mean(axis=0)
             ages = [*grid.ages[:-1], AgeGroup(grid.open_age, grid.open_age + grid.step)]
-            rates = national.fertility(*period, ages).mean(axis=0)
+            # Five-year rates, held through shorter steps, would make births leap every fifth year.
+            around = national.window(start + 0.5 + grid.step / 2)
+            is_coarse = around.length > grid.step and not national.has_yearly_births
+            rates = national.fertility(*(around if is_coarse else period), ages).mean(axis=0)
         except ModelError:
             if start in grid.cycles:
                 raise

@@ -47,7 +47,7 @@ def with_part_totals(census: Enumeration, others: Sequence[Enumeration]) -> tupl
             message = (
                 f'In {census.year} "{finest.source}" gives the parts of {geography[area].name} {given:,.0f} people, '
                 f'but "{census.source}" counts {counted:,.0f} there. Their shares are used all the same. Check that '
-                "both are of the same year and ground."
+                "both are of the same year and ground, and in persons."
             )
             findings.append(Finding("joined_areas", "warning", message, year=census.year))
     return replace(census, part_totals=totals, divided_by=frozenset(sources)) if totals else census, findings

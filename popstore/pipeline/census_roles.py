@@ -51,7 +51,8 @@ def require_counts(name: str, tables: Iterable[pl.DataFrame]) -> None:
             f'"{name}" is listed under `censuses`, but holds no counts of people or migrants, and would not be used.',
             f"Take it out of `censuses`. In a denominator run, official figures go under `anchor: {name}` to be added "
             "up to, or under `compare_with` to be shown beside the estimates. Other evidence goes under `proxies` or "
-            "`surveys`.",
+            "`surveys`. Totals for the parts of a joined area may stay, if the table has nothing but the population of "
+            "all ages, in the very year of a census that counts those parts as one.",
         )
 
 

@@ -52,7 +52,7 @@ def error_in_2020(land, fit):
 
 
 @pytest.mark.parametrize("code", ["KEN", "MEX", "IDN"])
-@pytest.mark.parametrize(("revision", "step"), [(2024, 5), (2024, 1), (2019, 5)])
+@pytest.mark.parametrize(("revision", "step"), [(2024, 5), (2024, 1), (2019, 5), (2019, 1)])
 def test_wpps_own_inputs_stay_within_two_percent_of_its_total_for_25_years(mirror, code, revision, step):
     series = package_series(mirror, revision, code)
     inputs = Inputs(Geography.nation(code, code), national=National.from_series(series, name="wpp"))
@@ -141,6 +141,66 @@ def test_with_yearly_steps_kenyas_births_and_infants_change_smoothly(mirror):
     infants = fit.measure("population").draws[0, :, :, :, 0].sum(axis=-1)
     assert np.abs(births[1:] / births[:-1] - 1).max() < 0.03
     assert np.abs(infants[:, 1:] / infants[:, :-1] - 1).max() < 0.08
+
+
+def test_with_yearly_steps_five_year_rates_make_no_leap_in_births(mirror):
+    national = National.from_series(package_series(mirror, 2019, "KEN"), name="wpp")
+    inputs = Inputs(Geography.nation("KEN", "Kenya"), national=national)
+    yearly, by_fives = (
+        project(inputs, start=2020, until=2035, step=step).measure("births").draws.sum(axis=(0, 1, 3, 4))
+        for step in (1, 5)
+    )
+    assert np.abs(yearly[1:] / yearly[:-1] - 1).max() < 0.02
+    np.testing.assert_allclose(yearly.reshape(3, 5).sum(axis=1), by_fives, rtol=0.01)
+
+
+def test_a_prediction_from_a_joined_census_keeps_the_parts_totals(mirror):
+    inputs = kenya_with_totals(mirror)
+    known = replace(inputs, censuses=tuple(census for census in inputs.censuses if census.year == 2009))
+    fit = projection.predict_census(known, projection.Settings(model="projection"), datetime.date(2019, 8, 24))
+    muranga, kiambu = (values(fit, "population", area)[0].sum() for area in ("KE021", "KE022"))
+    assert kiambu / muranga == pytest.approx(1_623_282 / 942_581, rel=0.01)
+
+
+@pytest.mark.parametrize("fault", [{"year": 2010, "date": datetime.date(2010, 7, 1)}, {"sexes": ("female",)}])
+def test_totals_that_can_divide_nothing_are_reported(mirror, fault):
+    inputs = kenya_with_totals(mirror)
+    censuses = (replace(one, **fault) if one.source == "totals_2009" else one for one in inputs.censuses)
+    fit = project(replace(inputs, censuses=tuple(censuses)), until=2025)
+    assert '"totals_2009"' in warnings_of(fit)["unused_counts"]
+
+
+def fertility_with(land, census, *surveys):
+    """By leaf. Each survey is a year, and total fertility by area."""
+    figures = [
+        {"survey": str(year), "measure": "tfr", "area_id": area, "value": value}
+        | {"period_start": datetime.date(year - 1, 1, 1), "period_end": datetime.date(year + 2, 1, 1)}
+        for year, by_area in surveys
+        for area, value in by_area.items()
+    ]
+    survey = Survey("survey", tidy(SURVEYS, figures), land._geography)
+    fit = project(inputs_of(land, census, surveys=(survey,)), until=2015)
+    return np.array([values(fit, "tfr", leaf).item() for leaf in land._geography.leaves])
+
+
+def test_a_nearer_survey_of_few_or_large_areas_keeps_what_only_an_older_one_tells(land):
+    geography, census = land._geography, land.census(2010)
+    provinces = dict.fromkeys(geography.at("province"), 5.0)
+    high = geography.leaves_of(max(provinces, key=lambda area: len(geography.leaves_of(area))))[:2]
+    whole = 2007, {leaf: 8.0 if leaf in high else 5.0 for leaf in geography.leaves}
+    alone = fertility_with(land, census, whole)
+    np.testing.assert_allclose(fertility_with(land, census, whole, (2010, dict.fromkeys(high, 8.0))), alone, rtol=0.03)
+    ratios = fertility_with(land, census, whole, (2010, provinces)) / alone
+    for province in provinces:
+        within = ratios[geography.membership([province])[0] > 0]
+        np.testing.assert_allclose(within, within[0], rtol=1e-3)
+
+
+def test_a_survey_gives_an_area_without_women_no_wild_fertility(land):
+    leaves = land._geography.leaves
+    census = land.census(2010).with_columns(pl.col("population") * (pl.col("area_id") != leaves[0]))
+    found = fertility_with(land, census, (2010, dict.fromkeys(leaves, 5.0)))
+    assert found[0] == pytest.approx(np.median(found), rel=0.15)
 
 
 def test_a_survey_restores_the_fertility_of_an_area_whose_children_were_missed(land):
