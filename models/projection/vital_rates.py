@@ -142,7 +142,8 @@ class VitalRates:
             # Five-year rates, held through shorter steps, would make births leap every fifth year.
             around = national.window(start + 0.5 + grid.step / 2)
             is_coarse = around.length > grid.step and not national.has_yearly_births
-            rates = national.fertility(*(around if is_coarse else period), ages).mean(axis=0)
+            first, length = around if is_coarse else period
+            rates = national.fertility(first, length, ages).mean(axis=0)
         except ModelError:
             if start in grid.cycles:
                 raise
