@@ -27,7 +27,7 @@ _HEADERS = 3 * 4096  # A DuckDB file begins with these bytes, which count its ch
 @contextmanager
 def turn(store: Path, *, wait: bool = True) -> Iterator[Path]:
     """Keep other writers out, and yield the path for a draft. Whatever is still there at the end is deleted."""
-    from filelock import FileLock
+    from filelock import FileLock, Timeout
 
     workspace = beside(store, "building")
     try:
@@ -35,8 +35,14 @@ def turn(store: Path, *, wait: bool = True) -> Iterator[Path]:
         if store.exists() and not (store.stat().st_mode & stat.S_IWUSR or os.access(store, os.W_OK)):
             raise PermissionError("it is marked read-only")
         with ExitStack() as stack:
-            with progress("Waiting for another build"):
-                stack.enter_context(FileLock(beside(store, "lock"), timeout=-1 if wait else 0))
+            lock = FileLock(beside(store, "lock"))
+            try:
+                stack.enter_context(lock.acquire(timeout=0))
+            except Timeout:
+                if not wait:
+                    raise
+                with progress("Waiting for another build"):
+                    stack.enter_context(lock.acquire())
             shutil.rmtree(workspace, ignore_errors=True)  # left by a writer that was killed
             workspace.mkdir(exist_ok=True)
             stack.callback(shutil.rmtree, workspace, ignore_errors=True)

@@ -22,6 +22,7 @@ from typing import TypeVar
 import duckdb
 
 from popstore.errors import UnreadableStoreError
+from popstore.progress import progress
 from popstore.store.beside import beside
 from popstore.store.connections import attach
 
@@ -73,17 +74,23 @@ def with_holder(store: Path, error: HeldError) -> HeldError:
 
 def patiently(attempt: Callable[[], _T], seconds: float, *, to_replace: Path | None = None) -> _T:
     """Try until the store is not held, or the time is up. Readers of the store `to_replace` give way meanwhile."""
+    try:
+        return attempt()
+    except HeldError:
+        if not seconds:
+            raise
     deadline = time.monotonic() + seconds
     try:
-        while True:
-            try:
-                return attempt()
-            except HeldError:
-                if time.monotonic() >= deadline:
-                    raise
-            if to_replace:
-                _request(to_replace).touch()
-            time.sleep(_BETWEEN_TRIES)
+        with progress("Waiting for another program to close the store"):
+            while True:
+                if to_replace:
+                    _request(to_replace).touch()
+                time.sleep(_BETWEEN_TRIES)
+                try:
+                    return attempt()
+                except HeldError:
+                    if time.monotonic() >= deadline:
+                        raise
     finally:
         if to_replace:
             with suppress(OSError):

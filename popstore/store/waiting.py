@@ -71,8 +71,7 @@ def publish_waiting(store: Path, draft: Path, seconds: float) -> bool:
                 return False
         return True
 
-    with progress(f"Waiting for {store.name} to be closed"):
-        is_published = patiently(attempt, seconds, to_replace=store)
+    is_published = patiently(attempt, seconds, to_replace=store)
     with suppress(OSError):
         beside(store, "waiting").rmdir()
     return is_published

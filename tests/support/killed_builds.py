@@ -24,7 +24,7 @@ _PHASES_BESIDE_A_READER = ("Keeping", "Waiting", "Joining")
 
 
 def _phase(steps):
-    verbs = [step.label.split()[0] for step in steps if step.label != "Waiting for another build"]
+    verbs = [step.label.split()[0] for step in steps]
     return next((verb for verb in reversed(verbs) if verb in _PHASES + _PHASES_BESIDE_A_READER), "between steps")
 
 
