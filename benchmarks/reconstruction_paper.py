@@ -145,7 +145,7 @@ def main() -> None:
         thailand(store, thai, problem)
         store.sql(
             "SELECT sex, age_start AS age, median AS value FROM estimates "
-            "WHERE measure = 'initial_death_rate' AND year = 1960 AND sex = 'female' ORDER BY age"
+            "WHERE measure = 'initial_mortality' AND year = 1960 AND sex = 'female' ORDER BY age"
         ).write_csv(folder / "thai_1960.csv")
         standard = {"kind": "table", "path": "thai_1960.csv", "measure": "mortality", "year": 1960}
         store, burkina, _ = built("burkina_faso", folder, {"thai_1960": standard}, VARIANTS)

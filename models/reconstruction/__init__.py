@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "pymc_model", "validate"]
 
-VERSION = 8
+VERSION = 9
 TRAITS = ModelTraits(
     title="Population reconstruction",
     summary="First estimates of births, deaths and migration are revised until they agree with the censuses, "

@@ -25,6 +25,8 @@ _OLD = 50
 # half of a cohort's deaths. The second is enough that Kenya's old, who outlive WPP 2024's life tables, do not pass for
 # immigrants.
 _INCONSISTENCY, _ERROR_IN_DEATHS = 0.02, 0.5
+# A period is one of crisis if one of its years has this many times the deaths of another.
+_CRISIS = 1.5
 
 # The open interval in which each must lie, and what to say if it does not.
 _RULES = {
@@ -241,8 +243,34 @@ def _national_rate_in_step(national: National, rate: str, start: float, grid: Gr
     if rate == "fertility":
         return _median(national.fertility(start, grid.step, grid.ages))
     if rate == "survival":
-        return possible_survival(_median(national.survival(start, grid.step, grid.sexes, grid.survival_ages)))
+        return _national_survival(national, start, grid)
     return _national_migration(national, start, grid)
+
+
+def _national_survival(national: National, start: float, grid: Grid) -> FloatArray:
+    """Survival [sex, age]. A step that takes only part of a period of crisis gets the deaths of its own years.
+
+    The source's yearly deaths time its populations between its own dates. Rates that were spread evenly over the period
+    would miss those: a step from 1991 would have only four fifths of the deaths in Rwanda's genocide of 1994.
+    """
+
+    def survival_from(date: float) -> FloatArray:
+        return _median(national.survival(date, grid.step, grid.sexes, grid.survival_ages))
+
+    def crude_rate(start: float, length: float) -> float:
+        people = national.population(start + length * np.array([0.1, 0.3, 0.5, 0.7, 0.9]), national.sexes)
+        return (national.published_deaths(start, length) or 0) / float(length * people.sum(axis=(2, 3)).mean())
+
+    survival = survival_from(start)
+    for period in national.periods if national.published_deaths(start, grid.step) else ():
+        first, end = max(start, period.start), min(start + grid.step, period.start + period.length)
+        if not 0 < end - first < period.length or grid.step > period.length:
+            continue
+        deaths = [national.published_deaths(period.start + year, 1) or 0 for year in range(round(period.length))]
+        if max(deaths) > _CRISIS * min(deaths) > 0:
+            timing = crude_rate(first, end - first) / crude_rate(*period)
+            survival = survival * survival_from(period.start) ** ((timing - 1) * (end - first) / grid.step)
+    return possible_survival(survival)
 
 
 def _national_migration(national: National, start: float, grid: Grid) -> FloatArray:

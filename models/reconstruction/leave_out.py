@@ -15,6 +15,7 @@ from popstore.demography.measures import Validation
 from popstore.demography.tables import PREDICTIONS, tidy
 from popstore.errors import ModelError
 from popstore.evidence.tabulations import Shape
+from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.reconstruction.assembly import build_problem, with_tabled_censuses
 from popstore.models.reconstruction.data import Counts
@@ -36,7 +37,9 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
             f"Choose from {', '.join(map(str, years))}.",
         )
 
-    same_grid = {"start": grid.start, "until": max(years), "sex": "both" if len(grid.sexes) == 2 else "female"}
+    # Later surveys reach back along the trend of the years between, so those years stay.
+    until = grid.years[-1] if inputs.surveys else max(years)
+    same_grid = {"start": grid.start, "until": until, "sex": "both" if len(grid.sexes) == 2 else "female"}
     settings, frames, findings = settings.model_copy(update=same_grid), [], []
     for year in years if census_year is None else [census_year]:
         # Assembled afresh, since even the baseline may have used the census that is left out.
@@ -46,7 +49,7 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
         findings += [
             replace(finding, message=f"Without the {year} census: {finding.message}", year=year)
             for finding in (*fit.findings, *problem.findings)
-            if finding.check in ("one_census", "data_used_twice")
+            if finding.check in ("one_census", "data_used_twice", "estimates_multiplied")
             or (finding.severity == "error" and not finding.passed)
         ]
 
@@ -64,6 +67,12 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
             frames.append(_labelled(rows, labels))
             if method == settings.model and (groups := _group_rows(draws, held_out, country)) is not None:
                 frames.append(_labelled(groups, labels | {"target": "persons"}))
+    if inputs.surveys:
+        message = (
+            "All of the `surveys` stay in each fit, even those made after the census that is left out. Any estimate "
+            "that was made from that census flatters the score."
+        )
+        findings.append(Finding("data_used_twice", "note", message))
     predictions = pl.concat(frames)
     return Validation(scores_of(predictions, NATIONAL), tidy(PREDICTIONS, predictions), tuple(findings))
 

@@ -88,6 +88,12 @@ def _survival(
                 if estimates := _of_sex(scattered, measure, sex, by_sex[:, s] / by_sex.mean(axis=1), findings):
                     trend = None if former is None else by_sex[:, s]
                     levels[measure] = scattered.level(f"{sex} {measure}", estimates, trend, findings)
+                elif former is not None or measure != _CHILD:
+                    message = (
+                        f"The `surveys` give {measure} only for the other sex, so they do not set {sex} {measure}. "
+                        "Give it for each sex of the run, or for both together."
+                    )
+                    findings.append(Finding("unused_evidence", "warning", message))
         if _CHILD not in levels and former is None:
             raise ModelError(
                 f"The `surveys` have no {sex} {_CHILD}, which the model life table needs.",

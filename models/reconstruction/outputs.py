@@ -22,7 +22,7 @@ _ERRORS_IN = {
     "migration": "migration proportions",
     "srb": "the log sex ratio at birth",
 }
-_INITIAL = ("fertility", "tfr", "survival", "death_rate", "e0", "u5mr", "migration", "srb")
+_INITIAL = ("fertility", "tfr", "survival", "mortality", "e0", "u5mr", "migration", "srb")
 
 
 def initial_measures(problem: Problem, country: str) -> list[Measure]:
@@ -65,7 +65,7 @@ def measures_of(
     surviving = "share of a cohort that survives the period, by age at its end"
     add("survival", surviving, true.survival, **by_sex, ages=grid.survival_ages)
     add(
-        "death_rate",
+        "mortality",
         "deaths per person-year",
         death_rates_from_survival(true.survival, grid.step),
         **by_sex,

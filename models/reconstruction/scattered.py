@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from popstore.demography.ages import AgeGroup, Sex
+from popstore.demography.ages import ALL_AGES, AgeGroup, Sex
 from popstore.demography.arrays import FloatArray
 from popstore.demography.dates import decimal_year
 from popstore.demography.graduation import graduate, shares
+from popstore.demography.input_measures import INPUT_MEASURES
 from popstore.errors import ModelError, format_list
 from popstore.evidence.surveys import USUAL_ERRORS, Survey
 from popstore.findings import Finding
@@ -25,7 +26,9 @@ from popstore.models.reconstruction.smoothing import Smoothing, smooth
 _MOTHERS = AgeGroup(15, 45)
 # An estimate that is this many times above or below the smooth series is more likely a slip than sampling error.
 _STRAY = 1.5
+# How far a level is held, or a trend carried beyond the run's years, without a warning.
 _YEARS_UNREMARKED = 5
+_AGES = {"under_5_mortality": AgeGroup(0, 5), "adult_mortality": AgeGroup(15, 60), "srb": AgeGroup(0, 1)}
 _MOST_ESTIMATES = 1000
 _IN_WORDS = {"spline": "a weighted cubic spline", "loess": "loess", "median": "the median of each period"}
 
@@ -74,6 +77,14 @@ class Scattered:
         nearest = middles.clip(dated.min(), dated.max())
         sources = format_list([f'"{name}"' for name in dict.fromkeys(one.source for one in estimates)])
         span = f"{times.min():.1f} to {times.max():.1f}"
+        years_outside = max(middles[0] - dated.max(), dated.min() - middles[-1]) - step / 2
+        if trend is not None and years_outside > _YEARS_UNREMARKED:
+            message = (
+                f"The estimates of {what} in {sources} are dated {span}, over {_YEARS_UNREMARKED} years outside those "
+                "of the run, and are not used. To use them, bring `start` or `until` nearer."
+            )
+            findings.append(Finding("unused_evidence", "warning", message))
+            return trend
         message = f"The initial estimate of {what} is {_IN_WORDS[self.smoothing]}, from {len(times)} in {sources}"
         message += f" dated {span}." + (" Beyond those years it keeps its former trend." * (trend is not None))
         findings.append(Finding("initial_estimates_made", "note", message))
@@ -87,7 +98,15 @@ class Scattered:
                 )
                 findings.append(Finding("stray_estimate", "warning", message, year=int(one.time)))
         if trend is not None:
-            return np.asarray(level * trend / np.interp(nearest, middles, trend))
+            level = level * trend / _along(trend, middles, nearest)
+            if abs(np.log(times_off := max(level / trend, key=lambda ratio: abs(np.log(ratio))))) > np.log(_STRAY):
+                message = (
+                    f"In {self.grid.period(list(level / trend).index(times_off))}, {sources} make {what} "
+                    f"{times_off:.2g} times what is otherwise given. Check their unit and dates. Smoothing also "
+                    "flattens a war or a famine: give such years an estimate, with `smoothing: median`."
+                )
+                findings.append(Finding("stray_estimate", "warning", message))
+            return np.asarray(level)
         if np.abs(middles - nearest).max() > _YEARS_UNREMARKED:
             message = (
                 f"The estimates of {what} run from {span}, so it is held level in the run's other years. The intervals "
@@ -102,6 +121,14 @@ class Scattered:
         equal = np.ones(len(times))
         smoothed = np.array([smooth(self.smoothing, times, age, equal, self.middles, self.grid.step) for age in by_age])
         return np.asarray((smoothed / smoothed.sum(axis=0)).T)
+
+
+def _along(trend: FloatArray, middles: FloatArray, times: FloatArray) -> FloatArray:
+    """`trend` at any times. Outside the `middles` it goes on at the rate of change of the nearest five years."""
+    inside = times.clip(middles[0], middles[-1])
+    inward = (inside + 5 * np.sign(inside - times)).clip(middles[0], middles[-1])
+    edge, further_in = (np.interp(at, middles, trend) for at in (inside, inward))
+    return np.asarray(edge * (edge / further_in) ** (np.abs(times - inside) / np.abs(inward - inside).clip(1)))
 
 
 def scattered_from(
@@ -119,9 +146,11 @@ def scattered_from(
         if not own:
             raise ModelError(
                 f'Source "{survey.source}" has no estimates that a reconstruction can use for the whole of {country}.',
-                f"Under `surveys` it takes national figures of {format_list(SURVEY_MEASURES, 9)}.",
+                f"Under `surveys` it takes national figures of {format_list(SURVEY_MEASURES, 9)}. Rates of smaller "
+                "areas are not averaged: add rows for the nation.",
             )
         estimates += own
+        findings += _only_by_area(survey, country)
         if unused := sorted({*survey.estimates["measure"], *survey.series["measure"]} - {*SURVEY_MEASURES}):
             message = (
                 f'Source "{survey.source}": {format_list(unused)} is not used. Under `surveys` a reconstruction takes '
@@ -138,6 +167,20 @@ def scattered_from(
     return Scattered(grid, smoothing, tuple(estimates), tuple(patterns)), findings
 
 
+def _only_by_area(survey: Survey, country: str) -> list[Finding]:
+    """A warning of the measures and periods for which a source has figures, but none for the nation."""
+    dated = survey.estimates.select("measure", "area_id", year=pl.col("period_start").dt.year())
+    rows = pl.concat([dated, survey.series.select("measure", "area_id", "year")]).filter(
+        pl.col("measure").is_in(SURVEY_MEASURES), ~(pl.col("area_id") == country).any().over("measure", "year")
+    )
+    lost = [f"{measure} from {year}" for measure, year in sorted(set(rows.select("measure", "year").rows()))]
+    message = (
+        f'Source "{survey.source}" has {format_list(lost)} only for smaller areas, which a reconstruction does not '
+        "use. Add rows for the nation."
+    )
+    return [Finding("unused_evidence", "warning", message)] if lost else []
+
+
 def _estimates_in(survey: Survey, country: str) -> list[Estimate]:
     rows: list[tuple[str, Sex, float, float, float | None]] = [
         (measure, "both", (decimal_year(start) + decimal_year(end)) / 2, value, error)
@@ -146,12 +189,16 @@ def _estimates_in(survey: Survey, country: str) -> list[Estimate]:
         .rows()
     ]
     # A table's total fertility is among `survey.estimates` too.
-    others = survey.series.filter(~pl.col("measure").is_in(("tfr", "fertility")), area_id=country)
-    rows += [
-        (measure, sex, (year + end) / 2, value, None)
-        for measure, sex, year, end, value in others.select("measure", "sex", "year", "year_end", "value").rows()
-        if measure in SURVEY_MEASURES
-    ]
+    others = survey.series.filter(pl.col("measure").is_in(list(_AGES)), area_id=country)
+    columns = ("measure", "sex", "year", "year_end", "value", "age_start", "age_end")
+    for measure, sex, year, end, value, *bounds in others.select(columns).rows():
+        # The DHS Program's adult mortality is 35q15, which is far lower than 45q15.
+        if (ages := AgeGroup(*bounds)) not in (ALL_AGES, _AGES[measure]):
+            raise ModelError(
+                f'Source "{survey.source}", {year}: {measure} is given for ages {ages.label}.',
+                f"It is {INPUT_MEASURES[measure].unit}. Remove the figures of other ages.",
+            )
+        rows.append((measure, sex, (year + end) / 2, value, None))
     estimates = []
     for measure, sex, time, value, error in rows:
         if measure not in SURVEY_MEASURES:
@@ -168,7 +215,11 @@ def _schedules_in(survey: Survey, grid: Grid, country: str) -> list[tuple[float,
     rows = survey.series.filter(measure="fertility", area_id=country).sort("year", "year_end", "age_start")
     schedules: list[tuple[float, FloatArray]] = []
     for (year, end), own in rows.group_by("year", "year_end", maintain_order=True):
-        own = own.filter(pl.col("age_end").is_not_null() | (pl.col("value") > 0))
+        # A table may list every age, with zeros for children and the old.
+        is_never_fertile = pl.col("age_end").is_null() | ~pl.col("age_start").is_between(
+            _MOTHERS.start, _MOTHERS.stop - 1
+        )
+        own = own.filter(~is_never_fertile | (pl.col("value") > 0))
         ages = tuple(map(AgeGroup, own["age_start"], own["age_end"]))
         is_whole = (
             bool(ages) and 0 < ages[0].start <= _MOTHERS.start and _MOTHERS.stop <= ages[-1].stop <= grid.open_age

@@ -20,6 +20,7 @@ class InputMeasure:
     depends_on_period: bool = False  # Its size depends on the length of the period, unlike a rate per year.
     can_be_zero: bool = False  # So an empty cell may stand for zero.
     only_sex: str | None = None
+    also_written: tuple[str, ...] = ()  # In a table's headers and labels.
 
     @property
     def is_signed(self) -> bool:
@@ -48,8 +49,12 @@ INPUT_MEASURES = {
         "Survival", "share of a cohort that survives the period into this age group", (0, 1), depends_on_period=True
     ),
     "e0": InputMeasure("Life expectancy", "life expectancy at birth, in years", (5, 120)),
-    "under_5_mortality": InputMeasure("Under-five mortality", "the probability of dying before age 5 (5q0)", (0, 0.6)),
-    "adult_mortality": InputMeasure("Adult mortality", "the probability of dying between 15 and 60 (45q15)", (0, 0.95)),
+    "under_5_mortality": InputMeasure(
+        "Under-five mortality", "the probability of dying before age 5 (5q0)", (0, 0.6), also_written=("u5mr", "5q0")
+    ),
+    "adult_mortality": InputMeasure(
+        "Adult mortality", "the probability of dying between 15 and 60 (45q15)", (0, 0.95), also_written=("45q15",)
+    ),
     "fertility": InputMeasure("Fertility by age", "births per woman-year", (0, 1), can_be_zero=True, only_sex="female"),
     "tfr": InputMeasure("Total fertility", "births per woman", (0, 15), only_sex="female"),
     "srb": InputMeasure("Sex ratio at birth", "boys born per girl", (0.8, 1.5), only_sex="both"),
@@ -72,3 +77,5 @@ INPUT_MEASURES = {
         "International migration ratio", "net international migrants in the period, per survivor, by age at its end"
     ),
 }
+# The measure that each spelling means.
+MEASURE_NAMES = {written: name for name, measure in INPUT_MEASURES.items() for written in (name, *measure.also_written)}

@@ -19,6 +19,7 @@ from popstore.findings import Finding
 # Relative standard errors for a source that gives none. They are those of a domain of about 700 women, which is the
 # least that the DHS Program samples for an estimate of its own.
 USUAL_ERRORS = {"tfr": 0.06, "infant_mortality": 0.25, "under_5_mortality": 0.2}
+AS_SURVEYS = "Keep only the figures of both sexes, with no column of sex or age, and give the source `holds: surveys`."
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,9 @@ class Survey:
                     "A region with figures for only some of its parts gives way to those."
                 )
                 findings.append(Finding("unused_evidence", "warning", message))
+        if measure in self.series["measure"] and measure not in self.estimates["measure"]:
+            message = f'"{self.source}" was read as a table of estimates, so its {measure} is not used. {AS_SURVEYS}'
+            findings.append(Finding("unused_evidence", "warning", message))
         if beyond:
             message = (
                 f'"{self.source}": {measure} of {format_list(beyond)} is outside the years of the run, and is not used.'

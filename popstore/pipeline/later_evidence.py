@@ -15,7 +15,7 @@ from popstore.errors import ModelError
 from popstore.evidence.official_figures import as_reports, without_totals
 from popstore.evidence.proxies import Proxy
 from popstore.evidence.regrouping import merged
-from popstore.evidence.surveys import Survey
+from popstore.evidence.surveys import AS_SURVEYS, Survey
 from popstore.models.national.official import Official
 from popstore.settings import RunSettings
 from popstore.store.reader import Reader
@@ -51,6 +51,10 @@ def surveys_of(
         if estimates.is_empty():
             estimates = fertility_as_survey(name, series)
         if estimates.is_empty() and set(series["measure"]).isdisjoint(settings.survey_series()):
+            if "under_5_mortality" in series["measure"]:
+                raise ModelError(
+                    f'"{name}" is listed under `surveys`, but was read as a table of estimates.', AS_SURVEYS
+                )
             raise ModelError(
                 f'"{name}" is listed under `surveys`, but has no total fertility or child mortality.',
                 "Give it columns area, year and tfr or under_5_mortality, or use the DHS Program's file.",

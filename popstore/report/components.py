@@ -56,7 +56,7 @@ _STYLES = {
     "internal_migration": _Style("Internal migration by age", form=".1~%", reference=0),
     "migration_effect": _Style("Internal migration by age", form=".2~%", reference=0),
     "fertility": _Style(_LABELS["fertility"]),
-    "death_rate": _Style(_LABELS["mortality"]),
+    "mortality": _Style(_LABELS["mortality"]),
     "mortality_probability": _Style("Mortality by age", form=".2~%"),
     "mortality_coefficient_1": _Style("Mortality's first component"),
     "srb": _Style(_LABELS["srb"], "ratios", ".3f"),

@@ -6,6 +6,6 @@ SELECT
     avg(abs(ln(posterior.median / initial.median))) AS mean_shift
 FROM estimates AS posterior
 JOIN estimates AS initial USING (country, run, year, sex, age_start)
-WHERE posterior.measure = 'death_rate' AND initial.measure = 'initial_death_rate'
+WHERE posterior.measure = 'mortality' AND initial.measure = 'initial_mortality'
 GROUP BY country, sex, year, run
 ORDER BY country, sex, year, mean_half_width;

@@ -10,7 +10,7 @@ import polars as pl
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
 from popstore.demography.dates import mid_year
-from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.input_measures import INPUT_MEASURES, MEASURE_NAMES
 from popstore.demography.labels.spelling import name_key
 from popstore.demography.tables import SERIES, tidy
 from popstore.errors import InputError
@@ -44,7 +44,7 @@ def read_estimates(records: Records, settings: Settings, country: Country, geogr
             raise InputError(
                 f"{records.grid.name} does not give the {role}.", f"Add a column, or `{role}:` to the catalog."
             )
-    known = {name_key(measure): measure for measure in INPUT_MEASURES}
+    known = {name_key(written): measure for written, measure in MEASURE_NAMES.items()}
     measures = records.parse(
         "measure",
         lambda label: known.get(name_key(label)),

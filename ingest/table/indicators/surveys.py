@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ import polars as pl
 
 from popstore.demography.areas import Geography
 from popstore.demography.countries import Country
-from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.input_measures import INPUT_MEASURES, MEASURE_NAMES
 from popstore.demography.labels import words
+from popstore.demography.labels.areas import nation_keys
 from popstore.demography.labels.spelling import fold, name_key
 from popstore.demography.periods import Period
 from popstore.demography.tables import SURVEY_MEASURES
@@ -43,8 +45,9 @@ _STATISTICS = {
 _MEASURE, _STATISTIC = ("|".join(f"(?P<{key}>{text})" for key, text in one.items()) for one in (_MEASURES, _STATISTICS))
 _NAME = re.compile(rf"(?:{_MEASURE})? ?(?:value ?|estimate ?)?(?:(?:{_STATISTIC})(?: (?P<level>[5-9]\d)(?: %)?)?)?")
 _UNIT = re.compile(r" (\d ){0,1}(deaths )?per (1 000|1000|thousand|woman)( live)?( births)?")
-# The years before the interviews that the DHS Program's estimates for regions describe.
-_USUAL_YEARS = {"tfr": 3, "infant_mortality": 10, "under_5_mortality": 10}
+# The years before the interviews that the DHS Program's estimates describe, for regions and for a nation.
+_REGIONAL_YEARS = {"tfr": 3, "infant_mortality": 10, "under_5_mortality": 10}
+_NATIONAL_YEARS = {"tfr": 3, "infant_mortality": 5, "under_5_mortality": 5}
 _HIGHEST_MORTALITY = 0.6
 
 
@@ -77,10 +80,8 @@ def is_survey(grid: Grid, settings: Settings) -> bool:
     renamed = {fold(name): role for role, names in settings.columns.items() for name in names}
     ignored = set(map(fold, settings.ignore))
     names = {i: renamed.get(fold(name), name) for i, name in enumerate(header.names) if fold(name) not in ignored}
-    if any(
-        fold(name) in words.ROLES["sex"] | words.AGE | words.VALUE - {"value", "valor", "valeur", "obs value"}
-        for name in names.values()
-    ):
+    of_people = {*words.ROLES["sex"], *words.MALE, *words.FEMALE, *words.AGE, *words.VALUE}
+    if any(fold(name) in of_people - {"value", "valor", "valeur", "obs value"} for name in names.values()):
         return False
     labels = {settings.measure} if settings.measure else set()
     for column in (i for i, name in names.items() if role_of(name) == "indicator"):
@@ -88,7 +89,8 @@ def is_survey(grid: Grid, settings: Settings) -> bool:
         labels |= set(kept) or {row[column] for row in grid.rows[header.body :] if len(row) > column}
     labels = {settings.labels.get("measure", {}).get(label, label) for label in labels}
     labels |= {split_period(name)[0] for name in names.values()}
-    if any(name_key(label) in map(name_key, INPUT_MEASURES.keys() - SURVEY_MEASURES.keys()) for label in labels):
+    others = {name_key(written) for written, measure in MEASURE_NAMES.items() if measure not in SURVEY_MEASURES}
+    if others.intersection(map(name_key, labels)):
         return False
     meanings = list(filter(None, map(meaning_of, labels)))
     measures = {meaning.measure for meaning in meanings} - {None}
@@ -107,7 +109,10 @@ def read_surveys(
     else:
         figures = selected(melt(grid, settings, _is_statistic), settings, country)
     figures = _with_errors(_with_measures(figures, settings), settings)
-    figures = _with_survey_periods(figures, settings)
+    areas = [label for role in ("area", "area_code") if role in figures for label in figures.labels(role)]
+    nation = nation_keys(country, geography, {})
+    is_national = bool(areas) and all(fold(area) in ("", *words.NATION) or name_key(area) in nation for area in areas)
+    figures = _with_survey_periods(figures, settings, _NATIONAL_YEARS if is_national else _REGIONAL_YEARS)
     figures, geography = with_area_ids(figures, settings, country, geography, lenient=is_dhs)
     figures = one_figure_each(figures, ("survey", "measure", *CELL), can_add=False)
     counted = ", ".join(
@@ -202,7 +207,7 @@ def _as_probabilities(figures: Figures) -> Figures:
     return figures.with_columns(number=number / scale, standard_error=pl.col("standard_error") / scale)
 
 
-def _with_survey_periods(figures: Figures, settings: Settings) -> Figures:
+def _with_survey_periods(figures: Figures, settings: Settings, usual_years: Mapping[str, int]) -> Figures:
     """With the dates that each estimate describes, and its `survey`."""
     if "period_years" not in figures:
         figures = figures.with_columns(period_years=pl.lit(str(settings.period_years or "")))
@@ -212,7 +217,7 @@ def _with_survey_periods(figures: Figures, settings: Settings) -> Figures:
     )
     stated = [role for role in TIME if role in figures and role != "survey_year"]
     if not stated and "survey_year" in figures and "period_end" not in figures:
-        figures = _before_the_interviews(figures, settings)
+        figures = _before_the_interviews(figures, settings, usual_years)
     elif settings.date is not None:
         raise InputError(f"{figures.grid.name} gives its own periods.", "Remove `date:`, which dates a `survey_year`.")
     elif stated in (["year"], ["period"]) and "period_end" not in figures:
@@ -224,7 +229,7 @@ def _with_survey_periods(figures: Figures, settings: Settings) -> Figures:
     return figures.with_columns(survey=pl.col("survey_year") if "survey_year" in figures else pl.lit(figures.grid.name))
 
 
-def _before_the_interviews(figures: Figures, settings: Settings) -> Figures:
+def _before_the_interviews(figures: Figures, settings: Settings, usual_years: Mapping[str, int]) -> Figures:
     """A survey asks about the years before it. Without `date:` its interviews are put at the middle of its years."""
     written = {
         label: re.sub(r"^(\d\d)(\d\d)[-/](\d\d)$", r"\1\2-\g<1>\3", label).replace("/", "-")
@@ -252,7 +257,7 @@ def _before_the_interviews(figures: Figures, settings: Settings) -> Figures:
     lengths: dict[str, set[int]] = {}
 
     def before(survey_year: str, measure: str, period_years: str) -> tuple[datetime.date, datetime.date]:
-        end, length = middles[survey_year], int(float(period_years or _USUAL_YEARS[measure]))
+        end, length = middles[survey_year], int(float(period_years or usual_years[measure]))
         lengths.setdefault(measure, set()).add(length)
         return end.replace(year=end.year - length, day=min(end.day, 28)), end
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from popstore.demography.input_measures import INPUT_MEASURES
+from popstore.demography.input_measures import MEASURE_NAMES
 from popstore.demography.labels import words
 from popstore.demography.labels.ages import age_from_date, parse_age
 from popstore.demography.labels.spelling import fold, in_latin_script, translations
@@ -36,7 +36,7 @@ _IS_DATE = re.compile(rf"{YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]{YEAR}")
 _JOINED_AGES = re.compile(r"(?<=[^\W\d])(?:\d{4}|04|59|513)(?=$|_)")
 _GLOSS = re.compile(r"(\D+?) (?:[-\u2013] |\()([^\d()]+)\)?")
 _ROWS_WITH_GLOSSES = 15
-_MEASURES = {name.replace("_", "") for name in INPUT_MEASURES} - {"population"}
+_MEASURES = {name.replace("_", "") for name in MEASURE_NAMES} - {"population"}
 
 
 def _phrases(phrases: set[str] | frozenset[str]) -> re.Pattern[str]:

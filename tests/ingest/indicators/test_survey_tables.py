@@ -44,6 +44,16 @@ def test_a_surveys_year_stands_for_the_years_before_it():
     assert estimates(survey(table, date="2022-05-01", period_years=5))["tfr"][0] == "2017-05-01 2022-04-30"
 
 
+@pytest.mark.parametrize("nation", ["Kenya", "Total"])
+def test_a_nations_child_mortality_is_for_five_years(nation):
+    data = survey(f"area,survey_year,u5mr\n{nation},2014,52\n")
+    assert estimates(data)["under_5_mortality"][0] == "2009-07-01 2014-06-30"
+
+
+def test_a_census_with_a_column_of_child_mortality_is_still_a_census():
+    assert survey("area,year,male,female,u5mr\nKwale,2019,100,110,50\n", partial=True).counts["population"].sum() == 210
+
+
 def test_fertility_alone_stays_a_series_that_any_model_can_use():
     plain = survey("area,year,measure,value\nKwale,2022,tfr,4.2\n")
     assert plain.surveys.is_empty() and plain.series["value"].to_list() == [4.2]

@@ -127,7 +127,7 @@ def test_the_example_queries_answer_from_a_built_store(mirror, fitted, tmp_path)
 
     deaths = answer("compare_death_rates").filter(sex="female", year=1980)
     assert deaths["run"][-1] == "doubled"
-    expected = half_width(np.log(draws("death_rate")[:, 4, 0]))
+    expected = half_width(np.log(draws("mortality")[:, 4, 0]))
     assert deaths.filter(run="thailand")["mean_half_width"].item() == pytest.approx(expected, rel=0.01)
     apart = answer("compare_quantiles").filter(other_run="thailand", measure="survival", quantile="median")
     assert apart["mean_percent"][0] > 1 > 100 * apart["mean_percent"][1]

@@ -47,7 +47,7 @@ def test_every_measure_has_its_prior(both_sexes):
         "population",
         "fertility",
         "survival",
-        "death_rate",
+        "mortality",
         "migration",
         "tfr",
         "e0",
@@ -58,7 +58,7 @@ def test_every_measure_has_its_prior(both_sexes):
     posterior |= {"births", "sex_ratio", "child_sex_ratio", "u5mr_sex_ratio", "e0_sex_gap"}
     posterior |= {f"sd_{name}" for name in ("population", "fertility", "survival", "migration", "srb")}
     exact = {
-        f"initial_{name}" for name in ("fertility", "tfr", "survival", "death_rate", "e0", "u5mr", "migration", "srb")
+        f"initial_{name}" for name in ("fertility", "tfr", "survival", "mortality", "e0", "u5mr", "migration", "srb")
     }
     assert names == posterior | {f"prior_{name}" for name in posterior} | exact
     for measure in both_sexes.measures:

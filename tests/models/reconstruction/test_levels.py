@@ -9,18 +9,19 @@ import yaml
 from pydantic import ValidationError
 from reconstruction_inputs import TABLE_2_2, census, small
 from table_files import read
+from un_site import package_series
 
 import popstore
 from popstore import simulate_country
 from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.areas import Geography
 from popstore.demography.census import censuses_from
-from popstore.demography.tables import fertility_as_survey
+from popstore.demography.tables import SERIES, fertility_as_survey, tidy
 from popstore.errors import ModelError
 from popstore.evidence.surveys import Survey
 from popstore.models.interface import Inputs
 from popstore.models.national import National
-from popstore.models.reconstruction import Settings
+from popstore.models.reconstruction import Settings, validate
 from popstore.models.reconstruction.assembly import build_problem
 from popstore.models.reconstruction.outputs import initial_measures
 
@@ -79,6 +80,82 @@ def test_beyond_the_surveys_the_former_trend_goes_on(made):
     assert after == pytest.approx(4 * before / before[1])
 
 
+@pytest.mark.parametrize("step", [5, 1])
+@pytest.mark.parametrize("year", [1985, 1989, 2009, 2013])
+def test_an_estimate_just_outside_the_run_is_carried_into_it_along_the_trend(made, year, step):
+    """The given fertility falls by 3% a year, and the survey finds a tenth more than that line."""
+
+    def line(time):
+        return 6 * np.exp(-0.03 * (time - 1990))
+
+    starts = np.arange(1989, 2009, step)
+    rows = [
+        {"measure": "fertility", "area_id": "XSM", "year": start, "year_end": start + step, "sex": "female"}
+        | {"age_start": age, "age_end": age + step, "value": line(start + 0.5 + step / 2) / 30}
+        for start in starts.tolist()
+        for age in range(15, 45, step)
+    ]
+    found = survey(f"year,tfr\n{year},{1.1 * line(year + 0.5)}\n")
+    values, _ = made(found, tables={"rates": tidy(SERIES, rows)}, initial_estimates="rates")
+    assert values["tfr"].ravel() == pytest.approx(1.1 * line(starts + 0.5 + step / 2))
+
+
+@pytest.mark.parametrize(
+    ("table", "run", "said"),
+    [
+        ("year,tfr\n1970,8\n1975,7.5\n", {}, "over 5 years outside"),
+        ("year,tfr\n2022,3\n", {"smoothing": "median"}, "over 5 years outside"),
+        ("year,sex,u5mr\n1999,male,0.1\n", {"sex": "female"}, "do not set female under_5_mortality"),
+    ],
+)
+def test_estimates_that_say_nothing_of_the_run_are_left_out_with_a_warning(made, table, run, said):
+    before, (after, findings) = made(sex=run.get("sex"))[0], made(survey(table), **run)
+    assert said in findings["unused_evidence"].message
+    assert findings["unused_evidence"].severity == "warning"
+    assert all(after[name] == pytest.approx(before[name]) for name in ("tfr", "u5mr"))
+
+
+def test_a_measure_that_is_only_given_by_area_is_warned_of(made):
+    both = survey("year,tfr,u5mr\n1999,5,100\n", area="Kenya")
+    area = pl.when(measure="tfr").then(pl.lit("north")).otherwise("area_id")
+    findings = made(replace(both, estimates=both.estimates.with_columns(area_id=area)))[1]
+    assert "tfr from 1999 only for smaller areas" in findings["unused_evidence"].message
+
+
+def test_a_level_far_from_the_one_that_it_replaces_is_warned_of(made):
+    assert (
+        "times what is otherwise given" in made(survey("year,sex,5q0\n1999,both,0.009\n"))[1]["stray_estimate"].message
+    )
+
+
+def test_a_schedule_may_list_the_ages_without_births(made):
+    plain = survey(SCHEDULE + "1999,.1,.3,.2,.2,.1,.1\n", measure="fertility")
+    header = SCHEDULE.replace("year,", "year,0-4,5-9,10-14,").strip() + ",45+\n"
+    whole = survey(header + "1999,0,0,0,.1,.3,.2,.2,.1,.1,0\n", measure="fertility")
+    assert made(whole)[0]["fertility"] == pytest.approx(made(plain)[0]["fertility"])
+
+
+def test_validation_scores_the_initial_estimates_of_the_run_itself(country, wpp):
+    """The survey is too late for the censuses' years alone, but the run reaches it."""
+    counts = censuses_from("counts", pl.concat(country.census(year, level="national") for year in (1989, 1999)))
+    inputs = Inputs(NATION, counts, wpp, surveys=(survey("year,tfr\n2008,3\n"),))
+    settings = Settings(model="reconstruction", surveys="surveys", until=2009, draws=80)
+    problem, result = build_problem(inputs, settings), validate(inputs, settings)
+    projected = problem.counts.expected(problem.population(np.zeros((1, problem.size))))
+    totals = result.predictions.filter(pl.col("age_end").is_null(), age_start=0, method="initial_estimates")
+    assert totals["predicted"].sum() == pytest.approx(projected.sum())
+    assert "`surveys` stay in each fit" in result.findings[-1].message
+
+
+@pytest.mark.parametrize(("start", "step"), [(1990, 5), (1991, 5), (1993, 5), (1991, 1)])
+def test_a_step_that_splits_a_period_of_crisis_has_the_deaths_of_its_own_years(mirror, start, step):
+    rwanda = National.from_series(package_series(mirror, 2024, "RWA"), name="wpp", revision=2024)
+    settings = Settings(model="reconstruction", start=start, until=start + 5, step=step)
+    problem = build_problem(Inputs(Geography.nation("RWA", "Rwanda"), national=rwanda), settings)
+    projected = problem.population(np.zeros(problem.size))[-1].sum()
+    assert projected == pytest.approx(rwanda.population(start + 5.5).sum(), rel=0.025)
+
+
 def test_estimates_are_weighted_by_their_standard_errors(made):
     table = "survey,year,tfr,se\nA,1996-1998,4,0.04\nB,1996-1998,5,0.1\n"
     assert made(survey(table, area="Kenya"))[0]["tfr"][1].item() == pytest.approx(4**0.8 * 5**0.2)
@@ -127,11 +204,11 @@ def test_another_model_life_table_keeps_child_mortality_and_changes_that_of_adul
     older = standard.with_columns(value=pl.col("value") * pl.when(pl.col("age_start") >= 20).then(2).otherwise(1))
     before, after = made()[0], made(tables={"older": older}, model_life_table="older")[0]
     assert after["u5mr"] == pytest.approx(before["u5mr"])
-    assert (after["death_rate"] / before["death_rate"])[2, :, 6:12] == pytest.approx(2, rel=0.1)
+    assert (after["mortality"] / before["mortality"])[2, :, 6:12] == pytest.approx(2, rel=0.1)
 
 
 def test_a_slip_a_long_silence_and_an_unused_measure_are_warned_of(made):
-    rows = "".join(f"{year},{0.5 if year == 1999 else 5}\n" for year in range(1990, 2009))
+    rows = "".join(f"{year},{0.5 if year == 1999 else 4}\n" for year in range(1990, 2009))
     assert "0.5 in 1999" in made(survey("year,tfr\n" + rows), smoothing="median")[1]["stray_estimate"].message
     assert made(survey("year,srb,e0\n1999,1.1,60\n"))[1]["unused_evidence"].severity == "warning"
     inputs, settings = small(surveys=["surveys"], sexes=SEXES)
@@ -150,6 +227,7 @@ def test_a_slip_a_long_silence_and_an_unused_measure_are_warned_of(made):
         ("year,15-19,20-24\n1999,.1,.2\n", {"measure": "fertility"}, {}, "15-19, 20-24, which do not give total"),
         ("year,tfr\n1999,5\n", {}, {"national": None}, "no initial estimates of fertility.*\n.*fertility by age"),
         ("year,under_5_mortality,adult_mortality\n1999,.5,.001\n", {}, {}, "no table like the standard"),
+        ("year,age,45q15\n1999,15-49,.2\n", {}, {}, "adult_mortality is given for ages 15-49"),
         ("year,adult_mortality\n1999,.3\n", {}, {"open_age": 60}, "`open_age` of 65"),
         ("year,tfr\n1999,5\n", {}, {"model_life_table": "a_run"}, "has no female death rates"),
     ],
@@ -157,6 +235,12 @@ def test_a_slip_a_long_silence_and_an_unused_measure_are_warned_of(made):
 def test_what_cannot_make_an_initial_estimate_is_refused(made, table, source, run, said):
     with pytest.raises(ModelError, match=said):
         made(survey(table, **source), **run)
+
+
+def test_a_model_that_reads_only_surveys_says_when_child_mortality_is_in_a_table_of_estimates():
+    rounds, (finding,) = survey("year,tfr,u5mr,45q15\n1999,5,.1,.3\n").rounds("under_5_mortality", [], 1990, 2010)
+    assert not rounds
+    assert finding.severity == "warning" and "`holds: surveys`" in finding.message
 
 
 def test_a_model_life_table_with_a_gap_is_refused(made, country):

@@ -144,4 +144,4 @@ def test_burkina_faso(tmp_path, mirror, visit):
         assert "Prior" in report.page.locator(f"#chart-{chart} svg").text_content()
     assert "independent searches agree" in report.text("#convergence")
     assert report.changed_by(group="Women aged 15-49") == {"trend"}
-    assert report.changed_by(year=1975) == {"pyramid", "migration", "fertility", "death_rate"}
+    assert report.changed_by(year=1975) == {"pyramid", "migration", "fertility", "mortality"}

@@ -28,7 +28,7 @@ SETTINGS_AND_CHARTS = {
     "reconstruction": (
         QUICK,
         "trend pyramid tfr e0_female e0_male u5mr_female u5mr_male births net_migrants migration_female "
-        "migration_male fertility death_rate_female death_rate_male srb sex_ratio child_sex_ratio u5mr_sex_ratio "
+        "migration_male fertility mortality_female mortality_male srb sex_ratio child_sex_ratio u5mr_sex_ratio "
         "e0_sex_gap census_fit nation",
     ),
 }
