@@ -58,7 +58,8 @@ def test_in_ci_nothing_skips_but_for_want_of_a_url(tmp_path, downloaded, outcome
     if downloaded:
         (tmp_path / real_files.DOWNLOADED).touch()
     given = {"CI": "true", "POPSTORE_MIRROR": str(tmp_path), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    command = [sys.executable, "-m", "pytest", "-rs", "-o", f"pythonpath={TESTS / 'support'}"]
+    given["PYTHONPATH"] = str(TESTS / "support")
+    command = [sys.executable, "-m", "pytest", "-rs"]
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | given, capture_output=True, text=True)
     assert f"= {outcome} in " in done.stdout
     assert ("made_for_checking.csv has no public URL" in done.stdout) == downloaded

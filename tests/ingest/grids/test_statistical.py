@@ -1,4 +1,5 @@
 import struct
+import sys
 
 import pandas as pd
 import pyreadstat
@@ -7,7 +8,7 @@ from saved_files import written
 from table_files import with_file
 
 from popstore.errors import InputError
-from popstore.ingest.grids import read_grid
+from popstore.ingest.grids import read_grid, statistical
 
 CODED = pd.DataFrame({"area": ["Côte", "São"], "sex": [1, 2], "age": [0, 95], "n": [12.0, 2.5]})
 LABELS = {"sex": {1: "Male", 2: "Female"}, "age": {95: "95 and over"}}
@@ -51,6 +52,13 @@ def test_a_file_that_is_cut_short_is_refused():
         rows_of(spss(row_compress=True)[:-24])
 
 
+def test_a_reader_that_dies_without_a_word_is_an_error(monkeypatch):
+    monkeypatch.setattr(statistical, "_CHILD", "import os; os._exit(139)")
+    with pytest.raises(InputError, match="its reader crashed"):
+        rows_of(spss())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="ReadStat strays in memory here, which elsewhere need not crash")
 def test_damage_that_crashes_the_library_is_an_error_like_any_other():
     """Records of type 4 list the variables that share some labels. They are counted from 1."""
     content = spss().replace(struct.pack("<3i", 4, 1, 2), struct.pack("<3i", 4, 1, 0))
