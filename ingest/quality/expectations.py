@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import importlib.util
 import os
+import sys
 import warnings
 from typing import Any
 
@@ -30,6 +32,7 @@ def check_values(data: SourceData) -> list[Finding]:
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about its own dependencies, which a user cannot act on
+        _import_when_used("scipy", "stats")
         import great_expectations as gx
         from great_expectations.data_context.types.base import ProgressBarsConfig
 
@@ -45,6 +48,16 @@ def check_values(data: SourceData) -> list[Finding]:
             failures = [_explained(result, frame, data) for result in outcome.results if not result.success]
             findings += or_passed(failures, "values", "error", f"The {name} meet all {len(rules)} expectations.")
     return findings
+
+
+def _import_when_used(package: str, name: str) -> None:
+    """great-expectations imports scipy.stats, which takes a second, for expectations that are not used here."""
+    spec = None if f"{package}.{name}" in sys.modules else importlib.util.find_spec(f"{package}.{name}")
+    if spec and spec.loader:
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        setattr(sys.modules[package], name, module)
 
 
 def _rules(frame: pl.DataFrame, data: SourceData, expect: Any) -> tuple[pl.DataFrame, list[Any]]:

@@ -24,7 +24,7 @@ from popstore.models.interface import Inputs, ModelTraits
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 10
+VERSION = 11
 TRAITS = ModelTraits(
     title="Population estimates",
     summary="Each area's share of the nation is followed through the censuses, by sex and birth cohort, and carried "

@@ -20,8 +20,8 @@ from popstore.progress import progress
 
 _MOST_STEPS = 100
 _LONGEST_STEP = 1.5
-# In posterior standard deviations.
-_NEAR_ENOUGH = 0.1
+# In posterior standard deviations, for few units and for many.
+_NEAR_ENOUGH = (0.1, 0.4)
 # Of the average information, in any direction.
 _LEAST_CURVATURE = 0.3
 _VALUES_AT_ONCE = 250_000
@@ -78,8 +78,10 @@ def learn_variances(units: Sequence[Observed], covariances: Covariances, prior: 
     """The approximation at the mode, and the number of evaluations that it took to get there."""
     best = approximation_at(prior.mean, np.zeros((len(units), len(prior.own_covariance))), units, covariances, prior)
     length, steps = 1.0, 1
+    # Standard deviations shrink with the root of the number of units, so this asks about the same precision of all.
+    near_enough = np.clip(0.01 * len(units) ** 0.5, *_NEAR_ENOUGH)
     with progress("Learning the variances") as done:
-        while best.distance > _NEAR_ENOUGH and steps < _MOST_STEPS and length > 1e-3:
+        while best.distance > near_enough and steps < _MOST_STEPS and length > 1e-3:
             step = _shortened(best.better_step)
             own_step = _shortened(best.own_step) + best.own_slopes @ step
             trial = approximation_at(

@@ -14,9 +14,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import trim_mean
 
-from popstore.demography.arrays import FloatArray
+from popstore.demography.arrays import FloatArray, trimmed_mean
 from popstore.evidence.tabulations import Table
 from popstore.models.denominator.grid import CELLS, overlap
 
@@ -124,7 +123,7 @@ def _common_level(log_sizes: FloatArray) -> FloatArray:
     for _ in range(20):
         residual = log_sizes - np.nanmedian(log_sizes - effect, axis=1, keepdims=True)
         seen = [column[~np.isnan(column)] for column in residual.T]
-        before, effect = effect, np.array([trim_mean(column, 0.1) if len(column) else 0 for column in seen])
+        before, effect = effect, np.array([trimmed_mean(column, 0.1) if len(column) else 0 for column in seen])
         if np.ptp(effect - before) < 1e-5:
             break
     return effect

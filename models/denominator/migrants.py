@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.stats import trim_mean
 
 from popstore.demography.ages import AgeGroup
 from popstore.demography.areas import Geography
-from popstore.demography.arrays import FloatArray, IntArray
+from popstore.demography.arrays import FloatArray, IntArray, trimmed_mean
 from popstore.demography.dates import decimal_year
 from popstore.evidence.migrants import screen_migrants
 from popstore.evidence.partitions import Partition
@@ -54,7 +53,7 @@ class NetMigrants:
                 rates[i] = (-np.log(np.clip(1 - net / size, 0.2, 5)), variance / size**2 + 1e-7)
         if len(rates) < 2:
             return {}
-        mean = trim_mean([rate for rate, _ in rates.values()], 0.1)
+        mean = trimmed_mean([rate for rate, _ in rates.values()], 0.1)
         return {i: (rate - mean, variance) for i, (rate, variance) in rates.items()}
 
 

@@ -19,7 +19,7 @@ from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from popstore.demography.arrays import FloatArray
 from popstore.demography.migration_ages import standard_migration_rate
@@ -87,7 +87,8 @@ class Parameters:
     def multipliers(self, draws: int, rng: np.random.Generator) -> FloatArray:
         """[draw]: what turns normal errors into Student's t. Its quantiles are evenly spread, so few draws will do."""
         quantiles = np.maximum((rng.permutation(draws) + 0.5) / draws, _WILDEST)
-        return np.sqrt(self.degrees_of_freedom / stats.chi2.ppf(quantiles, self.degrees_of_freedom))
+        chi_squared = special.chdtri(self.degrees_of_freedom, 1 - quantiles)
+        return np.sqrt(self.degrees_of_freedom / chi_squared)
 
 
 @cache

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from popstore.demography.ages import SEXES, age_groups
 from popstore.demography.arrays import FloatArray, interpolation_weights
@@ -86,7 +86,7 @@ class Uncertainty:
         error *= self.parameters.multipliers(pairs, rng)
         if counted:
             error += np.sqrt(1 - self.parameters.persistence**2) * self._draws(errors.census_terms, pairs, rng)
-        how_far = stats.norm.ppf((rng.permutation(pairs) + 0.5) / pairs)
+        how_far = special.ndtri((rng.permutation(pairs) + 0.5) / pairs)
         return _paired(error + shift[..., None] * how_far, draws)
 
     def around_censuses(

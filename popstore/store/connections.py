@@ -45,6 +45,8 @@ def editing(copy: Path, store: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         # DuckDB would otherwise keep all that it writes in memory too, beside the fit itself.
         spill = literal(str(copy.with_name("spill")))
         connection.execute(f"SET memory_limit = '512MB'; SET temp_directory = {spill}")
+        # Trying these on every column of every row group takes a third of the time of writing, and saves nothing.
+        connection.execute("SET disabled_compression_methods = 'alp,fsst,zstd'")
         if (version := version_of(connection, str(store)) if exists else 0) < len(migrations()):
             with progress("Migrating the store"):
                 migrate(connection, version)

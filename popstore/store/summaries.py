@@ -132,5 +132,8 @@ def rows_of(geography: Geography, leaves: Sequence[str], area_ids: Sequence[str]
 
 def sum_areas(by_leaf: FloatArray, rows: Sequence[Sequence[int]]) -> FloatArray:
     """[leaf, draw] summed to [area, draw], with `rows` from `rows_of`."""
-    starts = np.cumsum([0, *map(len, rows)])[:-1]
-    return np.add.reduceat(by_leaf[np.concatenate(rows)], starts, axis=0)
+    sums = by_leaf[[parts[0] for parts in rows]]
+    for area, parts in enumerate(rows):
+        if len(parts) > 1:
+            sums[area] = by_leaf[parts].sum(axis=0)
+    return sums
