@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,10 +100,9 @@ def install_first_release(folder: Path) -> Path:
     return folder
 
 
-def build(folder: Path, **environment: str) -> tuple[Cost, int]:
+def build(store: Path, **environment: str) -> tuple[Cost, int]:
     """The cost of a build from nothing, and the bytes of its store."""
-    store = folder / "popstore.duckdb"
-    cost = measured(["-m", "popstore", "--quiet", "build", "--store", store], folder, **environment)
+    cost = measured(["-m", "popstore", "--quiet", "build", "--store", store], store.parent, **environment)
     size = store.stat().st_size
     store.unlink()
     return cost, size
@@ -119,8 +119,10 @@ def main(cases: Sequence[str]) -> None:
             with multiprocessing.Pool(1) as writer:
                 writer.apply(CASES[case], (folder,))
             measured(["-m", "popstore", "--quiet", "fetch", "fetched"], folder)
-            now, size = build(folder)
-            before, size_before = build(folder, PYTHONPATH=str(first_release))
+            # At the same time, so that whatever else the machine is doing slows both alike.
+            with ThreadPoolExecutor(1) as beside:
+                baseline = beside.submit(build, folder / "first_release.duckdb", PYTHONPATH=str(first_release))
+                (now, size), (before, size_before) = build(folder / "now.duckdb"), baseline.result()
             floor = measured(["-c", FLOOR, "floor.duckdb", str(size)], folder)
             (folder / "floor.duckdb").unlink()
             seconds[case] = now.seconds
