@@ -6,27 +6,47 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from popstore.demography.arrays import FloatArray
 from popstore.demography.measures import Measure
 from popstore.errors import format_list
 from popstore.findings import Finding
+from popstore.models.single_year.migration_checks import (
+    BEYOND_CHANCE,
+    area_names,
+    contradicted_migrants,
+    settled_cohorts,
+    sharp_peaks,
+    unbalanced_migrants,
+)
 from popstore.models.single_year.nation import national_fives
 from popstore.models.single_year.problem import Problem
 
 _HEAPED = 110
 _FAR_FROM_NATIONAL = 0.2
-# An estimate is pointed out if it is this far from an area's count, as a whole or at one age.
+# An estimate is pointed out if it is this far from an area's count, as a whole or by its lasting misreporting.
 _FAR_FROM_COUNT = 0.1
-_FEW_PEOPLE = 500
+# The same on the log scale for a five-year group, apart from that misreporting and from what most areas share.
+_FAR_AT_AN_AGE = 0.2
 # A projection is pointed out if it has moved this far from the last census's level, to beyond the nominal bounds.
 _FAR_DRIFT, _BOUNDS = 0.05, 0.1
 
 
 def notes(problem: Problem, measures: Mapping[str, Measure]) -> Iterator[Finding]:
+    population, misreporting = measures["population"], measures["age_misreporting"]
+    people = population.draws.mean(axis=0, dtype=float)[:, :, 0]  # [leaf, year, age]
+    as_reported = people * np.exp(misreporting.draws.mean(axis=0)[:, :, 0])
     yield from _on_ages(problem, measures)
-    yield from _on_the_level(problem, measures["population"])
-    yield from _on_the_areas(problem, measures["population"])
-    yield from _on_misreporting(problem, measures["age_misreporting"])
+    yield from _on_the_level(problem, population)
+    yield from _on_the_nations_ages(problem, people)
+    yield from _on_the_areas(problem, population, as_reported)
+    yield from _on_misreporting(problem, misreporting)
     yield from _on_migration(problem)
+    yield from sharp_peaks(problem)
+    yield from settled_cohorts(problem, as_reported)
+    if "net_internal_migrants" in measures:
+        migrants = measures["net_internal_migrants"].draws.mean(axis=0, dtype=float)[:, :, 0]
+        yield from contradicted_migrants(problem, people, migrants)
+        yield from unbalanced_migrants(problem, people, migrants)
     if problem.settings.priors == "paper" and problem.years[-1] > problem.counts[-1].year:
         message = (
             "With `priors: paper`, a cohort that enters after the last census is known only within a factor of five, "
@@ -77,16 +97,42 @@ def _on_the_level(problem: Problem, population: Measure) -> Iterator[Finding]:
         yield Finding("national_drift", "warning", message, year=until, value=projected)
 
 
-def _on_the_areas(problem: Problem, population: Measure) -> Iterator[Finding]:
-    for count in problem.counts:
-        estimated = np.median(population.draws[:, :, problem.years.index(count.year)].sum(axis=(2, 3)), axis=0)
+def _on_the_nations_ages(problem: Problem, people: FloatArray) -> Iterator[Finding]:
+    count = problem.counts[-1]
+    estimated, counted = (
+        one.sum(axis=0).reshape(-1, 5).sum(axis=1) for one in (people[:, problem.years.index(count.year)], count.people)
+    )
+    gaps = estimated / counted - 1
+    group = int(np.abs(gaps).argmax())
+    if abs(gap := float(gaps[group])) > _FAR_FROM_COUNT:
+        age = problem.settings.ages.start + 5 * group
+        message = (
+            f"At ages {age}-{age + 4} the areas add up to {abs(gap):.0%} {'more' if gap > 0 else 'less'} than the "
+            f'{count.year} census counted. Where it disagrees with "{problem.national.name}" or with earlier censuses, '
+            "that is partly taken for an error in every area."
+        )
+        yield Finding("census_gap", "warning", message, year=count.year, value=gap)
+
+
+def _on_the_areas(problem: Problem, population: Measure, as_reported: FloatArray) -> Iterator[Finding]:
+    settings, counts = problem.settings, problem.counts
+    for count in counts:
+        at = problem.years.index(count.year)
+        estimated = np.median(population.draws[:, :, at].sum(axis=(2, 3)), axis=0)
         counted = count.people.sum(axis=1)
-        far = np.abs(estimated - counted) > np.maximum(_FAR_FROM_COUNT * counted, _FEW_PEOPLE)
-        if names := [problem.geography[population.areas[leaf]].name for leaf in np.flatnonzero(far)]:
+        far = np.abs(estimated - counted) > np.maximum(_FAR_FROM_COUNT * counted, BEYOND_CHANCE * np.sqrt(counted))
+        for first in range(0, len(problem.ages), 5):
+            group = slice(first, first + 5)
+            gap = np.log(as_reported[:, at, group].sum(axis=1) / count.people[:, group].sum(axis=1))
+            far |= np.abs(gap - np.median(gap)) > np.maximum(_FAR_AT_AN_AGE, BEYOND_CHANCE * count.chance(group))
+        if far.any():
             message = (
                 f"The estimates are more than {_FAR_FROM_COUNT:.0%} from the {count.year} count of "
-                f"{format_list(names)}. That census disagrees with the others: check its coverage and boundaries."
+                f"{area_names(problem, far)}, in total or at some ages. Check the censuses' coverage and boundaries."
             )
+            if len(counts) > 1 and settings.priors == "calibrated" and settings.coverage_error:
+                message += " Of two that disagree, the later is believed." * (len(counts) == 2)
+                message += " If the change is real, as in a boom, `coverage_error: 0` follows it and projects it."
             yield Finding("census_coverage", "warning", message, year=count.year)
 
 

@@ -41,7 +41,11 @@ class Count:
     raw: FloatArray | None  # None unless every area was counted by single age
     smoothed: FloatArray  # on the census date
     people: FloatArray  # on 1 July
-    sampling: FloatArray  # [leaf, age, age], the covariance of log(people)
+    sampling: FloatArray  # [leaf, age, age], the covariance of log(people) from sampling and chance
+
+    def chance(self, ages: slice) -> FloatArray:
+        """[leaf]: the standard deviation that those give to the mean log count of these ages."""
+        return np.sqrt(self.sampling[:, ages, ages].mean(axis=(1, 2)))
 
 
 def counts_of(inputs: Inputs, national: National, settings: Settings) -> tuple[list[Count], list[Finding]]:
@@ -163,7 +167,8 @@ def _smoothed(
     weight = 1 + variance[is_counted].sum() / max(counts[is_counted].sum(), 1)
     fewest = _FEWEST * max(weight / 5, 1)
     empty, smoothed = smoothed < fewest, np.maximum(smoothed, fewest)
-    covariance = np.einsum("ra,ai,aj->rij", variance, linear, linear, optimize=True)
+    # Even a full count departs by chance from a smooth curve. In a small area that would be projected as migration.
+    covariance = np.einsum("ra,ai,aj->rij", variance + counts, linear, linear, optimize=True)
     # Near zero the logarithm's variance has no useful approximation, so it is at most 1, and is 1 for empty ages.
     size = np.where(empty, np.inf, np.maximum(smoothed, np.sqrt(covariance.diagonal(0, 1, 2))))
     return smoothed, covariance / size[:, :, None] / size[:, None] + empty[:, :, None] * empty[:, None]

@@ -100,6 +100,11 @@ def typical_effect(changes: FloatArray, spans: FloatArray, by_age: FloatArray) -
     return by_age @ np.linalg.solve(precision, design.T @ np.median(changes, axis=0))
 
 
+def by_group_at_end(cohorts: FloatArray) -> FloatArray:
+    """Sums of [..., age at a step's start] in the five-year groups of its end, the first of which has four ages."""
+    return np.add.reduceat(cohorts, [0, *range(4, cohorts.shape[-1], 5)], axis=-1)
+
+
 def _residual(counts: Sequence[Count], at: FloatArray, first_age: int) -> FloatArray:
     """[leaf, age]: the mean yearly change in cohorts' shares between the censuses."""
     fives = [count.people.reshape(len(count.people), 1, -1, 5).sum(axis=-1) for count in counts]

@@ -15,7 +15,7 @@ from popstore.demography.measures import Fit, Measure
 from popstore.demography.principal_components import PrincipalComponents, mortality_measures
 from popstore.models.single_year.correlation import misreporting_factor
 from popstore.models.single_year.density import Density
-from popstore.models.single_year.migration import BOUND
+from popstore.models.single_year.migration import BOUND, by_group_at_end
 from popstore.models.single_year.misreporting import whipple_ages
 from popstore.models.single_year.populations import Paths, simulate
 from popstore.models.single_year.problem import AREA_SPREAD, Problem
@@ -73,7 +73,10 @@ def sampled_measures(density: Density, positions: FloatArray) -> tuple[Measure, 
         what = "Log growth of a cohort in a year for each unit of the level that walks, by its age at the start."
         pattern = problem.migration.loading.mean(axis=1)[None]
         measures.append(timeless("migration_pattern", what, pattern, leaves, *problem.ages[:-1]))
-        what = "Net internal migrants in the year, as a proportion of the people in these ages at its start."
+        what = (
+            "Net internal migrants in the year, as a proportion of the people in these ages at its start. Where "
+            "counted migrants' ages differ in sign, their sum without signs, with the sign of the net."
+        )
         usual = np.mean([count.people / count.people.sum(axis=1, keepdims=True) for count in problem.counts], axis=0)
         level += (effect * usual[:, :-1]).sum(axis=2, keepdims=True)
         measures += by_year("migration_level", what, np.clip(level, -BOUND, BOUND))
@@ -105,8 +108,7 @@ def _net_migrants(problem: Problem, paths: Paths) -> FloatArray:
     """Equation 13, as [draw, leaf, step, five-year group at its end]. The youngest age has only just entered."""
     steps = len(problem.years) - 1
     growth = paths.effect[:, :, None] + paths.level[:, :, :steps, None] * problem.migration.loading[:, :steps]
-    migrants = -np.exp(paths.log_people[:, :, 1:, 1:]) * np.expm1(-growth)
-    return np.add.reduceat(migrants, [0, *range(4, migrants.shape[-1], 5)], axis=-1).astype(np.float32)
+    return by_group_at_end(-np.exp(paths.log_people[:, :, 1:, 1:]) * np.expm1(-growth)).astype(np.float32)
 
 
 def _mortality(problem: Problem, coefficients: FloatArray, national: FloatArray) -> Iterator[Measure]:

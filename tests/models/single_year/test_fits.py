@@ -26,6 +26,18 @@ def fit(inputs, **keys):
     return single_year.fit(inputs, settings(**keys))
 
 
+def warnings(found, check):
+    return [one for one in found.findings if one.check == check and one.severity == "warning"]
+
+
+def with_area(inputs, row, changed):
+    """`changed(people [sex, age], year)` gives the counts of one area."""
+    censuses = tuple(replace(census, population=census.population.copy()) for census in inputs.censuses)
+    for census in censuses:
+        census.population[row] = changed(census.population[row], census.year)
+    return replace(inputs, censuses=censuses)
+
+
 @pytest.fixture(scope="module")
 def small():
     return simulated(1, districts=8)
@@ -74,6 +86,53 @@ def test_one_of_three_counts_that_is_twice_too_high_is_named_and_discounted(year
     (warning,) = (one for one in found.findings if one.check == "census_coverage")
     assert warning.year == year
     assert inputs.geography[inputs.geography.leaves[row]].name in warning.message
+
+
+def test_an_inflated_count_that_passes_for_migration_is_pointed_out():
+    land, inputs = simulated(13, hard=True)
+    row, found = rural_rows(land)[0], fit(inputs, **QUICK)
+    assert against_truth(land, found)[1][row, 0].mean() > 0.2
+    assert [one.area_id for one in warnings(found, "extreme_migration")] == [inputs.geography.leaves[row]]
+
+
+def test_a_boom_in_a_small_area_is_pointed_out_and_the_advice_follows_it(small):
+    land, inputs = small
+    row = rural_rows(land)[0]
+    inputs = with_area(inputs, row, lambda people, year: people / 2000 * (2.2 if year == 2019 else 1))
+    (warning,) = warnings(fit(inputs, **QUICK), "census_coverage")
+    assert "`coverage_error: 0`" in warning.message
+    followed = fit(inputs, coverage_error=0, **QUICK).measure("population").draws[:, row, 0].sum(axis=(1, 2))
+    census = inputs.censuses[0].of_sex("female").population[row, 0, 15:50].sum()
+    assert census < 500
+    assert np.median(followed) == pytest.approx(census, rel=0.15)
+
+
+def test_chance_in_a_tiny_area_is_not_projected_as_migration(small):
+    land, inputs = small
+    row, rng = rural_rows(land)[0], np.random.default_rng(0)
+    inputs = with_area(inputs, row, lambda people, _: rng.poisson(people / people[0, 15:50].sum() * 100))
+    found = fit(inputs, until=2029, **QUICK)
+    fives = np.median(found.measure("population").draws[:, row, -1].reshape(-1, 7, 5).sum(axis=-1), axis=0)
+    assert 5 < fives.min() <= fives.max() < 40  # Each census expects from 7 to 27 in a group.
+    assert not warnings(found, "extreme_migration")
+
+
+def test_a_university_town_is_pointed_out(small):
+    land, inputs = small
+    row, ages = rural_rows(land)[0], np.arange(inputs.censuses[0].population.shape[-1])
+    inputs = with_area(inputs, row, lambda people, _: people * (1 + 0.7 * np.exp(-np.square(ages - 20.5) / 6)))
+    (warning,) = (one for one in fit(inputs, **QUICK).findings if "university" in one.message)
+    assert warning.area_id == inputs.geography.leaves[row]
+
+
+def test_counted_migrants_that_the_censuses_contradict_are_pointed_out():
+    """A city with far too many counted arrivals over 25."""
+    land, inputs = simulated(1, districts=8, migrants=True)
+    city = inputs.geography.leaves[land.areas()["is_city"].arg_max()]
+    older = (pl.col("area_id") == city) & (pl.col("direction") == "in") & (pl.col("age_start") >= 25)
+    wrong = replace(inputs, migrants=inputs.migrants.with_columns(pl.col("migrants") * (1 + 4 * older.cast(int))))
+    assert not warnings(fit(inputs, **QUICK), "migrants_against_censuses")
+    assert [one.area_id for one in warnings(fit(wrong, **QUICK), "migrants_against_censuses")] == [city]
 
 
 def test_heaped_ages_that_every_census_shifts_downwards_are_not_taken_for_emigration():
@@ -135,6 +194,9 @@ def test_a_change_in_coverage_that_is_projected_as_migration_is_pointed_out(smal
     short = replace(inputs, censuses=(first, replace(last, population=0.82 * last.population)))
     checks = [{f.check for f in fit(one, variant="abstract", until=2034, **QUICK).findings} for one in (inputs, short)]
     assert ["national_drift" in found for found in checks] == [False, True]
+    assert not warnings(fit(inputs, **QUICK), "components")
+    (unbalanced,) = warnings(fit(short, **QUICK), "components")
+    assert unbalanced.value < 0
 
 
 def test_heaping_that_is_left_and_an_area_that_was_not_enumerated_are_pointed_out(small):
@@ -163,6 +225,8 @@ def test_the_national_bounds_pull_an_uncertain_census_towards_the_national_figur
     assert totals[0] / truth == pytest.approx(1, abs=0.03)
     assert 0.9 < totals[1] / (1.4 * truth) < 1.1
     assert any(finding.check == "census_gap" and finding.severity == "warning" for finding in firm.findings)
+    moved = [any("census counted" in one.message for one in warnings(found, "census_gap")) for found in (firm, loose)]
+    assert moved == [False, True]
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
