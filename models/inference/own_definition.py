@@ -51,6 +51,7 @@ def fit_by_pymc(
     measures_from: Callable[[Draws], Sequence[Measure]],
     *,
     required: Collection[str] = ("population",),
+    correlated: bool = False,
 ) -> Fit:
     """Sample the amended `model`. `measures_from` gets the variables in `names`, and must converge as any run does."""
     model = amended(model, settings)
@@ -60,7 +61,8 @@ def fit_by_pymc(
             f"After `amend`, the model no longer samples {format_list(lost)}, from which the results are made.",
             "Keep every variable. To hold one nearly fixed, give it a narrow prior.",
         )
-    fit = fit_by_nuts(pymc_sampler(model, names), settings, measures_from, thin=3, required=required)
+    sampler = pymc_sampler(model, names, correlated=correlated)
+    fit = fit_by_nuts(sampler, settings, measures_from, thin=3, required=required)
     message = (
         "The model was changed by the code under `amend`. That acts through its parameters up to the last census: "
         "later years, and any prior that is stored, follow the usual equations."

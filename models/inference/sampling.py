@@ -7,6 +7,7 @@ turns draws into measures.
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -117,12 +118,20 @@ def laplace_fit(measures: Sequence[Measure], *, found_mode: bool) -> Fit:
 
 
 def pymc_sampler(
-    model: Any, names: Sequence[str] | None = None, *, jitter: float = 0.01, label: str = "Sampling"
+    model: Any,
+    names: Sequence[str] | None = None,
+    *,
+    jitter: float = 0.01,
+    label: str = "Sampling",
+    correlated: bool = False,
 ) -> Sampler:
     """Compile a `pymc.Model`. Its draws hold the variables in `names`: by default, all that are not observed.
 
-    Chains start at the model's initial values, each moved by up to `jitter` on the unconstrained scale.
+    Chains start at the model's initial values, each moved by up to `jitter` on the unconstrained scale. For
+    parameters that are strongly `correlated`, each chain learns the main directions of the posterior as well as its
+    scales (a low-rank mass matrix), which shortens its trajectories.
     """
+    options = _low_rank_options() if correlated else {}
     names = [variable.name for variable in model.unobserved_RVs] if names is None else list(names)
     compiled = _nutpie().compile_pymc_model(model, var_names=names, jitter_rvs=set())
     start = np.array(compiled.initial_point_func(0))
@@ -130,7 +139,7 @@ def pymc_sampler(
 
     def sample(settings: SamplerSettings, thin: int, step_size: float | None = None) -> Draws:
         log.info("%s the PyMC model, which may take many minutes.", label)
-        values, stats = _run(compiled, settings, thin, step_size)
+        values, stats = _run(compiled, settings, thin, step_size, **options)
         kept = slice(settings.tune + thin - 1, None, thin)
 
         def stacked(name: str) -> FloatArray:
@@ -207,16 +216,23 @@ def _nutpie() -> ModuleType:
     return nutpie
 
 
+def _low_rank_options() -> dict[str, Any]:
+    """Learn every direction whose variance is off by more than a factor of two. nutpie has renamed the switch."""
+    is_renamed = "adaptation" in inspect.signature(_nutpie().sample).parameters
+    switch: dict[str, Any] = {"adaptation": "low_rank"} if is_renamed else {"low_rank_modified_mass_matrix": True}
+    return switch | {"mass_matrix_eigval_cutoff": 2.0}
+
+
 def _jittered(start: FloatArray, jitter: float | FloatArray) -> Callable[[int], FloatArray]:
     """A function from a chain's seed to its starting point. R-hat needs chains that start apart."""
     return lambda seed: start + jitter * np.random.default_rng(seed).uniform(-1, 1, len(start))
 
 
 def _run(
-    compiled: Any, settings: SamplerSettings, thin: int, step_size: float | None
+    compiled: Any, settings: SamplerSettings, thin: int, step_size: float | None, **options: Any
 ) -> tuple[list[Any], dict[str, FloatArray]]:
     """Run the chains. Returns each one's Arrow table of every transition, and the statistics of the draws to keep."""
-    options: dict[str, Any] = {"step_size_adapt_method": str(step_size)} if step_size else {}
+    options |= {"step_size_adapt_method": str(step_size)} if step_size else {}
     running = _nutpie().sample(
         compiled,
         draws=settings.draws // settings.chains * thin,

@@ -59,7 +59,8 @@ def _by_pymc(problem: Problem) -> Fit:
         return _measures(problem, {name: draws[name] for name in problem.shapes}, sds)
 
     names = [*problem.shapes, *(f"sd_{name}" for name in problem.sds)]
-    return fit_by_pymc(define(problem), names, problem.settings, measures)
+    # The definition's parameters are populations, and those of one cohort move almost as one.
+    return fit_by_pymc(define(problem), names, problem.settings, measures, correlated=True)
 
 
 def _measures(problem: Problem, parameters: Arrays, sds: Arrays) -> tuple[Measure, ...]:

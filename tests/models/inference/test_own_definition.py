@@ -65,7 +65,7 @@ def test_the_stored_measures_are_the_definitions_own(name, monkeypatch):
     }[name]()
     point = {}
 
-    def sampler(definition, names):
+    def sampler(definition, names, **_):
         from pytensor import function
 
         rng = np.random.default_rng(0)
