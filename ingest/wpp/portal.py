@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import json
+import math
 import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,6 +40,9 @@ _MANY_PAGES = 10
 _ATTEMPTS = 7  # about a minute in all, since the Portal's spells of 5xx outlast a few seconds
 _RESUME_SECONDS = 24 * 3600
 _MOST_ROWS = 1_000_000
+_TRY_AGAIN = "The data may have changed meanwhile. Try again, or use `route: csv`."
+
+_Row = tuple[str, ...]  # of PORTAL_COLUMNS
 
 
 def portal_files(settings: Settings, country: Country, fetcher: Fetcher) -> dict[str, FileRef]:
@@ -47,14 +51,15 @@ def portal_files(settings: Settings, country: Country, fetcher: Fetcher) -> dict
     if not fetcher.refresh and (held := fetcher.cache.recall_files(*key)) and fetcher.holds(held):
         return held
     client = _Client(fetcher, _token())
-    files = {}
+    files, source_ids = {}, set[str]()
     with client.resuming(*key, "unfinished"):
         for measure, ids in PORTAL_INDICATORS.items():
             if measure != "deaths":
                 url = f"{address}/data/indicators/{ids[settings.single_ages]}/locations/{country.number}"
                 log.info("Asking the Data Portal for %s", measure)
                 rows = client.rows(url)
-                revision = _revision(settings, {row[PORTAL_COLUMNS.index("SourceId")] for row in rows})
+                source_ids |= _values("SourceId", rows)
+                revision = _revision(settings, source_ids)
                 files[str(Role("data", revision, measure))] = _saved(fetcher, f"{url}{_ALL}/{measure}.csv", rows)
     return fetcher.cache.remember_files(files, *key)
 
@@ -70,7 +75,13 @@ def _token() -> str:
 
 
 def _revision(settings: Settings, source_ids: set[str]) -> int:
-    served = portal_revision(min(source_ids)) if len(source_ids) == 1 else None
+    if len(source_ids) > 1:
+        raise FetchError(
+            f"The Data Portal's pages are of more than one revision (sources {', '.join(sorted(source_ids))}).",
+            _TRY_AGAIN,
+        )
+    [source_id] = source_ids
+    served = portal_revision(source_id)
     if settings.revision != "latest":
         if served not in (None, settings.revision):
             raise FetchError(
@@ -80,13 +91,13 @@ def _revision(settings: Settings, source_ids: set[str]) -> int:
         return settings.revision
     if served is None:
         raise FetchError(
-            f"The Data Portal serves a revision that popstore does not know (source {', '.join(sorted(source_ids))}).",
+            f"The Data Portal serves a revision that popstore does not know (source {source_id}).",
             "Write its year under `revision`, or use `route: csv`.",
         )
     return served
 
 
-def _saved(fetcher: Fetcher, location: str, rows: list[tuple[str, ...]]) -> FileRef:
+def _saved(fetcher: Fetcher, location: str, rows: list[_Row]) -> FileRef:
     """Cached as if it had been downloaded, so that lineage shows where it came from."""
     csv.writer(text := io.StringIO(), delimiter="|").writerows([PORTAL_COLUMNS, *sorted(rows)])
     with fetcher.cache.explained():
@@ -116,26 +127,36 @@ class _Client:
                 cache.remember(earlier, *key)
             raise
 
-    def rows(self, indicator_url: str) -> list[tuple[str, ...]]:
+    def rows(self, indicator_url: str) -> list[_Row]:
         """Every page, asked for by number. Neither the reply's own links nor redirects are followed."""
-        patient = copy(self.fetcher)
-        patient.attempts = _ATTEMPTS
         url = indicator_url + _ALL
-        rows, total = self._page(patient, url, 1)
-        if total > _MANY_PAGES * len(rows) > 0:
-            # The many other variants are of no use. If this form of the question fails, the first still serves.
-            with suppress(FetchError):
-                fewer, fewer_total = self._page(self.fetcher, indicator_url + _MEDIUM, 1)
-                if fewer and fewer_total < total:
-                    url, rows, total = indicator_url + _MEDIUM, fewer, fewer_total
-        per_page = len(rows)
-        earlier_total, earlier = self.received.get(url, (0, []))
-        if earlier_total == total and list(map(tuple, earlier[:per_page])) == rows:
-            rows = list(map(tuple, earlier))
+        first, total = self._page(url, 1)
+        if total > _MANY_PAGES * len(first) > 0 and (medium := self._medium_rows(indicator_url, first, total)):
+            return medium
+        return self._with_later_pages(url, first, total)
+
+    def _medium_rows(self, indicator_url: str, first_of_all: list[_Row], total_of_all: int) -> list[_Row] | None:
+        """The medium variant without the many others, or None if this form of the question fails or loses figures."""
+        url = indicator_url + _MEDIUM
+        try:
+            first, total = self._page(url, 1, is_patient=False)
+        except FetchError:
+            return None
+        if not first or total >= total_of_all:
+            return None
+        rows = self._with_later_pages(url, first, total)
+        # The two ends of the whole answer show how far the estimates and the projections should reach.
+        ends = first_of_all + self._page(indicator_url + _ALL, math.ceil(total_of_all / len(first_of_all)))[0]
+        has_every_year = _values("TimeLabel", ends) <= _values("TimeLabel", rows)
+        wanted = {row for row in ends if row[PORTAL_COLUMNS.index("VariantId")] == PORTAL_MEDIUM_VARIANT}
+        return rows if has_every_year and wanted <= set(rows) else None
+
+    def _with_later_pages(self, url: str, first: list[_Row], total: int) -> list[_Row]:
+        rows = self._received_earlier(url, first, total) or list(first)
         self.received[url] = total, rows
         with progress(without_secrets(url), total) as advance:
             while 0 < len(rows) < total:
-                more, total_now = self._page(patient, url, len(rows) // per_page + 1)
+                more, total_now = self._page(url, len(rows) // len(first) + 1)
                 if not more or total_now != total:
                     break
                 rows += more
@@ -147,16 +168,31 @@ class _Client:
             raise FetchError(f"{without_secrets(url)}: the Data Portal has no figures.", "Check the country.")
         raise FetchError(
             f"{without_secrets(url)}: pages held {len(set(rows)):,} different rows, not the {total:,} promised.",
-            "The data may have changed meanwhile. Try again, or use `route: csv`.",
+            _TRY_AGAIN,
         )
 
-    def _page(self, fetcher: Fetcher, url: str, page: int) -> tuple[list[tuple[str, ...]], int]:
+    def _received_earlier(self, url: str, first: list[_Row], total: int) -> list[_Row] | None:
+        """The rows of an interrupted try, if its first and last pages are still the same.
+
+        The first is not enough: a correction to a country's later years may keep the source id, and leave 1950 alone.
+        """
+        earlier_total, kept = self.received.get(url, (0, []))
+        rows = list(map(tuple, kept))
+        if earlier_total != total or not 0 < len(first) < len(rows) or rows[: len(first)] != first:
+            return None
+        last = math.ceil(len(rows) / len(first))
+        return rows if self._page(url, last) == (rows[(last - 1) * len(first) :], total) else None
+
+    def _page(self, url: str, page: int, *, is_patient: bool = True) -> tuple[list[_Row], int]:
+        fetcher = copy(self.fetcher)
+        if is_patient:
+            fetcher.attempts = _ATTEMPTS
         query = {"pageNumber": page, "pageSize": self.page_size, "pagingInHeader": "false", "format": "json"}
         response, body = fetcher.get(url, 200, params=query, auth=self._signed, allow_redirects=False)
         status, shown = response.status_code, without_secrets(url)
         if status == 400 and page == 1 and url.endswith(_ALL) and self.page_size != _USUAL_PAGE:
             self.page_size = _USUAL_PAGE  # The largest size is not documented.
-            return self._page(fetcher, url, page)
+            return self._page(url, page)
         if status in (401, 403):
             raise FetchError(f"The Data Portal refused the token ({status}). Tokens last a year.", _GET_A_TOKEN)
         if status != 200:
@@ -177,6 +213,11 @@ class _Client:
         return request
 
 
-def _row(record: dict[str, Any]) -> tuple[str, ...]:
+def _row(record: dict[str, Any]) -> _Row:
     folded = {name.lower(): "" if value is None else str(value) for name, value in record.items()}
     return tuple(folded[column.lower()] for column in PORTAL_COLUMNS)
+
+
+def _values(column: str, rows: list[_Row]) -> set[str]:
+    position = PORTAL_COLUMNS.index(column)
+    return {row[position] for row in rows}

@@ -5,6 +5,7 @@ import time
 import traceback
 from urllib.parse import parse_qsl, urlsplit
 
+import polars as pl
 import pytest
 from loopback import serving
 from un_site import WEB_PAGE, read_wpp, scaled
@@ -23,6 +24,7 @@ class Portal:
         self.series, self.faults, self.requests = series, [], []
         self.source_id, self.largest_page, self.edit = 27, 200, lambda reply: reply
         self.can_filter, self.down_after = True, None
+        self.filtered_years = range(1950, 2101)
 
     def records(self, indicator):
         measure = MEASURES[indicator]
@@ -59,6 +61,7 @@ class Portal:
             if not self.can_filter or (query["startYear"], query["endYear"]) != ("1950", "2100"):
                 return request.reply(status=400)
             records = [record for record in records if str(record["variantId"]) == query["variants"]]
+            records = [record for record in records if int(record["timeLabel"]) in self.filtered_years]
         page, size = int(query["pageNumber"]), min(int(query["pageSize"]), self.largest_page)
         reply = {"pageNumber": page, "pageSize": size, "pages": -(-len(records) // size), "total": len(records)}
         request.reply(json.dumps(self.edit(reply | {"data": records[(page - 1) * size : page * size]})).encode())
@@ -92,12 +95,19 @@ def test_only_the_medium_variant_is_asked_for_if_the_portal_allows(portal, fetch
     assert filtered < len(portal.requests)
 
 
+@pytest.mark.parametrize("years", [range(2013, 2101), range(1950, 2018)], ids=["no estimates", "no projections"])
+def test_a_question_for_one_variant_that_loses_years_is_not_used(portal, fetcher, yearly, assert_same, years):
+    portal.largest_page, portal.filtered_years = 90, years
+    assert_same(read(fetcher).series, yearly)
+    assert any("variants=4" in path for path in portal.requests)
+
+
 def test_a_long_spell_of_errors_is_outlasted(portal, fetcher, yearly, assert_same):
     portal.faults = [lambda request: request.reply(status=502)] * 6
     assert_same(read(fetcher).series, yearly)
 
 
-@pytest.mark.parametrize("meanwhile", ["nothing", "a day passes", "the figures change"])
+@pytest.mark.parametrize("meanwhile", ["nothing", "a day passes", "the figures change", "later figures change"])
 def test_an_interrupted_download_goes_on_from_its_page(portal, fetcher, yearly, assert_same, monkeypatch, meanwhile):
     portal.down_after = 3
     with pytest.raises(FetchError, match="502"):
@@ -108,8 +118,27 @@ def test_an_interrupted_download_goes_on_from_its_page(portal, fetcher, yearly, 
         monkeypatch.setattr(time, "time", lambda: tomorrow)
     if meanwhile == "the figures change":
         portal.series = scaled(yearly, 2)
+    if meanwhile == "later figures change":
+        later = (pl.col("measure") == "population") & (pl.col("year") > 2012)
+        portal.series = yearly.with_columns(value=pl.col("value") * pl.when(later).then(2).otherwise(1))
     assert_same(read(fetcher).series, portal.series)
-    assert re.search(r"pageNumber=(\d+)", portal.requests[1])[1] == ("4" if meanwhile == "nothing" else "2")
+    pages = [int(re.search(r"pageNumber=(\d+)", path)[1]) for path in portal.requests[:3]]
+    assert pages == {"nothing": [1, 3, 4], "later figures change": [1, 3, 2]}.get(meanwhile, [1, 2, 3])
+
+
+@pytest.mark.parametrize("revision", ["latest", 2027])
+def test_a_revision_that_arrives_between_two_indicators_is_not_mixed_in(portal, fetcher, revision):
+    before, after = (25, 27) if revision == "latest" else (98, 99)
+
+    def publish_anew(reply):
+        if reply["pageNumber"] == reply["pages"]:
+            portal.source_id = after
+        return reply
+
+    portal.source_id, portal.edit = before, publish_anew
+    with pytest.raises(FetchError, match="more than one revision"):
+        read(fetcher, revision)
+    assert read(fetcher, revision).revision == (2024 if revision == "latest" else 2027)
 
 
 def test_only_update_asks_again(portal, fetcher, updater, monkeypatch):
