@@ -54,6 +54,8 @@ def fetch() -> None:
 
 
 def publish() -> None:
+    if any(Path(f"{STORE}.waiting").glob("[0-9]*")):
+        sys.exit("Newer results are waiting to go into the store. Close whatever has it open, and run `popstore runs`.")
     if (size := STORE.stat().st_size) > LARGEST_ASSET:
         sys.exit("The store has outgrown a release asset. The last one is untouched: see popstore's page on updating.")
     if not has_release():

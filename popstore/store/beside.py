@@ -8,6 +8,7 @@ NAME.wal         DuckDB's log of what another program has changed, and has not y
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -59,3 +60,11 @@ def kept_drafts(store: Path) -> list[Kept]:
 
 def waiting_work(store: Path) -> Kept | None:
     return next(reversed(kept_drafts(store)), None)
+
+
+def is_stale(store: Path) -> bool:
+    """Whether work is waiting, for a reader who may not be allowed into the builder's folder of it."""
+    try:
+        return waiting_work(store) is not None
+    except PermissionError:
+        return os.path.isdir(beside(store, "waiting"))  # noqa: PTH112

@@ -12,6 +12,7 @@ import polars as pl
 from popstore import sql
 from popstore.errors import StoreError, suggest
 from popstore.progress import log
+from popstore.store.beside import is_stale
 from popstore.store.file import publishing
 from popstore.store.format import now
 from popstore.store.reader import Reader, require_passed, snapshot
@@ -20,7 +21,7 @@ from popstore.store.writer import Writer
 
 def promote(path: Path, reference: str, reason: str | None) -> str:
     """Make a version current, and return its id. It must have passed its checks, and still have its draws."""
-    with _changing(path) as (reader, writer):
+    with _changing(path, [reference]) as (reader, writer):
         run = require_passed(reader.run(reference), "become current")
         if held := reader.held_id(reference):
             raise StoreError(
@@ -49,7 +50,7 @@ def release(path: Path, name: str, references: Sequence[str], note: str | None) 
     """Pin one version of each run under a name. Its draws are then never pruned, so its figures never change."""
     if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise StoreError(f'"{name}" cannot name a release.', "Use letters, digits, _, - and dots.")
-    with _changing(path) as (reader, writer):
+    with _changing(path, references) as (reader, writer):
         if reader.row("FROM _popstore.releases WHERE release = ?", [name]):
             raise StoreError(f'Release "{name}" exists, and a release never changes.', "Choose another name.")
         chosen = references or reader.column("SELECT run_id FROM _popstore.current_runs")
@@ -82,8 +83,17 @@ def prune(path: Path, keep: int, dry_run: bool) -> pl.DataFrame:
 
 
 @contextmanager
-def _changing(path: Path) -> Iterator[tuple[Reader, Writer]]:
+def _changing(path: Path, references: Sequence[str] = ()) -> Iterator[tuple[Reader, Writer]]:
+    """Waiting work is published first. The person has not seen it, so it must not change their meaning in silence."""
+    was_waiting = is_stale(path)
     with snapshot(path):
         pass  # A mistyped path is an error, and not a new store.
     with publishing(path) as connection:
+        if was_waiting:
+            if counted := next((reference for reference in references if "~" in reference), None):
+                raise StoreError(
+                    f'Newer results were waiting to be published, so "{counted}" may not be the version that you saw.',
+                    "This change was not made. Look at `popstore runs`, and give the command again.",
+                )
+            log.warning("warning: newer results were waiting to be published. This decision comes after them.")
         yield Reader(connection), Writer(connection)

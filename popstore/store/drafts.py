@@ -32,7 +32,8 @@ def turn(store: Path, *, wait: bool = True) -> Iterator[Path]:
     workspace = beside(store, "building")
     try:
         store.parent.mkdir(parents=True, exist_ok=True)
-        if store.exists() and not (store.stat().st_mode & stat.S_IWUSR or os.access(store, os.W_OK)):
+        # Windows would refuse to replace it, in the words that it has for a reader. Other systems keep the mark.
+        if holders.WRITERS_SHUT_OUT_COPYING and store.exists() and not store.stat().st_mode & stat.S_IWUSR:
             raise PermissionError("it is marked read-only")
         with ExitStack() as stack:
             lock = FileLock(beside(store, "lock"))

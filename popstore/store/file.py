@@ -18,7 +18,7 @@ import duckdb
 from popstore.errors import StoreError, UnreadableStoreError
 from popstore.progress import log
 from popstore.store import holders
-from popstore.store.beside import beside, waiting_work
+from popstore.store.beside import beside, is_stale
 from popstore.store.connections import attach, editing
 from popstore.store.drafts import compacted, copy_file, copy_store, replace, seal, turn
 from popstore.store.format import migrations, version_of
@@ -48,7 +48,7 @@ def reading(path: Path, *, lasting: bool = False) -> Iterator[duckdb.DuckDBPyCon
     """
     catch_up(path)
     with opened(path, holders.SHORT_WAIT, as_copy=lasting and holders.WRITERS_SHUT_OUT_COPYING) as connection:
-        if waiting_work(path):
+        if is_stale(path):
             log.warning("warning: %s", STALE)
         yield connection
 

@@ -24,15 +24,15 @@ from popstore import sql
 from popstore.errors import StoreError, UnreadableStoreError
 from popstore.progress import log, progress
 from popstore.store import holders
-from popstore.store.beside import Base, Kept, beside, kept_drafts, next_kept_path, waiting_work
+from popstore.store.beside import Base, Kept, beside, is_stale, kept_drafts, next_kept_path, waiting_work
 from popstore.store.connections import attach, editing
 from popstore.store.drafts import NO_FILE, copy_store, replace, seal, short_hash, sync_folder, turn
 from popstore.store.format import literal, version_of
 from popstore.store.holders import HeldError, patiently
 
 STALE = (
-    "newer results are waiting to be published, because another program has the store open. These are from before "
-    "them. Once it is closed, any popstore command publishes them."
+    "newer results are waiting to be published, and these are from before them. Any popstore command publishes them, "
+    "once no other program has the store open, if its folder is writable and has room."
 )
 _BETWEEN_PATIENT_READS = 30  # seconds
 
@@ -79,7 +79,7 @@ def publish_waiting(store: Path, draft: Path, seconds: float) -> bool:
 
 def catch_up(store: Path) -> bool:
     """For a reader: publish any waiting work if that can be done now, and return whether some still waits."""
-    if not waiting_work(store):
+    if not is_stale(store):
         return False
     # It may not be allowed to write, or a writer may have the turn.
     with suppress(StoreError), turn(store := store.resolve(), wait=False) as draft:
@@ -88,7 +88,7 @@ def catch_up(store: Path) -> bool:
         if is_patient := abs(time.time() - folder.stat().st_mtime) > _BETWEEN_PATIENT_READS:
             os.utime(folder)
         publish_waiting(store, draft, holders.SHORT_WAIT if is_patient else 0)
-    return waiting_work(store) is not None
+    return is_stale(store)
 
 
 def _reconcile(store: Path, kept: Kept, draft: Path) -> bool:

@@ -1,6 +1,7 @@
 """The example workflow's own steps, against a stand-in for GitHub that fails."""
 
 import json
+import runpy
 import shutil
 import sys
 import tempfile
@@ -64,6 +65,16 @@ def test_a_transfer_cut_half_way_loses_nothing(run, transfer, fault):
 def test_no_other_failure_loses_the_last_good_store(run, failing, left):
     assert not run("a", {failing: "fails"})[0]
     assert run("b") == (True, f"good{left}b")
+
+
+def test_a_store_is_not_uploaded_without_the_work_that_waits_for_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", "")  # So that no real gh is found.
+    Path("popstore.duckdb").touch()
+    Path("popstore.duckdb.waiting").mkdir()
+    Path("popstore.duckdb.waiting/1-0-7-a-b").touch()
+    with pytest.raises(SystemExit, match="results are waiting"):
+        runpy.run_path(str(EXAMPLES / "release_store.py"))["publish"]()
 
 
 def test_the_workflow_has_its_secrets_and_keeps_downloads_even_after_a_failure():

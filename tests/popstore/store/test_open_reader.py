@@ -7,6 +7,7 @@ import shutil
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import duckdb
 import project as stand_in
@@ -144,6 +145,16 @@ def test_a_read_warns_while_work_waits_and_publishes_it_when_it_can(waiting, unh
     assert_has_all_the_work(waiting, unhindered)
 
 
+def test_a_reader_who_may_not_look_at_the_waiting_work_is_still_answered_and_warned(waiting, monkeypatch, caplog):
+    def iterdir(folder, real=Path.iterdir):
+        if folder.suffix == ".waiting":
+            raise PermissionError(13, "Permission denied")
+        return real(folder)
+
+    monkeypatch.setattr(Path, "iterdir", iterdir)
+    assert len(waiting.store.runs()) == 2 and STALE in caplog.text
+
+
 def test_a_dry_run_publishes_nothing(waiting, caplog):
     before = waiting.path.read_bytes()
     assert waiting.update(dry_run=True)["late"].status == "would_build" and STALE in caplog.text
@@ -164,8 +175,26 @@ def test_a_decision_is_made_now_or_not_at_all(work_waits, unhindered, waiting, t
 
 
 @pytest.mark.slow
-def test_a_release_holds_the_work_that_was_waiting(waiting, unhindered):
+def test_a_release_holds_the_work_that_was_waiting(waiting, unhindered, caplog):
     assert set(waiting.store.release("r1")["run_id"]) == {unhindered[1][name].version_id for name in ("early", "late")}
+    assert "This decision comes after them" in caplog.text
+
+
+def test_waiting_work_does_not_shift_a_version_that_was_counted_back(waiting, unhindered):
+    done = waiting.cli("promote", "late~1")
+    assert done.exit_code == 1 and "may not be the version that you saw" in done.stderr
+    assert_has_all_the_work(waiting, unhindered)
+    assert waiting.cli("promote", "late~1").exit_code == 0
+
+
+def test_a_store_that_is_marked_read_only_stops_a_change_only_on_windows(project, monkeypatch):
+    project.path.chmod(0o444)
+    with pytest.raises(popstore.StoreError, match="marked read-only"):
+        project.store.release("r1")
+    if os.name != "nt":
+        monkeypatch.undo()
+        monkeypatch.setattr(os, "access", lambda *_: False)  # As for anyone but root.
+        assert len(project.store.release("r1")) == 2 and project.path.stat().st_mode & 0o777 == 0o444
 
 
 @pytest.mark.slow
