@@ -16,9 +16,11 @@ ZERO_UNSIGNED = "datum.value == 0 ? '0' : datum.label"
 
 _TEXT = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "titleColor": GREY}
 _AXIS = _TEXT | {"labelColor": GREY, "gridColor": FAINT, "labelPadding": 6, "titlePadding": 8, "tickCount": 6}
+# A label near the end of an axis is drawn inside it, and those that would then touch are thinned.
+_LABELS_APART = {"labelFlush": 16, "labelSeparation": 4}
 _LEGEND = _TEXT | {"orient": "top", "labelColor": INK, "offset": 10, "symbolOpacity": 1}
 _GUIDES: dict[str, tuple[str, Spec]] = {
-    "x": ("axis", _AXIS | {"grid": False, "domainColor": "#c3cbd3", "tickColor": "#c3cbd3"}),
+    "x": ("axis", _AXIS | _LABELS_APART | {"grid": False, "domainColor": "#c3cbd3", "tickColor": "#c3cbd3"}),
     "y": ("axis", _AXIS | {"grid": True, "domain": False, "ticks": False}),
     "color": ("legend", _LEGEND),
     "strokeDash": ("legend", _LEGEND),

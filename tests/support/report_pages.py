@@ -112,5 +112,13 @@ class OpenReport:
             self.page.click(button)
         return list(csv.DictReader(io.StringIO(started.value.path().read_bytes().decode("utf-8-sig"), newline="")))
 
+    def cut_labels(self):
+        """The axes' labels that run off the right of their charts."""
+        return self.page.evaluate(
+            """[...document.querySelectorAll(".role-axis-label text:not([opacity='0'])")].filter(
+                (text) => text.getBoundingClientRect().right > text.ownerSVGElement.getBoundingClientRect().right + 1
+            ).map((text) => text.textContent)"""
+        )
+
     def overflows(self):
         return self.page.evaluate("document.documentElement.scrollWidth > innerWidth")

@@ -76,6 +76,7 @@ def test_the_demo(tmp_path, visit):
         *("trend", "map", "pyramid", "growth_map", "births", "deaths", "net_migrants"),
         *("census_fit", "area_fit", "nation", "coverage", "pit", "error_by_age"),
     ]
+    assert report.cut_labels() == []
     assert report.text(".banner").startswith("Simulated data.")
     assert report.text("#answer-range").startswith("Probably between")
     assert "scaled to the United Nations' national figures (Simulated WPP 2019)" in report.text("#level-note")
