@@ -1,7 +1,8 @@
 """The routes, who may use them, and how a request is refused."""
 
 import hmac
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import Annotated, Any
 
@@ -26,6 +27,7 @@ from popstore.service.parameters import (
 )
 from popstore.service.store import Store
 from popstore.service.uploads import body_of, described, tables_in
+from popstore.store.copies import drop_reused_copy
 
 _FROM_DRAWS = ("ages", "sex", "single_ages", "combine", "date", "period")
 _REPEATABLE = {"rates": ("by", "sum_over")}  # where they are not the usual filters
@@ -100,6 +102,7 @@ def create_app(store: Store, token: str | None = None) -> FastAPI:
         version=__version__,
         summary="Population denominators with uncertainty. Read-only.",
         redoc_url=None,
+        lifespan=_lifespan,
         exception_handlers={PopstoreError: _refuse, RequestValidationError: _refuse_parameters},
         # Clients that are made from the description name their methods by these.
         generate_unique_id_function=lambda route: route.name,
@@ -107,6 +110,12 @@ def create_app(store: Store, token: str | None = None) -> FastAPI:
     app.include_router(data)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     return app
+
+
+@asynccontextmanager
+async def _lifespan(_: FastAPI) -> AsyncIterator[None]:
+    yield
+    drop_reused_copy()  # A server that is stopped by a signal ends without Python's own clearing up.
 
 
 def _filtered(read: Callable[[], pl.DataFrame]) -> Callable[..., pl.DataFrame]:

@@ -5,6 +5,7 @@ changes none. A log of events says which version is current, and the public view
 Python outside this package names those tables, so a migration has only this folder and `sql` to look through.
 
     file        opening the store, and replacing it whole, through `connections` and `drafts`
+    copies      private ones, for reading a store that is held or of an older format
     holders     other programs that have it open, which on Windows stop it being replaced
     publisher   a build's changes, which are then kept `beside` it, `waiting` to be published
     format      its version, and the migrations

@@ -7,10 +7,9 @@ copy, which then takes its name. Readers that have the old file open keep seeing
 from __future__ import annotations
 
 import os
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import duckdb
@@ -20,7 +19,8 @@ from popstore.progress import log
 from popstore.store import holders
 from popstore.store.beside import beside, is_stale
 from popstore.store.connections import attach, editing
-from popstore.store.drafts import compacted, copy_file, copy_store, replace, seal, turn
+from popstore.store.copies import migrated_copy
+from popstore.store.drafts import compacted, copy_store, replace, seal, turn
 from popstore.store.format import migrations, version_of
 from popstore.store.holders import HeldError, give_way, is_lock, patiently, with_holder
 from popstore.store.waiting import STALE, catch_up, publish_waiting
@@ -31,13 +31,6 @@ def is_there(path: Path) -> bool:
     if not os.path.isfile(path) and beside(path, "building").exists():  # noqa: PTH113
         time.sleep(0.5)
     return os.path.isfile(path)  # noqa: PTH113
-
-
-@contextmanager
-def temporary_store() -> Iterator[Path]:
-    """A path for a private copy."""
-    with tempfile.TemporaryDirectory(prefix="popstore-", ignore_cleanup_errors=True) as folder:
-        yield Path(folder) / "store.duckdb"
 
 
 @contextmanager
@@ -60,10 +53,11 @@ def opened(path: Path, seconds: float, *, as_copy: bool = False) -> Iterator[duc
     def attempt() -> duckdb.DuckDBPyConnection:
         if not is_there(path):
             raise UnreadableStoreError(f"There is no store at {path}.", "Run `popstore build` first, or give --store.")
-        said = ""
+        said, is_older = "", False
         try:
             connection = stack.enter_context(attach(path, "READ_ONLY"))
-            if version_of(connection, str(path)) == len(migrations()) and not as_copy:
+            is_older = version_of(connection, str(path)) < len(migrations())
+            if not is_older and not as_copy:
                 return connection
             connection.close()
         except duckdb.Error as error:
@@ -71,15 +65,7 @@ def opened(path: Path, seconds: float, *, as_copy: bool = False) -> Iterator[duc
                 raise
             said = str(error)
         # It may be in an older format, or some program may have opened it for writing, as DuckDB does by default.
-        with ExitStack() as folder:
-            copy = folder.enter_context(temporary_store())
-            with suppress(HeldError):
-                copy_file(path, copy)
-            if not copy.exists():
-                raise HeldError.of(path, said)
-            stack.enter_context(folder.pop_all())
-        with editing(copy, path):
-            pass
+        copy = stack.enter_context(migrated_copy(path, said, is_reused=is_older))
         return stack.enter_context(attach(copy, "READ_ONLY"))
 
     give_way(path)

@@ -16,8 +16,9 @@ from popstore.progress import log, progress
 from popstore.store import holders
 from popstore.store.beside import Base, beside, waiting_work
 from popstore.store.connections import editing
+from popstore.store.copies import temporary_store
 from popstore.store.drafts import NO_FILE, copy_store, file_mark, replace, seal, turn
-from popstore.store.file import is_there, opened, temporary_store
+from popstore.store.file import is_there, opened
 from popstore.store.holders import HeldError, patiently, with_holder
 from popstore.store.reader import Reader, Row
 from popstore.store.waiting import base_of, keep, publish_waiting

@@ -2,13 +2,15 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import duckdb
 import pytest
 
 import popstore
 from popstore.store import format as store_format
-from popstore.store.file import publishing
+from popstore.store.copies import drop_reused_copy
+from popstore.store.file import publishing, reading
 
 SUMMARIES = "mean, sd, median, lower_80, upper_80, lower_90, upper_90, lower_95, upper_95"
 CONTRACT = {
@@ -83,6 +85,26 @@ def test_an_older_format_is_read_untouched_and_migrated_when_written(project, tm
     for use in (project.build, project.store.runs):
         with pytest.raises(popstore.StoreError, match="Upgrade popstore"):
             use()
+
+
+def test_an_older_format_is_copied_once_for_many_reads_and_again_when_it_changes(project, tmp_path, monkeypatch):
+    (later := tmp_path / "9999_later.sql").write_text("SELECT 1")
+    known, where = store_format.migrations(), "SELECT path FROM duckdb_databases() WHERE database_name = 'store'"
+    for module in ("format", "file", "connections"):
+        monkeypatch.setattr(f"popstore.store.{module}.migrations", lambda: [*known, later])
+
+    def copy_read(query="SELECT 1"):
+        with reading(project.path) as connection:
+            return Path(connection.execute(where).fetchone()[0]), connection.execute(query).fetchall()
+
+    first, _ = copy_read()
+    assert copy_read()[0] == first != project.path
+    with duckdb.connect(project.path) as connection:
+        connection.execute("CREATE TABLE mine AS SELECT 7")
+    second, rows = copy_read("FROM mine")
+    assert rows == [(7,)] and not first.exists()
+    drop_reused_copy()
+    assert not second.parent.exists()
 
 
 def test_a_file_that_is_no_store_is_refused_and_kept(project):

@@ -381,7 +381,7 @@ def test_a_read_that_meets_the_instant_of_replacement_tries_again(project, monke
 
     monkeypatch.setattr(holders, "SHORT_WAIT", 60)
     monkeypatch.setattr(file, "attach", attach)
-    monkeypatch.setattr(file, "copy_file", lambda *_: None)
+    monkeypatch.setattr("popstore.store.copies.copy_file", lambda *_: None)
     assert len(project.store.runs()) == 2 and not refusals
 
 
