@@ -22,6 +22,7 @@ from popstore.models.reconstruction.data import Counts
 from popstore.models.reconstruction.fitting import posterior
 from popstore.models.reconstruction.settings import Settings
 from popstore.models.validation.groups import group_rows
+from popstore.models.validation.later_evidence import on_amendment
 from popstore.models.validation.scores import prediction_rows, scores_of
 
 
@@ -67,6 +68,7 @@ def leave_out(inputs: Inputs, settings: Settings, census_year: int | None) -> Va
             frames.append(_labelled(rows, labels))
             if method == settings.model and (groups := _group_rows(draws, held_out, country)) is not None:
                 frames.append(_labelled(groups, labels | {"target": "persons"}))
+    findings += on_amendment(settings)
     if inputs.surveys:
         message = (
             "All of the `surveys` stay in each fit, even those made after the census that is left out. Any estimate "

@@ -50,7 +50,7 @@ def validated(model: Model, inputs: Inputs, settings: RunSettings, census_year: 
         )
     known, on_evidence = later_evidence.known_before(known, held_out.date, getattr(settings, "anchor", None))
     fit, findings = _refit(model, known, settings, held_out)
-    findings += [*on_held_out, *on_evidence]
+    findings += [*on_held_out, *on_evidence, *later_evidence.on_amendment(settings)]
     population = fit.measure("population")
     draws, own = _on(population, held_out.time), Shape(population.sexes, population.ages)
     rng = np.random.default_rng(settings.seed)

@@ -17,6 +17,7 @@ from popstore.evidence.tabulations import Shape
 from popstore.findings import Finding
 from popstore.models.interface import Inputs
 from popstore.models.validation.areas import Areas
+from popstore.settings import RunSettings
 
 _CHILDREN = BUILT_IN_GROUPS["under_5"]
 # The change rule needs a figure from about the time of the census that it carries forward.
@@ -45,6 +46,17 @@ def known_before(inputs: Inputs, date: datetime.date, anchor: str | None) -> tup
         )
         findings.append(Finding("evidence_hindsight", "warning", message))
     return known, findings
+
+
+def on_amendment(settings: RunSettings) -> list[Finding]:
+    """The code under `amend` has no dates by which to cut it, and was written for a model of all the censuses."""
+    if not getattr(settings, "amend", None):
+        return []
+    message = (
+        "The code under `amend` runs unchanged without the held-out census. Later figures in it flatter the scores. "
+        "The model also ends at the last census that is left, so an index such as [-1] may mean an earlier year."
+    )
+    return [Finding("evidence_hindsight", "warning", message)]
 
 
 def followed_groups(inputs: Inputs) -> dict[str, Group]:

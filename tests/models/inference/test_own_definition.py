@@ -5,12 +5,13 @@ import pytest
 from pydantic import ValidationError
 from reconstruction_inputs import census, small
 from single_year_truth import simulated
-from subnational_inputs import settings, small_country, two_censuses
+from subnational_inputs import finding, settings, small_country, two_censuses
 
 from popstore.errors import ModelError
 from popstore.models import reconstruction, single_year, subnational
 from popstore.models.inference import own_definition
 from popstore.models.inference.sampling import Draws
+from popstore.models.validation import hold_out
 
 
 @pytest.fixture
@@ -35,11 +36,36 @@ def test_code_that_another_method_would_ignore_is_refused():
     [
         ("model['tfr']", "KeyError"),
         ("model = pm.do(model, {'variance_fertility': 0.01})", "no longer samples variance_fertility"),
+        ("pm.do(model, {'variance_fertility': 0.01})", "leaves the posterior as it was"),
+        ("pm.Normal('survey', model['fertility'].sum(), 0.1)", "leaves the posterior as it was"),
+        ("model = pm.do(model, {'srb': np.full(4, 1.2)})", "redefines srb"),
     ],
 )
 def test_code_that_cannot_work_is_explained(code, message):
     with pytest.raises(ModelError, match=message):
         reconstruction.fit(*small(method="pymc", amend=code))
+
+
+@pytest.mark.usefixtures("_allowed")
+def test_a_new_model_with_the_same_equations_is_sampled(monkeypatch):
+    def sampler(definition, *_, **__):
+        raise InterruptedError(*definition.named_vars)
+
+    monkeypatch.setattr(own_definition, "pymc_sampler", sampler)
+    code = "model = pm.do(model, {'variance_fertility': 0.01 * pm.LogNormal('factor')})"
+    with pytest.raises(InterruptedError, match="factor"):
+        reconstruction.fit(*small(method="pymc", amend=code))
+
+
+def test_validation_warns_that_the_code_was_written_with_every_census():
+    # Settings are not checked again when copied, so Laplace's method can stand in for the sampler.
+    amended = {"amend": "pass", "method": "laplace", "draws": 80}
+    inputs, given = small([census(1960), census(1965), census(1970)])
+    for validation in (
+        hold_out(subnational, two_censuses(small_country()), settings().model_copy(update=amended)),
+        reconstruction.validate(inputs, given.model_copy(update=amended), 1970),
+    ):
+        assert "`amend`" in finding(validation, "evidence_hindsight").message
 
 
 @pytest.mark.parametrize("name", ["subnational", "single_year", "reconstruction"])
