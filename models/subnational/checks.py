@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from popstore.demography.ages import AgeGroup
 from popstore.demography.measures import Measure
 from popstore.errors import format_list
 from popstore.evidence.migrants import DIRECTIONS
@@ -17,6 +18,8 @@ from popstore.models.subnational.problem import Problem
 _FAR_FROM_NATIONAL = 0.2
 # An estimate this many standard errors from its count is more than the stated errors can explain.
 _FAR_FROM_COUNT = 3
+# There are hundreds of age groups, so one must be further: by this many standard errors, and by this factor.
+_FAR_FROM_AGE_GROUP, _NOTABLE_FACTOR = 4, 1.1
 _DRAWS_FOR_A_MEDIAN = 400
 
 
@@ -48,6 +51,8 @@ def notes(problem: Problem, counted_slope: float, population: Measure) -> Iterat
         )
         yield Finding("census_gap", "warning", message, year=grid.years[worst], value=float(gaps[worst]))
     yield from _misfits(problem, population)
+    if settings.census_prior == "calibrated":
+        yield from _discounted_ages(problem, population)
     migrants = problem.counted.observed if problem.counted else problem.migrants
     if migrants and grid.fitted > 1:
         yield from _contrary_migrants(problem, migrants)
@@ -111,6 +116,38 @@ def _misfits(problem: Problem, population: Measure) -> Iterator[Finding]:
                 f"{' or with the counts of migrants' if problem.migrants else ''}: check coverage and boundaries."
             )
             yield Finding("census_coverage", "warning", message, area.id, counts.year, gap)
+
+
+def _discounted_ages(problem: Problem, population: Measure) -> Iterator[Finding]:
+    """Where the estimates depart from the ages that the last census gave, though they may keep the area's total.
+
+    Neither the removal of zigzags nor the heavy tails can tell a real bulge from misreporting. The user may know.
+    """
+    grid, by_age = problem.grid, [counts for counts in problem.people if len(counts.groups) > 1]
+    log_people = np.log(population.draws[:_DRAWS_FOR_A_MEDIAN, :, : grid.fitted, 0])
+    last, missed = max((counts.year for counts in by_age), default=None), []
+    for counts in (counts for counts in by_age if counts.year == last):
+        counted = np.exp(counts.log_count + counts.misreporting)
+        estimated = np.median(counts.members @ np.exp(counts.weights @ log_people) @ counts.groups.T, axis=0)
+        gaps = np.log(estimated / counted)
+        beyond_total = np.abs(gaps - np.log(estimated.sum(axis=1) / counted.sum(axis=1))[:, None])
+        limit = np.maximum(_FAR_FROM_AGE_GROUP * np.sqrt(counts.variance), np.log(_NOTABLE_FACTOR))
+        for row, group in np.argwhere(np.minimum(beyond_total, np.abs(gaps)) > limit):
+            fives = np.flatnonzero(counts.groups[group])
+            ages = AgeGroup(grid.ages[fives[0]].start, grid.ages[fives[-1]].end)
+            missed.append((float(gaps[row, group]), counts.areas[row], ages))
+    if missed:
+        missed.sort(key=lambda one: -abs(one[0]))
+        log_gap, area, ages = missed[0]
+        gap = float(np.expm1(log_gap))
+        names = list(dict.fromkeys(grid.geography[other].name for _, other, _ in missed if other != area))
+        others = f", and over {_NOTABLE_FACTOR - 1:.0%} from it at some age in {format_list(names)}" if names else ""
+        message = (
+            f"The estimates are {abs(gap):.0%} {'above' if gap > 0 else 'below'} the {last} count at ages {ages.label} "
+            f"in {grid.geography[area].name}{others}. That is taken for misreported ages. If the bulge or gap is real, "
+            "as at a new university or camp, set `census_prior: paper`."
+        )
+        yield Finding("discounted_ages", "warning", message, area, last, gap)
 
 
 def _contrary_migrants(problem: Problem, migrants: Sequence[Observed]) -> Iterator[Finding]:

@@ -35,18 +35,16 @@ class CountedMigration:
         cls, observed: Sequence[Observed], grid: Grid, log_people: FloatArray, standard_rates: FloatArray
     ) -> CountedMigration:
         """Rates follow straight lines between censuses, on the log scale, and are level beyond them."""
-        gross = {}
+        gross, latest = {}, {}
         for way in DIRECTIONS:
-            own = sorted((counts for counts in observed if counts.subject == way), key=lambda counts: counts.time)
-            by_count = [_log_rates(counts, log_people[:, : grid.fitted], standard_rates) for counts in own]
-            rates = np.empty_like(log_people)
-            for area in range(len(rates)):
-                known = [k for k, counts in enumerate(own) if counts.members[:, area].any()]
-                times = [own[k].time for k in known]
-                weights = np.array([np.interp(grid.times, times, unit) for unit in np.eye(len(known))])
-                rates[area] = np.exp(weights.T @ np.array([by_count[k][area] for k in known]))
-            gross[way] = rates
-        net = gross["in"][:, -1] - gross["out"][:, -1]
+            own = [counts for counts in observed if counts.subject == way]
+            by_count = np.array([_log_rates(counts, log_people[:, : grid.fitted], standard_rates) for counts in own])
+            gross[way], latest[way] = np.empty_like(log_people), np.empty_like(log_people[:, 0])
+            for area in range(len(log_people)):
+                times, by_census = _by_census(own, area, by_count[:, area])
+                weights = np.array([np.interp(grid.times, times, unit) for unit in np.eye(len(times))])
+                gross[way][area], latest[way][area] = np.exp(weights.T @ by_census), np.exp(by_census[-1])
+        net = latest["in"] - latest["out"]
         return cls(
             tuple(observed), gross, net - np.average(net, axis=0, weights=np.exp(log_people[:, grid.fitted - 1]))
         )
@@ -63,6 +61,18 @@ class CountedMigration:
         turnover *= np.exp(error * rng.standard_normal((*people.shape[:-1], 1)))
         half_of_both = np.hypot(net / 2, turnover)
         return {"in": half_of_both + net / 2, "out": half_of_both - net / 2}
+
+
+def _by_census(observed: Sequence[Observed], leaf: int, log_rates: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The times of the censuses that counted a leaf's migrants, and its log rates in each, from those [count, age].
+
+    A census may ask about both one year and five. Its answers are averaged, among those for the smallest area.
+    """
+    sizes = np.array([counts.members[:, leaf] @ counts.members.sum(axis=1) for counts in observed])
+    years, times = np.array([(counts.year, counts.time) for counts in observed]).T
+    of_years = [(sizes > 0) & (years == year) for year in np.unique(years[sizes > 0])]
+    chosen = [own & (sizes == sizes[own].min()) for own in of_years]
+    return np.array([times[own].mean() for own in chosen]), np.array([log_rates[own].mean(axis=0) for own in chosen])
 
 
 def _log_rates(counts: Observed, log_people: FloatArray, standard_rates: FloatArray) -> FloatArray:

@@ -40,6 +40,7 @@ class Observed:
     variance: FloatArray  # [area, age group], of each log count alone
     shared_variance: FloatArray  # [area], of an error common to its age groups
     excess_variance: FloatArray | float = 0.0  # [area]: the part of `variance` that was found, beyond what was stated
+    misreporting: FloatArray | float = 0.0  # [area, age group]: what was taken off `log_count` for misreported ages
 
     @property
     def covariance(self) -> FloatArray:

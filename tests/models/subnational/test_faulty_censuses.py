@@ -12,6 +12,7 @@ from subnational_inputs import draws, errors, finding, inputs_from, settings
 import popstore
 from popstore.models import subnational
 from popstore.models.plausibility import plausibility
+from popstore.models.subnational.problem import build_problem
 from popstore.models.validation import hold_out
 from popstore.pipeline.stored_run import restored
 from popstore.simulation import simulate_country
@@ -55,6 +56,30 @@ def test_ages_rounded_to_tens_are_not_taken_for_people(country):
         np.abs(errors(country, robust)[row, :, 0, 2:]).mean() < np.abs(errors(country, plain)[row, :, 0, 2:]).mean() / 2
     )
     assert finding(robust, "age_heaping").area_id == area
+
+
+@pytest.mark.parametrize(("years", "age"), [(YEARS, 20), (YEARS[-1:], 35)])
+def test_a_real_bulge_that_is_discounted_is_named_and_the_advice_restores_it(country, years, age):
+    area, row = area_of(country, is_city=False)
+    *earlier, last = (country.census(year, noise=0.02) for year in years)
+    plain = subnational.fit(inputs_from(country, [*earlier, last]), settings(draws=80))
+    assert "discounted_ages" not in {one.check for one in plain.findings}
+
+    is_bulge = (pl.col("area_id") == area) & (pl.col("age_start") == age)
+    last = last.with_columns(pl.col("population") * pl.when(is_bulge).then(1.5).otherwise(1))
+    inputs = inputs_from(country, [*earlier, last])
+    warning = finding(subnational.fit(inputs, settings(draws=80)), "discounted_ages")
+    assert (warning.severity, warning.area_id, warning.year) == ("warning", area, 2009)
+    followed = draws(subnational.fit(inputs, settings(draws=80, census_prior="paper")), "population")
+    counted = last.filter(is_bulge, sex="female")["population"].item()
+    assert np.median(followed[:, row, -1, (age - 15) // 5]) == pytest.approx(counted, rel=0.1)
+
+
+def test_a_census_without_the_capital_has_no_misreporting_for_that(country):
+    capital, _ = area_of(country, is_city=True)
+    censuses = [country.census(1999), country.census(2009).filter(pl.col("area_id") != capital)]
+    misreporting = build_problem(inputs_from(country, censuses), settings()).misreporting
+    assert np.abs(np.median(misreporting, axis=0)).max() < 0.015
 
 
 def test_a_capital_keeps_its_young_women_between_two_censuses_and_after_them():

@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import polars as pl
 import pytest
@@ -68,6 +70,20 @@ def test_counts_become_the_migrants_of_a_step_by_age_at_its_end(country, period,
     assert len(true) == groups
     # Five times one year's migrants aged 15-19 would be 40% too many.
     np.testing.assert_allclose(np.exp(arrivals.log_count).sum(axis=0), true, rtol=0.2 if width < 10 else 0.35)
+
+
+def test_both_questions_of_a_census_count_whatever_the_end_of_the_projection(country):
+    date = datetime.date(2009, 11, 1)
+    one, five = (country.migrants(2009, period_years=period, date=date) for period in (1, 5))
+    five = five.with_columns(pl.col("migrants") / 4)
+
+    def counted(*questions, until=None):
+        return build_problem(two_censuses(country, [country.migrants(1999), *questions]), settings(until=until)).counted
+
+    both, alone = counted(one, five, until=2019), [counted(question, until=2019) for question in (one, five)]
+    mean = np.sqrt(alone[0].gross["in"] * alone[1].gross["in"])
+    np.testing.assert_allclose(both.gross["in"], mean)
+    np.testing.assert_allclose(counted(one, five).net, both.net)
 
 
 def test_an_area_may_lack_an_age(country):
