@@ -19,8 +19,8 @@ from popstore.errors import PopstoreError
 
 
 def test_a_catalog_and_its_store_may_be_on_different_drives(project, monkeypatch):
-    def across_drives(path, start):
-        return ntpath.relpath(f"C:\\{Path(path).name}", f"D:\\{Path(start).name}")
+    def across_drives(path, start, relpath=ntpath.relpath):  # On Windows the patch below replaces ntpath's too.
+        return relpath(f"C:\\{Path(path).name}", f"D:\\{Path(start).name}")
 
     monkeypatch.setattr(os.path, "relpath", across_drives)
     project.edit(sources={"again": {"kind": "table", "path": "census_2009.csv"}}, runs={"late": {"seed": 2}})

@@ -1,6 +1,7 @@
 """Certificates, proxies and secrets, against servers on loopback."""
 
 import base64
+import ctypes
 import datetime
 import gzip
 import hashlib
@@ -26,6 +27,10 @@ from popstore.errors import FetchError
 BODY = b"area,year\nA,2020\n" * 100
 SHA = hashlib.sha256(BODY).hexdigest()
 _NETWORK_SETTINGS = ("http_proxy", "https_proxy", "all_proxy", "no_proxy", "requests_ca_bundle", "curl_ca_bundle")
+adds_a_root = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Wine 8 refuses the call by which truststore adds a certificate to the system's",
+)
 
 
 @pytest.fixture
@@ -54,7 +59,10 @@ def file_or_listing(request):
 def inspected(tmp_path_factory):
     """The URL of a file whose certificate an office signed itself, and the office's own certificate."""
     office, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    office.issue_cert("localhost").configure_cert(context)
+    # The server sends the office's certificate with its own. Wine accepts a chain that stops short of its root.
+    chain = office.issue_cert("localhost").private_key_and_cert_chain_pem.bytes() + office.cert_pem.bytes()
+    (served := tmp_path_factory.mktemp("server") / "chain.pem").write_bytes(chain)
+    context.load_cert_chain(served)
     office.cert_pem.write_to_path(certificate := tmp_path_factory.mktemp("office") / "office.pem")
     with serving(file_or_listing, context) as url:
         # By name, since Wine cannot match a certificate to an address.
@@ -113,6 +121,7 @@ def test_a_server_without_secure_renegotiation_is_named(fetcher, pauses):
 
 # SSL_CERT_FILE moves the system's own store, which requests alone would not read.
 @pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"])
+@adds_a_root
 def test_an_offices_certificate_is_trusted_once_installed(fetcher, inspected, monkeypatch, variable):
     if variable == "SSL_CERT_FILE" and sys.platform in ("win32", "darwin"):
         pytest.skip("Windows and macOS keep their certificates in a store that no variable moves")
@@ -205,6 +214,7 @@ def test_a_web_server_that_lists_its_files_is_a_mirror(fetcher):
         assert fetcher(mirror=f"{mirror}/files/").fetch(FileRef(f"{origin}/a.csv", SHA)).path.read_bytes() == BODY
 
 
+@adds_a_root
 def test_a_mirror_is_trusted_as_any_server_is(fetcher, inspected, monkeypatch):
     mirror = inspected[0].rpartition("/")[0] + "/files/"
     with serving(lambda request: request.reply(status=404)) as origin:
