@@ -19,6 +19,7 @@ SCRIPTS = {
     "rates": "rates.py",
     "ipums": "ipums.py",
     "tables": "tables.py",
+    "wpp": "wpp.py",
     "reconstruction": "reconstruction_speed.py",
     "subnational": "subnational_speed.py",
     "single_year": "single_year_speed.py",

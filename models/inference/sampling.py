@@ -157,16 +157,20 @@ def density_sampler(
     *,
     jitter: float | FloatArray = 0.01,
     label: str = "Sampling",
+    first_depth: int | None = None,
 ) -> Sampler:
     """Sample a function that returns a log density and its gradient. The draws hold `position`, as [draw, parameter].
 
     Chains call it from several threads, so it may not keep scratch arrays, and runs in parallel only where it
     releases the GIL. A value that is not finite counts as a divergence.
+
+    `first_depth` limits how often a trajectory may double in the first attempt. A retry has no such limit.
     """
     _nutpie()
     from nutpie.compiled_pyfunc import from_pyfunc
 
     start = np.asarray(start, dtype=float)
+    limits = iter([{"maxdepth": first_depth}] if first_depth else [])
 
     def evaluate(position: FloatArray) -> tuple[float, FloatArray]:
         with np.errstate(all="ignore"):
@@ -202,7 +206,7 @@ def density_sampler(
             make_initial_point_fn=_jittered(start, jitter),
         )
         with progress(label, settings.chains * settings.tune + settings.draws * thin) as advance:
-            values, stats = _run(compiled, settings, thin, step_size)
+            values, stats = _run(compiled, settings, thin, step_size, **next(limits, {}))
         positions = [position for chain in values for position in kept[int(_column(chain, "ticket")[0])]]
         return Draws({"position": np.array(positions)}, settings.chains, stats)
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 7
+VERSION = 8
 TRAITS = ModelTraits(
     title="Population estimates by single age",
     summary="Each area's cohorts are followed year by year, from censuses that are first cleared of rounded ages.",

@@ -44,10 +44,10 @@ def _by_nuts(density: Density) -> Fit:
         return value, gradient
 
     return fit_by_nuts(
-        density_sampler(log_density, np.zeros(density.edges[-1]), jitter=1.5),
+        density_sampler(log_density, np.zeros(density.edges[-1]), jitter=1.5, first_depth=4),
         settings,
         lambda draws: sampled_measures(density, unwhitened(draws["position"])),
-        thin=3,
+        thin=5,
         required=_required(density.problem),
     )
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CITATION", "TRAITS", "VERSION", "Settings", "fit", "predict_census", "pymc_model"]
 
-VERSION = 6
+VERSION = 7
 TRAITS = ModelTraits(
     title="Population estimates",
     summary="Each area's cohorts are followed in five-year steps, with deaths and migration estimated along the way.",

@@ -20,7 +20,8 @@ from popstore.models.subnational.problem import Problem
 from popstore.models.subnational.reliability import with_reliabilities
 
 # R-hat also judges each draw's distance from the median, whose autocorrelation only halves with each transition.
-_THIN = 4
+# That is so however long a trajectory is, so many of 15 steps serve better than fewer of 31.
+_THIN, _DEPTH = 7, 4
 
 
 def fit_problem(stated: Problem, *, as_counted: bool = False) -> Fit:
@@ -47,7 +48,7 @@ def _in_whitened_coordinates(density: Density) -> Fit:
     if settings.method == "laplace":
         return laplace_fit(measures(*approximation.draw(settings.draws, rng)), found_mode=approximation.converged)
     log_density = partial(kernels.whitened_log_density, density.terms, approximation.whitening)
-    sampler = density_sampler(log_density, np.zeros(approximation.size), jitter=1.0)
+    sampler = density_sampler(log_density, np.zeros(approximation.size), jitter=1.0, first_depth=_DEPTH)
     return fit_by_nuts(sampler, settings, lambda draws: measures(*approximation.at(draws["position"])), thin=_THIN)
 
 

@@ -124,3 +124,11 @@ def test_a_pymc_model_gives_its_variables_on_their_own_scales():
 def test_draws_are_counted_over_all_chains(draws, chains, stored):
     sampled = density_sampler(normal, MEAN)(settings(draws=draws, chains=chains, tune=30), 1)
     assert len(sampled["position"]) == stored
+
+
+def test_only_the_first_attempt_has_its_trajectories_limited():
+    """Two parameters correlated at 0.999 need far more than three steps to cross their posterior."""
+    precision = np.linalg.inv([[1, 0.999], [0.999, 1]])
+    sampler = density_sampler(lambda x: (-0.5 * x @ precision @ x, -precision @ x), np.zeros(2), first_depth=2)
+    first, second = (sampler(settings(draws=200), 1).sample_stats["n_steps"].max() for _ in range(2))
+    assert first <= 3 and second > 7
