@@ -324,6 +324,7 @@ def test_builds_at_once_add_to_the_same_waiting_work(unhindered, project):
             "this Python session.",
         ),
     ],
+    ids=lambda text: str(text)[:20],  # This process's number would give each worker other names for the tests.
 )
 def test_duckdbs_words_for_a_held_file_are_known_in_any_language(said, named):
     assert is_lock(duckdb.IOException(said))
