@@ -93,30 +93,34 @@ def with_parts(census: Enumeration, others: Sequence[Enumeration]) -> Enumeratio
 
 
 def on_assumed_growth(censuses: Sequence[Enumeration]) -> Iterator[Finding]:
-    """A warning about joined areas with a part that is counted on its own in one year only."""
-    years_apart = defaultdict(set)
+    """A finding about joined areas with a part that is counted on its own in one year only.
+
+    It is only a note where the parts are known by totals alone, as for a district made after the census: whoever gave
+    those has said all that is known.
+    """
+    years_apart, with_ages = defaultdict(set), set()
     for census in censuses:
         for area in (*census.areas, *(part for parts in census.part_totals.values() for part in parts)):
             if len(leaves := census.geography.leaves_of(area)) == 1:
                 years_apart[leaves[0]].add(census.year)
+                if area in census.areas and not is_of_totals(census):
+                    with_ages.add(leaves[0])
     for census in reversed(censuses):
         geography = census.geography
-        names = [
-            geography[area].name
-            for area in census.areas
-            if area != geography.country
-            and any(
-                len(years_apart[leaf]) == 1 and census.year not in years_apart[leaf]
-                for leaf in geography.leaves_of(area)
-            )
-        ]
-        if names:
+        assumed = {leaf for leaf, years in years_apart.items() if len(years) == 1 and census.year not in years}
+        joined = {area: assumed.intersection(geography.leaves_of(area)) for area in census.areas}
+        joined = {area: parts for area, parts in joined.items() if parts and area != geography.country}
+        if joined:
+            names = [geography[area].name for area in joined]
             message = (
                 f'In {census.year} "{census.source}" counts each of these as one area: {format_list(names)}. Only one '
                 "census tells their parts apart, so how each part grew is assumed, and a slow one can inherit its "
                 f"neighbour's growth. Add a source with the parts' totals in {census.year} to `censuses`."
             )
-            yield Finding("joined_areas", "warning", message, year=census.year)
+            if any(parts & with_ages for parts in joined.values()):
+                yield Finding("joined_areas", "warning", message, year=census.year)
+            else:
+                yield Finding("joined_areas", "note", message, year=census.year)
             return
 
 

@@ -129,6 +129,7 @@ def test_totals_that_divide_an_area_after_its_census_set_the_shares_and_raise_no
     assert (
         run.project.query("SELECT message FROM checks WHERE name = 'r' AND severity = 'warning' AND NOT passed") == []
     )
+    assert run.project.query("SELECT severity FROM checks WHERE check_name = 'joined_areas'") == [("note",)]
 
 
 def test_asking_for_an_area_below_those_of_the_run_names_the_one_that_holds_it(project, country):
